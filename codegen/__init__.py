@@ -1,0 +1,1 @@
+"""Build time only: turns the Khronos registry into the schema and the C that moves calls."""
