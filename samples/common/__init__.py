@@ -1,0 +1,1 @@
+"""The set-up that the samples share, so that each of them shows only its use of addresses."""
