@@ -1,0 +1,32 @@
+#version 460
+#extension GL_EXT_buffer_reference : require
+#extension GL_EXT_buffer_reference_uvec2 : require
+
+layout(local_size_x = 1) in;
+
+layout(buffer_reference, std430, buffer_reference_align = 16) readonly buffer Node {
+    uint value;
+    uvec2 next;
+};
+
+layout(buffer_reference, std430, buffer_reference_align = 4) writeonly buffer Totals {
+    uint count;
+    uint sum;
+};
+
+layout(push_constant) uniform Walk {
+    uvec2 head;
+    uvec2 result;
+    uint limit; // A damaged list may be a cycle.
+};
+
+void main() {
+    uint count = 0;
+    uint sum = 0;
+    for (uvec2 node = head; node != uvec2(0) && count < limit; count++) {
+        sum += Node(node).value;
+        node = Node(node).next;
+    }
+    Totals(result).count = count;
+    Totals(result).sum = sum;
+}
