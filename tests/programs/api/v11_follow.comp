@@ -1,0 +1,19 @@
+#version 450
+#extension GL_EXT_buffer_reference : require
+// Addresses are uvec2 because SwiftShader has no 64-bit integers.
+#extension GL_EXT_buffer_reference_uvec2 : require
+layout(buffer_reference, buffer_reference_align = 8) buffer Node { uvec2 next; uint value, total; };
+layout(binding = 0) buffer Result { uint words[]; };
+layout(push_constant) uniform List { uvec2 head; };
+
+void main() {
+    uint total = 0;
+    uvec2 address = head;
+    for (uint i = 0; i < words.length() && address != uvec2(0); i++) {
+        Node node = Node(address);
+        total = total * 31 + node.value;
+        node.total = total;
+        words[i] = total;
+        address = node.next;
+    }
+}
