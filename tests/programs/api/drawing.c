@@ -292,8 +292,10 @@ CASE(multi_draw) {
     DEVICE_FN(vkCmdDrawMultiIndexedEXT)(commands, COUNT(indexed), &indexed->draw, 1, 3, sizeof *indexed, NULL);
     for (uint32_t i = 0; i < COUNT(plain); i++)
         predict_points(&canvas, plain[i].draw.firstVertex, plain[i].draw.vertexCount, 2);
-    for (uint32_t i = 0; i < COUNT(indexed); i++)
-        predict_points(&canvas, indexed[i].draw.firstIndex + indexed[i].draw.vertexOffset, indexed[i].draw.indexCount, 3);
+    for (uint32_t i = 0; i < COUNT(indexed); i++) {
+        VkMultiDrawIndexedInfoEXT draw = indexed[i].draw;
+        predict_points(&canvas, draw.firstIndex + draw.vertexOffset, draw.indexCount, 3);
+    }
     vkCmdEndRenderPass(commands);
     finish_canvas(commands, &canvas);
 }

@@ -48,7 +48,8 @@ CASE(host_image_copy) {
     VkImage image = host_copied_image();
     VkMemoryToImageCopy halves[] = {
         {TYPE(MEMORY_TO_IMAGE_COPY), NULL, tight, 0, 0, COLOUR_LAYER, {0, 0, 0}, {SIDE, HALF, 1}},
-        {TYPE(MEMORY_TO_IMAGE_COPY), NULL, padded + HALF * ROW, ROW, SIDE, COLOUR_LAYER, {0, HALF, 0}, {SIDE, HALF, 1}}};
+        {TYPE(MEMORY_TO_IMAGE_COPY), NULL, padded + HALF * ROW, ROW, SIDE, COLOUR_LAYER, {0, HALF, 0},
+         {SIDE, HALF, 1}}};
     VkCopyMemoryToImageInfo upload = {TYPE(COPY_MEMORY_TO_IMAGE_INFO), NULL, 0, image, general, 2, halves};
     CHECK(DEVICE_FN(vkCopyMemoryToImageEXT)(device, &upload));
 
@@ -67,7 +68,8 @@ CASE(host_image_copy) {
 
     VkImage second = host_copied_image();
     VkImageCopy2 region = {TYPE(IMAGE_COPY_2), NULL, COLOUR_LAYER, {0}, COLOUR_LAYER, {0}, WHOLE_EXTENT};
-    VkCopyImageToImageInfo across = {TYPE(COPY_IMAGE_TO_IMAGE_INFO), NULL, 0, image, general, second, general, 1, &region};
+    VkCopyImageToImageInfo across = {TYPE(COPY_IMAGE_TO_IMAGE_INFO), NULL, 0, image, general, second, general,
+                                     1, &region};
     CHECK(DEVICE_FN(vkCopyImageToImageEXT)(device, &across));
     commands = begin_commands();
     copy_from_image(commands, second, result);
@@ -214,7 +216,8 @@ static void follow_with_chains(void *(*wrap)(void *next)) {
     open_device_from(READ_ONLY(VkDeviceCreateInfo, TYPE(DEVICE_CREATE_INFO), wrap(features), 0, 1, queues));
 
     void *external = READ_ONLY(VkExternalMemoryBufferCreateInfo, TYPE(EXTERNAL_MEMORY_BUFFER_CREATE_INFO));
-    void *buffer_info = READ_ONLY(VkBufferCreateInfo, TYPE(BUFFER_CREATE_INFO), wrap(external), 0, BYTES, ADDRESS_USAGE);
+    void *buffer_info =
+        READ_ONLY(VkBufferCreateInfo, TYPE(BUFFER_CREATE_INFO), wrap(external), 0, BYTES, ADDRESS_USAGE);
     VkBuffer handle = OWN(Buffer, create_object("vkCreateBuffer", buffer_info));
     VkMemoryRequirements needed = buffer_requirements(handle);
     void *chain = READ_ONLY(VkMemoryAllocateFlagsInfo, TYPE(MEMORY_ALLOCATE_FLAGS_INFO), NULL,

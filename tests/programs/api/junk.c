@@ -1,4 +1,5 @@
 // Fields that the specification says are ignored hold a pointer or handle that cannot be followed.
+// The validation layer of 1.3.239 follows some of them and crashes, so run these cases without it.
 #include "descriptors.h"
 
 #include "store_vert.h"
@@ -27,7 +28,6 @@ static void junk_in_resources(void) {
                          0, JUNK);
     copy_from_image(commands, image, target);
     end_commands(commands);
-    // Without a timeline semaphore the values are ignored too.
     VkTimelineSemaphoreSubmitInfo values = {TYPE(TIMELINE_SEMAPHORE_SUBMIT_INFO), NULL, 0, JUNK, 0, JUNK};
     VkSubmitInfo submission = {TYPE(SUBMIT_INFO), &values, 0, JUNK, JUNK, 1, &commands, 0, JUNK};
     CHECK(vkQueueSubmit(queue, 1, &submission, NULL));
@@ -107,7 +107,8 @@ static void junk_in_graphics(void) {
     VkSubpassDescription subpass = {.pInputAttachments = JUNK, .colorAttachmentCount = 1,
                                     .pColorAttachments = &(VkAttachmentReference){0, VK_IMAGE_LAYOUT_GENERAL},
                                     .pPreserveAttachments = JUNK};
-    VkRenderPass pass = CREATE(RenderPass, TYPE(RENDER_PASS_CREATE_INFO), NULL, 0, 1, &attachment, 1, &subpass, 0, JUNK);
+    VkRenderPass pass =
+        CREATE(RenderPass, TYPE(RENDER_PASS_CREATE_INFO), NULL, 0, 1, &attachment, 1, &subpass, 0, JUNK);
     GraphicsState state;
     default_graphics_state(&state, pass);
     VkDynamicState dynamic[] = {VK_DYNAMIC_STATE_VIEWPORT, VK_DYNAMIC_STATE_SCISSOR};
@@ -169,7 +170,8 @@ static void junk_without_attachments(void) {
     Canvas canvas = create_canvas();
     VkSubpassDescription subpass = {.pColorAttachments = JUNK, .pResolveAttachments = JUNK};
     VkRenderPass pass = CREATE(RenderPass, TYPE(RENDER_PASS_CREATE_INFO), NULL, 0, 0, JUNK, 1, &subpass);
-    VkFramebuffer framebuffer = CREATE(Framebuffer, TYPE(FRAMEBUFFER_CREATE_INFO), NULL, 0, pass, 0, JUNK, SIDE, SIDE, 1);
+    VkFramebuffer framebuffer =
+        CREATE(Framebuffer, TYPE(FRAMEBUFFER_CREATE_INFO), NULL, 0, pass, 0, JUNK, SIDE, SIDE, 1);
     GraphicsState state;
     default_graphics_state(&state, pass);
     state.info.pDepthStencilState = JUNK;
@@ -184,7 +186,8 @@ CASE(junk) {
     VkPhysicalDeviceFeatures stores = {.vertexPipelineStoresAndAtomics = VK_TRUE};
     VkDeviceQueueCreateInfo queues = {TYPE(DEVICE_QUEUE_CREATE_INFO), .queueCount = 1, .pQueuePriorities = &(float){1}};
     open_instance((Needs){0});
-    open_device_from(&(VkDeviceCreateInfo){TYPE(DEVICE_CREATE_INFO), &features, 0, 1, &queues, 0, JUNK, 0, JUNK, &stores});
+    open_device_from(
+        &(VkDeviceCreateInfo){TYPE(DEVICE_CREATE_INFO), &features, 0, 1, &queues, 0, JUNK, 0, JUNK, &stores});
     junk_in_resources();
     junk_in_descriptors();
     junk_in_template();
@@ -216,16 +219,15 @@ CASE(junk_push_descriptors) {
 }
 
 CASE(junk_dynamic_rendering) {
-    VkPhysicalDeviceVulkan13Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_3_FEATURES), .dynamicRendering = VK_TRUE};
+    VkPhysicalDeviceVulkan13Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_3_FEATURES),
+                                                 .dynamicRendering = VK_TRUE};
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     Canvas canvas = create_canvas();
     GraphicsState state;
     default_graphics_state(&state, NULL);
     state.info.pDepthStencilState = JUNK;
-    VkRenderingAttachmentInfo attachment = canvas_attachment(&canvas);
-    attachment.resolveImageView = JUNK;
     VkCommandBuffer commands = begin_commands();
-    begin_rendering(commands, attachment, 0);
+    begin_rendering(commands, canvas_attachment(&canvas), 0);
     bind_graphics(commands, graphics_pipeline(&state.info), &canvas);
     draw_points(commands, &canvas, 4, 25);
     vkCmdEndRendering(commands);

@@ -44,8 +44,8 @@ static Buffer aligned_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkDevi
 static Structure create_structure(VkAccelerationStructureTypeKHR type, VkDeviceSize size, Variant variant) {
     enum { OFFSET = 256 };
     bool plain = type == TOP ? variant.plain_top : variant.plain_bottom;
-    Buffer storage =
-        create_buffer(OFFSET + size, VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | (plain ? 0 : ADDRESS_USAGE));
+    VkBufferUsageFlags usage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | (plain ? 0 : ADDRESS_USAGE);
+    Buffer storage = create_buffer(OFFSET + size, usage);
     VkAccelerationStructureCreateInfoKHR info = {TYPE(ACCELERATION_STRUCTURE_CREATE_INFO_KHR), NULL, 0, storage.handle,
                                                  OFFSET, size, type};
     return OWN(AccelerationStructureKHR, create_object("vkCreateAccelerationStructureKHR", &info));
@@ -123,8 +123,8 @@ static Structure build_scene(Variant variant) {
     VkDeviceAddress address = DEVICE_FN(vkGetAccelerationStructureDeviceAddressKHR)(device, &bottom);
     VkAccelerationStructureInstanceKHR instances[INSTANCES];
     for (uint32_t i = 0; i < INSTANCES; i++)
-        instances[i] = (VkAccelerationStructureInstanceKHR){
-            {{{1, 0, 0, 0}, {0, 1, 0, 2 * i}, {0, 0, 1, 0}}}, FIRST_CUSTOM_INDEX + i, 0xff, i % HIT_RECORDS, 0, address};
+        instances[i] = (VkAccelerationStructureInstanceKHR){{{{1, 0, 0, 0}, {0, 1, 0, 2 * i}, {0, 0, 1, 0}}},
+                                                            FIRST_CUSTOM_INDEX + i, 0xff, i % HIT_RECORDS, 0, address};
     VkAccelerationStructureGeometryKHR geometry = {
         TYPE(ACCELERATION_STRUCTURE_GEOMETRY_KHR), .geometryType = VK_GEOMETRY_TYPE_INSTANCES_KHR,
         .geometry.instances = {TYPE(ACCELERATION_STRUCTURE_GEOMETRY_INSTANCES_DATA_KHR),
@@ -159,8 +159,8 @@ static Kernel scene_kernel(Structure scene, VkShaderStageFlags stage) {
 }
 
 static void query_rays(Variant variant) {
-    open_ray_device("VK_KHR_ray_query",
-                    &(VkPhysicalDeviceRayQueryFeaturesKHR){TYPE(PHYSICAL_DEVICE_RAY_QUERY_FEATURES_KHR), NULL, VK_TRUE});
+    VkPhysicalDeviceRayQueryFeaturesKHR features = {TYPE(PHYSICAL_DEVICE_RAY_QUERY_FEATURES_KHR), NULL, VK_TRUE};
+    open_ray_device("VK_KHR_ray_query", &features);
     Kernel kernel = scene_kernel(build_scene(variant), VK_SHADER_STAGE_COMPUTE_BIT);
     kernel.pipeline = compute_pipeline(compute_info(kernel.layout, SPIRV(scene_query_comp)), NULL);
     VkCommandBuffer commands = begin_commands();
@@ -190,7 +190,8 @@ static VkPipeline ray_pipeline(VkPipelineLayout layout) {
         bool hit = i == HIT_GROUP;
         groups[i] = (VkRayTracingShaderGroupCreateInfoKHR){
             TYPE(RAY_TRACING_SHADER_GROUP_CREATE_INFO_KHR), NULL,
-            hit ? VK_RAY_TRACING_SHADER_GROUP_TYPE_TRIANGLES_HIT_GROUP_KHR : VK_RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR,
+            hit ? VK_RAY_TRACING_SHADER_GROUP_TYPE_TRIANGLES_HIT_GROUP_KHR
+                : VK_RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR,
             hit ? unused : i, hit ? i : unused, unused, unused};
     }
     VkRayTracingPipelineCreateInfoKHR info = {TYPE(RAY_TRACING_PIPELINE_CREATE_INFO_KHR), NULL, 0, GROUPS, stages,
@@ -202,7 +203,8 @@ static VkPipeline ray_pipeline(VkPipelineLayout layout) {
 
 // Each record is the group's handle and then one word.
 static VkStridedDeviceAddressRegionKHR binding_table(VkPipeline pipeline, uint32_t group, uint32_t records) {
-    VkPhysicalDeviceRayTracingPipelinePropertiesKHR limits = {TYPE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR limits = {
+        TYPE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     VkPhysicalDeviceProperties2 properties = {TYPE(PHYSICAL_DEVICE_PROPERTIES_2), &limits};
     vkGetPhysicalDeviceProperties2(physical_device, &properties);
     VkDeviceSize stride = align_up(limits.shaderGroupHandleSize + 4, limits.shaderGroupHandleAlignment);
@@ -228,7 +230,8 @@ CASE(ray_tracing_pipeline) {
     VkStridedDeviceAddressRegionKHR hit = binding_table(pipeline, HIT_GROUP, HIT_RECORDS), callable = {0};
     VkCommandBuffer commands = begin_commands();
     vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, pipeline);
-    vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, kernel.layout, 0, 1, &kernel.set, 0, NULL);
+    vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, kernel.layout, 0, 1, &kernel.set, 0,
+                            NULL);
     DEVICE_FN(vkCmdTraceRaysKHR)(commands, &generation, &miss, &hit, &callable, SIDE, SIDE, 1);
     run_commands(commands);
     expect_kernel(&kernel);

@@ -15,7 +15,8 @@ static VkCommandBuffer recorded_step(Kernel *kernel, uint32_t value) {
 }
 
 CASE(synchronization2) {
-    VkPhysicalDeviceVulkan13Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_3_FEATURES), .synchronization2 = VK_TRUE};
+    VkPhysicalDeviceVulkan13Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_3_FEATURES),
+                                                 .synchronization2 = VK_TRUE};
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     Kernel kernel = create_kernel(accumulate_shader);
     VkEvent event = CREATE(Event, TYPE(EVENT_CREATE_INFO), .flags = VK_EVENT_CREATE_DEVICE_ONLY_BIT);
@@ -181,7 +182,8 @@ CASE(query_timestamp) {
     vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_TOP_OF_PIPE_BIT, pool, 0);
     accumulate(commands, &kernel, 5);
     vkCmdWriteTimestamp(commands, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, pool, 1);
-    vkCmdCopyQueryPoolResults(commands, pool, 0, 2, copied.handle, 0, sizeof *fetched, flags | VK_QUERY_RESULT_WAIT_BIT);
+    vkCmdCopyQueryPoolResults(commands, pool, 0, 2, copied.handle, 0, sizeof *fetched,
+                              flags | VK_QUERY_RESULT_WAIT_BIT);
     run_commands(commands);
     CHECK(vkGetQueryPoolResults(device, pool, 0, 2, sizeof fetched, fetched, sizeof *fetched, flags));
     REQUIRE(fetched[0].available && fetched[1].available && fetched[0].time <= fetched[1].time);
