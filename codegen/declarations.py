@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from .overrides import OWN_STRUCTS
+
 _PREAMBLE = """\
 #pragma once
 #include <stddef.h>
@@ -27,7 +29,8 @@ _NARROW_FOREIGN_TYPES = ("xcb_window_t", "xcb_visualid_t", "DWORD", "zx_handle_t
 
 def is_foreign(type_name: str) -> bool:
     """Whether the type comes from a window system's or a video codec's header."""
-    return type_name == "VkRemoteAddressNV" or not (type_name in C_TYPES or type_name.startswith(("Vk", "PFN_")))
+    is_ours = type_name in C_TYPES or type_name in OWN_STRUCTS or type_name.startswith(("Vk", "PFN_"))
+    return type_name == "VkRemoteAddressNV" or not is_ours
 
 
 def stand_in(item: Any) -> str:
