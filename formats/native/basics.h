@@ -1,0 +1,43 @@
+// Small things that all of the native code uses.
+#pragma once
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define EXPORT __attribute__((visibility("default")))
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+#define KIB 1024ull
+#define MIB (1024 * KIB)
+
+// The format's limits, as in formats/limits.py.
+#define RECORD_LIMIT (96 * MIB)
+#define VALUE_LIMIT (4u << 20)
+#define DEPTH_LIMIT 32
+#define ID_LIMIT (1ull << 32)
+
+static inline uint64_t smaller(uint64_t a, uint64_t b) { return a < b ? a : b; }
+static inline uint64_t larger(uint64_t a, uint64_t b) { return a > b ? a : b; }
+static inline uint64_t round_down(uint64_t value, uint64_t step) { return value / step * step; }
+static inline uint64_t round_up(uint64_t value, uint64_t step) { return round_down(value + step - 1, step); }
+
+// For bookkeeping of a few bytes: a process that cannot get them cannot go on in any case.
+static inline void *must(void *allocation) {
+    if (!allocation) abort();
+    return allocation;
+}
+
+static inline void *zeroed(size_t size) { return must(calloc(1, size ? size : 1)); }
+
+#define LIST_OF(type) struct { type *items; size_t count, capacity; }
+
+#define LIST_APPEND(list, ...)                                                              \
+    do {                                                                                    \
+        if ((list).count == (list).capacity) {                                              \
+            (list).capacity = (list).capacity * 2 + 8;                                      \
+            (list).items = must(realloc((list).items, (list).capacity * sizeof *(list).items)); \
+        }                                                                                   \
+        (list).items[(list).count++] = __VA_ARGS__;                                         \
+    } while (0)

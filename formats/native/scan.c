@@ -1,0 +1,74 @@
+// Checks records against the format's limits, counts calls and picks records out, so that Python need not see each.
+#include "unpack.h"
+
+// Keep in step with formats/scanner.py.
+typedef struct {
+    uint64_t calls, thread, frame;
+    uint64_t command_count;
+    uint64_t *counts;       // of each command
+    const uint8_t *marks;   // of each command
+    const char *tags;       // the other records to pick, each followed by a zero byte; an empty one ends the list
+    uint64_t first_call;    // nothing before this call is picked
+    uint8_t *picked;        // room for the whole input
+    uint64_t *places;       // call, thread and frame of each record picked
+    uint64_t place_capacity;
+    uint64_t picked_size, picked_count, consumed;
+    const char *error;
+} Scan;
+
+enum { MARK_PICKED = 1, MARK_ENDS_FRAME = 2 };
+
+static bool is_listed(const char *tags, Bytes tag) {
+    for (; *tags; tags += strlen(tags) + 1)
+        if (bytes_are(tag, tags)) return true;
+    return false;
+}
+
+static void pick(Scan *scan, const uint8_t *start, const uint8_t *end) {
+    if (scan->calls < scan->first_call) return;
+    memcpy(scan->picked + scan->picked_size, start, end - start);
+    scan->picked_size += end - start;
+    uint64_t *place = scan->places + 3 * scan->picked_count++;
+    place[0] = scan->calls, place[1] = scan->thread, place[2] = scan->frame;
+}
+
+static void scan_record(Scan *scan, Reader *r) {
+    const uint8_t *start = r->at;
+    if (next_is_map(r)) {
+        skip_values(r, 1);
+        return;
+    }
+    size_t count = take_array(r);
+    if (!count) {
+        reader_fail(r, "a record is empty");
+    } else if (next_is_text(r)) {
+        Bytes tag = take_bytes(r);
+        Reader rest = *r;
+        skip_values(r, count - 1);
+        if (r->error) return;
+        if (count > 1 && bytes_are(tag, "thread")) scan->thread = take_uint(&rest);
+        if (rest.error) reader_fail(r, rest.error);
+        else if (is_listed(scan->tags, tag)) pick(scan, start, r->at);
+    } else {
+        uint64_t command = take_uint(r);
+        skip_values(r, count - 1);
+        if (!r->error && command >= scan->command_count) reader_fail(r, "a call has a command that the schema lacks");
+        if (r->error) return;
+        scan->calls++;
+        scan->counts[command]++;
+        if (scan->marks[command] & MARK_PICKED) pick(scan, start, r->at);
+        if (scan->marks[command] & MARK_ENDS_FRAME) scan->frame++;
+    }
+}
+
+// Goes on until the input ends, a record is cut short or bad, or no more places fit.
+EXPORT void bdatrace_scan(Scan *scan, const uint8_t *data, size_t size) {
+    Reader r = {data, data + size, NULL};
+    scan->picked_size = scan->picked_count = scan->consumed = 0;
+    while (r.at < r.end && scan->picked_count < scan->place_capacity) {
+        scan_record(scan, &r);
+        if (r.error) break;
+        scan->consumed = r.at - data;
+    }
+    scan->error = r.error == CUT_SHORT ? NULL : r.error;
+}

@@ -1,0 +1,156 @@
+"""Reads a trace's records. Nothing in a trace is ever run or imported."""
+
+import contextlib
+from collections.abc import Callable, Collection, Generator, Iterator
+from functools import cached_property
+from typing import Any
+
+import msgpack
+
+from .container import MAGIC, Container
+from .errors import TraceError
+from .limits import FORMAT_VERSION
+from .paths import StrPath
+from .scanner import BadRecord, Record, Scanner
+from .schema import Names, Schema
+from .summary import Summary, SummaryBuilder, scanner_for
+
+_HEADER_LIMIT = 4 << 20
+_TRAILER_ROOM = 64
+
+
+class TraceFile:
+    """An open trace. Its records are read anew, and streamed, each time they are asked for."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.container = Container(path)
+        self.path = self.container.path
+        try:
+            self.header = self._read_header()
+        except TraceError:
+            self.close()
+            raise
+        self.on_progress: Callable[[int, int], None] | None = None
+        """Called with the bytes read so far and the file's size."""
+
+    def close(self) -> None:
+        self.container.close()
+
+    def _read_header(self) -> dict[str, Any]:
+        unpacker = msgpack.Unpacker(max_buffer_size=_HEADER_LIMIT, max_array_len=1 << 16, max_map_len=1 << 10)
+        decompress = self.container.decompressor()
+        for frame in self.container.frames():
+            try:
+                unpacker.feed(decompress(frame)[: _HEADER_LIMIT // 2])
+                header = unpacker.unpack()
+            except msgpack.OutOfData:
+                continue
+            except (ValueError, TypeError, msgpack.UnpackException):
+                header = None
+            if not isinstance(header, dict) or header.get("format") != "bdatrace":
+                raise TraceError(f"{self.path} is a zstd file, but not a bdatrace trace")
+            version = header.get("version")
+            if type(version) is not int or version < 1:
+                raise self.container.damaged(0, "its header has no valid version")
+            if version > FORMAT_VERSION:
+                raise TraceError(
+                    f"{self.path} has the newer format version {version}, and this bdatrace reads up to "
+                    f"{FORMAT_VERSION}; upgrade bdatrace"
+                )
+            return header
+        raise TraceError(f"{self.path} is incomplete: it is cut short before its header ends; copy or capture it again")
+
+    def malformed(self, cause: object) -> TraceError:
+        return TraceError(f"{self.path} is malformed: {cause}; copy or capture it again")
+
+    def pieces(self, leftover: Callable[[], bytes]) -> Iterator[bytes]:
+        """The msgpack stream, piece by piece. Each starts with what `leftover` says the last one ended with."""
+        held: list[bytes] = []
+        # Waiting for as much again keeps the retries on a record that spans many frames linear.
+        missing = 0
+        end = 0
+        for frame, data in self.container.contents():
+            end = frame.end
+            if self.on_progress:
+                self.on_progress(end, self.container.size)
+            held.append(data)
+            missing -= len(data)
+            if missing <= 0:
+                piece, data = b"".join(held), b""
+                held.clear()
+                yield piece
+                rest, piece = leftover(), b""
+                held, missing = [rest] if rest else [], len(rest)
+        if len(held) > 1:
+            yield b"".join(held)
+            held = [leftover()]
+        if (end < self.container.size or any(held)) and self._index is not None:
+            raise self.container.damaged(end, "it does not end where the next begins")
+
+    def _scan(self, scanner: Scanner) -> Generator[Record, None, None]:
+        rest = b""
+        try:
+            for piece in self.pieces(lambda: rest):
+                yield from scanner.scan(piece)
+                rest = piece[scanner.consumed :]
+                del piece
+        except BadRecord as error:
+            raise self.malformed(f"{error}, after call {scanner.calls}") from None
+
+    def _opening_record(self, tag: str, when_cut: list[Any]) -> list[Any]:
+        with contextlib.closing(self._scan(Scanner(tags=[tag]))) as records:
+            return next((record.values for record in records), when_cut)
+
+    @cached_property
+    def schema(self) -> Schema:
+        try:
+            return Schema(self._opening_record("schema", ["schema", [], []]))
+        except BadRecord as error:
+            raise self.malformed(error) from None
+
+    @cached_property
+    def names(self) -> Names:
+        try:
+            return Names(self._opening_record("names", ["names", {}, {}, {}]))
+        except BadRecord as error:
+            raise self.malformed(error) from None
+
+    def records(
+        self, commands: Collection[int] | None = None, tags: Collection[str] = (), first_call: int = 0
+    ) -> Iterator[Record]:
+        """The calls of these commands (None for all) and the other records with these tags, in order.
+
+        A cut trace simply ends early. Damage raises TraceError, after the records before it.
+        """
+        chosen = range(len(self.schema.command_names)) if commands is None else commands
+        return self._scan(scanner_for(self.schema, commands=chosen, tags=tags, first_call=first_call))
+
+    def _record_at(self, offset: int, tag: str) -> Any:
+        frame = self.container.frame_at(offset)
+        records = Scanner(tags=[tag]).scan(self.container.decompressor()(frame)) if frame else ()
+        return next((record.values[-1] for record in records), None)
+
+    @cached_property
+    def _index(self) -> Summary | None:
+        start = max(self.container.size - _TRAILER_ROOM, 0)
+        found = self.container.read(start, _TRAILER_ROOM).rfind(MAGIC)
+        with contextlib.suppress(TraceError, BadRecord):
+            offset = self._record_at(start + found, "index_at") if found >= 0 else None
+            if type(offset) is int and 0 < offset < self.container.size:
+                return Summary.from_index(self._record_at(offset, "index"))
+        return None
+
+    @cached_property
+    def summary(self) -> Summary:
+        """From the index, or else by reading the trace."""
+        if self._index is not None:
+            return self._index
+        builder = SummaryBuilder(self.schema)
+        for record in self._scan(builder.scanner):
+            builder.add(record)
+        return builder.build()
+
+    @property
+    def complete(self) -> bool:
+        """Whether the recorder closed the trace, and none of it has been cut off since."""
+        return self.summary.complete

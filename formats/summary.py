@@ -1,0 +1,78 @@
+"""The closing index: what can be said of a trace without reading it."""
+
+from typing import Any, NamedTuple
+
+from .scanner import BadRecord, Record, Scanner
+from .schema import Schema
+
+SUMMARY_TAGS = ("device", "note", "end", "index_at")
+_MOST_KEPT = 256
+
+
+class Summary(NamedTuple):
+    calls: int
+    frames: int
+    commands: dict[str, int]
+    devices: list[dict[str, Any]]
+    notes: list[list[str]]
+    """Each is a kind and a text."""
+    ending: dict[str, Any] | None
+    """How the program ended; None if the trace does not get that far."""
+    complete: bool
+
+    @classmethod
+    def from_index(cls, index: Any) -> "Summary":
+        match index:
+            case {
+                "calls": int(calls),
+                "frames": int(frames),
+                "commands": dict(commands),
+                "devices": list(devices),
+                "notes": list(notes),
+                "ending": dict(ending),
+            } if (
+                all(type(name) is str and type(count) is int for name, count in commands.items())
+                and all(isinstance(device, dict) for device in devices)
+                and all(isinstance(note, list) and [type(part) for part in note] == [str, str] for note in notes)
+            ):
+                return cls(calls, frames, commands, devices, notes, ending, complete=True)
+        raise BadRecord("the index is malformed")
+
+
+def as_text(value: Any) -> str:
+    """A recorded string. The stub records those that are not UTF-8 as bytes."""
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def scanner_for(schema: Schema, **choice: Any) -> Scanner:
+    return Scanner(len(schema.command_names), frame_enders=schema.indices_of("vkQueuePresentKHR"), **choice)
+
+
+class SummaryBuilder:
+    """Builds the summary while a trace is written, or again from one that has no index."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        self.scanner = scanner_for(schema, tags=SUMMARY_TAGS)
+        self._devices: list[dict[str, Any]] = []
+        self._notes: list[list[str]] = []
+        self._ending: dict[str, Any] | None = None
+        self._is_closed = False
+
+    def add(self, record: Record) -> None:
+        match record.values:
+            case ["device", _, dict(facts)] if facts not in self._devices and len(self._devices) < _MOST_KEPT:
+                self._devices.append(facts)
+            case ["note", kind, text] if len(self._notes) < _MOST_KEPT:
+                self._notes.append([as_text(kind), as_text(text)])
+            case ["end", dict(ending)]:
+                self._ending = ending
+            case ["index_at", _]:
+                self._is_closed = True
+
+    def build(self) -> Summary:
+        counts = zip(self._schema.command_names, self.scanner.counts, strict=True)
+        commands = {name: count for name, count in counts if count}
+        return Summary(
+            self.scanner.calls, self.scanner.frames, commands, self._devices, self._notes, self._ending, self._is_closed
+        )
