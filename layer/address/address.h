@@ -1,0 +1,79 @@
+// The address layer: bufferDeviceAddressCaptureReplay for drivers whose device addresses are host pointers.
+#pragma once
+#include <pthread.h>
+
+#include "arena.h"
+#include "loader.h"
+
+#define HOST_ALLOCATION VK_EXTERNAL_MEMORY_HANDLE_TYPE_HOST_ALLOCATION_BIT_EXT
+
+typedef struct {
+    VkPhysicalDevice handle;
+    bool is_candidate;  // a CPU driver that imports host memory and lacks the feature
+    bool has_addresses, needs_extension;
+    bool is_probed, is_provided;
+    uint32_t group_handle_size;
+} Physical;
+
+#define INSTANCE_COMMANDS(X) \
+    X(DestroyInstance) X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) \
+    X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) \
+    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) X(GetPhysicalDeviceQueueFamilyProperties)
+
+#define DEVICE_COMMANDS(X) \
+    X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
+    X(CreateImage) X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory) \
+    X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR) \
+    X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR) X(CreateRayTracingPipelinesKHR) \
+    X(GetRayTracingShaderGroupHandlesKHR) X(DestroyPipeline)
+
+#define DECLARE_COMMAND(name) PFN_vk##name name;
+
+typedef struct {
+    VkInstance handle;
+    uint32_t api_version;
+    PFN_vkGetInstanceProcAddr get_proc;
+    LoaderInfo loader;
+    LIST_OF(Physical) physicals;
+    pthread_mutex_t lock;
+    INSTANCE_COMMANDS(DECLARE_COMMAND)
+} Instance;
+
+// What the layer remembers of a buffer or an allocation.
+typedef struct Placement {
+    struct Placement *next;
+    void *handle;
+    uint64_t token;
+    Range range;  // empty unless the layer mapped it
+    bool was_requested;
+} Placement;
+
+#define PLACEMENT_BUCKETS 16381
+
+typedef struct {
+    VkDevice handle;
+    PFN_vkGetDeviceProcAddr get_proc;
+    bool provides_feature, places_memory, warned_of_export;
+    uint32_t group_handle_size;
+    pthread_mutex_t lock;
+    Placement *buffers[PLACEMENT_BUCKETS], *allocations[PLACEMENT_BUCKETS];
+    DEVICE_COMMANDS(DECLARE_COMMAND)
+} Device;
+
+typedef struct {
+    const char *name;  // without the KHR of a promoted command
+    PFN_vkVoidFunction function;
+} Hook;
+
+// The conditional has the compiler check the function's type.
+#define HOOK(name, function) {"vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL)}
+
+extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
+
+PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name);
+Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t api_version);
+void release_placements(Device *device);
+
+// Whether the layer can provide the feature is only found out, by trying, when `with_probe` is set.
+Physical describe_physical(Instance *instance, VkPhysicalDevice handle, bool with_probe);
+bool probe_import(const Device *device, bool with_address);

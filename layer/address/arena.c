@@ -1,0 +1,207 @@
+#include "arena.h"
+
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/random.h>
+#include <time.h>
+#include <unistd.h>
+
+// One kernel mapping serves a whole segment, so that allocations do not count against vm.max_map_count.
+#define SEGMENT (256 * MIB)
+#define SEGMENT_COUNT (2 * WINDOW_SIZE / SEGMENT)
+#define HOST_VIEW_DISTANCE (2 * WINDOW_SIZE)
+#define QUARANTINE_SIZE 8192
+#define GUARD_INSTALL 102
+#define GUARD_REMOVE 103
+
+typedef struct {
+    uint64_t taken[SEGMENT / PAGE / 64];
+    uint64_t live_pages;
+    pid_t owner;     // a forked child shares these pages, and must leave them alone
+    bool piecewise;  // something foreign lies in the segment, so each allocation is mapped by itself
+    bool has_inaccessible_pages;
+} Segment;
+
+static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+static Segment *segments[SEGMENT_COUNT];
+static bool retired[SEGMENT_COUNT];  // still ours, as plain zero pages
+static uint64_t cursors[2];
+static pid_t cursors_owner;
+static Range quarantine[QUARANTINE_SIZE];
+static size_t quarantined;
+
+static size_t segment_index(uint64_t address) { return (address - WINDOW_START) / SEGMENT; }
+static Range segment_range(size_t index) { return (Range){WINDOW_START + index * SEGMENT, WINDOW_START + (index + 1) * SEGMENT}; }
+static Range window_range(Window window) { return (Range){WINDOW_START + window * WINDOW_SIZE, WINDOW_START + (window + 1) * WINDOW_SIZE}; }
+static bool in_windows(uint64_t address) { return address - WINDOW_START < 2 * WINDOW_SIZE; }
+
+#define FOR_EACH_SEGMENT(index, range) \
+    for (size_t index = segment_index((range).start); index <= segment_index((range).end - 1); index++)
+
+static bool map_exactly(uint64_t address, size_t size, int flags) {
+    void *mapped = mmap((void *)address, size, PROT_READ | PROT_WRITE, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (mapped != MAP_FAILED && mapped != (void *)address) munmap(mapped, size);
+    return mapped == (void *)address;
+}
+
+static bool map_views(Range range, bool replace) {
+    size_t size = range.end - range.start;
+    int placement = replace ? MAP_FIXED : MAP_FIXED_NOREPLACE;
+    void *device = (void *)range.start, *host = (void *)(range.start + HOST_VIEW_DISTANCE);
+    if (!map_exactly(range.start, size, placement | (settings.capturing ? MAP_SHARED : MAP_PRIVATE))) return false;
+    if (!settings.capturing) return true;
+    // A core dump would fill every hole of a shared mapping.
+    madvise(device, size, MADV_DONTDUMP);
+    if (map_exactly((uint64_t)host, size, placement | MAP_PRIVATE) &&
+        mremap(device, 0, size, MREMAP_MAYMOVE | MREMAP_FIXED, host) == host)
+        return true;
+    munmap(device, size);
+    return false;
+}
+
+static void unmap_views(Range range) {
+    munmap((void *)range.start, range.end - range.start);
+    if (settings.capturing) munmap((void *)(range.start + HOST_VIEW_DISTANCE), range.end - range.start);
+}
+
+static void mark(Segment *segment, Range part, bool taken) {
+    for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
+        segment->taken[page / 64] ^= 1ull << page % 64;
+    segment->live_pages += (taken ? 1 : -1) * ((part.end - part.start) / PAGE);
+}
+
+static bool is_free(const Segment *segment, Range part) {
+    for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
+        if (segment->taken[page / 64] >> page % 64 & 1) return false;
+    return segment->owner == getpid();
+}
+
+static void close_if_unused(size_t index) {
+    Segment *segment = segments[index];
+    if (!segment || segment->live_pages) return;
+    for (int window = 0; window < 2; window++)
+        if (cursors[window] && segment_index(cursors[window]) == index) return;
+    Range whole = segment_range(index);
+    if (!segment->piecewise && settings.capturing) {
+        // A dangling pointer must not fault at capture. Fresh pages let the kernel drop the old page tables.
+        retired[index] = map_exactly(whole.start, SEGMENT, MAP_FIXED | MAP_PRIVATE) &&
+                         map_exactly(whole.start + HOST_VIEW_DISTANCE, SEGMENT, MAP_FIXED | MAP_PRIVATE);
+    } else if (!segment->piecewise) {
+        unmap_views(whole);
+    }
+    free(segment);
+    segments[index] = NULL;
+}
+
+static void protect(Range part) {
+    if (!settings.without_guard_pages && !madvise((void *)part.start, part.end - part.start, GUARD_INSTALL)) return;
+    // Without guard pages every hole costs a mapping, so only the latest stay inaccessible.
+    Range *oldest = &quarantine[quarantined++ % QUARANTINE_SIZE];
+    if (!is_empty(*oldest) && segments[segment_index(oldest->start)])
+        mprotect((void *)oldest->start, oldest->end - oldest->start, PROT_READ | PROT_WRITE);
+    mprotect((void *)part.start, part.end - part.start, PROT_NONE);
+    *oldest = part;
+}
+
+static void release_part(size_t index, Range part, bool make_inaccessible) {
+    Segment *segment = segments[index];
+    if (segment->owner != getpid()) return;
+    mark(segment, part, false);
+    if (segment->piecewise) {
+        unmap_views(part);
+    } else {
+        madvise((void *)part.start, part.end - part.start, settings.capturing ? MADV_REMOVE : MADV_DONTNEED);
+        if (make_inaccessible) protect(part), segment->has_inaccessible_pages = true;
+    }
+    close_if_unused(index);
+}
+
+static bool claim_part(size_t index, Range part) {
+    if (!segments[index]) {
+        segments[index] = zeroed(sizeof(Segment));
+        segments[index]->owner = getpid();
+        segments[index]->piecewise = !map_views(segment_range(index), retired[index]);
+        retired[index] = false;
+    }
+    Segment *segment = segments[index];
+    if (!is_free(segment, part) || (segment->piecewise && !map_views(part, false))) {
+        close_if_unused(index);
+        return false;
+    }
+    if (segment->has_inaccessible_pages) {
+        madvise((void *)part.start, part.end - part.start, GUARD_REMOVE);
+        if (quarantined) mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
+    }
+    // Large pages make a replay's first touch of large allocations several times cheaper.
+    if (!settings.capturing && part.end - part.start >= 16 * MIB) madvise((void *)part.start, part.end - part.start, MADV_HUGEPAGE);
+    mark(segment, part, true);
+    return true;
+}
+
+static bool claim(Range range) {
+    FOR_EACH_SEGMENT(index, range) {
+        if (claim_part(index, overlap(range, segment_range(index)))) continue;
+        while (index-- > segment_index(range.start)) release_part(index, overlap(range, segment_range(index)), false);
+        return false;
+    }
+    return true;
+}
+
+// A spare page follows each allocation: drivers read a little past the end, and a pointer just past it has one owner.
+static uint64_t footprint(uint64_t size) { return round_up(size, PAGE) + PAGE; }
+
+static void choose_bases(void) {
+    uint64_t random[2];
+    if (getrandom(random, sizeof random, 0) != sizeof random) random[0] = random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
+    for (int window = 0; window < 2; window++)
+        cursors[window] = window_range(window).start + round_down(random[window] % (WINDOW_SIZE / 2), 64 * KIB);
+    cursors_owner = getpid();
+}
+
+Range arena_claim_anywhere(Window window, uint64_t size) {
+    Range range = {0, 0}, bounds = window_range(window);
+    size = footprint(size);
+    pthread_mutex_lock(&lock);
+    if (cursors_owner != getpid()) choose_bases();
+    for (int tries = 0; tries < 1024 && is_empty(range) && size < WINDOW_SIZE / 2; tries++) {
+        uint64_t before = cursors[window], start = before + size < bounds.end ? before : bounds.start;
+        if (claim((Range){start, start + size})) range = (Range){start, start + size};
+        cursors[window] = is_empty(range) ? smaller(round_up(start + 1, SEGMENT), bounds.end - PAGE) : range.end;
+        close_if_unused(segment_index(before));
+    }
+    pthread_mutex_unlock(&lock);
+    return range;
+}
+
+Range arena_claim_at(uint64_t address, uint64_t size) {
+    Range range = {address, address + footprint(size)}, bounds = window_range(WINDOW_REPLAYABLE);
+    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end) return (Range){0, 0};
+    pthread_mutex_lock(&lock);
+    bool claimed = claim(range);
+    pthread_mutex_unlock(&lock);
+    return claimed ? range : (Range){0, 0};
+}
+
+void arena_release(Range range, bool make_inaccessible) {
+    pthread_mutex_lock(&lock);
+    FOR_EACH_SEGMENT(index, range) release_part(index, overlap(range, segment_range(index)), make_inaccessible);
+    pthread_mutex_unlock(&lock);
+}
+
+void *arena_host_view(void *pointer) {
+    return settings.capturing && in_windows((uint64_t)pointer) ? (char *)pointer + HOST_VIEW_DISTANCE : pointer;
+}
+
+bool arena_views(const void *host, uint64_t size, MemoryViews *views) {
+    uint64_t device = (uint64_t)host - (settings.capturing ? HOST_VIEW_DISTANCE : 0);
+    Range range = {device, device + round_up(size, PAGE)}, region = range;
+    *views = (MemoryViews){(uint8_t *)device, 0, size};
+    if (!in_windows(device) || !in_windows(range.end)) return !settings.capturing && imports_contain(range);
+    pthread_mutex_lock(&lock);
+    const Segment *first = segments[segment_index(range.start)], *last = segments[segment_index(range.end - 1)];
+    if (first && !first->piecewise) region.start = round_down(range.start, SEGMENT);
+    if (last && !last->piecewise) region.end = round_up(range.end, SEGMENT);
+    pthread_mutex_unlock(&lock);
+    *views = (MemoryViews){(uint8_t *)device, device - region.start, region.end - region.start};
+    return first && last;
+}
