@@ -1,0 +1,40 @@
+"""Capture and replay Vulkan programs with every buffer at its original device address."""
+
+import importlib
+
+from ._version import VERSION
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._capture import capture as capture
+    from .formats.errors import Error as Error
+    from .formats.errors import TraceError as TraceError
+    from .formats.errors import UsageError as UsageError
+    from .replayer.parent import replay as replay
+    from .replayer.results import Problem as Problem
+    from .replayer.results import ReplayResult as ReplayResult
+    from .tracer.results import CapturedTrace as CapturedTrace
+    from .tracer.results import CaptureResult as CaptureResult
+
+__version__ = VERSION
+
+# Loaded on first use, so that each command starts with only what it needs.
+_MODULES = {
+    "._capture": "capture",
+    ".formats.errors": "Error TraceError UsageError",
+    ".replayer.parent": "replay",
+    ".replayer.results": "Problem ReplayResult",
+    ".tracer.results": "CapturedTrace CaptureResult",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

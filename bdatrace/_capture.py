@@ -1,0 +1,24 @@
+"""The library's way to capture."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from .formats.paths import StrPath
+from .tracer.results import CaptureResult
+from .tracer.session import Session
+
+
+def capture(
+    command: Sequence[StrPath],
+    output: StrPath | None = None,
+    *,
+    force: bool = False,
+    working_dir: StrPath | None = None,
+    env: Mapping[str, str] | None = None,
+) -> CaptureResult:
+    """Run `command` and record it into `output`, which by default is named after the program.
+
+    The program shares the caller's standard streams. `env` replaces its environment, as in `subprocess`.
+    Raises UsageError, before anything starts, if the output cannot be written or the program cannot be run.
+    """
+    return Session().run(command, output, force, working_dir, os.environ if env is None else env)

@@ -1,0 +1,82 @@
+"""Results go to standard output; messages and progress go to standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+import click
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+trace_argument = click.argument("file", type=click.Path(readable=False))
+
+_PROGRESS_DELAY_SECONDS = 0.5
+_PROGRESS_INTERVAL_SECONDS = 0.1
+_CLEAR_LINE = "\r\x1b[K"
+
+
+def printable(text: str) -> str:
+    """`text` with whatever a terminal would act on, or could not encode, spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _is_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def _tell(text: str) -> None:
+    # A closed standard error must not end a capture.
+    with contextlib.suppress(OSError, AttributeError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+def say(message: str) -> None:
+    _tell(f"bdatrace: {printable(message)}\n")
+
+
+def print_json(value: object) -> None:
+    import json
+
+    click.echo(json.dumps(value, indent=2))
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def size_text(size: float) -> str:
+    for unit in ("B", "KiB", "MiB"):
+        if size < 1024:
+            return f"{size:.0f} B" if unit == "B" else f"{size:.1f} {unit}"
+        size /= 1024
+    return f"{size:.1f} GiB"
+
+
+@contextlib.contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Gives a function that shows a line of progress, on a terminal and only once the work has lasted a while."""
+    due = time.monotonic() + _PROGRESS_DELAY_SECONDS
+    is_terminal, is_shown = _is_terminal(), False
+
+    def show(text: str) -> None:
+        nonlocal due, is_shown
+        if is_terminal and time.monotonic() >= due:
+            due, is_shown = time.monotonic() + _PROGRESS_INTERVAL_SECONDS, True
+            # The cursor goes back, so that other output overwrites the line.
+            _tell(f"{_CLEAR_LINE}{text}\r")
+
+    try:
+        yield show
+    finally:
+        if is_shown:
+            _tell(_CLEAR_LINE)
+
+
+@contextlib.contextmanager
+def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with how much is done and how much there is."""
+    with status_line() as show:
+        yield lambda done, total: show(f"{activity} {100 * done // max(total, 1):3}%")

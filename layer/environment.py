@@ -1,0 +1,68 @@
+"""Sets the loader's variables so that our layers stack around the user's own."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+from ..formats.paths import native_path
+
+CAPTURE_LAYER = "VK_LAYER_BDATRACE_capture"
+ADDRESS_LAYER = "VK_LAYER_BDATRACE_address"
+VALIDATION_LAYER = "VK_LAYER_KHRONOS_validation"
+
+
+def _entries(value: str | None, separator: str = ":") -> list[str]:
+    return [entry for entry in (value or "").split(separator) if entry]
+
+
+def _users_folders(environment: Mapping[str, str]) -> list[str]:
+    """Where the loader would have looked for explicit layers."""
+    if environment.get("VK_LAYER_PATH"):
+        return _entries(environment["VK_LAYER_PATH"])
+    home = environment.get("HOME")
+    roots = [
+        *_entries(environment.get("XDG_CONFIG_HOME") or (home and f"{home}/.config")),
+        *_entries(environment.get("XDG_CONFIG_DIRS") or "/etc/xdg"),
+        "/etc",
+        *_entries(environment.get("XDG_DATA_HOME") or (home and f"{home}/.local/share")),
+        *_entries(environment.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share"),
+    ]
+    return [*_entries(environment.get("VK_ADD_LAYER_PATH")), *(f"{root}/vulkan/explicit_layer.d" for root in roots)]
+
+
+_open_folders: dict[str, int] = {}
+
+
+def layer_folder(name: str) -> str:
+    """The folder of the "stub" or the "address" layer, by a path that can stand in a list."""
+    folder = native_path(name)
+    if ":" not in folder:
+        return folder
+    if folder not in _open_folders:
+        _open_folders[folder] = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    return f"/proc/{os.getpid()}/fd/{_open_folders[folder]}"
+
+
+def with_layers(environment: Mapping[str, str], *, capturing: bool, extra: Sequence[str] = ()) -> dict[str, str]:
+    """`environment` with, from the top: the stub if `capturing`, the user's layers, `extra` and the address layer.
+
+    A user who names the address layer has chosen its place, and the layers named after it go below it.
+    """
+    users = [name for name in _entries(environment.get("VK_INSTANCE_LAYERS")) if name != CAPTURE_LAYER]
+    above = [CAPTURE_LAYER] if capturing else []
+    below = [] if environment.get("BDATRACE_ADDRESS_LAYER") == "off" else [ADDRESS_LAYER]
+    names = list(dict.fromkeys([*above, *users, *extra, *below]))
+    # Loaders 1.3.234 to 1.3.246 stack layers in the order of their folders, whatever the order of their names.
+    address_folder = [layer_folder("address")]
+    others = _users_folders(environment)
+    is_address_last = ADDRESS_LAYER not in names[:-1]
+    folders = [*others, *address_folder] if is_address_last else [*address_folder, *others]
+    result = {
+        **environment,
+        "VK_INSTANCE_LAYERS": ":".join(names),
+        "VK_LAYER_PATH": ":".join([layer_folder("stub"), *folders] if capturing else folders),
+        "BDATRACE_ADDRESS_MODE": "capture" if capturing else "replay",
+    }
+    if environment.get("VK_LOADER_LAYERS_DISABLE"):
+        enabled = _entries(environment.get("VK_LOADER_LAYERS_ENABLE"), ",")
+        result["VK_LOADER_LAYERS_ENABLE"] = ",".join([*above, *enabled, *extra, *below])
+    return result

@@ -1,0 +1,93 @@
+"""The rules that make addresses repeatable. They exist only here: the stub carries out what they answer."""
+
+from collections.abc import Callable
+
+from .request import Request
+
+BUFFER_USAGE_SHADER_DEVICE_ADDRESS = 0x20000
+BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE = 0x100000
+BUFFER_CREATE_CAPTURE_REPLAY = 0x10
+MEMORY_ALLOCATE_DEVICE_ADDRESS = 0x2
+MEMORY_ALLOCATE_CAPTURE_REPLAY = 0x4
+ACCELERATION_STRUCTURE_CREATE_CAPTURE_REPLAY = 0x1
+PIPELINE_CREATE_GROUP_HANDLE_CAPTURE_REPLAY = 0x80000
+
+ADDRESSES = "bufferDeviceAddressCaptureReplay"
+STRUCTURES = "accelerationStructureCaptureReplay"
+GROUP_HANDLES = "rayTracingPipelineShaderGroupHandleCaptureReplay"
+
+
+def _enable_beside(request: Request, struct: str, used: str, feature: str) -> None:
+    """Enable `feature` if the application enabled `used` in this struct, and the device offers it."""
+    if request.has_bits(struct, used, 1) and request.is_offered(struct, feature):
+        request.set_bits(struct, feature, 1)
+        request.enabled.add(feature)
+
+
+def create_device(request: Request) -> None:
+    # The two structs exclude each other, so the one that the application chained is the one to change.
+    structs = ("VkPhysicalDeviceVulkan12Features", "VkPhysicalDeviceBufferDeviceAddressFeatures")
+    for struct in structs:
+        _enable_beside(request, struct, "bufferDeviceAddress", ADDRESSES)
+    if ADDRESSES in request.enabled:
+        _enable_beside(request, "VkPhysicalDeviceAccelerationStructureFeaturesKHR", "accelerationStructure", STRUCTURES)
+        _enable_beside(request, "VkPhysicalDeviceRayTracingPipelineFeaturesKHR", "rayTracingPipeline", GROUP_HANDLES)
+    elif any(request.has_bits(struct, "bufferDeviceAddress", 1) for struct in structs):
+        request.warning = (
+            f"neither the driver nor the address layer provides {ADDRESSES} on this device, so a replay "
+            "will stop at the first address that differs; `bdatrace doctor` says more"
+        )
+
+
+def create_buffer(request: Request) -> None:
+    if ADDRESSES not in request.enabled:
+        return
+    usage = "VkBufferUsageFlags2CreateInfo" if request.has("VkBufferUsageFlags2CreateInfo") else "VkBufferCreateInfo"
+    if STRUCTURES in request.enabled and request.has_bits(usage, "usage", BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE):
+        # A structure's address follows from its buffer's, even if the application never asks for that.
+        request.set_bits(usage, "usage", BUFFER_USAGE_SHADER_DEVICE_ADDRESS)
+    elif not request.has_bits(usage, "usage", BUFFER_USAGE_SHADER_DEVICE_ADDRESS):
+        return
+    request.set_bits("VkBufferCreateInfo", "flags", BUFFER_CREATE_CAPTURE_REPLAY)
+    request.record_opaque_address()
+
+
+def allocate_memory(request: Request) -> None:
+    if ADDRESSES not in request.enabled:
+        return
+    if STRUCTURES in request.enabled:
+        # Any allocation may come to hold a structure's buffer.
+        request.set_bits("VkMemoryAllocateFlagsInfo", "flags", MEMORY_ALLOCATE_DEVICE_ADDRESS)
+    elif not request.has_bits("VkMemoryAllocateFlagsInfo", "flags", MEMORY_ALLOCATE_DEVICE_ADDRESS):
+        return
+    request.set_bits("VkMemoryAllocateFlagsInfo", "flags", MEMORY_ALLOCATE_CAPTURE_REPLAY)
+    request.record_opaque_address()
+
+
+def create_acceleration_structure(request: Request) -> None:
+    if STRUCTURES in request.enabled:
+        request.set_bits(request.root, "createFlags", ACCELERATION_STRUCTURE_CREATE_CAPTURE_REPLAY)
+        request.record_opaque_address()
+
+
+def create_ray_tracing_pipeline(request: Request) -> None:
+    if GROUP_HANDLES in request.enabled:
+        flags = "VkPipelineCreateFlags2CreateInfo" if request.has("VkPipelineCreateFlags2CreateInfo") else request.root
+        request.set_bits(flags, "flags", PIPELINE_CREATE_GROUP_HANDLE_CAPTURE_REPLAY)
+        request.record_opaque_address()
+
+
+# By the struct that describes what is being made.
+INTERCEPTORS: dict[str, Callable[[Request], None]] = {
+    "VkDeviceCreateInfo": create_device,
+    "VkBufferCreateInfo": create_buffer,
+    "VkMemoryAllocateInfo": allocate_memory,
+    "VkAccelerationStructureCreateInfoKHR": create_acceleration_structure,
+    "VkRayTracingPipelineCreateInfoKHR": create_ray_tracing_pipeline,
+}
+
+# Answered as soon as a device is made. If the recorder dies, memory must still get its flag, or the buffers
+# that have theirs could not be bound to it.
+ANSWERED_IN_ADVANCE = [
+    ("VkMemoryAllocateInfo", {"VkMemoryAllocateFlagsInfo": {"flags": MEMORY_ALLOCATE_DEVICE_ADDRESS}}),
+]

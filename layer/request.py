@@ -1,0 +1,44 @@
+"""What an interceptor sees of a call, and how it says what to change."""
+
+Structs = dict[str, dict[str, int]]
+
+
+class Request:
+    """A create info and its chain.
+
+    Every reading is noted. The stub applies the answer, without asking again, to each later call on the device
+    for which the same readings give the same values. So an interceptor must depend on nothing else but `enabled`.
+    """
+
+    def __init__(self, root: str, structs: Structs, offered: Structs, enabled: set[str]) -> None:
+        self.root = root
+        self.enabled = enabled
+        """The capture-replay features that are on for the device."""
+        self.warning: str | None = None
+        self.readings: list[tuple[str, str, int, int | None]] = []
+        self.changes: list[tuple[str, str, int]] = []
+        self.wants_opaque_address = False
+        self._structs = structs
+        self._offered = offered
+
+    def _read(self, struct: str, field: str, mask: int) -> int | None:
+        value = self._structs[struct].get(field, 0) & mask if struct in self._structs else None
+        self.readings.append((struct, field, mask, value))
+        return value
+
+    def has(self, struct: str) -> bool:
+        return self._read(struct, "", 0) is not None
+
+    def has_bits(self, struct: str, field: str, bits: int) -> bool:
+        return self._read(struct, field, bits) == bits
+
+    def is_offered(self, struct: str, feature: str) -> bool:
+        return bool(self._offered.get(struct, {}).get(feature))
+
+    def set_bits(self, struct: str, field: str, bits: int) -> None:
+        """Set bits in a copy of the struct, which is added to the chain if it is not there."""
+        self.changes.append((struct, field, bits))
+
+    def record_opaque_address(self) -> None:
+        """Have the new object's opaque address queried, and recorded beside the call."""
+        self.wants_opaque_address = True

@@ -1,0 +1,172 @@
+// Instances and devices: their creation, and what is hidden of them.
+#include "answers.h"
+#include "facts.h"
+
+static void create_instance(Call *call) {
+    ARGUMENTS(vkCreateInstance);
+    LayerLink link = take_link(a->pCreateInfo);
+    stream_open();
+    Dispatcher unborn = {.next[CMD_vkCreateInstance] = link.get_instance_proc(NULL, "vkCreateInstance"), .generation = process_generation};
+    call->dispatcher = &unborn;
+    pass_down(call, a);
+    if (call->result == VK_SUCCESS) {
+        const VkApplicationInfo *application = a->pCreateInfo->pApplicationInfo;
+        open_dispatcher(*a->pInstance, NULL, link)->api_version = application ? application->apiVersion : 0;
+    }
+    adopt_outputs(call, NULL);
+    record_call(call);
+    call->dispatcher = NULL;
+}
+
+static void enumerate_groups(Call *call) {
+    ARGUMENTS(vkEnumeratePhysicalDeviceGroups);
+    pass_down(call, a);
+    for (uint32_t i = 0; call->result >= 0 && a->pPhysicalDeviceGroupProperties && i < *a->pPhysicalDeviceGroupCount; i++) {
+        VkPhysicalDeviceGroupProperties *group = &a->pPhysicalDeviceGroupProperties[i];
+        Args_vkEnumeratePhysicalDevices members = {a->instance, &group->physicalDeviceCount, group->physicalDevices};
+        adopt_outputs(&(Call){CMD_vkEnumeratePhysicalDevices, &members, call->dispatcher, VK_SUCCESS}, NULL);
+    }
+    record_call(call);
+}
+
+static const char *hidden_because(const char *name) {
+    for (const Extension *extension = EXTENSIONS; extension->name; extension++)
+        if (!strcmp(extension->name, name)) return extension->hidden_because;
+    return "it is newer than this version of bdatrace";
+}
+
+static void enumerate_extensions(Call *call) {
+    ARGUMENTS(vkEnumerateDeviceExtensionProperties);
+    if (a->pLayerName && *a->pLayerName) {
+        pass_and_record(call);
+        return;
+    }
+    uint32_t count, shown = 0;
+    VkExtensionProperties *all = device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
+    for (uint32_t i = 0; i < count; i++) {
+        if (hidden_because(all[i].extensionName)) continue;
+        if (a->pProperties && shown == *a->pPropertyCount) call->result = VK_INCOMPLETE;
+        else if (a->pProperties) a->pProperties[shown++] = all[i];
+        else shown++;
+    }
+    *a->pPropertyCount = shown;
+    free(all);
+    record_call(call);
+}
+
+static void get_features(Call *call) {
+    ARGUMENTS(vkGetPhysicalDeviceFeatures2);
+    pass_down(call, a);
+    // Builds on the host follow the application's own pointers, to no length that the call states.
+    VkPhysicalDeviceAccelerationStructureFeaturesKHR *structures = chain_find(a->pFeatures, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR));
+    if (structures) structures->accelerationStructureHostCommands = VK_FALSE;
+    record_call(call);
+}
+
+static void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
+    uint32_t count, hidden = 0;
+    VkExtensionProperties *all = device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
+    for (uint32_t i = 0; i < count; i++)
+        if (hidden_because(all[i].extensionName)) all[hidden++] = all[i];
+    put_map(w, hidden);
+    for (uint32_t i = 0; i < hidden; i++) put_string(w, all[i].extensionName), put_string(w, hidden_because(all[i].extensionName));
+    free(all);
+}
+
+// Replay needs these facts whether or not the application asked for them.
+static void record_device(const Dispatcher *instance, const Dispatcher *device, VkPhysicalDevice physical) {
+    VkPhysicalDeviceProperties properties;
+    NEXT(instance, vkGetPhysicalDeviceProperties)(physical, &properties);
+    Record record;
+    Writer *w = record_open(&record, "device", 2);
+    put_handle(w, VK_OBJECT_TYPE_PHYSICAL_DEVICE, (uint64_t)physical);
+    put_map(w, 9);
+    put_string(w, "name"), put_text(w, properties.deviceName, sizeof properties.deviceName);
+    put_string(w, "type"), put_uint(w, properties.deviceType);
+    put_string(w, "vendor_id"), put_uint(w, properties.vendorID);
+    put_string(w, "device_id"), put_uint(w, properties.deviceID);
+    put_string(w, "driver_version"), put_uint(w, properties.driverVersion);
+    put_string(w, "api_version"), put_uint(w, properties.apiVersion);
+    put_string(w, "write_tracking"), put_string(w, tracker_uses_kernel(&device->tracker) ? "kernel" : "compare");
+    put_string(w, "hidden_extensions"), put_hidden_extensions(w, instance, physical);
+    put_string(w, "memory_types"), put_array(w, device->memory_properties.memoryTypeCount);
+    for (uint32_t i = 0; i < device->memory_properties.memoryTypeCount; i++) put_uint(w, device->memory_properties.memoryTypes[i].propertyFlags);
+    if (is_traced(instance)) stream_append(w, NULL, 0);
+    writer_release(w);
+}
+
+#define NEXT_ON_INSTANCE(instance, name) ((instance)->api_version < VK_API_VERSION_1_1 ? NEXT(instance, name##KHR) : NEXT(instance, name))
+
+// The device's own values of every feature struct that the application chained.
+static const void *offered_features(const Dispatcher *instance, Copies *copies, const Args_vkCreateDevice *a) {
+    VkPhysicalDeviceFeatures2 *offered = copies_allocate(copies, sizeof *offered);
+    offered->sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2);
+    chain_blank_features(copies, offered, a->pCreateInfo);
+    PFN_vkGetPhysicalDeviceFeatures2 query = NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceFeatures2);
+    if (offered->pNext && query) query(a->physicalDevice, offered);
+    return offered;
+}
+
+static uint32_t group_handle_size(const Dispatcher *instance, const Args_vkCreateDevice *a) {
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {.sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
+    if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
+        NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(
+            a->physicalDevice, &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
+    return rays.shaderGroupHandleCaptureReplaySize;
+}
+
+static bool asks_for_hidden(const VkDeviceCreateInfo *info) {
+    for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
+        const char *name = info->ppEnabledExtensionNames[i], *reason = hidden_because(name);
+        if (!reason) continue;
+        record_note("hidden-extension", "the program asked for %s, which is hidden: %s", name, reason);
+        return true;
+    }
+    return false;
+}
+
+static void create_device(Call *call) {
+    static _Atomic uint64_t devices;
+    ARGUMENTS(vkCreateDevice);
+    Dispatcher *instance = call->dispatcher, unborn = {.number = ++devices, .generation = instance->generation};
+    LayerLink link = take_link(a->pCreateInfo);
+    Copies copies;
+    copies_open(&copies);
+    const Answer *answer = answer_for(&unborn, &STRUCTS[STRUCT_VkDeviceCreateInfo], a->pCreateInfo, offered_features(instance, &copies, a));
+    PFN_vkCreateDevice create = (PFN_vkCreateDevice)link.get_instance_proc(instance->instance, "vkCreateDevice");
+    if (asks_for_hidden(a->pCreateInfo)) call->result = VK_ERROR_EXTENSION_NOT_PRESENT;
+    else call->result = create(a->physicalDevice, carry_out(answer, &copies, a->pCreateInfo), a->pAllocator, a->pDevice);
+    copies_release(&copies);
+    adopt_outputs(call, NULL);
+    if (call->result == VK_SUCCESS) {
+        Dispatcher *device = open_dispatcher(instance->instance, *a->pDevice, link);
+        device->generation = unborn.generation, device->number = unborn.number;
+        device->answers = atomic_exchange(&unborn.answers, NULL);
+        device->group_handle_size = group_handle_size(instance, a);
+        NEXT(instance, vkGetPhysicalDeviceMemoryProperties)(a->physicalDevice, &device->memory_properties);
+        tracker_open(&device->tracker, (GetMemoryViews)link.get_device_proc(*a->pDevice, GET_VIEWS_NAME));
+        FIND(DEVICE, *a->pDevice)->state = device;
+        record_device(instance, device, a->physicalDevice);
+        report_outcome(device, answer, FIND(DEVICE, *a->pDevice), 0);
+    }
+    forget_answers(&unborn);
+    record_call(call);
+}
+
+static void destroy_device(Call *call) {
+    forget_children(FIND(DEVICE, call->dispatcher->device));
+    tracker_close(&call->dispatcher->tracker);
+    forget_answers(call->dispatcher);
+    close_dispatcher(call);
+}
+
+const HookEntry DEVICE_HOOKS[] = {
+    {CMD_vkCreateInstance, create_instance},
+    {CMD_vkDestroyInstance, close_dispatcher},
+    {CMD_vkEnumeratePhysicalDeviceGroups, enumerate_groups},
+    {CMD_vkEnumerateDeviceExtensionProperties, enumerate_extensions},
+    {CMD_vkGetPhysicalDeviceFeatures2, get_features},
+    {CMD_vkCreateDevice, create_device},
+    {CMD_vkDestroyDevice, destroy_device},
+    {0, NULL},
+};

@@ -1,0 +1,64 @@
+// Gives every handle an id that is never reused, and keeps what the stub must know about it.
+#pragma once
+#include "types.h"
+
+typedef struct Object Object;
+
+struct Object {
+    _Atomic uint64_t handle;
+    Object *_Atomic next_in_bucket;
+    _Atomic uint32_t type;
+    uint64_t id;
+    Object *parent, *first_child, *previous_sibling, *next_sibling;
+    void (*release)(Object *);
+    union {
+        struct {
+            uint32_t thread;  // the last to record into it
+            bool is_secondary, writes_memory;
+        } commands;
+        struct {
+            struct Memory *memory;
+            Object *previous, *next;  // in the same memory
+            uint64_t size, usage, offset, address;
+            bool is_bound;
+        } buffer;
+        struct {
+            VkFormat format;
+            uint32_t layers;
+            bool is_disjoint;
+        } image;
+        struct {
+            struct Queue *queue;
+            uint64_t serial;
+        } fence;
+        void *state;
+    };
+};
+
+#define OBJECT_BUCKET_BITS 16
+extern Object *_Atomic object_buckets[1 << OBJECT_BUCKET_BITS];
+
+static inline Object *_Atomic *bucket_of(uint64_t handle) {
+    return &object_buckets[handle * 0x9e3779b97f4a7c15ull >> (64 - OBJECT_BUCKET_BITS)];
+}
+
+Object *find_object_slowly(VkObjectType type, uint64_t handle);
+
+// NULL for a null or unknown handle, which is never followed. Objects are recycled and never freed, so the
+// common case needs no lock.
+static inline Object *find_object(VkObjectType type, uint64_t handle) {
+    if (!handle) return NULL;
+    Object *first = *bucket_of(handle);
+    return first && first->handle == handle && first->type == (uint32_t)type ? first : find_object_slowly(type, handle);
+}
+
+#define FIND(type, handle) find_object(VK_OBJECT_TYPE_##type, (uint64_t)(handle))
+
+static inline void *state_of(const Object *object) { return object ? object->state : NULL; }
+
+Object *add_object(VkObjectType type, uint64_t handle, Object *parent);
+// Keeps `state`, from malloc, until the object is forgotten.
+void *attach_state(Object *object, void *state);
+// These take null, and go on to the children's children.
+void forget_object(Object *object);
+void forget_children(Object *object);

@@ -1,0 +1,187 @@
+// Turns written pages into records, by who wrote them and whether work is in flight.
+#include "stream.h"
+#include "tracker.h"
+
+#define BLOCK 64
+
+// Where the kernel tells which pages were written, copies only sharpen the record. So they are rationed, and the
+// pages that need them most may have the most.
+#define COPIES_FOR_BULK_WRITES (20 * MIB)
+#define COPIES_FOR_HOST_WRITES (32 * MIB)
+#define COPIES_FOR_DEVICE_WRITES (44 * MIB)
+
+static const uint8_t ZEROS[PAGE];
+static _Atomic uint64_t copied_bytes;
+
+typedef struct {
+    Memory *memory;
+    const uint8_t *snapshot;  // indexed by offset in the memory
+    Range unrecorded;         // bytes to be written, gathered while they adjoin
+    bool is_busy;
+} Chunk;
+
+static size_t page_size(const Memory *memory, uint64_t page) { return smaller(PAGE, memory->size - page * PAGE); }
+
+static const uint8_t *previous_contents(const Memory *memory, uint64_t page) {
+    return memory->flags[page] & PAGE_UNKNOWN ? NULL : memory->copies[page] ?: ZEROS;
+}
+
+bool page_has_changed(const Memory *memory, uint64_t page) {
+    const uint8_t *before = previous_contents(memory, page);
+    return !before || memcmp(before, memory->host + page * PAGE, page_size(memory, page));
+}
+
+static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uint64_t ration) {
+    size_t size = page_size(memory, page);
+    bool needs_copy = memory->copies[page] || memcmp(contents, ZEROS, size);
+    if (needs_copy && !memory->copies[page] && (!memory->device_view || copied_bytes < ration) && (memory->copies[page] = malloc(size)))
+        copied_bytes += size;
+    if (memory->copies[page]) memcpy(memory->copies[page], contents, size);
+    if (needs_copy && !memory->copies[page]) memory->flags[page] |= PAGE_UNKNOWN;
+    else memory->flags[page] &= ~PAGE_UNKNOWN;
+}
+
+void release_pages(Memory *memory) {
+    for (uint64_t page = 0; memory->copies && page * PAGE < memory->size; page++)
+        if (memory->copies[page]) free(memory->copies[page]), copied_bytes -= page_size(memory, page);
+    free(memory->copies), free(memory->flags);
+}
+
+static Writer *open_memory_record(Record *record, const char *tag, size_t values, const Memory *memory, uint64_t offset) {
+    Writer *w = record_open(record, tag, 2 + values);
+    put_uint(w, memory->id), put_uint(w, offset);
+    return w;
+}
+
+// The bytes go to the ring from where they lie.
+static void append_with_bytes(Writer *w, const uint8_t *bytes, size_t size) {
+    if (size < 0x100) put_tagged(w, 0xc4, size, 1);
+    else put_tagged(w, 0xc6, size, 4);
+    stream_append(w, bytes, size);
+}
+
+static void flush_write(Chunk *chunk) {
+    Range bytes = chunk->unrecorded;
+    if (is_empty(bytes)) return;
+    Record record;
+    append_with_bytes(open_memory_record(&record, "write", 1, chunk->memory, bytes.start), chunk->snapshot + bytes.start, bytes.end - bytes.start);
+    chunk->unrecorded = (Range){0, 0};
+}
+
+static void add_write(Chunk *chunk, Range bytes) {
+    if (bytes.start != chunk->unrecorded.end) flush_write(chunk), chunk->unrecorded.start = bytes.start;
+    chunk->unrecorded.end = bytes.end;
+}
+
+// `before`, here and below, is indexed like the snapshot.
+static void write_changed_blocks(Chunk *chunk, Range bytes, const uint8_t *before) {
+    uint64_t at = bytes.start;
+    for (; at + BLOCK <= bytes.end; at += BLOCK) {
+        uint64_t old[BLOCK / 8], new[BLOCK / 8], difference = 0;
+        memcpy(old, before + at, BLOCK), memcpy(new, chunk->snapshot + at, BLOCK);
+        for (size_t i = 0; i < BLOCK / 8; i++) difference |= old[i] ^ new[i];
+        if (difference) add_write(chunk, (Range){at, at + BLOCK});
+    }
+    if (memcmp(before + at, chunk->snapshot + at, bytes.end - at)) add_write(chunk, (Range){at, bytes.end});
+}
+
+static Range changed_span(const Chunk *chunk, Range bytes, const uint8_t *before) {
+    const uint8_t *after = chunk->snapshot;
+    while (bytes.start + 8 <= bytes.end && !memcmp(before + bytes.start, after + bytes.start, 8)) bytes.start += 8;
+    while (bytes.start + 8 <= bytes.end && !memcmp(before + bytes.end - 8, after + bytes.end - 8, 8)) bytes.end -= 8;
+    while (!is_empty(bytes) && before[bytes.start] == after[bytes.start]) bytes.start++;
+    while (!is_empty(bytes) && before[bytes.end - 1] == after[bytes.end - 1]) bytes.end--;
+    return bytes;
+}
+
+static void write_changed_bytes(Chunk *chunk, Range bytes, const uint8_t *before) {
+    bytes = changed_span(chunk, bytes, before);
+    if (is_empty(bytes)) return;
+    uint8_t mask[PAGE / 8] = {0};
+    size_t size = bytes.end - bytes.start;
+    for (size_t i = 0; i < size; i++) mask[i / 8] |= (before[bytes.start + i] != chunk->snapshot[bytes.start + i]) << i % 8;
+    Record record;
+    Writer *w = open_memory_record(&record, "patch", 2, chunk->memory, bytes.start);
+    put_bytes(w, mask, round_up(size, 8) / 8);
+    append_with_bytes(w, chunk->snapshot + bytes.start, size);
+}
+
+// Here `before` and `after` point at the first byte.
+void record_uncertain(const Memory *memory, Range bytes, const uint8_t *before, const uint8_t *after, bool is_busy) {
+    Record record;
+    Writer *w = open_memory_record(&record, "either", 3, memory, bytes.start);
+    put_uint(w, is_busy);
+    if (before) put_bytes(w, before, bytes.end - bytes.start);
+    else put_nil(w);
+    append_with_bytes(w, after, bytes.end - bytes.start);
+}
+
+static void record_by_both(Chunk *chunk, Range bytes, const uint8_t *before) {
+    Memory *memory = chunk->memory;
+    FOR_EACH_PART(part, first_outside, &memory->writable, bytes) {
+        if (before) write_changed_bytes(chunk, part, before);
+        else add_write(chunk, part);
+    }
+    FOR_EACH_PART(part, first_inside, &memory->writable, bytes) {
+        Range changed = before ? changed_span(chunk, part, before) : part;
+        if (is_empty(changed)) continue;
+        // Replay decides word by word.
+        changed = overlap(part, (Range){round_down(changed.start, 4), round_up(changed.end, 4)});
+        record_uncertain(memory, changed, before ? before + changed.start : NULL, chunk->snapshot + changed.start, chunk->is_busy);
+    }
+}
+
+static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
+    Memory *memory = chunk->memory;
+    Range bytes = bytes_of(memory, (Range){page, page + 1});
+    const uint8_t *before = previous_contents(memory, page);
+    if (before) before = (const uint8_t *)((uintptr_t)before - bytes.start);
+    uint8_t flags = memory->flags[page];
+    bool is_writable = !is_empty(first_inside(&memory->writable, bytes));
+    uint64_t ration = host_ration;
+    if (!(flags & PAGE_BY_HOST)) {
+        bool is_of_interest = flags & PAGE_HOST_EVER || !is_empty(first_outside(&memory->unprovable, bytes));
+        ration = is_of_interest ? COPIES_FOR_DEVICE_WRITES : 0;
+        await_check(memory, page, PAGE_UNCHECKED);
+    } else if (flags & PAGE_BY_DEVICE && is_writable) {
+        record_by_both(chunk, bytes, before);
+        ration = UINT64_MAX;
+        await_check(memory, page, PAGE_UNCHECKED | (!before && chunk->is_busy ? PAGE_PASTED : 0));
+    } else if (flags & PAGE_UNCHECKED || (chunk->is_busy && is_writable)) {
+        // The bytes around the host's are the device's, or may be by the time a replay gets here.
+        if (before) write_changed_bytes(chunk, bytes, before);
+        else add_write(chunk, bytes), await_check(memory, page, PAGE_PASTED);
+        ration = flags & PAGE_UNCHECKED ? UINT64_MAX : COPIES_FOR_DEVICE_WRITES;
+    } else if (before) {
+        write_changed_blocks(chunk, bytes, before);
+    } else {
+        add_write(chunk, bytes);
+    }
+    remember(memory, page, chunk->snapshot + bytes.start, ration);
+    memory->flags[page] = (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
+}
+
+// A side that wrote between the scan and the snapshot has bytes in the snapshot too.
+static void flag_late_writes(Memory *memory, const uint8_t *view, Range pages, uint8_t flag) {
+    Ranges late = {0};
+    watch_scan(view, pages, false, &late);
+    for (size_t i = 0; i < late.count; i++)
+        for (uint64_t page = late.items[i].start; page < late.items[i].end; page++) memory->flags[page] |= flag;
+    free(late.items);
+}
+
+void record_pages(Memory *memory, Range pages, bool is_busy) {
+    Range bytes = bytes_of(memory, pages);
+    uint8_t *snapshot = memory->tracker->snapshot, in_all = 0xff;
+    for (uint64_t page = pages.start; page < pages.end; page++) in_all &= memory->flags[page];
+    // Read through the writer's own view, where the pages are mapped already.
+    bool has_two_views = memory->device_view, by_host = in_all & PAGE_BY_HOST;
+    memcpy(snapshot, (has_two_views && !by_host ? memory->device_view : memory->host) + bytes.start, bytes.end - bytes.start);
+    if (has_two_views && !by_host) flag_late_writes(memory, memory->host, pages, PAGE_BY_HOST);
+    if (has_two_views && is_busy && !(in_all & PAGE_BY_DEVICE)) flag_late_writes(memory, memory->device_view, pages, PAGE_BY_DEVICE);
+
+    Chunk chunk = {memory, (const uint8_t *)((uintptr_t)snapshot - bytes.start), {0, 0}, is_busy};
+    uint64_t ration = pages.end - pages.start == CHUNK_PAGES ? COPIES_FOR_BULK_WRITES : COPIES_FOR_HOST_WRITES;
+    for (uint64_t page = pages.start; page < pages.end; page++) record_page(&chunk, page, ration);
+    flush_write(&chunk);
+}

@@ -1,0 +1,66 @@
+// The capture stub: it records every call, and hands the ones that decide addresses to Python.
+#pragma once
+#include "encoder.h"
+#include "loader.h"
+#include "stream.h"
+#include "tracker.h"
+
+typedef struct Answer Answer;
+
+// An instance or a device.
+typedef struct Dispatcher {
+    PFN_vkVoidFunction next[COMMAND_COUNT];
+    VkInstance instance;
+    VkDevice device;
+    PFN_vkGetInstanceProcAddr get_instance_proc;
+    PFN_vkGetDeviceProcAddr get_device_proc;
+    uint32_t generation, api_version;
+    // The rest is for devices.
+    uint64_t number;  // names it to Python, from before it has an id
+    Answer *_Atomic answers;
+    uint32_t group_handle_size;
+    VkPhysicalDeviceMemoryProperties memory_properties;
+    Tracker tracker;
+} Dispatcher;
+
+#define NEXT(dispatcher, name) ((PFN_##name)(dispatcher)->next[CMD_##name])
+// A device command that came into the core from a KHR extension.
+#define NEXT_PROMOTED(dispatcher, name) (NEXT(dispatcher, name##KHR) ?: NEXT(dispatcher, name))
+
+static inline bool is_traced(const Dispatcher *dispatcher) { return is_recording && dispatcher->generation == process_generation; }
+
+typedef struct {
+    uint32_t command;
+    void *arguments;  // as the application gave them
+    Dispatcher *dispatcher;
+    int64_t result;
+} Call;
+
+// A hook takes the place of `pass_and_record`, and is made of the steps below.
+typedef void (*Hook)(Call *call);
+
+#define ARGUMENTS(name) Args_##name *a = call->arguments
+#define TRACKER (&call->dispatcher->tracker)
+#define LOCK() pthread_mutex_lock(&TRACKER->lock)
+#define UNLOCK() pthread_mutex_unlock(&TRACKER->lock)
+
+void pass_and_record(Call *call);
+void pass_down(Call *call, const void *arguments);
+// Gives ids to the objects that the call made. They go when `parent` does; NULL means the first argument.
+void adopt_outputs(Call *call, Object *parent);
+void record_call(const Call *call);
+void record_result(const Call *call);
+// For a destroying call: records it while its handle still has its id, before the driver can reissue the handle.
+void record_and_forget(Call *call);
+
+typedef struct {
+    uint32_t command;
+    Hook hook;
+} HookEntry;
+
+// Each ends with a null hook.
+extern const HookEntry DEVICE_HOOKS[], RESOURCE_HOOKS[], QUEUE_HOOKS[], STATE_HOOKS[], RAY_TRACING_HOOKS[];
+extern const PFN_vkVoidFunction ENTRY_POINTS[COMMAND_COUNT];
+
+Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link);
+void close_dispatcher(Call *call);

@@ -1,0 +1,1 @@
+"""Starts a program under the layers, drains what they record, and writes the traces."""

@@ -1,0 +1,48 @@
+"""Opens the files that traces go into, without losing what was there."""
+
+import contextlib
+import os
+import stat
+
+from ..formats.errors import UsageError
+
+_CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+
+
+class Outputs:
+    """The first process gets the name given; later ones get NAME.2.bdat, NAME.3.bdat and so on."""
+
+    def __init__(self, path: str, force: bool) -> None:
+        self._path, self._force = path, force
+        self._number = 1
+        self._is_new = not os.path.lexists(path)
+        if os.path.isdir(path):
+            raise UsageError(f"cannot write {path}: it is a folder; name a file with -o")
+        if not self._is_new and not force:
+            raise UsageError(f"{path} exists; give --force to replace it, or another name with -o")
+        try:
+            # An existing file is emptied only when there is a trace to put in it.
+            self._first: int | None = os.open(path, _CREATE if self._is_new else os.O_WRONLY | os.O_CREAT, 0o666)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise UsageError(f"cannot write {path}: {cause}; name another file with -o") from None
+
+    def open_next(self) -> tuple[str, int]:
+        if self._first is not None:
+            fd, self._first = self._first, None
+            if stat.S_ISREG(os.fstat(fd).st_mode):
+                os.ftruncate(fd, 0)
+            return self._path, fd
+        stem, extension = os.path.splitext(self._path)
+        while True:
+            self._number += 1
+            path = f"{stem}.{self._number}{extension}"
+            with contextlib.suppress(FileExistsError):
+                return path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC if self._force else _CREATE, 0o666)
+
+    def close(self) -> None:
+        if self._first is not None:
+            os.close(self._first)
+            if self._is_new:
+                with contextlib.suppress(OSError):
+                    os.unlink(self._path)

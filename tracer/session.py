@@ -1,0 +1,173 @@
+"""One capture: starts the program, and gives each of its processes that uses Vulkan a recorder."""
+
+import contextlib
+import os
+import subprocess
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from ..formats.errors import UsageError
+from ..formats.paths import StrPath
+from ..layer.environment import with_layers
+from .listener import Listener
+from .outputs import Outputs
+from .results import CaptureResult
+
+if TYPE_CHECKING:
+    from .recorder import Recorder
+
+# How long a launcher's children get to start using Vulkan after the launcher has gone.
+_GRACE_SECONDS = 3.0
+_NEVER_USED_VULKAN = (
+    "the program never used Vulkan through the loader, so there is no trace. It may load a driver by itself (some "
+    "do when VK_ICD_FILENAMES is set), reset VK_INSTANCE_LAYERS or VK_LAYER_PATH, be set-uid or 32-bit, or have "
+    "found no driver; `bdatrace doctor` checks this machine"
+)
+
+
+class ProgramError(UsageError):
+    """The program cannot be started. The status is the one that a shell would give."""
+
+    def __init__(self, program: str, error: OSError) -> None:
+        is_missing = isinstance(error, FileNotFoundError)
+        remedy = "check its name and PATH" if is_missing else "check that it is an executable file"
+        super().__init__(f"cannot run {program}: {error.strerror}; {remedy}")
+        self.status = 127 if is_missing else 126
+
+
+def default_output(program: str) -> str:
+    return f"{os.path.splitext(os.path.basename(program))[0] or 'trace'}.bdat"
+
+
+class Session:
+    def __init__(self, on_warning: Callable[[str], None] | None = None) -> None:
+        self._on_warning = on_warning
+        self._warnings: list[str] = []
+        self._recorders: list[Recorder] = []
+        self._program: subprocess.Popen[bytes] | None = None
+        self._has_exited = threading.Event()
+        self._early_signals: list[int] = []
+        self._missed_a_process = False
+
+    @property
+    def bytes_written(self) -> int:
+        return sum(recorder.size for recorder in self._recorders)
+
+    def send_signal(self, number: int) -> None:
+        """To the program or, once that has gone, to the processes that are still being recorded."""
+        if not self._program:
+            self._early_signals.append(number)
+            return
+        survivors = [recorder.process.pid for recorder in self._recorders if recorder.thread.is_alive()]
+        for pid in survivors if self._has_exited.is_set() else [self._program.pid]:
+            with contextlib.suppress(OSError):
+                os.kill(pid, number)
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
+            if self._on_warning:
+                self._on_warning(message)
+
+    def run(
+        self,
+        command: Sequence[StrPath],
+        output: StrPath | None,
+        force: bool,
+        working_dir: StrPath | None,
+        environment: Mapping[str, str],
+    ) -> CaptureResult:
+        if isinstance(command, str) or not command:
+            raise UsageError("the command must be a list: the program, then its arguments")
+        arguments = [os.fspath(argument) for argument in command]
+        if working_dir is not None and not os.path.isdir(working_dir):
+            raise UsageError(f"the working directory {os.fspath(working_dir)} is not a folder")
+        outputs = Outputs(default_output(arguments[0]) if output is None else os.fspath(output), force)
+        with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
+            environment = with_layers(environment, capturing=True) | {"BDATRACE_RECORDER": listener.path}
+            self._program = program = _start(arguments, working_dir, environment)
+            for number in self._early_signals:
+                self.send_signal(number)
+            acceptor = threading.Thread(target=self._accept, args=(listener, outputs, program), daemon=True)
+            acceptor.start()
+            try:
+                self._await_all(program, listener)
+            finally:
+                # Also after KeyboardInterrupt: the trace is closed when the program, which got it too, has ended.
+                self._await_program(program)
+                listener.stop()
+                acceptor.join()
+                for recorder in self._recorders:
+                    recorder.thread.join()
+        traces = tuple(recorder.result() for recorder in self._recorders)
+        if not traces and not self._missed_a_process:
+            self._warn(_NEVER_USED_VULKAN)
+        status = 128 - program.returncode if program.returncode < 0 else program.returncode
+        return CaptureResult(
+            status, traces, tuple(self._warnings), not self._missed_a_process and all(t.complete for t in traces)
+        )
+
+    def _await_program(self, program: "subprocess.Popen[bytes]") -> None:
+        program.wait()
+        self._has_exited.set()
+        for recorder in self._recorders:
+            recorder.wake()
+
+    def _await_all(self, program: "subprocess.Popen[bytes]", listener: Listener) -> None:
+        from .process import is_inherited_by_any
+
+        self._await_program(program)
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while True:
+            if running := [recorder for recorder in self._recorders if recorder.thread.is_alive()]:
+                running[0].thread.join()
+                deadline = time.monotonic() + _GRACE_SECONDS
+            elif time.monotonic() < deadline and is_inherited_by_any(f"BDATRACE_RECORDER={listener.path}"):
+                time.sleep(0.02)
+            else:
+                return
+
+    def _accept(self, listener: Listener, outputs: Outputs, program: "subprocess.Popen[bytes]") -> None:
+        def await_return_code() -> int:
+            self._has_exited.wait()
+            return program.returncode
+
+        try:
+            # Imported while the program starts up, and not before.
+            from .channel import Channel
+            from .process import Process
+            from .recorder import Recorder
+
+            for connection, pid, memory_id in listener.introductions():
+                try:
+                    with contextlib.ExitStack() as on_failure:
+                        channel = on_failure.enter_context(contextlib.closing(Channel(memory_id)))
+                        path, fd = outputs.open_next()
+                        on_failure.pop_all()
+                except OSError as error:
+                    self._missed_a_process = True
+                    self._warn(f"process {pid} goes untraced: {error}")
+                    continue
+                process = Process(pid, await_return_code if pid == program.pid else None)
+                self._recorders.append(Recorder(channel, process, path, fd, self._warn))
+                with contextlib.suppress(OSError):
+                    connection.send(b"y")
+        except Exception as error:
+            # A process must never be left waiting for an answer.
+            self._missed_a_process = True
+            self._warn(f"the program goes on untraced: {error}")
+            listener.stop()
+            for _ in listener.introductions():
+                pass
+
+
+def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
+    # A relative path means what it does in the user's shell, and only failing that is looked for in the working directory.
+    is_here = working_dir is not None and os.sep in arguments[0] and os.path.exists(arguments[0])
+    executable = os.path.abspath(arguments[0]) if is_here else None
+    try:
+        return subprocess.Popen(arguments, executable=executable, cwd=working_dir, env=environment, close_fds=False)
+    except OSError as error:
+        raise ProgramError(arguments[0], error) from None
