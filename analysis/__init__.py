@@ -1,0 +1,1 @@
+"""Explains a trace: its calls, its address map and its pointers. It needs no Vulkan."""

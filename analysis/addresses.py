@@ -1,0 +1,199 @@
+"""Says whose an address is."""
+
+import math
+import re
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import accumulate
+
+from ..formats.errors import UsageError
+from .inventory import Inventory
+from .objects import Buffer
+
+NEAR = 1 << 24
+"""Further than this from a buffer, an address has nothing to do with it."""
+
+_OWNERS_NAMED = 3
+
+
+def byte_count(number: int) -> str:
+    return f"{number:,} byte{'' if number == 1 else 's'}"
+
+
+@dataclass(frozen=True, slots=True)
+class Location:
+    """A place in a buffer, or relative to one."""
+
+    buffer: Buffer
+    offset: int
+
+    def __str__(self) -> str:
+        beyond = self.offset - self.buffer.size
+        if self.offset < 0:
+            return f"{byte_count(-self.offset)} before {self.buffer}"
+        if beyond >= 0:
+            return f"{byte_count(beyond) if beyond else 'just'} past the end of {self.buffer}"
+        return f"{byte_count(self.offset)} into {self.buffer}" if self.offset else f"the start of {self.buffer}"
+
+
+@dataclass(frozen=True, slots=True)
+class Resolution:
+    """What is known of an address. It is true if the address has an owner."""
+
+    address: int
+    at: int | None
+    owners: tuple[Location, ...]
+    """Each buffer that holds the address after call `at`; without `at`, each that ever held it."""
+    former: Location | None
+    """If there is no owner, the last buffer that was one."""
+    nearest: Location | None
+    """If there is neither, the closest buffer."""
+    _fates: tuple[str, ...] = field(repr=False, default=())
+
+    def __bool__(self) -> bool:
+        return bool(self.owners)
+
+    def __repr__(self) -> str:
+        return f"<{self.address:#x}: {self.describe()}>"
+
+    def describe(self) -> str:
+        """Words that can follow "the address is"."""
+        if places := self.owners or (self.former,) * (self.former is not None):
+            named = [f"{place}{fate}" for place, fate in zip(places, self._fates, strict=False)]
+            more = f"; and in {len(places) - len(named):,} more" if len(places) > len(named) else ""
+            return "; and ".join(named) + more
+        if self.nearest is None or _distance(self.nearest) > NEAR:
+            return "in no buffer, and none is near"
+        return f"in no buffer, but {self.nearest}"
+
+
+def _distance(place: Location) -> int:
+    return max(-place.offset, place.offset - place.buffer.size)
+
+
+def readings(text: str) -> list[tuple[int, str]]:
+    """Each number that a pasted address could be, with the name of its base."""
+    digits = re.sub(r"[_`']", "", text.strip().lower())
+    found = []
+    if match := re.fullmatch(r"(?:0x)?0*([0-9a-f]{1,16})", digits):
+        found.append((int(match[1], 16), "hexadecimal"))
+    # Debuggers print hexadecimal with a backtick, or with leading zeros.
+    if re.fullmatch(r"[1-9][0-9]{0,19}", digits) and "`" not in text and int(digits) < 1 << 64:
+        found.insert(0, (int(digits), "decimal"))
+    if not found:
+        raise UsageError(f"{text!r} is not a 64-bit address; write it as 0x7f12a4c01000, 7F12`A4C01000 or in decimal")
+    return found
+
+
+class _Tenants:
+    """The buffers that have had one range of addresses, in the order in which they got it."""
+
+    __slots__ = ("_buffers", "_ends", "_starts")
+
+    def __init__(self, buffers: list[Buffer]) -> None:
+        self._buffers = sorted(buffers, key=lambda buffer: buffer.bound or buffer.created)
+        self._starts = [buffer.bound or buffer.created for buffer in self._buffers]
+        self._ends = list(accumulate((buffer.ended or math.inf for buffer in self._buffers), max))
+
+    def live(self, at: int) -> list[Buffer]:
+        chosen = self._buffers[bisect_right(self._ends, at) : bisect_right(self._starts, at)]
+        return [buffer for buffer in chosen if buffer.is_live(at)]
+
+    def last_ended(self, at: int) -> Buffer | None:
+        """Given that none is live."""
+        started = bisect_right(self._starts, at)
+        return self._buffers[bisect_left(self._ends, self._ends[started - 1])] if started else None
+
+
+Span = tuple[int, int]
+
+
+class AddressMap:
+    def __init__(self, inventory: Inventory) -> None:
+        self._inventory = inventory
+        self._buffers: dict[Span, list[Buffer]] = {}
+        for buffer in inventory.buffers.values():
+            if buffer.address is not None and buffer.size > 0:
+                self._buffers.setdefault((buffer.address, buffer.address + buffer.size), []).append(buffer)
+        self.spans = sorted(self._buffers)
+        """The start and end of each range that a buffer ever had."""
+        self._tenants: dict[Span, _Tenants] = {}
+        # Spans of like size are searched together, so that a huge buffer does not slow the search among small ones.
+        self._by_scale: dict[int, list[Span]] = {}
+        for span in self.spans:
+            self._by_scale.setdefault((span[1] - span[0]).bit_length() // 2 * 2 + 1, []).append(span)
+
+    @cached_property
+    def _by_end(self) -> list[Span]:
+        return sorted(self.spans, key=lambda span: span[1])
+
+    def _spans_at(self, address: int) -> Iterator[Span]:
+        for scale, spans in self._by_scale.items():
+            for span in spans[bisect_left(spans, (address - (1 << scale),)) : bisect_left(spans, (address + 1,))]:
+                if address < span[1]:
+                    yield span
+
+    def _tenants_of(self, span: Span) -> _Tenants:
+        if span not in self._tenants:
+            self._tenants[span] = _Tenants(self._buffers[span])
+        return self._tenants[span]
+
+    def _live(self, span: Span, at: int | None) -> list[Buffer]:
+        buffers = self._buffers[span]
+        if at is None:
+            return buffers
+        if len(buffers) == 1:
+            return buffers if buffers[0].is_live(at) else []
+        return self._tenants_of(span).live(at)
+
+    def owners(self, address: int, at: int | None) -> list[Buffer]:
+        """The smallest comes first, as it says the most about the address."""
+        found = [buffer for span in self._spans_at(address) for buffer in self._live(span, at)]
+        return found if len(found) < 2 else sorted(found, key=lambda buffer: (buffer.size, buffer.id))
+
+    def former_owner(self, address: int, at: int) -> Buffer | None:
+        """Given that the address has no owner."""
+        found = filter(None, (self._tenants_of(span).last_ended(at) for span in self._spans_at(address)))
+        return max(found, key=lambda buffer: buffer.ended or 0, default=None)
+
+    def _nearest(self, address: int, at: int | None) -> Location | None:
+        below = range(bisect_right(self._by_end, address, key=lambda span: span[1]) - 1, -1, -1)
+        above = range(bisect_left(self.spans, (address,)), len(self.spans))
+        sides: list[Iterable[Span]] = [map(self._by_end.__getitem__, below), map(self.spans.__getitem__, above)]
+        closest = (next((buffer for span in side for buffer in self._live(span, at)), None) for side in sides)
+        return min((locate(buffer, address) for buffer in closest if buffer), key=_distance, default=None)
+
+    def _fate(self, buffer: Buffer, at: int | None) -> str:
+        last = math.inf if at is None else at
+        if buffer.ended is None or buffer.ended > last:
+            return ""
+        allocation = self._inventory.allocations.get(buffer.memory or 0)
+        destroyed = f"was destroyed at call {buffer.destroyed}" if (buffer.destroyed or math.inf) < last + 1 else ""
+        if allocation and allocation.destroyed and allocation.destroyed <= last:
+            return f", whose memory was freed at call {allocation.destroyed}" + (destroyed and f" (it {destroyed})")
+        return f", which {destroyed}" if destroyed else f", whose device was destroyed at call {buffer.ended}"
+
+    def resolve(self, address: int, at: int | None) -> Resolution:
+        if owners := self.owners(address, at):
+            fates = tuple(self._fate(buffer, at) for buffer in owners[:_OWNERS_NAMED])
+            return Resolution(address, at, tuple(locate(buffer, address) for buffer in owners), None, None, fates)
+        if at is not None and (former := self.former_owner(address, at)):
+            return Resolution(address, at, (), locate(former, address), None, (self._fate(former, at),))
+        return Resolution(address, at, (), None, self._nearest(address, at))
+
+    def read(self, text: str) -> tuple[int, str | None]:
+        """The address, and if its digits could be in either base, the one that lands closer to a buffer."""
+
+        def distance(reading: tuple[int, str]) -> float:
+            found = self.resolve(reading[0], None)
+            return -1 if found else min(_distance(found.nearest), NEAR) if found.nearest else NEAR
+
+        choices = readings(text)
+        address, base = min(choices, key=distance)
+        return address, base if len({number for number, _ in choices}) > 1 else None
+
+
+def locate(buffer: Buffer, address: int) -> Location:
+    return Location(buffer, address - (buffer.address or 0))
