@@ -1,0 +1,147 @@
+// The executor runs the calls of a trace, and stops wherever Python has something to do.
+#pragma once
+#include "decode.h"
+#include "edit.h"
+
+// Keep the next four in step with replayer/native.py.
+typedef enum { STOP_NEEDS_INPUT, STOP_CALL, STOP_RECORD, STOP_PROBLEM, STOP_BAD_TRACE, STOP_REACHED, GO_ON } Stop;
+
+typedef enum { PROBLEM_ADDRESS, PROBLEM_GROUP_HANDLES, PROBLEM_CONTENTS, PROBLEM_RESULT, PROBLEM_NO_COMMAND } Problem;
+
+// Shared with the parent process, which reads it when this one has died.
+typedef struct {
+    uint64_t calls, call, command, last_submit;
+    uint64_t addresses_checked, addresses_matched, contents_checked, contents_matched, contents_unproven;
+    uint64_t has_fault, fault_address;
+    uint64_t bytes_read;  // set by Python
+} Status;
+
+typedef struct {
+    uint64_t handler;  // the number under which Python took the command; 0 for a call on an object that is not there
+    void *arguments;
+    uint64_t id;  // of the first object that the call makes, or that the problem concerns
+    int64_t recorded_result;
+    uint64_t memory_flags;  // set by Python for an allocation
+    const void *data;       // a record, or an error's text
+    uint64_t size;
+    uint64_t problem, recorded, found;
+} Handoff;
+
+typedef struct Object Object;
+
+// An instance or a device.
+typedef struct Dispatcher {
+    PFN_vkVoidFunction functions[COMMAND_COUNT];
+    struct Dispatcher *next_device;
+    VkInstance instance;
+    VkDevice device;
+    PFN_vkGetDeviceProcAddr get_device_proc;
+    LIST_OF(VkQueue) used_queues;  // since they were last drained
+    LIST_OF(VkFence) abandoned_fences;
+    uint64_t unmet_timelines;
+    bool waits_for_events;
+} Dispatcher;
+
+struct Object {
+    uint64_t id, handle;
+    Object *next_in_bucket;
+    Dispatcher *dispatcher;
+    VkObjectType type;
+    bool is_absent;  // the replay has no such object: a surface, a callback, a physical device
+    Object *parent, *first_child, *previous_sibling, *next_sibling;
+    union {
+        struct {
+            uint8_t *bytes;
+            uint64_t size;
+            bool is_coherent;
+        } memory;
+        struct {
+            uint64_t signalled, awaited;
+        } timeline;
+        uint32_t values_per_query;
+        bool event_was_set;
+    };
+};
+
+// A handle among the current call's arguments.
+typedef struct {
+    uint64_t *slot;
+    Object *object;
+    const Field *field;
+    uint64_t id;
+} Reference;
+
+// A call that was recorded on entry, and whose result has not come yet.
+typedef struct {
+    uint64_t thread, call, command;
+    int64_t found;
+    bool compares_result;
+    Bytes deferred;  // the record of a wait, which is run when its result shows that it ended
+} Unfinished;
+
+typedef struct {
+    const Command *command;
+    void *arguments;
+    Dispatcher *dispatcher;
+    Object *parent;  // of what it makes
+    int64_t recorded;
+    bool compares_result;
+    bool is_complete;  // false for a call that is recorded apart from its result
+} Call;
+
+#define OBJECT_BUCKETS (1 << 17)
+
+typedef struct {
+    Decoder decoder;
+    Status *status;
+    Handoff handoff;
+    PFN_vkGetInstanceProcAddr get_instance_proc;
+    Call call;
+    bool awaits_python, has_absent_reference, checks_contents, lists_addresses;
+    uint64_t thread, stop_after;
+    Copies copies;
+    LIST_OF(Reference) references, outputs;
+    LIST_OF(Unfinished) unfinished;
+    LIST_OF(uint64_t) ignored_buffers;
+    Dispatcher *devices;
+    uint8_t handlers[COMMAND_COUNT];
+    Object *objects[OBJECT_BUCKETS];
+} Executor;
+
+extern Executor executor;
+
+// objects.c
+Object *find_object(uint64_t id);
+// The object whose handle was decoded into `slot`, if any.
+Object *object_in(const void *slot);
+void adopt_outputs(const Call *call, bool are_absent);
+void forget_destroyed(void);
+void forget_children(Object *object);
+void forget_all_objects(void);
+
+// calls.c
+PFN_vkVoidFunction function_of(Dispatcher *dispatcher, uint32_t command);
+#define FUNCTION(dispatcher, name) ((PFN_##name)function_of(dispatcher, CMD_##name))
+#define ARGUMENTS(name) Args_##name *a = call->arguments
+Stop report(Problem problem, uint64_t id, uint64_t recorded, uint64_t found);
+Stop bad_trace(const char *error);
+// Calls the driver, and deals with the result and with the objects made and destroyed.
+Stop execute(Call *call);
+Stop conclude(Call *call, int64_t found);
+EXPORT int64_t executor_invoke(void);
+Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);
+Stop run_result(void);
+
+// A hook takes the place of `execute`.
+typedef Stop (*Hook)(Call *call);
+extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT];
+
+// queues.c
+bool is_wait(const Command *command);
+// Waits for the submitted work, but only for a while if it may be waiting for the host in turn.
+VkResult drain(Dispatcher *device);
+
+// memory.c
+void open_memory(Object *memory, uint64_t size, VkMemoryPropertyFlags flags);
+// Runs the record if the tag is that of a memory record, and otherwise returns STOP_RECORD.
+Stop run_memory_record(Bytes tag, size_t value_count);

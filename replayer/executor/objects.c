@@ -1,0 +1,104 @@
+// The replay's objects, by the ids that the trace gives them.
+#include "executor.h"
+
+Object *find_object(uint64_t id) {
+    Object *object = executor.objects[id % OBJECT_BUCKETS];
+    while (object && object->id != id) object = object->next_in_bucket;
+    return object;
+}
+
+void resolve_handle(Decoder *d, const Field *field, uint64_t id, uint64_t *slot) {
+    Object *object = find_object(id);
+    bool has_wrong_type = object && field->target && object->type != (VkObjectType)field->target;
+    if (UNLIKELY(id >= ID_LIMIT || has_wrong_type)) {
+        reader_fail(&d->reader, has_wrong_type ? "an id names an object of another type" : "an id is larger than the limit");
+    } else if (UNLIKELY(d->in_output)) {
+        LIST_APPEND(executor.outputs, (Reference){slot, object, field, id});
+    } else if (object) {
+        *slot = object->handle;
+        executor.has_absent_reference |= object->is_absent;
+        LIST_APPEND(executor.references, (Reference){slot, object, field, id});
+    } else if (!(field->flags & FIELD_MAY_BE_JUNK)) {
+        reader_fail(&d->reader, "an id names no live object");
+    }
+}
+
+Object *object_in(const void *slot) {
+    for (size_t i = 0; i < executor.references.count; i++)
+        if (executor.references.items[i].slot == slot) return executor.references.items[i].object;
+    return NULL;
+}
+
+static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *instance) {
+    Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
+    dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
+    if (!instance) return dispatcher;
+    dispatcher->device = (VkDevice)object->handle;
+    dispatcher->get_device_proc = (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
+    dispatcher->next_device = executor.devices;
+    return executor.devices = dispatcher;
+}
+
+static void close_dispatcher(Dispatcher *dispatcher) {
+    for (Dispatcher **link = &executor.devices; *link; link = &(*link)->next_device) {
+        if (*link != dispatcher) continue;
+        *link = dispatcher->next_device;
+        break;
+    }
+    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items), free(dispatcher);
+}
+
+static bool has_own_dispatcher(const Object *object) {
+    return !object->is_absent && (object->type == VK_OBJECT_TYPE_INSTANCE || object->type == VK_OBJECT_TYPE_DEVICE);
+}
+
+static void add_object(const Reference *output, const Call *call, bool is_absent) {
+    Object *object = must(malloc(sizeof *object)), **bucket = &executor.objects[output->id % OBJECT_BUCKETS], *parent = call->parent;
+    // An absent object's id stands in for its handle, so that Python can tell them apart.
+    *object = (Object){.id = output->id, .handle = is_absent ? output->id : *output->slot, .next_in_bucket = *bucket,
+                       .dispatcher = call->dispatcher, .type = output->field->target, .is_absent = is_absent, .parent = parent};
+    *bucket = object;
+    if (has_own_dispatcher(object)) object->dispatcher = open_dispatcher(object, call->dispatcher);
+    if (!parent) return;
+    if ((object->next_sibling = parent->first_child)) object->next_sibling->previous_sibling = object;
+    parent->first_child = object;
+}
+
+void adopt_outputs(const Call *call, bool are_absent) {
+    for (size_t i = 0; i < executor.outputs.count; i++) {
+        const Reference *output = &executor.outputs.items[i];
+        bool is_absent = are_absent || !*output->slot || output->field->target == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
+        // Queues and the like are handed out more than once.
+        if (!find_object(output->id)) add_object(output, call, is_absent);
+    }
+}
+
+static void forget(Object *object) {
+    forget_children(object);
+    if (has_own_dispatcher(object)) close_dispatcher(object->dispatcher);
+    Object **link = &executor.objects[object->id % OBJECT_BUCKETS];
+    while (*link != object) link = &(*link)->next_in_bucket;
+    *link = object->next_in_bucket;
+    if (object->next_sibling) object->next_sibling->previous_sibling = object->previous_sibling;
+    if (object->previous_sibling) object->previous_sibling->next_sibling = object->next_sibling;
+    else if (object->parent) object->parent->first_child = object->next_sibling;
+    free(object);
+}
+
+void forget_children(Object *object) {
+    while (object && object->first_child) forget(object->first_child);
+}
+
+void forget_destroyed(void) {
+    for (size_t i = 0; i < executor.references.count; i++) {
+        const Reference *reference = &executor.references.items[i];
+        // By id, since a list may name an object twice.
+        Object *object = reference->field->flags & FIELD_DESTROYED ? find_object(reference->id) : NULL;
+        if (object) forget(object);
+    }
+}
+
+void forget_all_objects(void) {
+    for (size_t i = 0; i < OBJECT_BUCKETS; i++)
+        while (executor.objects[i]) forget(executor.objects[i]);
+}

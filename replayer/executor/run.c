@@ -1,0 +1,134 @@
+// The loop over records, and what Python calls.
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+#include "executor.h"
+
+Executor executor;
+
+EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents, bool lists_addresses,
+                              uint64_t stop_after) {
+    decoder_open(&executor.decoder);
+    copies_open(&executor.copies);
+    executor.status = status, executor.get_instance_proc = get_instance_proc;
+    executor.checks_contents = checks_contents, executor.lists_addresses = lists_addresses, executor.stop_after = stop_after;
+    return &executor.handoff;
+}
+
+// Frees the executor's own memory, and leaves the driver's objects alone.
+EXPORT void executor_close(void) {
+    forget_all_objects();
+    decoder_close(&executor.decoder);
+    copies_release(&executor.copies);
+    for (size_t i = 0; i < executor.unfinished.count; i++) free((void *)executor.unfinished.items[i].deferred.data);
+    free(executor.unfinished.items), free(executor.references.items), free(executor.outputs.items), free(executor.ignored_buffers.items);
+    memset(&executor, 0, offsetof(Executor, objects));
+}
+
+EXPORT void executor_hand_over(const char *name, uint8_t handler) {
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        if (!strcmp(COMMANDS[i].arguments.name, name)) executor.handlers[COMMANDS[i].canonical] = handler;
+}
+
+EXPORT void executor_ignore_buffer(uint64_t id) { LIST_APPEND(executor.ignored_buffers, id); }
+
+EXPORT void executor_feed(const uint8_t *data, size_t size) { executor.decoder.reader = (Reader){data, data + size, NULL}; }
+
+static Stop run_tagged(Reader *r, size_t value_count) {
+    Bytes tag = take_bytes(r);
+    if (value_count == 1 && bytes_are(tag, "result")) return run_result();
+    if (value_count == 1 && bytes_are(tag, "thread")) return executor.thread = take_uint(r), GO_ON;
+    // The uploads that follow the last call wanted belong to the next.
+    if (executor.status->calls == executor.stop_after && (bytes_are(tag, "write") || bytes_are(tag, "patch"))) return STOP_REACHED;
+    Stop stop = run_memory_record(tag, value_count);
+    if (stop != STOP_RECORD) return stop;
+    Reader values = *r;
+    skip_values(r, value_count);
+    if (r->error || bytes_are(tag, "names")) return GO_ON;
+    if (value_count != 2 || !bytes_are(tag, "schema")) return STOP_RECORD;
+    *r = values;
+    decode_schema(&executor.decoder);
+    return GO_ON;
+}
+
+static Stop run_record(Reader *r) {
+    const uint8_t *start = r->at;
+    if (UNLIKELY(next_is_map(r))) return skip_values(r, 1), GO_ON;
+    size_t count = take_array(r);
+    if (UNLIKELY(!count)) return reader_fail(r, "a record is empty"), GO_ON;
+    if (next_is_text(r)) return run_tagged(r, count - 1);
+    if (UNLIKELY(executor.status->calls == executor.stop_after)) return STOP_REACHED;
+    return run_call(take_uint(r), count - 1, start);
+}
+
+static Stop resume(int64_t result) {
+    Call *call = &executor.call;
+    executor.awaits_python = false;
+    copies_release(&executor.copies);
+    // The replay has images of its own in place of a swapchain, but they go when it does.
+    if (call->command->canonical == CMD_vkGetSwapchainImagesKHR)
+        call->parent = object_in(&((Args_vkGetSwapchainImagesKHR *)call->arguments)->swapchain) ?: call->parent;
+    bool is_new_memory = call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
+    Stop stop = conclude(call, result);
+    if (is_new_memory)
+        open_memory(find_object(executor.outputs.items[0].id), ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo->allocationSize,
+                    executor.handoff.memory_flags);
+    return stop;
+}
+
+// `result` is that of the call that Python was last handed. When input is needed, the handoff holds what is left over.
+EXPORT Stop executor_run(int64_t result) {
+    Reader *r = &executor.decoder.reader;
+    Stop stop = executor.awaits_python ? resume(result) : GO_ON;
+    const uint8_t *start = r->at;
+    while (stop == GO_ON && !r->error && (start = r->at) < r->end) stop = run_record(r);
+    if (r->error && r->error != CUT_SHORT) return bad_trace(r->error);
+    if (stop != GO_ON && stop != STOP_RECORD) return stop;
+    executor.handoff.data = start, executor.handoff.size = r->at - start;
+    return stop == GO_ON ? STOP_NEEDS_INPUT : stop;
+}
+
+EXPORT VkResult executor_drain(void) {
+    VkResult worst = VK_SUCCESS;
+    for (Dispatcher *device = executor.devices; device; device = device->next_device) {
+        VkResult result = drain(device);
+        if (result < 0) worst = result;
+    }
+    return worst;
+}
+
+// Of the call that Python was handed: the id of the object whose handle it is to store in `slot`, or 0.
+EXPORT uint64_t executor_output_id(const uint64_t *slot) {
+    for (size_t i = 0; i < executor.outputs.count; i++)
+        if (executor.outputs.items[i].slot == slot) return executor.outputs.items[i].id;
+    return 0;
+}
+
+EXPORT const char *executor_command_name(void) { return COMMANDS[executor.call.command->canonical].arguments.name; }
+EXPORT VkInstance executor_instance(void) { return executor.call.dispatcher->instance; }
+
+// Gives the handles of a live object and of its device.
+EXPORT bool executor_find(uint64_t id, uint64_t handles[2]) {
+    const Object *object = find_object(id);
+    if (!object || object->is_absent) return false;
+    handles[0] = object->handle, handles[1] = (uint64_t)object->dispatcher->device;
+    return true;
+}
+
+static void note_fault(int signal, siginfo_t *info, void *context __attribute__((unused))) {
+    // The kernel gives no address for one that the processor refuses outright.
+    if (info->si_code > 0 && info->si_code != SI_KERNEL && !__atomic_exchange_n(&executor.status->has_fault, 1, __ATOMIC_SEQ_CST))
+        executor.status->fault_address = (uint64_t)info->si_addr;
+    sigaction(signal, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
+    raise(signal);
+}
+
+// A crash is to leave its address and no core file, and a hang must not outlive the parent.
+EXPORT void executor_watch_process(void) {
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    struct sigaction action = {.sa_sigaction = note_fault, .sa_flags = SA_SIGINFO};
+    sigaction(SIGSEGV, &action, NULL);
+    sigaction(SIGBUS, &action, NULL);
+}

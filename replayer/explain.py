@@ -1,0 +1,192 @@
+"""Turns the child's bare findings into messages, with the names and addresses that the trace knows."""
+
+import contextlib
+import signal
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ..analysis.objects import Allocation, Buffer, label
+from ..analysis.trace import Trace
+from ..formats.errors import TraceError, UsageError
+from ..formats.paths import StrPath
+from ..formats.reader import TraceFile
+from .protocol import Event, Job
+from .results import AddressCheck, Problem
+from .supervisor import Outcome
+
+T = TypeVar("T")
+
+_DEVICE_LOST = -4
+_REFUSAL = "VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS"
+_LACKS = {
+    "VK_ERROR_LAYER_NOT_PRESENT", "VK_ERROR_EXTENSION_NOT_PRESENT", "VK_ERROR_FEATURE_NOT_PRESENT",
+    "VK_ERROR_INCOMPATIBLE_DRIVER", "VK_ERROR_FORMAT_NOT_SUPPORTED",
+}  # fmt: skip
+
+
+def buffers_called(path: StrPath, keys: Iterable[int | str]) -> list[Buffer]:
+    """Every buffer that has one of these names, or failing that ids."""
+    found = []
+    with Trace(path) as trace:
+        for key in keys:
+            matches = [buffer for buffer in trace.buffers if buffer.name == key]
+            matches = matches or [buffer for buffer in trace.buffers if str(buffer.id) == str(key)]
+            if not matches:
+                raise UsageError(f"{trace.path} has no buffer {key!r}; `bdatrace buffers` lists them")
+            found += matches
+    return found
+
+
+class _Explainer:
+    def __init__(self, job: Job, file: TraceFile, trace: Trace, outcome: Outcome) -> None:
+        self._job, self._file, self._trace, self._outcome = job, file, trace, outcome
+        self._is_readable = True
+
+    def _look_up(self, query: Callable[[Trace], T]) -> T | None:
+        """A finding stands even if the trace is damaged further on."""
+        with contextlib.suppress(TraceError):
+            if self._is_readable:
+                return query(self._trace)
+        self._is_readable = False
+        return None
+
+    def name_of(self, object_id: int) -> str | None:
+        return self._look_up(lambda trace: trace.name_of(object_id))
+
+    def _label(self, noun: str, object_id: int) -> str:
+        name = self.name_of(object_id)
+        return label(noun, object_id, name) + ("" if name is None else f" (id {object_id})")
+
+    def _buffer(self, buffer_id: int) -> Buffer | None:
+        return self._look_up(lambda trace: next((buffer for buffer in trace.buffers if buffer.id == buffer_id), None))
+
+    def _allocation(self, memory_id: int | None) -> Allocation | None:
+        return self._look_up(lambda trace: next((item for item in trace.allocations if item.id == memory_id), None))
+
+    def _place(self, event: Event) -> str:
+        names = self._file.schema.command_names
+        return f"call {event['call']} ({names[event['command']]})" if event["call"] else "start-up"
+
+    def _result_name(self, result: int) -> str:
+        return self._file.names.enum("VkResult", result)
+
+    def _events(self, kind: str) -> list[Event]:
+        return [event for event in self._outcome.events if event["kind"] == kind]
+
+    def _refusal(self, event: Event) -> str:
+        made = self._allocation(event["object"]) or self._buffer(event["object"])
+        address = made.address if made else event.get("address")
+        wanted = [f"address {address:#x}"] if address else []
+        wanted += [f"opaque address {event['opaque_address']:#x}"] if "opaque_address" in event else []
+        device = self._events("device")[-1]
+        taken = "the range is taken in the replaying process"
+        other = "another device or driver than at capture"
+        cause = f"{taken}; try again, without preloaded libraries or other layers"
+        if not device["is_same"]:
+            cause = f"{other} ({device['name']}, against {device['captured_on']}); replay on that one. Or else {taken}"
+        return (
+            f"{_REFUSAL} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
+            f"of {event['size']} bytes cannot have {', '.join(wanted) or 'its recorded group handles'}. "
+            f"Likely cause: {cause}"
+        )
+
+    def _address(self, event: Event) -> tuple[str, str]:
+        buffer = self._buffer(event["object"])
+        for misplaced in self._events("misplaced"):
+            if buffer and buffer.memory == misplaced["object"]:
+                return "invalid-opaque-capture-address", self._refusal(misplaced)
+        noun = "buffer" if "Buffer" in self._place(event) else "acceleration structure"
+        memory = self._allocation(buffer.memory) if buffer else None
+        reason = ""
+        if not self._job.uses_opaque_addresses:
+            reason = "; that is to be expected with --no-opaque-addresses"
+        elif memory and not memory.opaque_address:
+            reason = f"; {memory} got no opaque address at capture, so it cannot be put back"
+        return "address-mismatch", (
+            f"{self._place(event)}: {self._label(noun, event['object'])} "
+            f"is at {event['found']:#x}, and was at {event['recorded']:#x} at capture{reason}"
+        )
+
+    def _contents(self, event: Event) -> str:
+        buffer = self._buffer(event["object"])
+        start = event["offset"] - ((buffer and buffer.offset) or 0)
+        return (
+            f"after {self._place(event)}: {self._label('buffer', event['object'])} does not hold what it did "
+            f"at capture, in its bytes {start} to {start + event['size'] - 1}. If a shader varies from run to run, "
+            f"as with an atomic append, use --contents warn or --ignore-buffer {event['object']}"
+        )
+
+    def _result(self, event: Event) -> tuple[str, str]:
+        found = self._result_name(event["found"])
+        if event["found"] == _DEVICE_LOST:
+            return "device-lost", f"the device was lost ({found}) at {self._place(event)}{self._last_submit(event)}"
+        if event["kind"] == "own-call-failed":
+            return "no-device", f"at {self._place(event)}, the replayer's own {event['name']} gave {found}"
+        recorded = self._result_name(event["recorded"])
+        kind = "no-device" if found in _LACKS else "result-mismatch"
+        return kind, f"{self._place(event)} gave {found}, and gave {recorded} at capture"
+
+    def _last_submit(self, event: Event) -> str:
+        submit = self._outcome.status["last_submit"]
+        return f", after the submit at call {submit}" if submit and submit != event["call"] else ""
+
+    def _crash(self, event: Event) -> str:
+        code, status = event["return_code"], self._outcome.status
+        cause = f"exit status {code}"
+        if code < 0:
+            cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
+        message = f"the driver crashed ({cause}) at {self._place(event)}{self._last_submit(event)}"
+        if status["has_fault"]:
+            owner = self._look_up(lambda trace: trace.resolve(status["fault_address"], status["calls"]).describe())
+            message += f": a fault at address {status['fault_address']:#x}" + (f", which is {owner}" if owner else "")
+        return message
+
+    def describe(self, event: Event) -> tuple[str, str] | None:
+        """The kind of problem and its message, if the event is one."""
+        match event["kind"]:
+            case "refused":
+                return "invalid-opaque-capture-address", self._refusal(event)
+            case "address":
+                return self._address(event)
+            case "group-handles":
+                pipeline = self._label("pipeline", event["object"])
+                return (
+                    "address-mismatch",
+                    f"{self._place(event)}: {pipeline} has other shader group handles than at capture",
+                )
+            case "contents":
+                return "content-mismatch", self._contents(event)
+            case "result" | "own-call-failed":
+                return self._result(event)
+            case "no-command":
+                return "no-device", f"missing: the device does not have the command of {self._place(event)}"
+            case "no-instance":
+                result = self._result_name(event["found"])
+                return "no-device", f"missing: a Vulkan driver (vkCreateInstance gave {result}); see `bdatrace doctor`"
+            case "no-device" | "incomplete-trace":
+                return event["kind"], event["text"]
+            case "damaged":
+                return "bad-trace", event["text"]
+            case "bad-trace":
+                return "bad-trace", str(self._file.malformed(f"{event['text']}, near call {event['call']}"))
+            case "crash":
+                return "crash", self._crash(event)
+            case "hang":
+                place = self._place(event) + self._last_submit(event)
+                return "hang", f"the driver hung: nothing happened for {event['seconds']:g} s at {place}"
+        return None
+
+
+def explain(job: Job, outcome: Outcome) -> tuple[list[Problem], list[AddressCheck]]:
+    with contextlib.closing(TraceFile(job.path)) as file, Trace(job.path) as trace:
+        explainer = _Explainer(job, file, trace, outcome)
+        described = ((event["call"], explainer.describe(event)) for event in outcome.events)
+        problems = [Problem(found[0], call, found[1]) for call, found in described if found]
+        checks = [
+            AddressCheck(
+                event["call"], event["object"], explainer.name_of(event["object"]), event["recorded"], event["found"]
+            )
+            for event in outcome.events
+            if event["kind"] == "address-check"
+        ]
+    return problems, checks

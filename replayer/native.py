@@ -1,0 +1,60 @@
+"""The executor, as Python sees it. The numbers here are those of executor/executor.h."""
+
+import ctypes
+from typing import Any
+
+from ..formats.libraries import load_library
+from .binding import ffi, lib
+
+NEEDS_INPUT, CALL, RECORD, PROBLEM, BAD_TRACE, REACHED = range(6)
+PROBLEM_KINDS = ("address", "group-handles", "contents", "result", "no-command")
+
+# The words of the handoff.
+HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
+
+_library = load_library("executor", {})
+
+
+def _function(name: str, signature: str) -> Any:
+    """Through cffi, whose calls cost a third of ctypes' and take the `vulkan` package's pointers."""
+    return ffi.cast(signature, ctypes.cast(getattr(_library, f"executor_{name}"), ctypes.c_void_p).value)
+
+
+_open = _function("open", "void *(*)(void *, void *, _Bool, _Bool, uint64_t)")
+watch_process = _function("watch_process", "void (*)(void)")
+hand_over = _function("hand_over", "void (*)(char *, uint8_t)")
+ignore_buffer = _function("ignore_buffer", "void (*)(uint64_t)")
+feed = _function("feed", "void (*)(char *, size_t)")
+run = _function("run", "int (*)(int64_t)")
+drain = _function("drain", "int (*)(void)")
+find = _function("find", "_Bool (*)(uint64_t, void **)")
+
+# These concern the call that Python has been handed.
+invoke = _function("invoke", "int64_t (*)(void)")
+stand_in = _function("stand_in", "void (*)(void)")
+output_id = _function("output_id", "uint64_t (*)(void *)")
+command_name = _function("command_name", "char *(*)(void)")
+instance = _function("instance", "void *(*)(void)")
+chain_find = _function("chain_find", "void *(*)(void *, int)")
+chain_remove = _function("chain_remove", "void (*)(void *, int)")
+set_bits = _function("set_bits", "_Bool (*)(void *, char *, char *, uint64_t)")
+missing_features = _function("missing_features", "char *(*)(void *, void *, void *, char *)")
+
+
+class Handoff:
+    """Where the executor says why it stopped. The three attributes are views of the same words."""
+
+    def __init__(self, status: memoryview, checks_contents: bool, lists_addresses: bool, stop_after: int) -> None:
+        loader = ffi.cast("void *", lib.vkGetInstanceProcAddr)
+        address = _open(ffi.from_buffer(status), loader, checks_contents, lists_addresses, stop_after)
+        self.words = ffi.cast("uint64_t *", address)
+        self.signed = ffi.cast("int64_t *", address)
+        self.pointers = ffi.cast("void ***", address)
+
+    @property
+    def arguments(self) -> Any:
+        """Every argument of the commands that Python takes fills one word."""
+        return self.pointers[ARGUMENTS]
+
+    def data(self) -> bytes:
+        return bytes(ffi.buffer(self.pointers[DATA], self.words[SIZE]))

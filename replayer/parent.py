@@ -1,0 +1,133 @@
+"""`bdatrace.replay`: checks what is asked for, has a child do it, and puts the result together."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal
+
+from ..formats.errors import TraceError, UsageError
+from ..formats.paths import StrPath
+from ..layer.environment import VALIDATION_LAYER, with_layers
+from .protocol import Job
+from .results import AddressCheck, Problem, ReplayResult, Tally
+from .supervisor import Outcome, supervise
+
+# Each child has another random layout, so the range of an import is seldom taken twice.
+_TRIES_FOR_IMPORTS = 3
+_ROUTINE_EVENTS = {"device", "warning", "screenshot", "finished", "over"}
+
+
+def replay(
+    path: StrPath,
+    *,
+    gpu: int | None = None,
+    validate: bool = False,
+    screenshots: Iterable[int | range] = (),
+    screenshot_dir: StrPath = ".",
+    timeout: float | None = None,
+    contents: Literal["strict", "warn", "off"] = "strict",
+    ignore_buffers: Iterable[int | str] = (),
+    opaque_addresses: bool = True,
+    list_addresses: bool = False,
+    env: Mapping[str, str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> ReplayResult:
+    """Replay a trace in a child process, and prove its addresses and contents.
+
+    The arguments are those of `bdatrace replay`. `env` replaces the child's environment, and `progress` is called
+    with the bytes read and the file's size. Whatever the driver does becomes a problem in the result. Raises
+    TraceError for a file that is no trace at all, and UsageError for an argument that cannot be acted on.
+    """
+    if contents not in ("strict", "warn", "off"):
+        raise UsageError(f"contents must be strict, warn or off, not {contents!r}")
+    if (gpu is not None and gpu < 0) or (timeout is not None and not timeout > 0):
+        raise UsageError("the device's number cannot be negative, and a timeout must be above 0")
+    job = Job(
+        path=os.fspath(path),
+        gpu=gpu,
+        checks_contents=contents != "off",
+        ignored_buffers=_buffer_ids(path, [ignore_buffers] if isinstance(ignore_buffers, str) else [*ignore_buffers]),
+        uses_opaque_addresses=opaque_addresses,
+        lists_addresses=list_addresses,
+        validates=validate,
+        screenshots=_frame_ranges(screenshots, os.fspath(screenshot_dir)),
+        screenshot_dir=os.fspath(screenshot_dir),
+    )
+    return run_job(job, env, timeout, progress, forgives_contents=contents == "warn")
+
+
+def _buffer_ids(path: StrPath, wanted: list[int | str]) -> tuple[int, ...]:
+    if not wanted:
+        return ()
+    from .explain import buffers_called
+
+    return tuple(buffer.id for buffer in buffers_called(path, wanted))
+
+
+def _frame_ranges(frames: Iterable[int | range], folder: str) -> tuple[tuple[int, int], ...]:
+    spans = [frames] if isinstance(frames, range) else [range(f, f + 1) if isinstance(f, int) else f for f in frames]
+    spans = [part for span in spans for part in ([span] if span.step == 1 else [range(f, f + 1) for f in span]) if part]
+    if any(span.start < 1 for span in spans):
+        raise UsageError("frames count from 1")
+    try:
+        if spans:
+            os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"cannot create the screenshot folder {folder}: {error.strerror}") from None
+    return tuple((span.start, span.stop - 1) for span in spans)
+
+
+def run_job(
+    job: Job,
+    env: Mapping[str, str] | None,
+    timeout: float | None,
+    progress: Callable[[int, int], None] | None,
+    forgives_contents: bool,
+) -> ReplayResult:
+    extra = [VALIDATION_LAYER] if job.validates else []
+    environment = with_layers(os.environ if env is None else env, capturing=False, extra=extra)
+
+    def on_progress(done: int) -> None:
+        if progress and done:
+            progress(done, os.path.getsize(job.path))
+
+    for tries_left in reversed(range(_TRIES_FOR_IMPORTS)):
+        outcome = supervise(job._replace(forgives_imports=not tries_left), environment, timeout, on_progress)
+        if not any(event.get("is_import") for event in outcome.events):
+            break
+    for event in outcome.events:
+        if event["kind"] in ("unreadable", "usage"):
+            raise (UsageError if event["kind"] == "usage" else TraceError)(event["text"])
+    return _result(job, outcome, forgives_contents)
+
+
+def _result(job: Job, outcome: Outcome, forgives_contents: bool) -> ReplayResult:
+    def texts(kind: str, key: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(event[key] for event in outcome.events if event["kind"] == kind))
+
+    status, warnings = outcome.status, list(texts("warning", "text"))
+    problems: list[Problem] = []
+    checks: list[AddressCheck] = []
+    if any(event["kind"] not in _ROUTINE_EVENTS for event in outcome.events):
+        # Only now is the trace read for names and addresses.
+        from .explain import explain
+
+        problems, checks = explain(job, outcome)
+    for end in (event for event in outcome.events if event["kind"] == "finished"):
+        if not end["is_complete"] and not job.extraction:
+            message = (
+                f"the trace is incomplete: it is cut short after call {status['calls']}, and that much was replayed"
+            )
+            problems.append(Problem("incomplete-trace", status["calls"], message))
+        if any(last > end["frames"] for _, last in job.screenshots):
+            warnings.append(f"the trace has {end['frames']} frames, so there are no screenshots of later ones")
+    return ReplayResult(
+        calls=status["calls"],
+        addresses=Tally(status["addresses_checked"], status["addresses_matched"]),
+        contents=Tally(status["contents_checked"], status["contents_matched"]),
+        unproven=status["contents_unproven"],
+        problems=tuple(p._replace(is_warning=forgives_contents and p.kind == "content-mismatch") for p in problems),
+        warnings=tuple(warnings),
+        devices=texts("device", "name"),
+        screenshots=texts("screenshot", "path"),
+        address_checks=tuple(checks),
+    )

@@ -1,0 +1,123 @@
+"""Feeds a trace to the executor, and takes the calls and records that it stops at."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..formats.reader import TraceFile
+from ..formats.scanner import BadRecord, unpack
+from ..formats.summary import as_text
+from . import native, readback
+from .binding import check, ffi
+from .devices import Devices
+from .native import CALL, HANDLER, NEEDS_INPUT, PROBLEM, REACHED, RECORD
+from .protocol import STATUS_FIELDS, Ended, Job, Reporter
+from .recreate import Recreator
+from .windows import Windows
+
+_BYTES_READ = STATUS_FIELDS.index("bytes_read")
+_MOST_REPORTS = 100
+
+
+class Player:
+    def __init__(self, job: Job, reporter: Reporter, status: memoryview) -> None:
+        self._job, self._reporter, self._status = job, reporter, status
+        self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses, job.stop_after)
+        self._devices = devices = Devices(job, reporter)
+        self._recreator = recreator = Recreator(job, reporter, handoff, devices)
+        self._windows = windows = Windows(job, reporter, handoff, devices)
+        self._is_complete = False
+        self._reported: set[tuple[str, int]] = set()
+        handlers: dict[str, Callable[[], int]] = {
+            "vkCreateInstance": lambda: devices.create_instance(handoff.arguments),
+            "vkCreateDevice": recreator.create_device,
+            "vkCreateBuffer": recreator.create_buffer,
+            "vkAllocateMemory": recreator.allocate_memory,
+            "vkCreateAccelerationStructureKHR": recreator.create_acceleration_structure,
+            "vkCreateRayTracingPipelinesKHR": recreator.create_ray_tracing_pipelines,
+            "vkCreateSwapchainKHR": windows.create_swapchain,
+            "vkDestroySwapchainKHR": windows.destroy_swapchain,
+            "vkGetSwapchainImagesKHR": windows.get_images,
+            "vkAcquireNextImageKHR": windows.acquire,
+            "vkAcquireNextImage2KHR": windows.acquire2,
+            "vkQueuePresentKHR": windows.present,
+        }
+        self._handlers = [windows.call_on_absent_object, *handlers.values()]
+        for handler, name in enumerate(handlers, 1):
+            native.hand_over(name.encode(), handler)
+        for buffer in job.ignored_buffers:
+            native.ignore_buffer(buffer)
+
+    def play(self, trace: TraceFile) -> None:
+        trace.on_progress = lambda done, _: self._status.__setitem__(_BYTES_READ, done)
+        try:
+            for piece in trace.pieces(self._handoff.data):
+                native.feed(piece, len(piece))
+                if not self._run():
+                    break
+        except (BadRecord, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            # The executor has checked every call, but not the records that Python reads, nor how the two fit.
+            raise Ended("bad-trace", text=f"a record is not as the format describes it ({error!r})") from None
+        # A program that died in a submit has the replay die here.
+        check(native.drain(), "vkWaitForFences")
+        if self._job.extraction:
+            self._extract(*self._job.extraction)
+        self._reporter.send("finished", is_complete=self._is_complete, frames=self._windows.frames)
+
+    def _run(self) -> bool:
+        """Until the piece is used up. False once the last call wanted has been made."""
+        run, handlers, words, result = native.run, self._handlers, self._handoff.words, 0
+        while True:
+            stop = run(result)
+            if stop == CALL:
+                result = handlers[words[HANDLER]]()
+            elif stop == RECORD:
+                self._take_record(unpack(self._handoff.data())[0])
+            elif stop == PROBLEM:
+                self._take_problem()
+            elif stop in (NEEDS_INPUT, REACHED):
+                return bool(stop == NEEDS_INPUT)
+            else:
+                raise Ended("bad-trace", text=self._handoff.data().decode())
+
+    def _take_record(self, record: list[Any]) -> None:
+        match record:
+            case ["opaque", _, changes, ids, addresses]:
+                self._recreator.note_opaque_addresses(changes, ids, addresses)
+            case ["group_handles", pipeline, bytes(handles)]:
+                self._recreator.note_group_handles(pipeline, handles)
+            case ["device", physical, dict(facts)]:
+                self._devices.recorded[physical] = facts
+            case ["note", "call-too-large", note]:
+                raise Ended("incomplete-trace", text=as_text(note))
+            case ["note", _, note] if self._is_news("note", len(self._reported)):
+                self._reporter.send("warning", text=f"at capture, {as_text(note)}")
+            case ["index_at", _]:
+                self._is_complete = True
+
+    def _is_news(self, kind: str, key: int) -> bool:
+        if (kind, key) in self._reported or sum(seen == kind for seen, _ in self._reported) >= _MOST_REPORTS:
+            return False
+        self._reported.add((kind, key))
+        return True
+
+    def _take_problem(self) -> None:
+        kind = native.PROBLEM_KINDS[self._handoff.words[native.PROBLEM_KIND]]
+        values = self._handoff.signed if kind == "result" else self._handoff.words
+        object_id, recorded, found = values[native.ID], values[native.RECORDED], values[native.FOUND]
+        if kind == "address" and self._job.lists_addresses:
+            self._reporter.send("address-check", object=object_id, recorded=recorded, found=found)
+        if kind == "contents":
+            if self._is_news(kind, object_id):
+                self._reporter.send(kind, object=object_id, offset=recorded, size=found)
+        elif kind == "result" and found >= 0:
+            if self._is_news(kind, len(self._reported)):
+                self._reporter.send(kind, recorded=recorded, found=found)
+        elif kind != "address" or recorded != found:
+            # Going on would submit work that holds a wrong address, or uses what was not made.
+            raise Ended(kind, object=object_id, recorded=recorded, found=found)
+
+    def _extract(self, memory: int, offset: int, size: int, fd: int) -> None:
+        handles = ffi.new("void *[2]")
+        if self._status[STATUS_FIELDS.index("calls")] == self._job.stop_after and native.find(memory, handles):
+            with open(fd, "wb") as file:
+                file.write(readback.read_memory(self._devices[handles[1]], handles[0], offset, size))

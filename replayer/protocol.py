@@ -1,0 +1,53 @@
+"""What passes between the parent and the child that does the device work."""
+
+import marshal
+import os
+from typing import Any, NamedTuple
+
+# The words of the status page, as in executor.h.
+STATUS_FIELDS = (
+    "calls", "call", "command", "last_submit", "addresses_checked", "addresses_matched", "contents_checked",
+    "contents_matched", "contents_unproven", "has_fault", "fault_address", "bytes_read",
+)  # fmt: skip
+STATUS_SIZE = 8 * len(STATUS_FIELDS)
+NO_LIMIT = (1 << 64) - 1
+
+Event = dict[str, Any]
+
+
+class Job(NamedTuple):
+    path: str
+    gpu: int | None = None
+    checks_contents: bool = True
+    ignored_buffers: tuple[int, ...] = ()
+    uses_opaque_addresses: bool = True
+    lists_addresses: bool = False
+    validates: bool = False
+    screenshots: tuple[tuple[int, int], ...] = ()
+    """Ranges of frames, both ends included."""
+    screenshot_dir: str = "."
+    stop_after: int = NO_LIMIT
+    extraction: tuple[int, int, int, int] | None = None
+    """The memory, offset and size to read when the replay stops, and the descriptor to write them to."""
+    forgives_imports: bool = False
+    """Whether imported memory may go elsewhere if its range is taken."""
+
+
+class Ended(Exception):
+    """Ends the replay in the child. The event says why."""
+
+    def __init__(self, kind: str, **details: Any) -> None:
+        self.kind, self.details = kind, details
+
+
+class Reporter:
+    """The child's end of the pipe. Each event is sent at once, since the child may die at any time."""
+
+    def __init__(self, fd: int, status: memoryview) -> None:
+        self._fd, self._status = fd, status
+
+    def send(self, kind: str, **details: Any) -> None:
+        place = {name: self._status[STATUS_FIELDS.index(name)] for name in ("call", "command")}
+        data = marshal.dumps({"kind": kind, **place, **details})
+        while data:
+            data = data[os.write(self._fd, data) :]

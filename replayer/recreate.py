@@ -1,0 +1,138 @@
+"""Recreates buffers, memory, acceleration structures and ray-tracing pipelines with their opaque addresses."""
+
+from itertools import repeat
+from typing import Any
+
+from . import native
+from .binding import NULL, ffi, lib, number, struct
+from .devices import Change, Devices, apply_changes
+from .native import ARGUMENTS, ID, MEMORY_FLAGS, Handoff
+from .protocol import Ended, Job, Reporter
+
+_REFUSED = lib.VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS
+_BUFFER_INFO = ffi.typeof("VkBufferCreateInfo *")
+_IMPORTS = (lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT, lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR)
+
+
+class Treatment:
+    """What the interceptors changed in a create info. The replay makes the same changes and no others."""
+
+    def __init__(self, changes: list[Any]) -> None:
+        self.changes: list[Change] = [(owner.encode(), field.encode(), bits) for owner, field, bits in changes]
+        # The usual case, which is worth doing without looking up names.
+        is_plain = [change[:2] for change in changes] == [["VkBufferCreateInfo", "flags"]]
+        self.buffer_flags: int = changes[0][2] if is_plain else 0
+
+
+_UNTREATED = (Treatment([]), 0)
+
+
+class Recreator:
+    def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices) -> None:
+        self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
+        self._pending: dict[int, tuple[Treatment, int]] = {}
+        self._group_handles: dict[int, bytes] = {}
+        self._buffer_address = struct(
+            "VkBufferOpaqueCaptureAddressCreateInfo", "BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO"
+        )
+        self._memory_address = struct(
+            "VkMemoryOpaqueCaptureAddressAllocateInfo", "MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO"
+        )
+
+    def note_opaque_addresses(self, changes: list[Any], ids: list[int], addresses: list[int]) -> None:
+        wanted = addresses if self._job.uses_opaque_addresses else [0] * len(addresses)
+        self._pending.update(zip(ids, zip(repeat(Treatment(changes)), wanted), strict=True))
+
+    def note_group_handles(self, pipeline: int, handles: bytes) -> None:
+        if self._job.uses_opaque_addresses:
+            self._group_handles[pipeline] = handles
+
+    def _take(self, object_id: int, device: Any) -> tuple[Treatment, int]:
+        found = self._pending.pop(object_id, _UNTREATED)
+        return found if self._devices.all_have_feature or self._devices[device].has_feature else _UNTREATED
+
+    def create_device(self) -> int:
+        treatment, _ = self._pending.pop(self._handoff.words[ID], _UNTREATED)
+        return self._devices.create_device(self._handoff.arguments, treatment.changes)
+
+    def create_buffer(self) -> int:
+        handoff = self._handoff
+        arguments = handoff.pointers[ARGUMENTS]
+        device, info = arguments[0], ffi.cast(_BUFFER_INFO, arguments[1])
+        treatment, address = self._take(handoff.words[ID], device)
+        if treatment.buffer_flags:
+            info.flags |= treatment.buffer_flags
+        else:
+            apply_changes(info, treatment.changes)
+        opaque = self._buffer_address
+        if chain := info.pNext:
+            # If the application asked for an address itself, it is the recorded one.
+            native.chain_remove(info, opaque.sType)
+            chain = info.pNext
+        if address:
+            opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = chain, address, opaque
+        result: int = lib.vkCreateBuffer(device, info, NULL, arguments[3])
+        if result == _REFUSED:
+            raise Ended("refused", object=handoff.words[ID], noun="buffer", size=info.size, opaque_address=address)
+        return result
+
+    def allocate_memory(self) -> int:
+        arguments, memory_id = self._handoff.arguments, self._handoff.words[ID]
+        device, info = self._devices[arguments[0]], ffi.cast("VkMemoryAllocateInfo *", arguments[1])
+        treatment, address = self._take(memory_id, device.handle)
+        apply_changes(info, treatment.changes)
+        # An import cannot ask for an address, so it is replayed as an ordinary allocation that does.
+        is_import = any(native.chain_find(info, structure_type) for structure_type in _IMPORTS)
+        opaque = self._memory_address
+        for structure_type in (*_IMPORTS, opaque.sType):
+            native.chain_remove(info, structure_type)
+        info.memoryTypeIndex = device.memory_type_for(info.memoryTypeIndex)
+        self._handoff.words[MEMORY_FLAGS] = device.memory_types[info.memoryTypeIndex]
+        if address:
+            opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = info.pNext, address, opaque
+        result: int = lib.vkAllocateMemory(device.handle, info, NULL, arguments[3])
+        if result != _REFUSED:
+            return result
+        details = {"object": memory_id, "noun": "memory", "size": info.allocationSize, "opaque_address": address}
+        if not (is_import and self._job.forgives_imports):
+            raise Ended("refused", is_import=is_import, **details)
+        self._reporter.send("misplaced", **details)
+        info.pNext = opaque.pNext
+        return int(lib.vkAllocateMemory(device.handle, info, NULL, arguments[3]))
+
+    def create_acceleration_structure(self) -> int:
+        arguments, structure_id = self._handoff.arguments, self._handoff.words[ID]
+        info = ffi.cast("VkAccelerationStructureCreateInfoKHR *", arguments[1])
+        treatment, info.deviceAddress = self._take(structure_id, arguments[0])
+        apply_changes(info, treatment.changes)
+        result: int = native.invoke()
+        if result == _REFUSED:
+            noun = "acceleration structure"
+            raise Ended("refused", object=structure_id, noun=noun, size=info.size, address=info.deviceAddress)
+        return result
+
+    def create_ray_tracing_pipelines(self) -> int:
+        arguments = self._handoff.arguments
+        arguments[1] = NULL  # the deferred operation
+        infos = ffi.cast("VkRayTracingPipelineCreateInfoKHR *", arguments[4])
+        pipelines = ffi.cast("VkPipeline *", arguments[6])
+        ids = [native.output_id(pipelines + index) for index in range(number(arguments[3]) & 0xFFFFFFFF)]
+        kept_alive = [self._prepare_pipeline(infos + index, made, arguments[0]) for index, made in enumerate(ids)]
+        result: int = native.invoke()
+        if result == _REFUSED:
+            index = next(index for index in range(len(ids)) if not pipelines[index])
+            raise Ended("refused", object=ids[index], noun="pipeline", size=len(kept_alive[index]))
+        recorded = self._handoff.signed[native.RECORDED_RESULT]
+        # Whether the work was deferred, or found in a cache, is no part of the outcome.
+        return recorded if result >= 0 and recorded >= 0 else result
+
+    def _prepare_pipeline(self, info: Any, pipeline_id: int, device: Any) -> Any:
+        treatment, _ = self._take(pipeline_id, device)
+        apply_changes(info, treatment.changes)
+        if pipeline_id:
+            info.flags &= ~lib.VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT
+        recorded = self._group_handles.pop(pipeline_id, b"")
+        handles = ffi.from_buffer(recorded if treatment.changes else b"")
+        for index in range(info.groupCount if len(handles) else 0):
+            info.pGroups[index].pShaderGroupCaptureReplayHandle = handles + index * (len(handles) // info.groupCount)
+        return handles

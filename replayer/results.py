@@ -1,0 +1,63 @@
+"""What a replay gives back."""
+
+from typing import NamedTuple
+
+# Where there are several problems, the first status in this order stands.
+STATUS_OF_KIND = {
+    "crash": 6,
+    "hang": 6,
+    "device-lost": 6,
+    "no-device": 5,
+    "invalid-opaque-capture-address": 3,
+    "address-mismatch": 1,
+    "content-mismatch": 1,
+    "result-mismatch": 1,
+    "bad-trace": 4,
+    "incomplete-trace": 4,
+}
+
+
+class Problem(NamedTuple):
+    kind: str
+    call: int
+    """The number of the call that it arose at; 0 if it is before the first."""
+    message: str
+    is_warning: bool = False
+    """A content mismatch under `contents="warn"`, which does not change the status."""
+
+
+class Tally(NamedTuple):
+    checked: int
+    matched: int
+
+
+class AddressCheck(NamedTuple):
+    call: int
+    object: int
+    name: str | None
+    recorded: int
+    replayed: int
+
+
+class ReplayResult(NamedTuple):
+    calls: int
+    addresses: Tally
+    contents: Tally
+    unproven: int
+    """Ranges of memory that were taken from the trace although the device may have been their writer."""
+    problems: tuple[Problem, ...]
+    warnings: tuple[str, ...]
+    devices: tuple[str, ...]
+    screenshots: tuple[str, ...]
+    address_checks: tuple[AddressCheck, ...]
+    """Empty unless `list_addresses` was given."""
+
+    @property
+    def status(self) -> int:
+        """What `bdatrace replay` exits with."""
+        kinds = {problem.kind for problem in self.problems if not problem.is_warning}
+        return next((status for kind, status in STATUS_OF_KIND.items() if kind in kinds), 0)
+
+    @property
+    def ok(self) -> bool:
+        return self.status == 0

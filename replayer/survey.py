@@ -1,0 +1,66 @@
+"""A small Vulkan program for `bdatrace doctor`: it lists the devices, and writes what it finds to the file named."""
+
+import json
+import sys
+from typing import Any
+
+from .protocol import Ended
+
+_VERSION_1_2 = 1 << 22 | 2 << 12
+
+
+def _version_text(version: int) -> str:
+    return f"{version >> 22 & 0x7F}.{version >> 12 & 0x3FF}.{version & 0xFFF}"
+
+
+def _describe(physical: Any) -> dict[str, Any]:
+    from .binding import NULL, ffi, lib, struct, text
+
+    driver = struct("VkPhysicalDeviceDriverProperties", "PHYSICAL_DEVICE_DRIVER_PROPERTIES")
+    properties = struct("VkPhysicalDeviceProperties2", "PHYSICAL_DEVICE_PROPERTIES_2", pNext=driver)
+    lib.vkGetPhysicalDeviceProperties2(physical, properties)
+    addresses = struct("VkPhysicalDeviceBufferDeviceAddressFeatures", "PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES")
+    lib.vkGetPhysicalDeviceFeatures2(
+        physical, struct("VkPhysicalDeviceFeatures2", "PHYSICAL_DEVICE_FEATURES_2", pNext=addresses)
+    )
+    priority, device = ffi.new("float *", 1), ffi.new("VkDevice *")
+    queue = struct("VkDeviceQueueCreateInfo", "DEVICE_QUEUE_CREATE_INFO", queueCount=1, pQueuePriorities=priority)
+    info = struct("VkDeviceCreateInfo", "DEVICE_CREATE_INFO", queueCreateInfoCount=1, pQueueCreateInfos=queue)
+    if works := lib.vkCreateDevice(physical, info, NULL, device) >= 0:
+        lib.vkDestroyDevice(device[0], NULL)
+    return {
+        "name": text(properties.properties.deviceName),
+        "driver": f"{text(driver.driverName)} {text(driver.driverInfo)}".strip(),
+        "api_version": _version_text(properties.properties.apiVersion),
+        "works": works,
+        "addresses": bool(addresses.bufferDeviceAddress),
+        "capture_replay": bool(addresses.bufferDeviceAddressCaptureReplay),
+    }
+
+
+def _survey() -> dict[str, Any]:
+    try:
+        from .binding import NULL, enumerated, ffi, layer_names, lib, struct
+    except Ended:
+        return {"loader": None, "layers": [], "devices": []}
+    version, instance = ffi.new("uint32_t *"), ffi.new("VkInstance *")
+    lib.vkEnumerateInstanceVersion(version)
+    application = struct("VkApplicationInfo", "APPLICATION_INFO", apiVersion=_VERSION_1_2)
+    physicals = []
+    if (
+        lib.vkCreateInstance(
+            struct("VkInstanceCreateInfo", "INSTANCE_CREATE_INFO", pApplicationInfo=application), NULL, instance
+        )
+        >= 0
+    ):
+        physicals = enumerated(lib.vkEnumeratePhysicalDevices, "VkPhysicalDevice", instance[0])
+    return {
+        "loader": _version_text(version[0]),
+        "layers": sorted(layer_names()),
+        "devices": [*map(_describe, physicals)],
+    }
+
+
+def main() -> None:
+    with open(sys.argv[1], "w") as file:
+        json.dump(_survey(), file)

@@ -1,0 +1,157 @@
+"""Stands in for swapchains with images of the replay's own, so that no display is needed."""
+
+import os
+from typing import Any
+
+from . import native, readback
+from .binding import NULL, check, create, ffi, lib, number, struct, text
+from .devices import Device, Devices
+from .native import Handoff
+from .protocol import Ended, Job, Reporter
+
+
+class Swapchain:
+    def __init__(self, device: Device, info: Any) -> None:
+        self.device = device
+        self.images: list[Any] = []
+        self.allocations: list[Any] = []
+        is_mutable = info.flags & lib.VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR
+        families = [info.pQueueFamilyIndices[i] for i in range(info.queueFamilyIndexCount) if info.pQueueFamilyIndices]
+        self._families = ffi.new("uint32_t[]", families)
+        self.image_info = struct(
+            "VkImageCreateInfo",
+            "IMAGE_CREATE_INFO",
+            flags=lib.VK_IMAGE_CREATE_MUTABLE_FORMAT_BIT | lib.VK_IMAGE_CREATE_EXTENDED_USAGE_BIT if is_mutable else 0,
+            imageType=lib.VK_IMAGE_TYPE_2D,
+            format=info.imageFormat,
+            extent=[info.imageExtent.width, info.imageExtent.height, 1],
+            mipLevels=1,
+            arrayLayers=info.imageArrayLayers,
+            samples=lib.VK_SAMPLE_COUNT_1_BIT,
+            usage=info.imageUsage | lib.VK_IMAGE_USAGE_TRANSFER_SRC_BIT,
+            sharingMode=info.imageSharingMode,
+            queueFamilyIndexCount=len(families),
+            pQueueFamilyIndices=self._families,
+        )
+
+    def image(self, index: int) -> Any:
+        """The trace says how many there are only by asking for them."""
+        handle = self.device.handle
+        if index >= 1024:
+            raise ValueError("a swapchain has more images than the limit")
+        while len(self.images) <= index:
+            image, needs = create("vkCreateImage", "VkImage", handle, self.image_info), struct("VkMemoryRequirements")
+            lib.vkGetImageMemoryRequirements(handle, image, needs)
+            self.images.append(image)
+            self.allocations.append(readback.allocate(self.device, needs, for_host=False))
+            check(lib.vkBindImageMemory(handle, image, self.allocations[-1], 0), "vkBindImageMemory")
+        return self.images[index]
+
+
+class Windows:
+    """A swapchain's handle is its id in the trace."""
+
+    def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices) -> None:
+        self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
+        self._swapchains: dict[int, Swapchain] = {}
+        self.frames = 0
+        self._signal = struct("VkSubmitInfo", "SUBMIT_INFO", pSignalSemaphores=NULL)
+        self._wait = struct("VkSubmitInfo", "SUBMIT_INFO")
+
+    def create_swapchain(self) -> int:
+        arguments = self._handoff.arguments
+        info = ffi.cast("VkSwapchainCreateInfoKHR *", arguments[1])
+        self._swapchains[self._handoff.words[native.ID]] = Swapchain(self._devices[arguments[0]], info)
+        return 0
+
+    def destroy_swapchain(self) -> int:
+        if swapchain := self._swapchains.pop(number(self._handoff.arguments[1]), None):
+            native.drain()
+            for image, memory in zip(swapchain.images, swapchain.allocations, strict=True):
+                lib.vkDestroyImage(swapchain.device.handle, image, NULL)
+                lib.vkFreeMemory(swapchain.device.handle, memory, NULL)
+        return 0
+
+    def get_images(self) -> int:
+        arguments = self._handoff.arguments
+        if arguments[2] and (images := ffi.cast("VkImage *", arguments[3])):
+            for index in range(ffi.cast("uint32_t *", arguments[2])[0]):
+                images[index] = self._swapchains[number(arguments[1])].image(index)
+        native.stand_in()
+        return 0
+
+    def _acquire(self, device: Any, semaphore: Any, fence: Any) -> int:
+        # The application got the recorded image, and only has to hear that it is ready.
+        if self._handoff.signed[native.RECORDED_RESULT] in (lib.VK_SUCCESS, lib.VK_SUBOPTIMAL_KHR):
+            semaphores = self._signal.pSignalSemaphores = ffi.new("VkSemaphore *", semaphore)
+            self._signal.signalSemaphoreCount = bool(semaphores[0])
+            check(lib.vkQueueSubmit(self._devices[device].any_queue, 1, self._signal, fence), "vkQueueSubmit")
+        native.stand_in()
+        return 0
+
+    def acquire(self) -> int:
+        arguments = self._handoff.arguments
+        return self._acquire(arguments[0], arguments[3], arguments[4])
+
+    def acquire2(self) -> int:
+        arguments = self._handoff.arguments
+        info = ffi.cast("VkAcquireNextImageInfoKHR *", arguments[1])
+        return self._acquire(arguments[0], info.semaphore, info.fence)
+
+    def present(self) -> int:
+        queue, info = self._handoff.arguments[0], ffi.cast("VkPresentInfoKHR *", self._handoff.arguments[1])
+        self.frames += 1
+        if count := info.waitSemaphoreCount:
+            stages = ffi.new("VkPipelineStageFlags[]", [lib.VK_PIPELINE_STAGE_ALL_COMMANDS_BIT] * count)
+            wait = self._wait
+            wait.waitSemaphoreCount, wait.pWaitSemaphores, wait.pWaitDstStageMask = count, info.pWaitSemaphores, stages
+            check(lib.vkQueueSubmit(queue, 1, wait, NULL), "vkQueueSubmit")
+        if any(first <= self.frames <= last for first, last in self._job.screenshots):
+            for index in range(info.swapchainCount):
+                self._shoot(queue, self._swapchains[number(info.pSwapchains[index])], info.pImageIndices[index], index)
+        if chained := native.chain_find(info, lib.VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT):
+            fences = ffi.cast("VkSwapchainPresentFenceInfoEXT *", chained)
+            for index in range(fences.swapchainCount if fences.pFences else 0):
+                check(lib.vkQueueSubmit(queue, 0, NULL, fences.pFences[index]), "vkQueueSubmit")
+        native.stand_in()
+        return 0
+
+    def _shoot(self, queue: Any, swapchain: Swapchain, image_index: int, window: int) -> None:
+        from . import screenshots
+
+        info = swapchain.image_info
+        if not (texel_size := screenshots.texel_size(info.format)):
+            self._reporter.send("warning", text=f"no screenshots can be written of images in VkFormat {info.format}")
+            return
+        size = (info.extent.width, info.extent.height)
+        texels = readback.read_presented_image(swapchain.device, queue, swapchain.image(image_index), *size, texel_size)
+        path = os.path.join(self._job.screenshot_dir, f"frame_{self.frames}{f'_{window + 1}' if window else ''}.png")
+        try:
+            screenshots.write_png(path, texels, info.format, *size)
+        except OSError as error:
+            raise Ended("usage", text=f"cannot write {path}: {error.strerror}; choose another folder") from None
+        self._reporter.send("screenshot", path=path)
+
+    def call_on_absent_object(self) -> int:
+        """Most of these set or ask something about a window, and are left out."""
+        name, arguments = text(native.command_name()), self._handoff.arguments
+        if name == "vkCreateImage":
+            native.chain_remove(arguments[1], lib.VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR)
+            return int(native.invoke())
+        if name == "vkBindImageMemory2":
+            for index in range(number(arguments[1]) & 0xFFFFFFFF):
+                self._bind_to_own_memory(ffi.cast("VkBindImageMemoryInfo *", arguments[2]) + index)
+            return int(native.invoke())
+        if name.startswith("vkWaitForPresent"):
+            native.drain()
+        native.stand_in()
+        return 0
+
+    def _bind_to_own_memory(self, info: Any) -> None:
+        structure_type = lib.VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_SWAPCHAIN_INFO_KHR
+        if chained := native.chain_find(info, structure_type):
+            wanted = ffi.cast("VkBindImageMemorySwapchainInfoKHR *", chained)
+            swapchain = self._swapchains[number(wanted.swapchain)]
+            swapchain.image(wanted.imageIndex)
+            info.memory, info.memoryOffset = swapchain.allocations[wanted.imageIndex], 0
+            native.chain_remove(info, structure_type)
