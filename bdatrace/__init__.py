@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .formats.errors import Error as Error
     from .formats.errors import TraceError as TraceError
     from .formats.errors import UsageError as UsageError
+    from .replayer.extraction import extract_buffer as extract_buffer
     from .replayer.parent import replay as replay
     from .replayer.results import Problem as Problem
     from .replayer.results import ReplayResult as ReplayResult
@@ -22,6 +23,7 @@ __version__ = VERSION
 _MODULES = {
     "._capture": "capture",
     ".formats.errors": "Error TraceError UsageError",
+    ".replayer.extraction": "extract_buffer",
     ".replayer.parent": "replay",
     ".replayer.results": "Problem ReplayResult",
     ".tracer.results": "CapturedTrace CaptureResult",

@@ -90,7 +90,7 @@ class TraceFile:
     def _scan(self, scanner: Scanner) -> Generator[Record, None, None]:
         rest = b""
         try:
-            for piece in self.pieces(lambda: rest):
+            for piece in self.pieces(lambda: rest):  # noqa: B023
                 yield from scanner.scan(piece)
                 rest = piece[scanner.consumed :]
                 del piece

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from .limits import FRAME_LIMIT, RECORD_LIMIT
 from .libraries import load_library
+from .limits import FRAME_LIMIT, RECORD_LIMIT
 
 _PICKED, _ENDS_FRAME = 1, 2
 _PLACES = 8192

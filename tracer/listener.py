@@ -31,7 +31,7 @@ def _bind_nameless(listener: socket.socket) -> int:
 
 
 class Listener:
-    """Its only path leads through this process's descriptors: other users cannot follow it, and it cannot outlive us."""
+    """Its only path leads through our own descriptors: other users cannot follow it, and it cannot outlive us."""
 
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_UNIX)

@@ -164,7 +164,7 @@ class Session:
 
 
 def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
-    # A relative path means what it does in the user's shell, and only failing that is looked for in the working directory.
+    # A relative path means what it does in the user's shell; only failing that is it in the working directory.
     is_here = working_dir is not None and os.sep in arguments[0] and os.path.exists(arguments[0])
     executable = os.path.abspath(arguments[0]) if is_here else None
     try:

@@ -13,8 +13,9 @@ from ..formats.errors import Error
 from ._output import say
 
 _COMMANDS = (
-    "capture", "replay", "doctor", "info", "dump", "buffers", "resolve", "pointers", "check", "diff", "extract", "report",
-)  # fmt: skip
+    *("capture", "replay", "doctor"),
+    *("info", "dump", "buffers", "resolve", "pointers", "check", "diff", "extract", "report"),
+)
 
 
 class _LazyGroup(click.Group):

@@ -16,7 +16,8 @@ def _users_environment() -> dict[str, str]:
     with contextlib.suppress(OSError), open("/proc/self/environ", "rb") as file:
         given = [entry for entry in file.read().split(b"\0") if entry.startswith(b"LC_CTYPE=")]
         environment.pop("LC_CTYPE", None)
-        environment |= {"LC_CTYPE": os.fsdecode(entry.partition(b"=")[2]) for entry in given}
+        if given:
+            environment["LC_CTYPE"] = os.fsdecode(given[0].partition(b"=")[2])
     return environment
 
 
