@@ -22,7 +22,9 @@ Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link
         const char *name = COMMANDS[i].arguments.name;
         bool on_device = COMMANDS[i].flags & COMMAND_ON_DEVICE;
         if (device && on_device) dispatcher->next[i] = link.get_device_proc(device, name);
-        if (!device && !on_device) dispatcher->next[i] = link.get_instance_proc(instance, name);
+        // The loader gets an instance extension's device commands from the instance, even if it is not enabled.
+        if (device ? on_device && !dispatcher->next[i] && strstr(name, "DebugUtils") : !on_device)
+            dispatcher->next[i] = link.get_instance_proc(instance, name);
     }
     dispatch_add(device ? (void *)device : instance, dispatcher);
     return dispatcher;
