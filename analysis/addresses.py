@@ -15,6 +15,9 @@ from .objects import Buffer
 NEAR = 1 << 24
 """Further than this from a buffer, an address has nothing to do with it."""
 
+MARGIN = 4096
+"""How far past the end of a buffer a number may lie and still be taken for a pointer."""
+
 _OWNERS_NAMED = 3
 
 
@@ -28,6 +31,11 @@ class Location:
 
     buffer: Buffer
     offset: int
+
+    @property
+    def distance(self) -> int:
+        """The bytes between the place and the buffer."""
+        return max(-self.offset, self.offset - self.buffer.size, 0)
 
     def __str__(self) -> str:
         beyond = self.offset - self.buffer.size
@@ -64,13 +72,9 @@ class Resolution:
             named = [f"{place}{fate}" for place, fate in zip(places, self._fates, strict=False)]
             more = f"; and in {len(places) - len(named):,} more" if len(places) > len(named) else ""
             return "; and ".join(named) + more
-        if self.nearest is None or _distance(self.nearest) > NEAR:
+        if self.nearest is None or self.nearest.distance > NEAR:
             return "in no buffer, and none is near"
         return f"in no buffer, but {self.nearest}"
-
-
-def _distance(place: Location) -> int:
-    return max(-place.offset, place.offset - place.buffer.size)
 
 
 def readings(text: str) -> list[tuple[int, str]]:
@@ -158,12 +162,21 @@ class AddressMap:
         found = filter(None, (self._tenants_of(span).last_ended(at) for span in self._spans_at(address)))
         return max(found, key=lambda buffer: buffer.ended or 0, default=None)
 
+    def could_be_meant(self, number: int, at: int) -> bool:
+        """Whether a number with no owner is, or was, in a buffer, or is in the margin after a live one."""
+        spans = self._by_end
+        closest = bisect_right(spans, number, key=lambda span: span[1])
+        below = (span for span in spans[max(closest - 64, 0) : closest] if number < span[1] + MARGIN)
+        return self.former_owner(number, at) is not None or any(self._live(span, at) for span in below)
+
     def _nearest(self, address: int, at: int | None) -> Location | None:
         below = range(bisect_right(self._by_end, address, key=lambda span: span[1]) - 1, -1, -1)
         above = range(bisect_left(self.spans, (address,)), len(self.spans))
         sides: list[Iterable[Span]] = [map(self._by_end.__getitem__, below), map(self.spans.__getitem__, above)]
         closest = (next((buffer for span in side for buffer in self._live(span, at)), None) for side in sides)
-        return min((locate(buffer, address) for buffer in closest if buffer), key=_distance, default=None)
+        return min(
+            (locate(buffer, address) for buffer in closest if buffer), key=lambda place: place.distance, default=None
+        )
 
     def _fate(self, buffer: Buffer, at: int | None) -> str:
         last = math.inf if at is None else at
@@ -188,7 +201,7 @@ class AddressMap:
 
         def distance(reading: tuple[int, str]) -> float:
             found = self.resolve(reading[0], None)
-            return -1 if found else min(_distance(found.nearest), NEAR) if found.nearest else NEAR
+            return -1 if found else min(found.nearest.distance, NEAR) if found.nearest else NEAR
 
         choices = readings(text)
         address, base = min(choices, key=distance)

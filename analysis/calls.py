@@ -29,7 +29,8 @@ class Call:
     @property
     def args(self) -> dict[str, Any]:
         with guarded(self._decoder.file):
-            return self._decoder.arguments(self._values)
+            arguments: dict[str, Any] = self._decoder.arguments(self._values)
+        return arguments
 
     @property
     def result(self) -> str | int | None:
@@ -113,7 +114,7 @@ def select(
     commands = None if command is None else commands_matching(file, [command] if isinstance(command, str) else command)
 
     def mentions(values: list[Any]) -> bool:
-        return object_id in decoder.handles(file.schema.command(values[0]).fields, values[1:])
+        return (object_id or 0) in decoder.handles(file.schema.command(values[0]).fields, values[1:])
 
     def matching() -> Iterator[Record]:
         with guarded(file):

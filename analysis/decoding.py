@@ -12,7 +12,10 @@ from ..formats.schema import Field, Names
 from ..formats.summary import as_text
 
 Convert = Callable[[Any], Any]
+Plan = list[tuple[str, Convert]]
 
+_LONGEST_BLOB_SHOWN = 128
+_UNKNOWN_STRUCT = (Field("sType", "VkStructureType", "enum", "value", "in"),)
 _DEPTHS = {"fixed": 1, "array": 1, "pointers": 1, "arrays": 2}
 _RESULT_KINDS = {"VkResult": "enum", "VkDeviceAddress": "address"}
 
@@ -23,35 +26,45 @@ def flag_names(names: Names, type_name: str, bits: int) -> tuple[str, ...]:
     return tuple(table.get(1 << place, hex(1 << place)) for place in range(bits.bit_length()) if bits >> place & 1)
 
 
-def _json_float(value: float) -> float | str:
-    return value if math.isfinite(value) else str(value)
-
-
-def _each(convert: Convert) -> Convert:
-    return lambda items: [None if item is None else convert(item) for item in items]
-
-
 class Decoder:
-    """Gives dicts, lists, strings and numbers. For JSON, addresses and bytes become hexadecimal strings."""
+    """Gives dicts, lists, strings and numbers."""
 
-    def __init__(self, file: TraceFile, for_json: bool = False) -> None:
+    def __init__(self, file: TraceFile) -> None:
         self.file = file
-        blob: Convert = bytes.hex if for_json else bytes.__bytes__
-        address: Convert = hex if for_json else index
-        self._leaves: dict[str, Convert] = {
-            **dict.fromkeys(("uint", "int", "handle", "scratch"), index),
-            **dict.fromkeys(("string", "text"), as_text),
-            **dict.fromkeys(("bytes", "raw"), blob),
-            **dict.fromkeys(("address", "host_pointer"), address),
-            "float": _json_float if for_json else float,
-            "chain": lambda links: [self._link(*link) for link in links],
-        }
+        self._leaves = self._make_leaves()
         self._plan = cache(self._make_plan)
         self._struct_plan = cache(lambda number: self._plan(file.schema.struct(number).fields))
         self._command_plan = cache(lambda number: self._plan(file.schema.command(number).fields))
         self._result = cache(self._make_result)
 
-    def _make_plan(self, fields: tuple[Field, ...]) -> list[tuple[str, Convert]]:
+    def _make_leaves(self) -> dict[str, Convert]:
+        return {
+            **dict.fromkeys(("uint", "int", "handle", "scratch", "address", "host_pointer"), index),
+            **dict.fromkeys(("bytes", "raw"), bytes.__bytes__),
+            "float": float,
+            "chain": lambda links: self._list([self._link(*link) for link in links]),
+        }
+
+    def _flags(self, names: tuple[str, ...]) -> Any:
+        return names
+
+    def _list(self, items: list[Any]) -> Any:
+        return items
+
+    def _members(self, plan: Plan, values: list[Any]) -> Any:
+        if len(values) < len(plan):
+            raise BadRecord("a call or a struct lacks some of its fields")
+        pairs = zip(plan, values, strict=False)
+        return {name: None if value is None else convert(value) for (name, convert), value in pairs}
+
+    def _linked(self, name: str | None, members: Any) -> Any:
+        members.pop("pNext", None)
+        return {"struct": name, **members}
+
+    def _each(self, convert: Convert) -> Convert:
+        return lambda items: self._list([None if item is None else convert(item) for item in items])
+
+    def _make_plan(self, fields: tuple[Field, ...]) -> Plan:
         return [(field.name, self._converter(field)) for field in fields]
 
     def _make_result(self, command: int) -> Convert:
@@ -63,25 +76,23 @@ class Decoder:
         if field.kind == "enum":
             convert = cache(lambda value: self.file.names.enum(field.type, index(value)))
         elif field.kind == "flags":
-            convert = cache(lambda bits: flag_names(self.file.names, field.type, bits))
+            convert = cache(lambda bits: self._flags(flag_names(self.file.names, field.type, bits)))
         elif field.kind == "struct":
             convert = self._struct_converter(self.file.schema.struct_indices.get(field.type))
         for _ in range(_DEPTHS.get(field.shape, 0)):
-            convert = _each(convert)
+            convert = self._each(convert)
         return convert
 
     def _struct_converter(self, number: int | None) -> Convert:
-        return lambda values: _apply(self._struct_plan(number), values)
+        return lambda values: self._members(self._struct_plan(number), values)
 
-    def _link(self, number: int | None, values: Any) -> dict[str, Any]:
+    def _link(self, number: int | None, values: Any) -> Any:
         if number is None:
-            return {"struct": None, "sType": self.file.names.enum("VkStructureType", index(values))}
-        members = _apply(self._struct_plan(number), values)
-        members.pop("pNext", None)
-        return {"struct": self.file.schema.struct(number).name, **members}
+            return self._linked(None, self._members(self._plan(_UNKNOWN_STRUCT), [values]))
+        return self._linked(self.file.schema.struct(number).name, self._members(self._struct_plan(number), values))
 
-    def arguments(self, values: list[Any]) -> dict[str, Any]:
-        return _apply(self._command_plan(values[0]), values[1:])
+    def arguments(self, values: list[Any]) -> Any:
+        return self._members(self._command_plan(values[0]), values[1:])
 
     def result(self, values: list[Any]) -> str | int | None:
         place = len(self._command_plan(values[0])) + 1
@@ -109,8 +120,42 @@ class Decoder:
                     yield from () if number is None else self.handles(schema.struct(number).fields, link)
 
 
-def _apply(plan: list[tuple[str, Convert]], values: list[Any]) -> dict[str, Any]:
-    if len(values) < len(plan):
-        raise BadRecord("a call or a struct lacks some of its fields")
-    pairs = zip(plan, values, strict=False)
-    return {name: None if value is None else convert(value) for (name, convert), value in pairs}
+class JsonDecoder(Decoder):
+    """Addresses and bytes become hexadecimal strings, and floats that JSON lacks become their names."""
+
+    def _make_leaves(self) -> dict[str, Convert]:
+        return super()._make_leaves() | {
+            **dict.fromkeys(("bytes", "raw"), bytes.hex),
+            **dict.fromkeys(("address", "host_pointer"), hex),
+            "float": lambda value: value if math.isfinite(value) else str(value),
+        }
+
+
+def _blob_text(data: bytes) -> str:
+    return f"<{bytes.hex(data, ' ', -8)}>" if len(data) <= _LONGEST_BLOB_SHOWN else f"<{len(data):,} bytes>"
+
+
+class TextDecoder(Decoder):
+    """Gives strings that read like C initializers, without what is null."""
+
+    def _make_leaves(self) -> dict[str, Convert]:
+        return super()._make_leaves() | {
+            **dict.fromkeys(("string", "text"), lambda value: repr(as_text(value))),
+            **dict.fromkeys(("bytes", "raw"), _blob_text),
+            **dict.fromkeys(("address", "host_pointer"), hex),
+            "handle": lambda value: f"#{value}" if value else "null",
+            "float": "{:.7g}".format,
+        }
+
+    def _flags(self, names: tuple[str, ...]) -> Any:
+        return "|".join(names) or "0"
+
+    def _list(self, items: list[Any]) -> Any:
+        return f"[{', '.join(['null' if item is None else str(item) for item in items])}]"
+
+    def _members(self, plan: Plan, values: list[Any]) -> Any:
+        pairs = zip(plan, values, strict=False)
+        return f"{{{', '.join([f'{name}={convert(value)}' for (name, convert), value in pairs if value is not None])}}}"
+
+    def _linked(self, name: str | None, members: Any) -> Any:
+        return f"{name or 'unknown'}{members}"

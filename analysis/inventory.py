@@ -1,5 +1,6 @@
 """Finds every buffer and allocation, with its name, binding, address and lifetime."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from operator import index
@@ -126,8 +127,10 @@ class Inventory:
             allocation.opaque_address = self._opaque_addresses.get(allocation.id)
 
     def _complete_buffers(self) -> None:
+        uses = Counter(name for object_id, name in self.names.items() if object_id in self.buffers)
         for buffer in self.buffers.values():
             buffer.name = self.names.get(buffer.id)
+            buffer._is_name_shared = buffer.name is not None and uses[buffer.name] > 1
             buffer.opaque_address = self._opaque_addresses.get(buffer.id)
             buffer.ended = buffer.destroyed or self.devices_destroyed.get(buffer.device)
             if (allocation := self.allocations.get(buffer.memory or 0)) is None:

@@ -2,9 +2,16 @@
 
 from dataclasses import dataclass, field
 
+_LONGEST_NAME = 60
 
-def label(noun: str, object_id: int, name: str | None) -> str:
-    return f"{noun} {object_id}" if name is None else f"{noun} '{name}'"
+
+def label(noun: str, object_id: int, name: str | None, is_name_shared: bool = False) -> str:
+    """The id is left out where the name says which object it is."""
+    if name is None:
+        return f"{noun} {object_id}"
+    if len(name) > _LONGEST_NAME:
+        return f"{noun} {object_id} '{name[: _LONGEST_NAME - 3]}...'"
+    return f"{noun} {object_id} '{name}'" if is_name_shared else f"{noun} '{name}'"
 
 
 def hexadecimal(address: int | None) -> str | None:
@@ -55,13 +62,14 @@ class Buffer:
     address_inferred: bool = False
     """The program never asked for the address, which follows from that of another buffer in the same memory."""
     opaque_address: int | None = None
+    _is_name_shared: bool = False
 
     def is_live(self, at: int) -> bool:
         """Whether it could be used once that call had been made."""
         return (self.bound or self.created) <= at and (self.ended is None or at < self.ended)
 
     def __str__(self) -> str:
-        return label("buffer", self.id, self.name)
+        return label("buffer", self.id, self.name, self._is_name_shared)
 
     def __repr__(self) -> str:
         return f"<{self}: {self.size} bytes at {hexadecimal(self.address)}>"

@@ -1,6 +1,7 @@
 """Reads calls by the names of their fields, and turns what a malformed one causes into a TraceError."""
 
 import contextlib
+import fnmatch
 import struct
 from collections.abc import Callable, Iterator
 from operator import itemgetter
@@ -96,6 +97,11 @@ class Reader:
         command = self.file.schema.command(index)
         return self._view(command.canonical, command.fields, 1)
 
+    def _indices(self, patterns: tuple[str, ...]) -> list[int]:
+        schema = self.file.schema
+        matches = (fnmatch.filter(schema.command_names, pattern) for pattern in patterns if "*" in pattern)
+        return schema.indices_of(*patterns, *(name for names in matches for name in names))
+
     def feed(self, *listeners: object) -> Iterator[Record]:
         """Yields each wanted record before the listeners see it, so that the caller may stop there."""
         methods: dict[int | str, list[Callable[[int, Any], None]]] = {}
@@ -103,7 +109,7 @@ class Reader:
             for attribute, function in vars(type(listener)).items():
                 names = getattr(function, "reads", ())
                 tags = [name for name in names if not name.startswith("vk")]
-                for key in (*tags, *self.file.schema.indices_of(*names)) if names else ():
+                for key in (*tags, *self._indices(names)) if names else ():
                     methods.setdefault(key, []).append(getattr(listener, attribute))
         views: dict[int | str, Callable[[list[Any]], Any]] = {}
         commands = [key for key in methods if isinstance(key, int)]

@@ -10,8 +10,10 @@ from ..formats.reader import TraceFile
 from .addresses import AddressMap, Resolution
 from .calls import Call, select
 from .decoding import Decoder
+from .findings import CheckResult
 from .inventory import Inventory
 from .objects import Allocation, Buffer, Shader
+from .pointers import Pointer
 from .reading import guarded
 from .shaders import find_shaders
 
@@ -101,3 +103,25 @@ class Trace:
     def resolve(self, address: int | str, at: int | None = None) -> Resolution:
         """Whose the address is once call `at` has been made, or without `at`, whose it ever was."""
         return self._addresses.resolve(self._addresses.read(address)[0] if isinstance(address, str) else address, at)
+
+    def pointers(self, at: int | None = None) -> list[Pointer]:
+        """The pointers that the last submit up to call `at` can reach; without `at`, the last that reaches any."""
+        return self._graph(at)[0]
+
+    def _graph(self, at: int | None) -> tuple[list[Pointer], list[str]]:
+        from .graph import pointers_at
+
+        with guarded(self._file):
+            return pointers_at(self._file, self._inventory, self._addresses, at)
+
+    def check(self, strict: bool = False) -> CheckResult:
+        """Looks for misuse of device addresses. With `strict`, what is not proven counts too."""
+        from .checks import check
+
+        with guarded(self._file):
+            return check(self._file, self._inventory, self._addresses, strict)
+
+
+def open(path: StrPath) -> Trace:
+    """Raises TraceError if the file is not a trace."""
+    return Trace(path)

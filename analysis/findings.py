@@ -1,0 +1,59 @@
+"""What `check` reports."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+
+_MOST_OF_A_KIND = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    kind: str
+    call: int
+    message: str
+    buffer: int | None = None
+    """The id of the buffer that is most to do with it."""
+    address: int | None = None
+
+    def __str__(self) -> str:
+        return f"call {self.call}: {self.kind}: {self.message}"
+
+
+@dataclass(frozen=True, slots=True)
+class CheckResult:
+    findings: tuple[Finding, ...]
+    """What is wrong."""
+    notes: tuple[Finding, ...]
+    """What is allowed, or is not proven."""
+
+
+class Collector:
+    """Keeps one finding for each cause, and only so many of a kind."""
+
+    def __init__(self) -> None:
+        self._kept: dict[tuple[str, Hashable], tuple[bool, Finding]] = {}
+        self._counts: Counter[tuple[str, bool]] = Counter()
+        self._cut_short: dict[str, int] = {}
+
+    def add(self, kind: str, cause: Hashable, call: int, make: Callable[[], Finding], is_note: bool = False) -> None:
+        earlier = self._kept.get((kind, cause))
+        if earlier and (is_note or not earlier[0]):
+            return
+        if self._counts[kind, is_note] < _MOST_OF_A_KIND:
+            self._counts[kind, is_note] += 1
+            self._kept[kind, cause] = is_note, make()
+        else:
+            self._cut_short.setdefault(kind, call)
+
+    def put(self, finding: Finding, is_note: bool = False) -> None:
+        self.add(finding.kind, finding, finding.call, lambda: finding, is_note)
+
+    def result(self) -> CheckResult:
+        kept = sorted(self._kept.values(), key=lambda entry: entry[1].call)
+        notes = [finding for is_note, finding in kept if is_note]
+        notes += [
+            Finding("incomplete-check", call, f"only the first {_MOST_OF_A_KIND} of kind {kind} are listed")
+            for kind, call in self._cut_short.items()
+        ]
+        return CheckResult(tuple(finding for is_note, finding in kept if not is_note), tuple(notes))

@@ -1,0 +1,316 @@
+"""Follows pointers through a shader's instructions, without regard to their order or to branches."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from .module import ANY_INDEX, ATOMIC_UPDATES, Instruction, Module, Op, Path, Repeats
+from .shapes import Behaviour, Binding, Region, Shape, Span
+
+_PUSH_CONSTANT = 9
+_DESCRIPTOR_CLASSES = (2, 12)
+_ALIGNED = 2
+_MOST_FACTS = 256
+_MOST_REPEATS = 4
+_MOST_DEPTH = 16
+_MOST_STEPS = 2_000_000
+
+
+class _Place(NamedTuple):
+    """In a region. The offset is None after arithmetic on the address as an integer."""
+
+    region: Region
+    offset: int | None
+    repeats: Repeats
+
+
+class _Local(NamedTuple):
+    """In one of the shader's own variables."""
+
+    variable: int
+    path: Path
+
+
+Fact = tuple[Path, _Place | _Local]
+"""This part of a value may point there."""
+
+Operands = Sequence[int]
+
+
+class _TooComplex(Exception):
+    pass
+
+
+def _inside(facts: Iterable[Fact], path: Path) -> list[Fact]:
+    return [
+        (whole[len(path) :], target)
+        for whole, target in facts
+        if len(whole) >= len(path) and all(a == b or ANY_INDEX in (a, b) for a, b in zip(whole, path, strict=False))
+    ]
+
+
+def _beneath(facts: Iterable[Fact], path: Path) -> list[Fact]:
+    return [((*path, *rest), target) for rest, target in facts if len(path) + len(rest) <= _MOST_DEPTH]
+
+
+def _nested(outer: Repeats, inner: Repeats) -> Repeats:
+    # Stepping a pointer in a loop stays within the one array.
+    return (*outer, *(repeat for repeat in inner if repeat[1] is not None or repeat not in outer))[:_MOST_REPEATS]
+
+
+class _Flow:
+    def __init__(self, module: Module) -> None:
+        self._module = module
+        self.push_constants: list[Region] = []
+        self.bindings: dict[tuple[int, int], list[Region]] = defaultdict(list)
+        self._regions: dict[tuple[int, int], Region] = {}
+        # A variable's contents, and a function's result, are kept under the negative of its id.
+        self._facts: dict[int, set[Fact]] = defaultdict(set)
+        self._types: dict[int, int] = {}
+        self._names: dict[int, str | None] = {}
+        self._descriptor_arrays: set[int] = set()
+        self._casts: set[int] = set()
+        self._wide_stores: set[int] = set()
+        self._loads_wide_integers = False
+        self._has_grown = False
+        self._steps = 0
+
+    def _handlers(self) -> dict[int, Callable[[Operands], None]]:
+        """For the instructions whose operands start with a type and a result."""
+        return {
+            Op.VARIABLE: self._variable,
+            Op.FUNCTION_PARAMETER: lambda _: None,
+            Op.FUNCTION_CALL: self._call,
+            Op.LOAD: lambda operands: self._add(operands[1], self._load(operands[1], operands[2], operands[3:])),
+            Op.ATOMIC_LOAD: lambda operands: self._add(operands[1], self._load(operands[1], operands[2], ())),
+            **dict.fromkeys(ATOMIC_UPDATES, lambda operands: self._store(operands[2], (), ())),
+            **dict.fromkeys((Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN), partial(self._chain, False)),
+            **dict.fromkeys((Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN), partial(self._chain, True)),
+            **dict.fromkeys((Op.CONVERT_PTR_TO_U, Op.CONVERT_U_TO_PTR, Op.BITCAST), self._cast),
+            **dict.fromkeys((Op.COPY_OBJECT, Op.COPY_LOGICAL), partial(self._merge, slice(2, 3))),
+            **dict.fromkeys((Op.I_ADD, Op.I_SUB), self._displace),
+            Op.SELECT: partial(self._merge, slice(3, 5)),
+            Op.PHI: partial(self._merge, slice(2, None, 2)),
+            Op.COMPOSITE_CONSTRUCT: self._construct,
+            Op.COMPOSITE_EXTRACT: self._extract,
+            Op.COMPOSITE_INSERT: self._insert,
+        }
+
+    def run(self, functions: list[int]) -> None:
+        bodies: list[tuple[int, list[Instruction]]] = [(0, self._module.globals)]
+        bodies += [(function, self._module.functions[function].body) for function in functions]
+        producers = self._handlers()
+        consumers: dict[int, Callable[[Operands], None]] = {
+            Op.STORE: lambda operands: self._store(operands[0], self._facts[operands[1]], operands[2:]),
+            Op.ATOMIC_STORE: lambda operands: self._store(operands[0], (), ()),
+            Op.COPY_MEMORY: lambda operands: self._store(operands[0], self._load(-operands[1], operands[1], ()), ()),
+        }
+        steps: list[tuple[Callable[[Operands], None], Operands]] = []
+        for function, body in bodies:
+            for op, operands in body:
+                if op in producers:
+                    self._types[operands[1]] = operands[0]
+                    steps.append((producers[op], operands))
+                elif op in consumers:
+                    steps.append((consumers[op], operands))
+                elif op == Op.RETURN_VALUE:
+                    steps.append((partial(self._merge, slice(2, 3)), (0, -function, operands[0])))
+        self._has_grown = True
+        while self._has_grown:
+            self._has_grown = False
+            for step, operands in steps:
+                self._spend(1)
+                step(operands)
+        self._add_unloaded_members()
+
+    def _spend(self, steps: int) -> None:
+        self._steps += steps
+        if self._steps > _MOST_STEPS:
+            raise _TooComplex
+
+    def _add(self, value: int, facts: Iterable[Fact]) -> None:
+        known = self._facts[value]
+        before = len(known)
+        known.update(facts)
+        self._has_grown |= len(known) > before
+        self._spend(len(known))
+        if len(known) > _MOST_FACTS:
+            raise _TooComplex
+
+    def _region(self, key: tuple[int, int], type_id: int) -> Region:
+        return self._regions.get(key) or self._regions.setdefault(key, Region(type_id))
+
+    def _variable(self, operands: Operands) -> None:
+        type_id, variable, storage = operands[:3]
+        if self._facts[variable]:
+            return
+        if storage != _PUSH_CONSTANT and storage not in _DESCRIPTOR_CLASSES:
+            self._add(variable, [((), _Local(variable, ()))])
+            return
+        block = self._module.pointee(type_id)
+        op, parts = self._module.type(block)
+        if op in (Op.ARRAY, Op.RUNTIME_ARRAY):
+            block = parts[0]
+            self._descriptor_arrays.add(variable)
+        region = self._region((variable, 0), block)
+        roots = self.push_constants if storage == _PUSH_CONSTANT else self.bindings[self._module.binding(variable)]
+        roots.append(region)
+        self._add(variable, [((), _Place(region, 0, ()))])
+
+    def _merge(self, sources: slice, operands: Operands) -> None:
+        for source in operands[sources]:
+            self._add(operands[1], self._facts[source])
+
+    def _call(self, operands: Operands) -> None:
+        for parameter, argument in zip(self._module.functions[operands[2]].parameters, operands[3:], strict=False):
+            self._add(parameter, self._facts[argument])
+        self._add(operands[1], self._facts[-operands[2]])
+
+    def _construct(self, operands: Operands) -> None:
+        for position, part in enumerate(operands[2:]):
+            self._add(operands[1], _beneath(self._facts[part], (position,)))
+
+    def _extract(self, operands: Operands) -> None:
+        self._add(operands[1], _inside(self._facts[operands[2]], tuple(operands[3:])))
+
+    def _insert(self, operands: Operands) -> None:
+        self._add(operands[1], [*self._facts[operands[3]], *_beneath(self._facts[operands[2]], tuple(operands[4:]))])
+
+    def _places(self, value: int) -> list[_Place]:
+        return [target for path, target in self._facts[value] if not path and isinstance(target, _Place)]
+
+    def _cast(self, operands: Operands) -> None:
+        type_id, result, source = operands[:3]
+        was_address, is_address = self._module.is_address(self._types.get(source)), self._module.is_address(type_id)
+        if is_address and not was_address:
+            self._casts.add(source)
+        for place in self._places(source):
+            place.region.is_made_integer |= not is_address
+            self._add(result, [((), place)])
+
+    def _displace(self, operands: Operands) -> None:
+        for place in self._places(operands[2]) + self._places(operands[3]):
+            place.region.is_indexed = True
+            self._add(operands[1], [((), _Place(place.region, None, ()))])
+
+    def _chain(self, has_element: bool, operands: Operands) -> None:
+        module, (_, result, base, *indices) = self._module, operands
+        if not self._facts[base]:
+            return
+        type_id, offset, repeats = module.pointee(self._types.get(base)), 0, list[tuple[int, int | None]]()
+        if has_element and module.constants.get(indices.pop(0)) != 0:
+            repeats.append((module.stride(self._types[base]), None))
+        is_stepped = bool(repeats)
+        if base in self._descriptor_arrays and indices:
+            type_id, indices = module.type(type_id)[1][0], indices[1:]
+        path = tuple(module.constants.get(index, ANY_INDEX) for index in indices)
+        self._names[result] = self._names.get(base)
+        for index in path:
+            op, parts = module.type(type_id)
+            if op == Op.STRUCT:
+                self._names[result] = module.member_name(type_id, index)
+                offset += module.offset(type_id, index)
+            elif op not in (Op.ARRAY, Op.RUNTIME_ARRAY, Op.VECTOR, Op.MATRIX):
+                return
+            elif index == ANY_INDEX:
+                repeats.append((module.stride(type_id), module.length(type_id)))
+            else:
+                offset += index * module.stride(type_id)
+            type_id = parts[index if op == Op.STRUCT else 0]
+        for _, target in list(self._facts[base]):
+            if isinstance(target, _Local):
+                target = _Local(target.variable, (*target.path, *path)[:_MOST_DEPTH])
+            elif target.offset is not None:
+                target.region.is_indexed |= is_stepped
+                target = _Place(target.region, target.offset + offset, _nested(target.repeats, tuple(repeats)))
+            self._add(result, [((), target)])
+
+    def _access(self, place: _Place, type_id: int, memory_operands: Operands) -> None:
+        region, offset, repeats = place
+        region.is_accessed = True
+        if offset is None:
+            return
+        if repeats:
+            region.is_indexed = True
+        else:
+            region.reach = max(region.reach, offset + self._module.size(type_id))
+        alignment = memory_operands[1] if memory_operands and memory_operands[0] & _ALIGNED else 0
+        if alignment and not any(stride % alignment for stride, _ in repeats):
+            region.promises.add((alignment, offset % alignment))
+
+    def _load(self, site: int, pointer: int, memory_operands: Operands) -> list[Fact]:
+        type_id = self._module.pointee(self._types.get(pointer))
+        loaded: list[Fact] = []
+        for _, target in self._facts[pointer]:
+            if isinstance(target, _Local):
+                loaded += _inside(self._facts[-target.variable], target.path)
+                continue
+            self._access(target, type_id, memory_operands)
+            target.region.is_read = True
+            if not self._module.is_address(type_id) and self._module.widest_integer(type_id) >= 8:
+                self._loads_wide_integers = True
+            for number, member in enumerate(self._module.members(type_id)):
+                self._spend(1)
+                pointee = self._region((site, number), member.pointee)
+                loaded.append((member.path, _Place(pointee, 0, ())))
+                if target.offset is not None:
+                    span = Span(target.offset + member.offset, 8, _nested(target.repeats, member.repeats))
+                    target.region.pointers[span, pointee] = member.name or self._names.get(pointer)
+        return loaded
+
+    def _store(self, pointer: int, facts: Iterable[Fact], memory_operands: Operands) -> None:
+        type_id = self._module.pointee(self._types.get(pointer))
+        width = self._module.widest_integer(type_id)
+        if width >= 8 and self._module.is_address(self._types.get(pointer)):
+            self._wide_stores.add(pointer)
+        for _, target in list(self._facts[pointer]):
+            if isinstance(target, _Local):
+                self._add(-target.variable, _beneath(facts, target.path))
+                continue
+            self._access(target, type_id, memory_operands)
+            # Narrower integers and floats are not how a shader replaces a pointer.
+            if width >= 4:
+                anywhere = Span(0, 1, ((1, None),))
+                size = self._module.size(type_id)
+                target.region.stores.add(
+                    anywhere if target.offset is None else Span(target.offset, size, target.repeats)
+                )
+
+    def _add_unloaded_members(self) -> None:
+        unused = Region(0)
+        for region in self._regions.values():
+            for member in self._module.members(region.type) if region.is_accessed else ():
+                self._spend(1)
+                region.pointers[Span(member.offset, 8, member.repeats[:_MOST_REPEATS]), unused] = member.name
+
+    def casts_integers(self) -> bool:
+        """Casting a declared pointer to an integer and back hides nothing, unless it is moved in between."""
+        return any(
+            self._loads_wide_integers or not places or any(place.offset is None for place in places)
+            for places in map(self._places, self._casts)
+        )
+
+    def stores_blindly(self) -> bool:
+        return not all(map(self._places, self._wide_stores))
+
+
+def behaviour_of(code: bytes, entry: str, stage: int) -> Behaviour:
+    module = Module(code)
+    flow = _Flow(module)
+    try:
+        flow.run(module.functions_reached(entry, stage))
+        is_understood = True
+    except _TooComplex:
+        is_understood = False
+    known: dict[frozenset[Region], Shape] = {}
+    pushed = [region for region in flow.push_constants if region.is_accessed]
+    bindings = [Binding(*place, Shape.of(regions, known)) for place, regions in flow.bindings.items()]
+    return Behaviour(
+        Shape.of(pushed, known) if pushed else None,
+        max((module.size(region.type) for region in pushed), default=0),
+        [binding for binding in bindings if binding.shape.is_accessed],
+        flow.casts_integers() or not is_understood,
+        flow.stores_blindly(),
+        is_understood,
+    )

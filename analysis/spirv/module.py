@@ -1,0 +1,236 @@
+"""Parses a SPIR-V module: its types with their layout, its variables and its functions."""
+
+from array import array
+from collections.abc import Iterator, Sequence
+from enum import IntEnum
+from functools import cache
+from typing import NamedTuple
+
+from ...formats.scanner import BadRecord
+
+PHYSICAL_STORAGE = 5349
+ANY_INDEX = -1
+
+_MAGIC = 0x07230203
+_HEADER_WORDS = 5
+_PHYSICAL_ADDRESSES = 5347
+_ARRAY_STRIDE, _BINDING, _DESCRIPTOR_SET, _OFFSET = 6, 33, 34, 35
+_MOST_MEMBERS = 1024
+_EXECUTION_MODELS = {
+    0x1: (0,), 0x2: (1,), 0x4: (2,), 0x8: (3,), 0x10: (4,), 0x20: (5,), 0x40: (5267, 5364), 0x80: (5268, 5365),
+    0x100: (5313,), 0x200: (5315,), 0x400: (5316,), 0x800: (5317,), 0x1000: (5314,), 0x2000: (5318,),
+}  # fmt: skip
+
+
+class Op(IntEnum):
+    NAME = 5
+    MEMBER_NAME = 6
+    ENTRY_POINT = 15
+    CAPABILITY = 17
+    INT = 21
+    FLOAT = 22
+    VECTOR = 23
+    MATRIX = 24
+    ARRAY = 28
+    RUNTIME_ARRAY = 29
+    STRUCT = 30
+    POINTER = 32
+    CONSTANT = 43
+    SPEC_CONSTANT_OP = 52
+    FUNCTION = 54
+    FUNCTION_PARAMETER = 55
+    FUNCTION_END = 56
+    FUNCTION_CALL = 57
+    VARIABLE = 59
+    LOAD = 61
+    STORE = 62
+    COPY_MEMORY = 63
+    ACCESS_CHAIN = 65
+    IN_BOUNDS_ACCESS_CHAIN = 66
+    PTR_ACCESS_CHAIN = 67
+    IN_BOUNDS_PTR_ACCESS_CHAIN = 70
+    DECORATE = 71
+    MEMBER_DECORATE = 72
+    COMPOSITE_CONSTRUCT = 80
+    COMPOSITE_EXTRACT = 81
+    COMPOSITE_INSERT = 82
+    COPY_OBJECT = 83
+    CONVERT_PTR_TO_U = 117
+    CONVERT_U_TO_PTR = 120
+    BITCAST = 124
+    I_ADD = 128
+    I_SUB = 130
+    SELECT = 169
+    ATOMIC_LOAD = 227
+    ATOMIC_STORE = 228
+    PHI = 245
+    RETURN_VALUE = 254
+    COPY_LOGICAL = 400
+
+
+ATOMIC_UPDATES = (*range(229, 243), 5614, 5615, 6035)
+
+Instruction = tuple[int, Sequence[int]]
+Path = tuple[int, ...]
+Repeats = tuple[tuple[int, int | None], ...]
+"""The stride and length of each array around something, outermost first. An open-ended array has no length."""
+
+
+class Member(NamedTuple):
+    """A pointer somewhere inside a type."""
+
+    path: Path
+    offset: int
+    repeats: Repeats
+    pointee: int
+    name: str | None
+
+
+class Function(NamedTuple):
+    parameters: list[int]
+    body: list[Instruction]
+
+
+def _instructions(code: bytes) -> Iterator[Instruction]:
+    words = array("I", code[: len(code) // 4 * 4])
+    if len(words) < _HEADER_WORDS or words[0] != _MAGIC:
+        raise BadRecord("a shader is not SPIR-V")
+    position = _HEADER_WORDS
+    while position < len(words):
+        end = position + (words[position] >> 16)
+        if not position < end <= len(words):
+            raise BadRecord("a shader has an instruction of impossible length")
+        yield words[position] & 0xFFFF, words[position + 1 : end]
+        position = end
+
+
+def _text(words: Sequence[int]) -> str:
+    return array("I", words).tobytes().partition(b"\0")[0].decode(errors="backslashreplace")
+
+
+def uses_addresses(code: bytes) -> bool:
+    """Whether the module may follow device addresses. Capabilities come first, so this reads very little."""
+    for op, operands in _instructions(code):
+        if op != Op.CAPABILITY or operands[0] == _PHYSICAL_ADDRESSES:
+            return op == Op.CAPABILITY
+    return False
+
+
+class Module:
+    def __init__(self, code: bytes) -> None:
+        self.types: dict[int, Instruction] = {}
+        self.constants: dict[int, int] = {}
+        self.globals: list[Instruction] = []
+        self.functions: dict[int, Function] = {}
+        self._entries: list[tuple[str, int, int]] = []
+        self._names: dict[tuple[int, int | None], str] = {}
+        self._decorations: dict[tuple[int, ...], int] = {}
+        self.members = cache(self._members)
+        self.size = cache(self._size)
+        self.widest_integer = cache(self._widest_integer)
+        function = None
+        for op, operands in _instructions(code):
+            if op == Op.FUNCTION:
+                function = self.functions[operands[1]] = Function([], [])
+            elif op == Op.FUNCTION_END:
+                function = None
+            elif function is None:
+                self._declare(op, operands)
+            else:
+                function.body.append((op, operands))
+                if op == Op.FUNCTION_PARAMETER:
+                    function.parameters.append(operands[1])
+
+    def _declare(self, op: int, operands: Sequence[int]) -> None:
+        if Op.INT <= op <= Op.POINTER:
+            self.types[operands[0]] = op, operands[1:]
+        elif op == Op.CONSTANT:
+            self.constants[operands[1]] = operands[2]
+        elif op == Op.VARIABLE:
+            self.globals.append((op, operands))
+        elif op == Op.SPEC_CONSTANT_OP and operands[2] in (Op.CONVERT_U_TO_PTR, Op.BITCAST):
+            self.globals.append((operands[2], (*operands[:2], *operands[3:])))
+        elif op == Op.ENTRY_POINT:
+            self._entries.append((_text(operands[2:]), operands[0], operands[1]))
+        elif op == Op.NAME:
+            self._names[operands[0], None] = _text(operands[1:])
+        elif op == Op.MEMBER_NAME:
+            self._names[operands[0], operands[1]] = _text(operands[2:])
+        elif (op, len(operands)) in ((Op.DECORATE, 3), (Op.MEMBER_DECORATE, 4)):
+            self._decorations[tuple(operands[:-1])] = operands[-1]
+
+    def functions_reached(self, entry: str, stage: int) -> list[int]:
+        named = [(model, function) for name, model, function in self._entries if name == entry]
+        reached = [function for model, function in named if model in _EXECUTION_MODELS.get(stage, (model,))]
+        known = set(reached)
+        for function in reached:
+            called = {operands[2] for op, operands in self.functions[function].body if op == Op.FUNCTION_CALL}
+            reached += sorted(called - known)
+            known |= called
+        return reached
+
+    def type(self, type_id: int | None) -> Instruction:
+        return self.types.get(type_id or 0, (0, ()))
+
+    def pointee(self, type_id: int | None) -> int:
+        op, operands = self.type(type_id)
+        return operands[1] if op == Op.POINTER else 0
+
+    def is_address(self, type_id: int | None) -> bool:
+        op, operands = self.type(type_id)
+        return op == Op.POINTER and operands[0] == PHYSICAL_STORAGE
+
+    def binding(self, variable: int) -> tuple[int, int]:
+        return self._decorations.get((variable, _DESCRIPTOR_SET), 0), self._decorations.get((variable, _BINDING), 0)
+
+    def offset(self, struct: int, member: int) -> int:
+        return self._decorations.get((struct, member, _OFFSET), 0)
+
+    def member_name(self, struct: int, member: int) -> str | None:
+        name = self._names.get((struct, member))
+        return ".".join(filter(None, (self._names.get((struct, None)), name))) if name else None
+
+    def stride(self, type_id: int) -> int:
+        """Between the elements of an array, vector or matrix, or of the array that a pointer is into."""
+        op, operands = self.type(type_id)
+        element = self.pointee(type_id) if op == Op.POINTER else operands[0]
+        return self._decorations.get((type_id, _ARRAY_STRIDE)) or self.size(element) or 1
+
+    def length(self, type_id: int) -> int | None:
+        op, operands = self.type(type_id)
+        return self.constants.get(operands[1]) if op == Op.ARRAY else None if op == Op.RUNTIME_ARRAY else operands[1]
+
+    def _size(self, type_id: int) -> int:
+        """The least that the type takes up."""
+        op, operands = self.type(type_id)
+        if op in (Op.INT, Op.FLOAT):
+            return operands[0] // 8
+        if op in (Op.VECTOR, Op.MATRIX, Op.ARRAY) and (length := self.length(type_id)):
+            return min((length - 1) * self.stride(type_id) + self.size(operands[0]), 1 << 48)
+        if op == Op.STRUCT:
+            return max((self.offset(type_id, i) + self.size(member) for i, member in enumerate(operands)), default=0)
+        return 8 if op == Op.POINTER else 0
+
+    def _widest_integer(self, type_id: int) -> int:
+        """In bytes, with a vector or a pointer taken whole: how much of an address the type could carry."""
+        op, operands = self.type(type_id)
+        if op in (Op.INT, Op.POINTER) or (op == Op.VECTOR and self.widest_integer(operands[0])):
+            return self.size(type_id)
+        parts = operands if op == Op.STRUCT else operands[:1] if op in (Op.ARRAY, Op.RUNTIME_ARRAY) else ()
+        return max(map(self.widest_integer, parts), default=0)
+
+    def _members(self, type_id: int) -> list[Member]:
+        """It does not look behind a pointer, so the cycles that OpTypeForwardPointer makes never come up."""
+        op, operands = self.type(type_id)
+        if self.is_address(type_id):
+            return [Member((), 0, (), operands[1], None)]
+        found: list[Member] = []
+        if op in (Op.ARRAY, Op.RUNTIME_ARRAY):
+            for path, offset, repeats, pointee, name in self.members(operands[0]):
+                repeat = self.stride(type_id), self.length(type_id)
+                found.append(Member((ANY_INDEX, *path), offset, (repeat, *repeats), pointee, name))
+        for i, member in enumerate(operands if op == Op.STRUCT else ()):
+            for path, offset, repeats, pointee, name in self.members(member)[: _MOST_MEMBERS - len(found)]:
+                name = name or self.member_name(type_id, i)
+                found.append(Member((i, *path), self.offset(type_id, i) + offset, repeats, pointee, name))
+        return found

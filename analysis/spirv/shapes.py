@@ -1,0 +1,117 @@
+"""What a shader does with the memory behind one address."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from .module import Repeats
+
+
+class Span(NamedTuple):
+    """Some bytes, at the same place in each element of the arrays around them."""
+
+    offset: int
+    size: int
+    repeats: Repeats
+
+    def flattened(self) -> tuple[int, int, int, int | None]:
+        """Offset, size, stride and count of one run of ranges that covers it all."""
+        (stride, count), *inner = self.repeats or ((self.size or 1, 1),)
+        if any(length is None for _, length in inner):
+            return self.offset, 1, 1, None
+        size = self.size + sum(step * ((length or 1) - 1) for step, length in inner)
+        return self.offset, size, stride, count
+
+    def may_overlap(self, other: "Span") -> bool:
+        (start, size, stride, count), (other_start, other_size, other_stride, other_count) = (
+            self.flattened(),
+            other.flattened(),
+        )
+        if count is not None and start + (count - 1) * stride + size <= other_start:
+            return False
+        if other_count is not None and other_start + (other_count - 1) * other_stride + other_size <= start:
+            return False
+        return stride != other_stride or not size <= (other_start - start) % stride <= stride - other_size
+
+
+@dataclass(eq=False)
+class Region:
+    """The push constants, a descriptor's buffer, or whatever the pointer that one instruction loads points to."""
+
+    type: int
+    is_accessed: bool = False
+    is_read: bool = False
+    is_indexed: bool = False
+    """The shader reaches it at a distance that it computes, so it may be an empty array."""
+    is_made_integer: bool = False
+    reach: int = 0
+    """The end of the furthest access at a fixed offset."""
+    promises: set[tuple[int, int]] = field(default_factory=set)
+    """Each is an alignment, and the offset at which it must hold."""
+    stores: set[Span] = field(default_factory=set)
+    pointers: dict[tuple[Span, "Region"], str | None] = field(default_factory=dict)
+
+
+class Slot(NamedTuple):
+    """A member that is declared as a pointer."""
+
+    span: Span
+    name: str | None
+    target: "Shape"
+    is_overwritten: bool
+
+
+class Shape:
+    """The regions that one address stands for, taken together."""
+
+    def __init__(self, regions: frozenset[Region], known: dict[frozenset[Region], "Shape"]) -> None:
+        self._regions, self._known = regions, known
+        self.is_accessed = any(region.is_accessed for region in regions)
+        self.is_read = any(region.is_read for region in regions)
+        self.is_indexed = any(region.is_indexed for region in regions)
+        self.is_made_integer = any(region.is_made_integer for region in regions)
+        self.reach = max((region.reach for region in regions), default=0)
+        self.promises = sorted({promise for region in regions for promise in region.promises}, reverse=True)
+        self.stores = {span for region in regions for span in region.stores}
+
+    @classmethod
+    def of(cls, regions: Iterable[Region], known: dict[frozenset[Region], "Shape"]) -> "Shape":
+        """One shape for each set of regions, so that a walk can tell where it has been."""
+        key = frozenset(regions)
+        return known.get(key) or known.setdefault(key, cls(key, known))
+
+    @cached_property
+    def slots(self) -> list[Slot]:
+        """Those that the shader follows come first."""
+        targets: dict[Span, list[Region]] = {}
+        names: dict[Span, str] = {}
+        for region in self._regions:
+            for (span, target), name in region.pointers.items():
+                targets.setdefault(span, []).append(target)
+                if name:
+                    names[span] = min(name, names.get(span, name))
+        slots = [
+            Slot(span, names.get(span), Shape.of(regions, self._known), any(map(span.may_overlap, self.stores)))
+            for span, regions in targets.items()
+        ]
+        return sorted(slots, key=lambda slot: (not slot.target.is_accessed, slot.span.offset, len(slot.span.repeats)))
+
+
+class Binding(NamedTuple):
+    set: int
+    binding: int
+    shape: Shape
+
+
+class Behaviour(NamedTuple):
+    """What one entry point does with memory."""
+
+    push_constants: Shape | None
+    push_size: int
+    bindings: list[Binding]
+    casts_integers: bool
+    """It makes pointers of integers, so its types do not show all the pointers that it follows."""
+    stores_blindly: bool
+    """It stores what could be an address through such a pointer."""
+    is_understood: bool

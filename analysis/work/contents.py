@@ -1,0 +1,211 @@
+"""What device memory holds, as far as the trace shows. Zero stands for unknown, as neither is a pointer."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..addresses import MARGIN, AddressMap
+from ..reading import View, reads
+
+_PAGE = 1 << 14
+_ZEROS = bytes(_PAGE)
+_PAGE_OVERHEAD = 160
+_KEEP_EVERYTHING_UP_TO = 32 << 20
+_KEEP_ADDRESSES_UP_TO = 512 << 20
+_LONGEST_FILL = 1 << 16
+_TOP = (1 << 64) - 1
+
+Words = NDArray[np.uint64]
+
+
+class Sieve:
+    """Picks out the numbers that could be addresses."""
+
+    def __init__(self, addresses: AddressMap) -> None:
+        spans = [(start, min(end + MARGIN, _TOP)) for start, end in addresses.spans if start > 0] or [(_TOP, 0)]
+        self._starts = np.array([start for start, _ in spans], np.uint64)
+        self._ends = np.maximum.accumulate(np.array([end for _, end in spans], np.uint64))
+        self._lowest, self._highest = int(self._starts[0]), int(self._ends[-1])
+
+    def passes(self, words: Words) -> NDArray[np.bool_]:
+        before = np.searchsorted(self._starts, words, "right") - 1
+        return np.logical_and(before >= 0, words < self._ends[before])
+
+    def find(self, data: bytes | bytearray) -> list[tuple[int, int]]:
+        """Each one's offset and value. A uvec2 need only be aligned to four bytes."""
+        count = len(data) // 4 - 1
+        if count < 1:
+            return []
+        words: Words = np.ndarray((count,), "<u8", data, strides=(4,))
+        rough = np.flatnonzero((words >= np.uint64(self._lowest)) & (words < np.uint64(self._highest)))
+        chosen = rough[self.passes(words[rough])] if len(rough) else rough
+        return list(zip((4 * chosen).tolist(), words[chosen].tolist(), strict=True))
+
+
+class _Plane:
+    """Sparse bytes. A page is only as long as it has to be, and is absent if it is all zeros."""
+
+    def __init__(self) -> None:
+        self.pages: dict[int, bytes] = {}
+
+    def numbers(self, start: int, end: int) -> list[int]:
+        """Of the pages that are present in the range."""
+        span = range(start // _PAGE, -(-end // _PAGE))
+        if span.stop - span.start <= len(self.pages):
+            return [number for number in span if number in self.pages]
+        return sorted(number for number in self.pages if number in span)
+
+    def pieces(self, start: int, end: int) -> Iterator[tuple[int, bytes]]:
+        for number in self.numbers(start, end):
+            first = max(start, number * _PAGE)
+            if piece := self.pages[number][first - number * _PAGE : end - number * _PAGE]:
+                yield first, piece
+
+    def read(self, start: int, size: int) -> bytes:
+        number, within = divmod(start, _PAGE)
+        if within + size <= _PAGE:
+            return self.pages.get(number, b"")[within : within + size].ljust(size, b"\0")
+        data = bytearray(size)
+        for first, piece in self.pieces(start, start + size):
+            data[first - start : first - start + len(piece)] = piece
+        return bytes(data)
+
+
+def _cost(page: bytes) -> int:
+    return len(page) + _PAGE_OVERHEAD if page else 0
+
+
+class Contents:
+    """Follows the host's writes by itself, and is told of the device's."""
+
+    def __init__(self, sieve: Sieve) -> None:
+        self._sieve = sieve
+        self._data: dict[int, _Plane] = {}
+        # Not zero where the device may or may not have replaced the data.
+        self._doubts: dict[int, _Plane] = {}
+        self._kept = 0
+        self._watched: dict[int, tuple[int, int]] = {}
+        self.watched_has_changed = False
+        self.has_overflowed = False
+        self.has_blind_stores = False
+
+    def watch(self, memory: int, start: int, end: int) -> None:
+        low, high = self._watched.get(memory, (start, end))
+        self._watched[memory] = min(low, start), max(high, end)
+
+    def stop_watching(self) -> None:
+        self._watched.clear()
+        self.watched_has_changed = False
+
+    def _may_keep(self, page: bytes, is_data: bool) -> bool:
+        if self._kept < _KEEP_EVERYTHING_UP_TO:
+            return True
+        if is_data and not self._sieve.find(page.ljust(len(page) + 7, b"\0")):
+            return False
+        self.has_overflowed |= self._kept >= _KEEP_ADDRESSES_UP_TO
+        return self._kept < _KEEP_ADDRESSES_UP_TO
+
+    def _put(self, planes: dict[int, _Plane], memory: int, start: int, data: bytes) -> None:
+        pages = (planes.get(memory) or planes.setdefault(memory, _Plane())).pages
+        low, high = self._watched.get(memory, (0, 0))
+        position, end = start, start + len(data)
+        while position < end:
+            number, within = divmod(position, _PAGE)
+            piece = data[position - start : position - start + _PAGE - within]
+            old = pages.pop(number, b"")
+            new = old[:within].ljust(within, b"\0") + piece + old[within + len(piece) :]
+            self._kept -= _cost(old)
+            if _ZEROS.startswith(new) or not self._may_keep(new, planes is self._data):
+                new = b""
+            else:
+                pages[number] = new
+                self._kept += _cost(new)
+            if position < high and low < position + len(piece) and new != old:
+                self.watched_has_changed = True
+            position += len(piece)
+
+    def _clear(self, planes: dict[int, _Plane], memory: int, start: int, end: int) -> None:
+        for first, piece in planes[memory].pieces(start, end) if memory in planes else ():
+            self._put(planes, memory, first, bytes(len(piece)))
+
+    def read(self, memory: int, start: int, size: int) -> bytes:
+        return self._data[memory].read(start, size) if memory in self._data else bytes(size)
+
+    def known_end(self, memory: int, start: int, end: int) -> int:
+        """From here to `end` there are only zeros."""
+        if memory not in self._data or not (numbers := self._data[memory].numbers(start, end)):
+            return start
+        return min(end, (numbers[-1] + 1) * _PAGE + 8)
+
+    def is_doubtful(self, memory: int, start: int) -> bool:
+        return memory in self._doubts and any(self._doubts[memory].read(start, 8))
+
+    def scan(self, memory: int, start: int, end: int) -> Iterator[tuple[int, int]]:
+        """The offset and value of whatever could be an address."""
+        for first, piece in self._data[memory].pieces(start, end) if memory in self._data else ():
+            first -= first % 4
+            for offset, value in self._sieve.find(self.read(memory, first, min(len(piece) + 7, end - first))):
+                yield first + offset, value
+
+    def write(self, memory: int, start: int, data: bytes) -> None:
+        self._put(self._data, memory, start, data)
+        self._clear(self._doubts, memory, start, start + len(data))
+
+    def erase(self, memory: int, start: int, end: int) -> None:
+        self._clear(self._data, memory, start, end)
+        self._clear(self._doubts, memory, start, end)
+
+    def fill(self, memory: int, start: int, end: int, word: int) -> None:
+        self.erase(memory, start, end)
+        # Short fills can build a pointer from its halves. A long one holds none.
+        self.write(memory, start, word.to_bytes(4, "little") * (min(end - start, _LONGEST_FILL) // 4))
+
+    def copy(self, source: int, source_start: int, memory: int, start: int, size: int) -> None:
+        for planes in (self._data, self._doubts):
+            pieces = list(planes[source].pieces(source_start, source_start + size)) if source in planes else []
+            self._clear(planes, memory, start, start + size)
+            for first, piece in pieces:
+                self._put(planes, memory, first - source_start + start, piece)
+
+    def doubt(self, memory: int, start: int, end: int, size: int = 1, stride: int = 1) -> None:
+        """Marks the first `size` bytes in every `stride`."""
+        for first, piece in self._data[memory].pieces(start, end) if memory in self._data else ():
+            marks = b"\1" * len(piece)
+            if size < stride:
+                chosen = (np.arange(len(piece)) + (first - start) % stride) % stride < size
+                earlier = self._doubts[memory].read(first, len(piece)) if memory in self._doubts else bytes(len(piece))
+                marks = (chosen | np.frombuffer(earlier, np.bool_)).tobytes()
+            self._put(self._doubts, memory, first, marks)
+
+    def doubt_everything(self) -> None:
+        for memory in self._data:
+            self.doubt(memory, 0, _TOP)
+
+    @reads("write")
+    def _host_write(self, _: int, values: tuple[Any, ...]) -> None:
+        self.write(*values[1:4])
+
+    @reads("patch")
+    def _host_patch(self, _: int, values: tuple[Any, ...]) -> None:
+        memory, start, mask, data = values[1:5]
+        chosen = np.unpackbits(np.frombuffer(mask, np.uint8), count=len(data), bitorder="little")
+        for planes, new in ((self._data, np.frombuffer(data, np.uint8)), (self._doubts, np.uint8(0))):
+            old = planes[memory].read(start, len(data)) if memory in planes else bytes(len(data))
+            self._put(planes, memory, start, np.where(chosen, new, np.frombuffer(old, np.uint8)).tobytes())
+
+    @reads("either")
+    def _write_by_either(self, _: int, values: tuple[Any, ...]) -> None:
+        self.write(values[1], values[2], values[5])
+
+    @reads("digest")
+    def _device_may_have_written(self, _: int, values: tuple[Any, ...]) -> None:
+        # Otherwise the shaders have shown exactly where in the range they write.
+        if self.has_blind_stores:
+            self.doubt(values[1], values[2], values[2] + values[3])
+
+    @reads("vkFreeMemory")
+    def _free(self, _: int, call: View) -> None:
+        for planes in (self._data, self._doubts):
+            self._kept -= sum(map(_cost, planes.pop(call.memory, _Plane()).pages.values()))

@@ -1,0 +1,81 @@
+"""What a command buffer or a submit holds that bears on pointers."""
+
+from typing import NamedTuple
+
+from .descriptors import DescriptorSet
+from .pipelines import Stage
+
+WHOLE_SIZE = (1 << 64) - 1
+
+
+class BoundSet(NamedTuple):
+    descriptors: DescriptorSet
+    dynamic_offsets: tuple[int, ...]
+
+
+class Launch(NamedTuple):
+    """A draw, a dispatch or a trace of rays."""
+
+    call: int
+    command: str
+    device: int
+    stages: tuple[Stage, ...]
+    push_constants: bytes
+    sets: dict[int, BoundSet]
+
+
+class Arguments(NamedTuple):
+    """A command that is given addresses: the name and value of each."""
+
+    call: int
+    command: str
+    device: int
+    addresses: list[tuple[str, int]]
+
+
+class Copy(NamedTuple):
+    source: int
+    source_offset: int
+    buffer: int
+    offset: int
+    size: int
+
+
+class Update(NamedTuple):
+    buffer: int
+    offset: int
+    data: bytes
+
+
+class Fill(NamedTuple):
+    buffer: int
+    offset: int
+    size: int
+    word: int
+
+
+class Overwrite(NamedTuple):
+    """The device writes bytes that the trace does not hold, somewhere in this range."""
+
+    buffer: int
+    offset: int
+    size: int
+
+
+class Wait(NamedTuple):
+    """For a semaphore to reach a value, or for an event to be 1."""
+
+    object: int
+    value: int
+
+
+class Signal(NamedTuple):
+    object: int
+    value: int
+
+
+class Execute(NamedTuple):
+    steps: "list[Step]"
+
+
+Step = Launch | Arguments | Copy | Update | Fill | Overwrite | Wait | Signal | Execute
