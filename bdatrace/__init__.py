@@ -1,12 +1,21 @@
 """Capture and replay Vulkan programs with every buffer at its original device address."""
 
-import importlib
-
 from ._version import VERSION
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._capture import capture as capture
+    from .analysis.addresses import Location as Location
+    from .analysis.addresses import Resolution as Resolution
+    from .analysis.calls import Call as Call
+    from .analysis.findings import CheckResult as CheckResult
+    from .analysis.findings import Finding as Finding
+    from .analysis.objects import Allocation as Allocation
+    from .analysis.objects import Buffer as Buffer
+    from .analysis.objects import Shader as Shader
+    from .analysis.pointers import Pointer as Pointer
+    from .analysis.trace import Trace as Trace
+    from .analysis.trace import open as open
     from .formats.errors import Error as Error
     from .formats.errors import TraceError as TraceError
     from .formats.errors import UsageError as UsageError
@@ -22,6 +31,12 @@ __version__ = VERSION
 # Loaded on first use, so that each command starts with only what it needs.
 _MODULES = {
     "._capture": "capture",
+    ".analysis.addresses": "Location Resolution",
+    ".analysis.calls": "Call",
+    ".analysis.findings": "CheckResult Finding",
+    ".analysis.objects": "Allocation Buffer Shader",
+    ".analysis.pointers": "Pointer",
+    ".analysis.trace": "Trace open",
     ".formats.errors": "Error TraceError UsageError",
     ".replayer.extraction": "extract_buffer",
     ".replayer.parent": "replay",
@@ -36,6 +51,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        import importlib
+
         return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
     def __dir__() -> list[str]:

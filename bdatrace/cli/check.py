@@ -1,0 +1,44 @@
+"""bdatrace check"""
+
+import contextlib
+
+import click
+
+from ..analysis.findings import Finding
+from ..analysis.objects import hexadecimal
+from ._inspect import inspected
+from ._lines import print_lines
+from ._output import count, json_option, print_json, printable, trace_argument
+from ._table import styled
+
+
+def _as_json(finding: Finding) -> dict[str, object]:
+    return {
+        "kind": finding.kind,
+        "call": finding.call,
+        "message": finding.message,
+        "buffer": finding.buffer,
+        "address": hexadecimal(finding.address),
+    }
+
+
+@click.command("check")
+@trace_argument
+@click.option("--strict", is_flag=True, help="Count guessed and unproven pointers too.")
+@json_option
+def command(file: str, strict: bool, as_json: bool) -> int:
+    """Look for dangling pointers and other misuse of device addresses.
+
+    The status is 1 if something is found. Notes do not change it.
+    """
+    with inspected(file) as trace:
+        result = trace.check(strict)
+    # A reader that leaves early must not turn a failed check into a pass.
+    with contextlib.suppress(BrokenPipeError):
+        if as_json:
+            print_json({"findings": [*map(_as_json, result.findings)], "notes": [*map(_as_json, result.notes)]})
+        else:
+            print_lines(f"{styled('error', 'red', bold=True)}: {printable(str(item))}" for item in result.findings)
+            print_lines(f"{styled('note', 'cyan', bold=True)}: {printable(str(item))}" for item in result.notes)
+            print_lines([f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}"])
+    return 1 if result.findings else 0
