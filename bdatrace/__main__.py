@@ -1,3 +1,17 @@
-from .cli import main
+"""The `bdatrace` command."""
 
-main()
+import sys
+
+
+def main() -> None:
+    if sys.argv[1:2] == ["replay"]:
+        from .replayer.launch import give_head_start
+
+        give_head_start()
+    from . import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -12,7 +12,7 @@ from .formats.paths import native_path
 from .formats.reader import TraceFile
 from .formats.summary import as_text
 from .layer.environment import ADDRESS_LAYER, VALIDATION_LAYER
-from .replayer.supervisor import python_command
+from .replayer.launch import python_command
 
 
 def _findings(path: Path) -> dict[str, Any] | None:

@@ -3,31 +3,47 @@
 import marshal
 import mmap
 import os
+import signal
 import sys
 from typing import NoReturn
 
 from ..formats.errors import Error, TraceError
 from ..formats.reader import TraceFile
-from .protocol import STATUS_SIZE, Ended, Job, Reporter
+from .protocol import EVENTS_FD, SHARED_FD, STATUS_SIZE, Ended, Job, Reporter
 
 
-def _play(job: Job, reporter: Reporter, status: memoryview) -> None:
+def _await_job() -> Job:
+    with open(0, "rb", closefd=False) as source:
+        if not (message := source.read()):
+            os._exit(0)
+    fields, environment = marshal.loads(message)
+    os.environ.update(environment)
+    return Job(*fields)
+
+
+def _play(reporter: Reporter, status: memoryview) -> None:
     try:
-        trace = TraceFile(job.path)
-    except TraceError as error:
-        raise Ended("unreadable", text=str(error)) from None
-    from . import native
-    from .player import Player
-
+        from . import native
+        from .player import Player
+    finally:
+        # Even without Vulkan, a file that is no trace is called that.
+        job = _await_job()
+        try:
+            trace = TraceFile(job.path)
+        except TraceError as error:
+            raise Ended("unreadable", text=str(error)) from None
     native.watch_process()
     Player(job, reporter, status).play(trace)
 
 
-def serve(job: Job, events_fd: int, status_fd: int) -> NoReturn:
-    status = memoryview(mmap.mmap(status_fd, STATUS_SIZE)).cast("Q")
-    reporter = Reporter(events_fd, status)
+def main() -> NoReturn:
+    # The parent gets Ctrl-C too, and ends this process.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.ftruncate(SHARED_FD, STATUS_SIZE)
+    status = memoryview(mmap.mmap(SHARED_FD, STATUS_SIZE)).cast("Q")
+    reporter = Reporter(EVENTS_FD, status)
     try:
-        _play(job, reporter, status)
+        _play(reporter, status)
     except Ended as ending:
         reporter.send(ending.kind, **ending.details)
     except TraceError as error:
@@ -36,11 +52,9 @@ def serve(job: Job, events_fd: int, status_fd: int) -> NoReturn:
         reporter.send("usage", text=str(error))
     except MemoryError:
         reporter.send("no-device", text="missing: memory for the replayer itself")
+    except Exception as error:
+        print(f"bdatrace: the replayer failed: {error!r}", file=sys.stderr)
+        os._exit(1)
     reporter.send("over")
     # The driver may still be running work that will never end, so nothing is torn down.
     os._exit(0)
-
-
-def main() -> NoReturn:
-    events_fd, status_fd = map(int, sys.argv[1:3])
-    serve(Job(*marshal.loads(os.pread(status_fd, 1 << 24, STATUS_SIZE))), events_fd, status_fd)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
-from .parent import run_job
+from .parent import result_of, run_job
 from .protocol import Job
 
 
@@ -40,12 +40,10 @@ def extract_buffer(
         raise UsageError(f"{found} was never bound to memory, so it has no bytes")
     if at is not None and not found.bound <= at <= last:
         raise UsageError(f"{found} has no bytes at call {at}; choose a call from {found.bound} to {last}")
-    with open(os.memfd_create("bdatrace-extract"), "rb") as file:
-        place = (found.memory, found.offset or 0, found.size, file.fileno())
-        job = Job(os.fspath(path), gpu, checks_contents=False, stop_after=at or last, extraction=place)
-        result = run_job(job, env, timeout, progress, forgives_contents=False)
-        file.seek(0)
-        data = file.read()
+    place = (found.memory, found.offset or 0, found.size)
+    job = Job(os.fspath(path), gpu, checks_contents=False, stop_after=at or last, extraction=place)
+    outcome = run_job(job, env, timeout, progress)
+    result, data = result_of(job, outcome), outcome.extracted
     if result.problems:
         raise ReplayError(result.problems[-1].message, result.status)
     if len(data) != found.size:

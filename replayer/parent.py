@@ -52,7 +52,7 @@ def replay(
         screenshots=_frame_ranges(screenshots, os.fspath(screenshot_dir)),
         screenshot_dir=os.fspath(screenshot_dir),
     )
-    return run_job(job, env, timeout, progress, forgives_contents=contents == "warn")
+    return result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
 
 
 def _buffer_ids(path: StrPath, wanted: list[int | str]) -> tuple[int, ...]:
@@ -81,8 +81,7 @@ def run_job(
     env: Mapping[str, str] | None,
     timeout: float | None,
     progress: Callable[[int, int], None] | None,
-    forgives_contents: bool,
-) -> ReplayResult:
+) -> Outcome:
     extra = [VALIDATION_LAYER] if job.validates else []
     environment = with_layers(os.environ if env is None else env, capturing=False, extra=extra)
 
@@ -97,10 +96,10 @@ def run_job(
     for event in outcome.events:
         if event["kind"] in ("unreadable", "usage"):
             raise (UsageError if event["kind"] == "usage" else TraceError)(event["text"])
-    return _result(job, outcome, forgives_contents)
+    return outcome
 
 
-def _result(job: Job, outcome: Outcome, forgives_contents: bool) -> ReplayResult:
+def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> ReplayResult:
     def texts(kind: str, key: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(event[key] for event in outcome.events if event["kind"] == kind))
 

@@ -10,7 +10,7 @@ from . import native, readback
 from .binding import check, ffi
 from .devices import Devices
 from .native import CALL, HANDLER, NEEDS_INPUT, PROBLEM, REACHED, RECORD
-from .protocol import STATUS_FIELDS, Ended, Job, Reporter
+from .protocol import SHARED_FD, STATUS_FIELDS, Ended, Job, Reporter
 from .recreate import Recreator
 from .windows import Windows
 
@@ -116,8 +116,8 @@ class Player:
             # Going on would submit work that holds a wrong address, or uses what was not made.
             raise Ended(kind, object=object_id, recorded=recorded, found=found)
 
-    def _extract(self, memory: int, offset: int, size: int, fd: int) -> None:
+    def _extract(self, memory: int, offset: int, size: int) -> None:
         handles = ffi.new("void *[2]")
         if self._status[STATUS_FIELDS.index("calls")] == self._job.stop_after and native.find(memory, handles):
-            with open(fd, "wb") as file:
+            with open(SHARED_FD, "ab", closefd=False) as file:
                 file.write(readback.read_memory(self._devices[handles[1]], handles[0], offset, size))

@@ -10,6 +10,7 @@ STATUS_FIELDS = (
     "contents_matched", "contents_unproven", "has_fault", "fault_address", "bytes_read",
 )  # fmt: skip
 STATUS_SIZE = 8 * len(STATUS_FIELDS)
+EVENTS_FD, SHARED_FD = 3, 4
 NO_LIMIT = (1 << 64) - 1
 
 Event = dict[str, Any]
@@ -27,8 +28,8 @@ class Job(NamedTuple):
     """Ranges of frames, both ends included."""
     screenshot_dir: str = "."
     stop_after: int = NO_LIMIT
-    extraction: tuple[int, int, int, int] | None = None
-    """The memory, offset and size to read when the replay stops, and the descriptor to write them to."""
+    extraction: tuple[int, int, int] | None = None
+    """The memory, offset and size to read when the replay stops. The bytes follow the status in the shared file."""
     forgives_imports: bool = False
     """Whether imported memory may go elsewhere if its range is taken."""
 

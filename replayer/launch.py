@@ -1,0 +1,60 @@
+"""Starts the replay's child. It imports next to nothing, so that the command line can do this before anything else."""
+
+import fcntl
+import os
+import sys
+
+from ..formats.paths import PACKAGE_FOLDER
+
+_LOWEST_FD = 10
+# Lavapipe allocates each command and frees them by the thousand. A deeper cache takes a third off such replays.
+_MALLOC_TUNING = "glibc.malloc.tcache_count=16384"
+
+
+def python_command(module: str) -> list[str]:
+    """Runs `main` of one of this package's modules with our own search path, which saves the child finding one."""
+    path = [entry for entry in sys.path if entry]
+    if (home := os.path.dirname(PACKAGE_FOLDER)) not in path:
+        path.append(home)
+    return [sys.executable, "-S", "-c", f"import sys; sys.path[:] = {path!a}; from {module} import main; main()"]
+
+
+def _out_of_the_way(fd: int) -> int:
+    """Away from the standard streams, which may be closed, and from the numbers that the child is given."""
+    try:
+        return fcntl.fcntl(fd, fcntl.F_DUPFD_CLOEXEC, _LOWEST_FD)
+    finally:
+        os.close(fd)
+
+
+class Child:
+    """A child that waits for its job. It reads that from descriptor 0, sends events to 3, and shares the file at 4."""
+
+    def __init__(self, environment: dict[str, str]) -> None:
+        job_source, self.job_fd = map(_out_of_the_way, os.pipe())
+        self.events_fd, events_sink = map(_out_of_the_way, os.pipe())
+        self.shared_fd = _out_of_the_way(os.memfd_create("bdatrace-replay"))
+        # Layers and shaders print to standard output, which is for results.
+        moves = [(job_source, 0), *([(2, 1)] if sys.__stderr__ else []), (events_sink, 3), (self.shared_fd, 4)]
+        actions = [(os.POSIX_SPAWN_DUP2, *move) for move in moves]
+        command = python_command(f"{__package__}.child")
+        tunables = ":".join(filter(None, (_MALLOC_TUNING, environment.get("GLIBC_TUNABLES"))))
+        try:
+            self.pid = os.posix_spawn(
+                command[0], command, environment | {"GLIBC_TUNABLES": tunables}, file_actions=actions
+            )
+        finally:
+            os.close(job_source)
+            os.close(events_sink)
+
+
+_head_starts: list[Child] = []
+
+
+def give_head_start() -> None:
+    """Let the next replay's child load its modules on another core while this process loads its own."""
+    _head_starts.append(Child(dict(os.environ)))
+
+
+def start_child(environment: dict[str, str]) -> Child:
+    return _head_starts.pop() if _head_starts else Child(environment)
