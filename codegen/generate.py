@@ -32,3 +32,4 @@ def generate(folder: Path) -> None:
     for name, text in files.items():
         _write_if_changed(folder / name, text)
     (folder / "schema.zst").write_bytes(schema.schema_frames(api))
+    (folder / "commands.msgpack").write_bytes(schema.bare_schema(api))

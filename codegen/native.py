@@ -21,13 +21,14 @@ SOURCE_FOLDERS = ("formats/native", "layer/common", "layer/stub", "layer/address
 LIBRARIES = {
     "stub/libbdatrace_stub.so": (
         "api_encoders.c api_entry_points.c api_tables.c api_facts.c layer/stub/*.c layer/common/*.c"
-        " formats/native/pack.c formats/native/unpack.c formats/native/edit.c"
+        " formats/native/columns.c formats/native/pack.c formats/native/unpack.c formats/native/edit.c"
     ),
     "address/libbdatrace_address.so": "api_tables.c layer/address/*.c layer/common/*.c formats/native/edit.c",
     "libbdatrace_executor.so": (
         "api_tables.c replayer/executor/*.c formats/native/decode*.c formats/native/edit.c formats/native/unpack.c"
+        " formats/native/columns.c"
     ),
-    "libbdatrace_scanner.so": "formats/native/scan.c formats/native/unpack.c",
+    "libbdatrace_scanner.so": "formats/native/scan.c formats/native/columns.c formats/native/unpack.c",
     "libbdatrace_drain.so": "tracer/drain.c layer/stub/channel.c",
 }
 
@@ -117,7 +118,7 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
         unfinished.replace(library)
     for folder in LAYERS:
         (destination / folder / f"bdatrace_{folder}.json").write_text(_manifest(folder))
-    for name in ("schema.zst", "coverage.json"):
+    for name in ("schema.zst", "commands.msgpack", "coverage.json"):
         shutil.copyfile(GENERATED / name, destination / name)
 
 

@@ -32,3 +32,9 @@ def schema_frames(api: Api) -> bytes:
     """Finished frames, so that a capture only has to copy them."""
     compressor = zstandard.ZstdCompressor(level=15, write_checksum=True)
     return b"".join(compressor.compress(msgpack.packb(record)) for record in (_schema(api), _names(api.registry)))
+
+
+def bare_schema(api: Api) -> bytes:
+    """The commands' names alone, which is all that the recorder has to load."""
+    commands = [[item.name, [], item.canonical, item.returns] for item in api.commands.values()]
+    return bytes(msgpack.packb(["schema", [], commands]))

@@ -9,7 +9,6 @@ import zstandard
 
 from .limits import FORMAT_VERSION
 from .paths import native_path
-from .scanner import unpack
 from .schema import Schema
 from .summary import Summary, SummaryBuilder
 from .workers import Workers
@@ -23,18 +22,20 @@ def _compressor() -> Callable[[Data], bytes]:
     return zstandard.ZstdCompressor(level=1, write_checksum=True).compress
 
 
+def _read_generated(name: str) -> bytes:
+    with open(native_path(name), "rb") as file:
+        return file.read()
+
+
 class TraceWriter:
     def __init__(self, fd: int, facts: dict[str, Any]) -> None:
         self._fd = fd
         self._compress = _compressor()
         self._workers: Workers[Data, bytes] = Workers(_compressor)
         self.size = 0
-        with open(native_path("schema.zst"), "rb") as file:
-            schema_frames = file.read()
         header = {"format": "bdatrace", "version": FORMAT_VERSION, **facts}
-        self._unwritten = self._compress(msgpack.packb(header)) + schema_frames
-        schema_record = zstandard.ZstdDecompressor().decompressobj().decompress(schema_frames)
-        self._summary = SummaryBuilder(Schema(unpack(schema_record)[0]))
+        self._unwritten = self._compress(msgpack.packb(header)) + _read_generated("schema.zst")
+        self._summary = SummaryBuilder(Schema(msgpack.unpackb(_read_generated("commands.msgpack"))))
 
     def _write(self, frames: bytes) -> None:
         rest = memoryview(frames)

@@ -1,4 +1,5 @@
 // Checks records against the format's limits, counts calls and picks records out, so that Python need not see each.
+#include "columns.h"
 #include "unpack.h"
 
 // Keep in step with formats/scanner.py.
@@ -32,6 +33,22 @@ static void pick(Scan *scan, const uint8_t *start, const uint8_t *end) {
     place[0] = scan->calls, place[1] = scan->thread, place[2] = scan->frame;
 }
 
+// Readers see a "columns" record as the "write" that it stands for, which is never longer.
+static void pick_as_write(Scan *scan, Reader *r) {
+    static const uint8_t OPENING[] = {0x94, 0xa5, 'w', 'r', 'i', 't', 'e'};
+    const uint8_t *place = r->at;
+    take_uint(r), take_uint(r);
+    size_t place_size = r->at - place, columns = take_uint(r);
+    const uint8_t *length = r->at;
+    if (!columns || columns > MOST_COLUMNS || next_is_text(r)) reader_fail(r, "a record of columns is malformed");
+    Bytes stored = take_bytes(r);
+    if (r->error || scan->calls < scan->first_call) return;
+    pick(scan, OPENING, OPENING + sizeof OPENING);
+    uint8_t *out = mempcpy(mempcpy(scan->picked + scan->picked_size, place, place_size), length, stored.data - length);
+    columns_to_rows(out, stored.data, stored.size, columns);
+    scan->picked_size = out + stored.size - scan->picked;
+}
+
 static void scan_record(Scan *scan, Reader *r) {
     const uint8_t *start = r->at;
     if (next_is_map(r)) {
@@ -47,6 +64,7 @@ static void scan_record(Scan *scan, Reader *r) {
         skip_values(r, count - 1);
         if (r->error) return;
         if (count > 1 && bytes_are(tag, "thread")) scan->thread = take_uint(&rest);
+        if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5})) pick_as_write(scan, &rest);
         if (rest.error) reader_fail(r, rest.error);
         else if (is_listed(scan->tags, tag)) pick(scan, start, r->at);
     } else {

@@ -1,4 +1,5 @@
 // Turns written pages into records, by who wrote them and whether work is in flight.
+#include "columns.h"
 #include "stream.h"
 #include "tracker.h"
 
@@ -31,9 +32,23 @@ bool page_has_changed(const Memory *memory, uint64_t page) {
     return !before || memcmp(before, memory->host + page * PAGE, page_size(memory, page));
 }
 
-static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uint64_t ration) {
+// A bit for each block that differs.
+static uint64_t differing_blocks(const uint8_t *before, const uint8_t *after, size_t size) {
+    typedef uint64_t Pair __attribute__((vector_size(16), aligned(1)));
+    uint64_t blocks = 0;
+    for (size_t at = 0; at + BLOCK <= size; at += BLOCK) {
+        const Pair *a = (const Pair *)(before + at), *b = (const Pair *)(after + at);
+        Pair difference = (a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]);
+        blocks |= (uint64_t)((difference[0] | difference[1]) != 0) << at / BLOCK;
+    }
+    size_t whole = round_down(size, BLOCK);
+    return whole < size && memcmp(before + whole, after + whole, size - whole) ? blocks | 1ull << whole / BLOCK : blocks;
+}
+
+// `occupied` matters only for a page that has no copy yet.
+static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uint64_t occupied, uint64_t ration) {
     size_t size = page_size(memory, page);
-    bool needs_copy = memory->copies[page] || memcmp(contents, ZEROS, size);
+    bool needs_copy = memory->copies[page] || (memory->occupied[page] = occupied);
     if (needs_copy && !memory->copies[page] && (!memory->device_view || copied_bytes < ration) && (memory->copies[page] = malloc(size)))
         copied_bytes += size;
     if (memory->copies[page]) memcpy(memory->copies[page], contents, size);
@@ -44,7 +59,7 @@ static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uin
 void release_pages(Memory *memory) {
     for (uint64_t page = 0; memory->copies && page * PAGE < memory->size; page++)
         if (memory->copies[page]) free(memory->copies[page]), copied_bytes -= page_size(memory, page);
-    free(memory->copies), free(memory->flags);
+    free(memory->copies), free(memory->occupied), free(memory->flags);
 }
 
 static Writer *open_memory_record(Record *record, const char *tag, size_t values, const Memory *memory, uint64_t offset) {
@@ -64,7 +79,15 @@ static void flush_write(Chunk *chunk) {
     Range bytes = chunk->unrecorded;
     if (is_empty(bytes)) return;
     Record record;
-    append_with_bytes(open_memory_record(&record, "write", 1, chunk->memory, bytes.start), chunk->snapshot + bytes.start, bytes.end - bytes.start);
+    const uint8_t *contents = chunk->snapshot + bytes.start;
+    size_t size = bytes.end - bytes.start, columns = guess_columns(contents, size);
+    Writer *w = open_memory_record(&record, columns ? "columns" : "write", columns ? 2 : 1, chunk->memory, bytes.start);
+    if (columns) {
+        put_uint(w, columns);
+        rows_to_columns(chunk->memory->tracker->columns, contents, size, columns);
+        contents = chunk->memory->tracker->columns;
+    }
+    append_with_bytes(w, contents, size);
     chunk->unrecorded = (Range){0, 0};
 }
 
@@ -73,18 +96,15 @@ static void add_write(Chunk *chunk, Range bytes) {
     chunk->unrecorded.end = bytes.end;
 }
 
-// `before`, here and below, is indexed like the snapshot.
-static void write_changed_blocks(Chunk *chunk, Range bytes, const uint8_t *before) {
-    uint64_t at = bytes.start;
-    for (; at + BLOCK <= bytes.end; at += BLOCK) {
-        uint64_t old[BLOCK / 8], new[BLOCK / 8], difference = 0;
-        memcpy(old, before + at, BLOCK), memcpy(new, chunk->snapshot + at, BLOCK);
-        for (size_t i = 0; i < BLOCK / 8; i++) difference |= old[i] ^ new[i];
-        if (difference) add_write(chunk, (Range){at, at + BLOCK});
+static void write_blocks(Chunk *chunk, Range page, uint64_t blocks) {
+    if (blocks == UINT64_MAX) add_write(chunk, page), blocks = 0;
+    for (; blocks; blocks &= blocks - 1) {
+        uint64_t start = page.start + BLOCK * __builtin_ctzll(blocks);
+        add_write(chunk, (Range){start, smaller(start + BLOCK, page.end)});
     }
-    if (memcmp(before + at, chunk->snapshot + at, bytes.end - at)) add_write(chunk, (Range){at, bytes.end});
 }
 
+// `before`, here and below, is indexed like the snapshot.
 static Range changed_span(const Chunk *chunk, Range bytes, const uint8_t *before) {
     const uint8_t *after = chunk->snapshot;
     while (bytes.start + 8 <= bytes.end && !memcmp(before + bytes.start, after + bytes.start, 8)) bytes.start += 8;
@@ -138,7 +158,10 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
     if (before) before = (const uint8_t *)((uintptr_t)before - bytes.start);
     uint8_t flags = memory->flags[page];
     bool is_writable = !is_empty(first_inside(&memory->writable, bytes));
-    uint64_t ration = host_ration;
+    const uint8_t *contents = chunk->snapshot + bytes.start, *copy = memory->copies[page];
+    // Against the copy these are the blocks that changed, and against zeros, those that are occupied.
+    uint64_t blocks = differing_blocks(copy ?: ZEROS, contents, bytes.end - bytes.start);
+    uint64_t may_have_changed = copy ? blocks : blocks | memory->occupied[page], ration = host_ration;
     if (!(flags & PAGE_BY_HOST)) {
         bool is_of_interest = flags & PAGE_HOST_EVER || !is_empty(first_outside(&memory->unprovable, bytes));
         ration = is_of_interest ? COPIES_FOR_DEVICE_WRITES : 0;
@@ -150,14 +173,12 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
     } else if (flags & PAGE_UNCHECKED || (chunk->is_busy && is_writable)) {
         // The bytes around the host's are the device's, or may be by the time a replay gets here.
         if (before) write_changed_bytes(chunk, bytes, before);
-        else add_write(chunk, bytes), await_check(memory, page, PAGE_PASTED);
+        else write_blocks(chunk, bytes, may_have_changed), await_check(memory, page, PAGE_PASTED);
         ration = flags & PAGE_UNCHECKED ? UINT64_MAX : COPIES_FOR_DEVICE_WRITES;
-    } else if (before) {
-        write_changed_blocks(chunk, bytes, before);
     } else {
-        add_write(chunk, bytes);
+        write_blocks(chunk, bytes, may_have_changed);
     }
-    remember(memory, page, chunk->snapshot + bytes.start, ration);
+    remember(memory, page, contents, blocks, ration);
     memory->flags[page] = (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
 }
 

@@ -155,6 +155,7 @@ static void start_tracking(Memory *memory) {
     Range pages = pages_of((Range){0, memory->size});
     memory->flags = zeroed(pages.end);
     memory->copies = zeroed(pages.end * sizeof *memory->copies);
+    memory->occupied = zeroed(pages.end * sizeof *memory->occupied);
     MemoryViews views;
     memory->began_as_zeros = !memory->is_imported && tracker->get_views && tracker->get_views(memory->host, memory->size, &views);
     if (!memory->began_as_zeros || views.device == memory->host || !watch_is_available()) return;

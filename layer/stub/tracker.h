@@ -24,7 +24,7 @@ typedef struct {
     uint64_t epoch;  // changes whenever the device may have written since
     Memory *all;
     LIST_OF(Memory *) mapped;
-    uint8_t snapshot[CHUNK_PAGES * PAGE];
+    uint8_t snapshot[CHUNK_PAGES * PAGE], columns[CHUNK_PAGES * PAGE];
 } Tracker;
 
 enum {
@@ -49,6 +49,7 @@ struct Memory {
     Range window;          // the pages that the application has mapped
     Range to_check;        // spans the pages that are unchecked or pasted
     uint8_t *flags, **copies;
+    uint64_t *occupied;    // of a page without a copy: a bit for each 64 bytes that are not all zeros
     Ranges writable;       // bytes that the device may ever have been able to write
     Ranges unprovable;     // bytes whose value a faithful replay need not repeat
     Object *buffers;

@@ -1,4 +1,5 @@
 // Applies the host's recorded writes to memory, and checks the device's against their digests.
+#include "columns.h"
 #include "digest.h"
 #include "executor.h"
 #include "views.h"
@@ -41,6 +42,15 @@ static Stop run_write(Reader *r, Place *place) {
     Bytes bytes = take_bytes(r);
     uint8_t *at = locate(place, bytes.size);
     if (at) memcpy(at, bytes.data, bytes.size);
+    return GO_ON;
+}
+
+static Stop run_columns(Reader *r, Place *place) {
+    uint64_t columns = take_uint(r);
+    Bytes stored = take_bytes(r);
+    if (!columns || columns > MOST_COLUMNS) reader_fail(r, "a record of columns is malformed");
+    uint8_t *at = locate(place, stored.size);
+    if (at) columns_to_rows(at, stored.data, stored.size, columns);
     return GO_ON;
 }
 
@@ -94,7 +104,10 @@ Stop run_memory_record(Bytes tag, size_t value_count) {
         size_t value_count;
         Stop (*run)(Reader *, Place *);
         bool writes;
-    } KINDS[] = {{"write", 3, run_write, true}, {"patch", 4, run_patch, true}, {"either", 5, run_either, true}, {"digest", 5, run_digest, false}};
+    } KINDS[] = {
+        {"write", 3, run_write, true},   {"columns", 4, run_columns, true}, {"patch", 4, run_patch, true},
+        {"either", 5, run_either, true}, {"digest", 5, run_digest, false},
+    };
     Reader *r = &executor.decoder.reader;
     for (size_t i = 0; i < COUNT_OF(KINDS); i++) {
         if (!bytes_are(tag, KINDS[i].tag)) continue;

@@ -40,7 +40,8 @@ static Stop run_tagged(Reader *r, size_t value_count) {
     if (value_count == 1 && bytes_are(tag, "result")) return run_result();
     if (value_count == 1 && bytes_are(tag, "thread")) return executor.thread = take_uint(r), GO_ON;
     // The uploads that follow the last call wanted belong to the next.
-    if (executor.status->calls == executor.stop_after && (bytes_are(tag, "write") || bytes_are(tag, "patch"))) return STOP_REACHED;
+    if (executor.status->calls == executor.stop_after && (bytes_are(tag, "write") || bytes_are(tag, "columns") || bytes_are(tag, "patch")))
+        return STOP_REACHED;
     Stop stop = run_memory_record(tag, value_count);
     if (stop != STOP_RECORD) return stop;
     Reader values = *r;
