@@ -1,0 +1,61 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+PACKAGES := gcc libc6-dev python3-venv libvulkan1 mesa-vulkan-drivers glslang-tools
+TEST_PACKAGES := chromium chromium-common gdb gfxreconstruct git graphviz libxcb1-dev vulkan-tools \
+	vulkan-validationlayers xauth xvfb zstd
+CLIENT_PACKAGES := ffmpeg libgl1-mesa-dri mesa-utils vkd3d-demos
+FUZZ_PACKAGES := clang libclang-rt-dev
+FUZZ_SECONDS ?= 900
+
+.PHONY: demo test lint bench clients fuzz tsan install test-tools clean
+
+demo: install
+	$(BIN)/bdatrace capture --force -o build/demo.bdat -- $(BIN)/python samples/linked_list.py
+	$(BIN)/bdatrace replay --list-addresses build/demo.bdat
+
+test: test-tools
+	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy -p bdatrace -p codegen -p benchmarks
+	$(BIN)/mypy setup.py samples
+
+bench: test-tools
+	xvfb-run -a -s '-noreset -screen 0 1024x768x24' $(BIN)/python -m benchmarks $(BENCH_FLAGS)
+
+clients: test-tools
+	scripts/install-system-packages $(CLIENT_PACKAGES)
+	test -x build/clients/bin/python || $(PYTHON) -m venv build/clients
+	build/clients/bin/pip install -q -r tests/clients/requirements.txt
+	$(BIN)/pytest -v -m "clients or not clients" tests/test_clients.py
+
+fuzz: test-tools
+	scripts/install-system-packages $(FUZZ_PACKAGES)
+	$(BIN)/pip install -q atheris
+	$(BIN)/python -m tests.fuzz.run --seconds $(FUZZ_SECONDS)
+
+tsan: test-tools
+	$(BIN)/python -m tests.tsan
+
+# An editable installation, brought up to date with the C sources.
+install: $(VENV)/installed
+	@scripts/install-system-packages $(PACKAGES)
+	@$(BIN)/python -m codegen.native
+	@$(BIN)/python -m compileall -q bdatrace analysis formats layer replayer tracer bdatrace/*/
+
+$(VENV)/installed: pyproject.toml
+	scripts/install-system-packages $(PACKAGES)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q --config-settings editable_mode=compat -e '.[dev]'
+	touch $@
+
+test-tools: install
+	@scripts/install-system-packages $(TEST_PACKAGES)
+	@test -e build/lavapipe-25/icd.json || scripts/fetch-ray-tracing-driver build/lavapipe-25
+
+clean:
+	rm -rf $(VENV) build bdatrace/_native *.egg-info

@@ -1,0 +1,1 @@
+"""Measures bdatrace beside GFXReconstruct. `make bench` runs it."""
