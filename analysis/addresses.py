@@ -1,9 +1,10 @@
 """Says whose an address is."""
 
+import heapq
 import math
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
@@ -172,11 +173,11 @@ class AddressMap:
     def _nearest(self, address: int, at: int | None) -> Location | None:
         below = range(bisect_right(self._by_end, address, key=lambda span: span[1]) - 1, -1, -1)
         above = range(bisect_left(self.spans, (address,)), len(self.spans))
-        sides: list[Iterable[Span]] = [map(self._by_end.__getitem__, below), map(self.spans.__getitem__, above)]
-        closest = (next((buffer for span in side for buffer in self._live(span, at)), None) for side in sides)
-        return min(
-            (locate(buffer, address) for buffer in closest if buffer), key=lambda place: place.distance, default=None
+        by_distance = heapq.merge(
+            ((address - span[1], span) for span in map(self._by_end.__getitem__, below)),
+            ((span[0] - address, span) for span in map(self.spans.__getitem__, above)),
         )
+        return next((locate(buffer, address) for _, span in by_distance for buffer in self._live(span, at)), None)
 
     def _fate(self, buffer: Buffer, at: int | None) -> str:
         last = math.inf if at is None else at

@@ -9,7 +9,6 @@ from ..formats.reader import TraceFile
 from .findings import Finding
 from .inventory import ADDRESS_USAGE, Inventory, is_sparse
 from .objects import Allocation, Buffer
-from .reading import Reader, View, reads, struct_name
 
 _ADDRESS_ALLOCATION = "VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT"
 _CAPTURE_REPLAY = "VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT"
@@ -17,21 +16,8 @@ _OLD_FEATURES = "VkPhysicalDeviceBufferDeviceAddressFeaturesEXT"
 _LEAKS_NAMED = 3
 
 
-class _Features:
-    def __init__(self, file: TraceFile) -> None:
-        self.created: dict[int, int] = {}
-        self.enabled_by: dict[int, set[str]] = {}
-        """The structs in which each device asked for bufferDeviceAddress."""
-        Reader(file).run(self)
-
-    @reads("vkCreateDevice")
-    def _create(self, number: int, call: View) -> None:
-        asking = (link for link in call.pCreateInfo.pNext if getattr(link, "bufferDeviceAddress", 0))
-        self.created[call.pDevice], self.enabled_by[call.pDevice] = number, set(map(struct_name, asking))
-
-
-def _missing_features(inventory: Inventory, features: _Features) -> Iterator[Finding]:
-    for device in (device for device, structs in features.enabled_by.items() if not structs):
+def _missing_features(inventory: Inventory) -> Iterator[Finding]:
+    for device in (device for device, structs in inventory.address_features.items() if not structs):
         uses = [
             (call, f"the address of {inventory.buffers[buffer]} is asked for")
             for buffer, call in inventory.first_asked.items()
@@ -44,13 +30,12 @@ def _missing_features(inventory: Inventory, features: _Features) -> Iterator[Fin
         ]
         if uses:
             call, use = min(uses)
-            remedy = f"vkCreateDevice at call {features.created[device]} did not enable bufferDeviceAddress"
+            remedy = f"vkCreateDevice at call {inventory.devices_created[device]} did not enable bufferDeviceAddress"
             yield Finding("feature-not-enabled", call, f"{use}, but {remedy}")
 
 
-def set_up_mistakes(file: TraceFile, inventory: Inventory) -> Iterator[Finding]:
-    features = _Features(file)
-    yield from _missing_features(inventory, features)
+def set_up_mistakes(inventory: Inventory) -> Iterator[Finding]:
+    yield from _missing_features(inventory)
     for buffer in inventory.buffers.values():
         asked, has_usage = inventory.first_asked.get(buffer.id), ADDRESS_USAGE in buffer.usage
         if asked and not has_usage:
@@ -62,7 +47,7 @@ def set_up_mistakes(file: TraceFile, inventory: Inventory) -> Iterator[Finding]:
         allocation = inventory.allocations.get(buffer.memory or 0)
         lacks_flag = has_usage and allocation and _ADDRESS_ALLOCATION not in allocation.flags
         # VK_EXT_buffer_device_address has no such flag.
-        if allocation and lacks_flag and features.enabled_by.get(buffer.device) != {_OLD_FEATURES}:
+        if allocation and lacks_flag and inventory.address_features.get(buffer.device) != {_OLD_FEATURES}:
             cause = f"which call {allocation.created} allocated without {_ADDRESS_ALLOCATION}"
             message = f"{buffer} has {ADDRESS_USAGE} and is bound to {allocation}, {cause}"
             yield Finding("missing-allocate-flag", buffer.bound or 0, message, buffer.id)

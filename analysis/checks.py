@@ -30,8 +30,9 @@ class _PointerJudge:
         if seen.shape is None:
             return
         roomiest = max(seen.owners, key=_end)
-        if seen.address + seen.shape.reach > _end(roomiest):
-            detail = f"the shader uses {byte_count(seen.shape.reach)} from there, and the buffer has {roomiest.size:,}"
+        room = _end(roomiest) - seen.address
+        if seen.shape.reach > room:
+            detail = f"the shader uses {byte_count(seen.shape.reach)} from there, with {room:,} left in the buffer"
             self._add("out-of-bounds-pointer", seen, roomiest, detail)
         for alignment, offset in seen.shape.promises:
             if (seen.address + offset) % alignment:
@@ -74,7 +75,7 @@ class _PointerJudge:
 
 def check(file: TraceFile, inventory: Inventory, addresses: AddressMap, strict: bool) -> CheckResult:
     collector = Collector()
-    for finding in set_up_mistakes(file, inventory):
+    for finding in set_up_mistakes(inventory):
         collector.put(finding)
     shortfalls = follow_work(file, inventory, addresses, _PointerJudge(addresses, collector, strict)).shortfalls
     unchecked = (Finding("incomplete-check", call, reason) for reason, call in shortfalls.items())

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 SUBMITS = ("vkQueueSubmit", "vkQueueSubmit2")
 
+_MOST_POINTERS = 500_000
 _GIVEN_ADDRESSES = ("vkCmdBuildAccelerationStructuresKHR", "vkCmdTraceRays")
 
 
@@ -69,7 +70,7 @@ def pointers_at(
 
     def collect(sighting: "Sighting") -> None:
         moment, work, source, address, _, is_typed, is_followed, shape, _ = sighting
-        if moment.submit != submit:
+        if moment.submit != submit or len(found) == _MOST_POINTERS:
             return
         key = *source[:3], address, source.member if source.origin == ARGUMENT else None
         if key in found and (found[key].typed, found[key].followed) >= (is_typed, is_followed):
@@ -79,4 +80,6 @@ def pointers_at(
         found[key] = Pointer(submit, work.call, *source, address, target, is_typed, is_followed, alignment)
 
     shortfalls = follow_work(file, inventory, addresses, collect, submit).shortfalls if submit else {}
+    if len(found) == _MOST_POINTERS:
+        shortfalls[f"only the first {_MOST_POINTERS:,} are listed"] = submit
     return list(found.values()), list(shortfalls)

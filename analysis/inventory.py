@@ -10,7 +10,7 @@ from ..formats.reader import TraceFile
 from ..formats.summary import as_text
 from .decoding import flag_names
 from .objects import Allocation, Buffer
-from .reading import Reader, View, chained, reads
+from .reading import Reader, View, chained, reads, struct_name
 
 ADDRESS_USAGE = "VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT"
 
@@ -22,6 +22,9 @@ class Inventory:
         self.names: dict[int, str] = {}
         self.first_asked: dict[int, int] = {}
         """The call that first asked for each buffer's address."""
+        self.address_features: dict[int, set[str]] = {}
+        """The structs in which each device asked for bufferDeviceAddress."""
+        self.devices_created: dict[int, int] = {}
         self.devices_destroyed: dict[int, int] = {}
         self._opaque_addresses: dict[int, int] = {}
         self._flags: Callable[[str, int], tuple[str, ...]] = cache(
@@ -95,6 +98,13 @@ class Inventory:
     def _free(self, number: int, call: View) -> None:
         if allocation := self.allocations.get(call.memory):
             allocation.destroyed = allocation.destroyed or number
+
+    @reads("vkCreateDevice")
+    def _create_device(self, number: int, call: View) -> None:
+        if call.pDevice:
+            asking = (link for link in call.pCreateInfo.pNext if getattr(link, "bufferDeviceAddress", 0))
+            self.address_features[call.pDevice] = set(map(struct_name, asking))
+            self.devices_created[call.pDevice] = number
 
     @reads("vkDestroyDevice")
     def _destroy_device(self, number: int, call: View) -> None:

@@ -120,7 +120,7 @@ class _Flow:
         while self._has_grown:
             self._has_grown = False
             for step, operands in steps:
-                self._spend(1)
+                self._spend(1 + len(operands) // 8)
                 step(operands)
         self._add_unloaded_members()
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from .module import Repeats
 
+_MOST_STORES_COMPARED = 512
+
 
 class Span(NamedTuple):
     """Some bytes, at the same place in each element of the arrays around them."""
@@ -24,10 +26,8 @@ class Span(NamedTuple):
         return self.offset, size, stride, count
 
     def may_overlap(self, other: "Span") -> bool:
-        (start, size, stride, count), (other_start, other_size, other_stride, other_count) = (
-            self.flattened(),
-            other.flattened(),
-        )
+        start, size, stride, count = self.flattened()
+        other_start, other_size, other_stride, other_count = other.flattened()
         if count is not None and start + (count - 1) * stride + size <= other_start:
             return False
         if other_count is not None and other_start + (other_count - 1) * other_stride + other_size <= start:
@@ -81,6 +81,9 @@ class Shape:
         key = frozenset(regions)
         return known.get(key) or known.setdefault(key, cls(key, known))
 
+    def _may_overwrite(self, span: Span) -> bool:
+        return len(self.stores) > _MOST_STORES_COMPARED or any(map(span.may_overlap, self.stores))
+
     @cached_property
     def slots(self) -> list[Slot]:
         """Those that the shader follows come first."""
@@ -92,7 +95,7 @@ class Shape:
                 if name:
                     names[span] = min(name, names.get(span, name))
         slots = [
-            Slot(span, names.get(span), Shape.of(regions, self._known), any(map(span.may_overlap, self.stores)))
+            Slot(span, names.get(span), Shape.of(regions, self._known), self._may_overwrite(span))
             for span, regions in targets.items()
         ]
         return sorted(slots, key=lambda slot: (not slot.target.is_accessed, slot.span.offset, len(slot.span.repeats)))

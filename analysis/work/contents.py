@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..addresses import MARGIN, AddressMap
+from ..columns import as_rows
 from ..reading import View, reads
 
 _PAGE = 1 << 14
@@ -77,11 +78,18 @@ def _cost(page: bytes) -> int:
     return len(page) + _PAGE_OVERHEAD if page else 0
 
 
+class Effort:
+    """What a submit may still cost, in steps of a few microseconds. A small trace can describe endless work."""
+
+    left = 0
+
+
 class Contents:
     """Follows the host's writes by itself, and is told of the device's."""
 
     def __init__(self, sieve: Sieve) -> None:
         self._sieve = sieve
+        self.effort = Effort()
         self._data: dict[int, _Plane] = {}
         # Not zero where the device may or may not have replaced the data.
         self._doubts: dict[int, _Plane] = {}
@@ -112,6 +120,7 @@ class Contents:
         low, high = self._watched.get(memory, (0, 0))
         position, end = start, start + len(data)
         while position < end:
+            self.effort.left -= 1
             number, within = divmod(position, _PAGE)
             piece = data[position - start : position - start + _PAGE - within]
             old = pages.pop(number, b"")
@@ -146,6 +155,7 @@ class Contents:
         """The offset and value of whatever could be an address."""
         for first, piece in self._data[memory].pieces(start, end) if memory in self._data else ():
             first -= first % 4
+            self.effort.left -= 2
             for offset, value in self._sieve.find(self.read(memory, first, min(len(piece) + 7, end - first))):
                 yield first + offset, value
 
@@ -179,13 +189,18 @@ class Contents:
                 marks = (chosen | np.frombuffer(earlier, np.bool_)).tobytes()
             self._put(self._doubts, memory, first, marks)
 
-    def doubt_everything(self) -> None:
-        for memory in self._data:
-            self.doubt(memory, 0, _TOP)
+    def erase_everything(self) -> None:
+        self._data.clear()
+        self._doubts.clear()
+        self._kept = 0
 
     @reads("write")
     def _host_write(self, _: int, values: tuple[Any, ...]) -> None:
         self.write(*values[1:4])
+
+    @reads("columns")
+    def _host_write_by_column(self, _: int, values: tuple[Any, ...]) -> None:
+        self.write(values[1], values[2], as_rows(*values[3:5]))
 
     @reads("patch")
     def _host_patch(self, _: int, values: tuple[Any, ...]) -> None:

@@ -1,5 +1,6 @@
 """Knows which buffers each descriptor set holds."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ _BUFFER_TYPES = (6, 7, 8, 9)
 _DYNAMIC_TYPES = (8, 9)
 _INLINE_BLOCK = 1000138000
 _LARGEST_INLINE_BLOCK = 1 << 16
+_LONGEST_COPY = 1 << 20
 
 
 class BufferRange(NamedTuple):
@@ -20,7 +22,7 @@ class BufferRange(NamedTuple):
 class Layout:
     def __init__(self, bindings: list[View]) -> None:
         ordered = sorted(bindings, key=lambda binding: binding.binding)
-        self.counts: dict[int, int] = {binding.binding: binding.descriptorCount for binding in ordered}
+        self._counts = [(binding.binding, binding.descriptorCount) for binding in ordered if binding.descriptorCount]
         self.first_dynamic: dict[int, int] = {}
         """Where each dynamic binding's offsets start among the set's."""
         self.dynamic_count = 0
@@ -31,13 +33,10 @@ class Layout:
 
     def places(self, binding: int, element: int) -> Iterator[tuple[int, int]]:
         """An update that is too long for its binding goes on into the next."""
-        while True:
-            count = self.counts.get(binding, 0)
-            yield from ((binding, index) for index in range(element, count))
+        for place in range(bisect_left(self._counts, (binding,)), len(self._counts)):
+            number, count = self._counts[place]
+            yield from ((number, index) for index in range(element, count))
             element = max(element - count, 0)
-            if (following := next((number for number in self.counts if number > binding), None)) is None:
-                return
-            binding = following
 
 
 class DescriptorSet:
@@ -55,7 +54,10 @@ class DescriptorSet:
     def put(self, binding: int, element: int, ranges: list[BufferRange | None]) -> None:
         self.version += 1
         for bound, (number, index) in zip(ranges, self.layout.places(binding, element), strict=False):
-            self.buffers.setdefault(number, {})[index] = bound or BufferRange(0, 0, 0)
+            if bound:
+                self.buffers.setdefault(number, {})[index] = bound
+            elif number in self.buffers:
+                self.buffers[number].pop(index, None)
 
     def put_inline(self, binding: int, offset: int, data: bytes) -> None:
         self.version += 1
@@ -156,8 +158,7 @@ def _copy(copy: View, source: DescriptorSet, target: DescriptorSet) -> None:
         data = source.inline[copy.srcBinding][copy.srcArrayElement :][: copy.descriptorCount]
         target.put_inline(copy.dstBinding, copy.dstArrayElement, data)
     elif copy.srcBinding in source.buffers:
-        # The count is only believed as far as there are descriptors to copy.
-        count = min(copy.descriptorCount, 64 + 2 * sum(map(len, source.buffers.values())))
+        count = min(copy.descriptorCount, _LONGEST_COPY)
         places = zip(range(count), source.layout.places(copy.srcBinding, copy.srcArrayElement), strict=False)
         ranges = [source.buffers.get(binding, {}).get(element) for _, (binding, element) in places]
         target.put(copy.dstBinding, copy.dstArrayElement, ranges)

@@ -15,7 +15,8 @@ from .recording import Recording
 from .steps import Arguments, Copy, Fill, Launch, Overwrite, Step, Update
 from .walk import Sighting, Walker
 
-_EFFORT_PER_SUBMIT = 4_000_000
+_EFFORT_PER_SUBMIT = 3_000_000
+_LEAST_EFFORT = 1000
 
 
 class Device:
@@ -29,7 +30,8 @@ class Device:
         self._report = report
         self._stages_with_pointers: WeakSet[Stage] = WeakSet()
         self.last_submit_with_pointers = 0
-        self._submit = 0
+        self._moment: Moment | None = None
+        self._allowance = _EFFORT_PER_SUBMIT
         self._last_submit: int | None = None
         self.shortfalls: dict[str, int] = {}
 
@@ -61,7 +63,6 @@ class Device:
     def _transfer(self, step: Copy | Update | Fill | Overwrite) -> None:
         size = len(step.data) if isinstance(step, Update) else step.size
         memory, start, end = self._range(step.buffer, step.offset, size)
-        self._walker.effort_left -= min(end - start, 1 << 28) >> 14
         if isinstance(step, Copy):
             source, source_start, _ = self._range(step.source, step.source_offset, size)
             self._contents.copy(source, source_start, memory, start, end - start)
@@ -73,11 +74,12 @@ class Device:
             self._contents.doubt(memory, start, end)
 
     def _perform(self, step: Step, moment: Moment) -> bool:
-        if moment.submit != self._submit:
-            self._submit, self._walker.effort_left = moment.submit, _EFFORT_PER_SUBMIT
+        effort = self._contents.effort
+        if moment != self._moment:
+            self._moment, effort.left = moment, self._allowance
             if moment.submit == self._last_submit:
                 self._walker.forget()
-        self._walker.effort_left -= 1
+        effort.left -= 1
         if isinstance(step, Launch):
             self._walker.launch(step, moment)
             # Pointers that have not changed since an earlier submit are not sighted again.
@@ -91,9 +93,11 @@ class Device:
             self._walker.arguments(step, moment)
         elif isinstance(step, Copy | Update | Fill | Overwrite):
             self._transfer(step)
-        if self._walker.effort_left > 0:
+        if effort.left > 0:
             return True
         self.shortfalls.setdefault("a submit reaches too many pointers to follow them all", moment.submit)
+        self._allowance = max(self._allowance // 4, _LEAST_EFFORT)
+        # The rest of the submit may change anything.
+        self._contents.erase_everything()
         self._walker.forget()
-        self._contents.doubt_everything()
         return False

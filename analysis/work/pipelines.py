@@ -2,6 +2,7 @@
 
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from operator import index
 
 from ...formats.summary import as_text
 from ..reading import View, chained, reads
@@ -26,7 +27,7 @@ class Stage:
         if not (info := self._info.pSpecializationInfo):
             return []
         values = {
-            entry.constantID: (
+            index(entry.constantID): (
                 entry.size,
                 int.from_bytes(info.pData[entry.offset : entry.offset + entry.size], "little"),
             )

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
+from operator import index
 
 from ..reading import View, reads, struct_name
 from .descriptors import NO_LAYOUT, Descriptors, DescriptorSet, spliced
@@ -172,7 +173,8 @@ class Recording:
         self._launch(number, call, _COMPUTE)
 
     def _add_arguments(self, number: int, call: View, addresses: list[tuple[str, int]]) -> None:
-        self._add(call, Arguments(number, struct_name(call), self.buffers[call.commandBuffer].device, addresses))
+        given = [(name, index(address)) for name, address in addresses if address]
+        self._add(call, Arguments(number, struct_name(call), self.buffers[call.commandBuffer].device, given))
 
     @reads("vkCmdTraceRays*KHR")
     def _trace_rays(self, number: int, call: View) -> None:

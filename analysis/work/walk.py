@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,8 @@ class _Area(NamedTuple):
     start: int
     end: int
     data: bytes = b""
+    is_window: bool = False
+    """A descriptor confines the shader to it. A pointer can be moved anywhere in its buffer."""
 
     def in_memory(self, offset: int) -> tuple[int, int]:
         assert self.buffer
@@ -71,8 +74,7 @@ class Walker:
         report: Callable[[Sighting], None],
     ) -> None:
         self._buffers, self._addresses, self._contents, self._sieve = inventory.buffers, addresses, contents, sieve
-        self._report = report
-        self.effort_left = 0
+        self._report, self._effort = report, contents.effort
         self._walked: set[Hashable] = set()
         self._declared: set[tuple[Buffer, int]] = set()
         self._expiry = math.inf
@@ -89,14 +91,14 @@ class Walker:
         self._contents.stop_watching()
 
     def _is_new(self, key: Hashable) -> bool:
-        self.effort_left -= 1
+        self._effort.left -= 1
         before = len(self._walked)
         self._walked.add(key)
         return len(self._walked) > before
 
     def _owners(self, address: int) -> list[Buffer]:
-        self.effort_left -= 1
         owners = self._addresses.owners(address, self._moment.at)
+        self._effort.left -= 1 + len(owners) // 4
         return [owner for owner in owners if owner.device == self._work.device]
 
     def _sight(
@@ -112,15 +114,14 @@ class Walker:
     def arguments(self, work: Arguments, moment: Moment) -> None:
         self._work, self._moment = work, moment
         for name, address in work.addresses:
-            if address:
-                self._sight(Source(ARGUMENT, None, 0, name), address, self._owners(address), None, None)
+            self._sight(Source(ARGUMENT, None, 0, name), address, self._owners(address), None, None)
 
     def launch(self, work: Launch, moment: Moment) -> None:
         self._work, self._moment = work, moment
         if self._contents.watched_has_changed or moment.at >= self._expiry or len(self._walked) > _MOST_REMEMBERED:
             self.forget()
         blindly_written: list[_Area] = []
-        for stage in work.stages:
+        for stage in takewhile(lambda _: self._effort.left > 0, work.stages):
             scanned = self._walk_stage(work, stage)
             if stage.behaviour.stores_blindly:
                 self._contents.has_blind_stores = True
@@ -130,7 +131,7 @@ class Walker:
     def _walk_stage(self, work: Launch, stage: Stage) -> list[_Area]:
         """Returns the buffers that guessed pointers led to."""
         behaviour = stage.behaviour
-        self.effort_left -= 1
+        self._effort.left -= 1
         self._to_scan.clear()
         if behaviour.push_constants:
             size = min(behaviour.push_size, len(work.push_constants))
@@ -141,7 +142,7 @@ class Walker:
             if binding.shape.slots or binding.shape.stores or behaviour.casts_integers:
                 self._to_visit += self._bound(work, binding)
         declared_here: set[tuple[str, int]] = set()
-        while self._to_visit and self.effort_left > 0:
+        while self._to_visit and self._effort.left > 0:
             shape, area, doubt = self._to_visit.popleft()
             if area.buffer is None or self._is_new((shape, area, doubt is None)):
                 self._visit(shape, area, doubt, declared_here)
@@ -161,7 +162,7 @@ class Walker:
         for element, (buffer_id, start, size) in ranges.items():
             if (buffer := self._buffers.get(buffer_id)) and buffer.is_live(self._moment.at):
                 start += 0 if first_dynamic is None else bound.dynamic_offsets[first_dynamic + element]
-                area = _Area(MEMORY, buffer, start, min(start + size, buffer.size))
+                area = _Area(MEMORY, buffer, start, min(start + size, buffer.size), is_window=True)
                 yield binding.shape, area, _ANY_DESCRIPTOR if len(ranges) > 1 else None
 
     def _watch(self, area: _Area, start: int, end: int) -> None:
@@ -178,7 +179,9 @@ class Walker:
             self._written.append((shape, area, doubt is None))
         followed: set[int] = set()
         for slot in shape.slots:
-            self.effort_left -= 1
+            self._effort.left -= 1
+            if self._effort.left <= 0:
+                return
             for offset, address, owners, own_doubt in self._values(slot, area):
                 if slot.target.is_accessed:
                     followed.add(offset)
@@ -224,7 +227,7 @@ class Walker:
         offsets = offsets[offsets + 8 <= room]
         if not len(offsets):
             return []
-        self.effort_left -= (len(offsets) >> 6) + (room >> 14)
+        self._effort.left -= (len(offsets) >> 6) + (room >> 14)
         every_byte: Words = np.ndarray((room - 7,), "<u8", self._read(area, start, room), strides=(1,))
         words = every_byte[offsets]
         is_set = (words != np.uint64(_NO_POINTERS[0])) & (words != np.uint64(_NO_POINTERS[1]))
@@ -253,37 +256,40 @@ class Walker:
                 self._to_scan.append(reached[owner])
 
         for constant, value in stage.wide_constants:
+            self._effort.left -= 1
             if self._sieve.find(value.to_bytes(8, "little")):
                 consider(Source(SPECIALIZATION, None, constant, None), value)
-        while self._to_scan and self.effort_left > 0:
+        while self._to_scan and self._effort.left > 0:
             area = self._to_scan.popleft()
             if area.buffer is None:
                 for offset, address in self._sieve.find(area.data[: area.end]):
                     if (area.origin, offset) not in declared_here:
                         consider(Source(area.origin, None, offset, None), address)
                 continue
-            # An address may be moved either way within its buffer, so each buffer is scanned whole, and once.
-            if not self._is_new((area.buffer, stage.behaviour.stores_blindly)):
+            start, end = (area.start, area.end) if area.is_window else (0, area.buffer.size)
+            if not self._is_new((area.buffer, start, end, stage.behaviour.stores_blindly)):
                 continue
-            self._watch(area, 0, area.buffer.size)
+            self._watch(area, start, end)
             memory, first = area.in_memory(0)
-            self.effort_left -= min(area.buffer.size, _LARGEST_ARRAY) >> 14
-            for offset, address in self._contents.scan(memory, first, first + area.buffer.size):
-                if (area.buffer, offset - first) not in self._declared and self.effort_left > 0:
+            for offset, address in self._contents.scan(memory, first + start, first + end):
+                if self._effort.left <= 0:
+                    break
+                if (area.buffer, offset - first) not in self._declared:
                     consider(Source(MEMORY, area.buffer, offset - first, None), address)
         return list(reached.values())
 
     def _apply_stores(self, blindly_written: list[_Area]) -> None:
         for shape, area, is_certain in self._written:
             memory, limit = area.in_memory(area.end)
-            for span in shape.stores:
-                self.effort_left -= 1
+            for span in shape.stores if self._effort.left > 0 else ():
+                self._effort.left -= 1
                 offset, size, stride, count = span.flattened()
                 start = area.in_memory(area.start + offset)[1]
                 end = limit if count is None else min(limit, start + (count - 1) * stride + size)
                 self._contents.watch(memory, start, end)
                 if is_certain and not span.repeats:
-                    self._contents.erase(memory, start, end)
+                    # Half a pointer would look like a wild one.
+                    self._contents.erase(memory, start // 8 * 8, -(-end // 8) * 8)
                 else:
                     self._contents.doubt(memory, start, end, size, stride)
         self._written.clear()
