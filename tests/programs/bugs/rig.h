@@ -1,0 +1,46 @@
+// One device, one command buffer and four shaders, for cases that misuse device addresses or only seem to.
+// The shaders are given a count of zero, so they could follow a bad pointer but do not, and nothing crashes.
+#pragma once
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "vulkan_api.h"
+
+#define MUST(call) ((call) == VK_SUCCESS ? (void)0 : (fprintf(stderr, "failed: %s\n", #call), exit(70)))
+#define ADDRESSABLE VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
+
+typedef enum { WALK, TABLE, LINK, CAST } Shader;
+typedef struct { uint64_t head, second, spare, end; uint32_t count; } Arguments;
+typedef struct { VkBuffer handle; VkDeviceMemory memory; uint64_t address, *words; } Buffer;
+
+extern VkDevice device;
+extern VkQueue queue;
+extern VkCommandBuffer commands;
+extern VkPipelineLayout layout;
+extern VkDescriptorSetLayout set_layout;
+extern uint64_t specialization; // For the pipelines that are made from now on.
+
+void open_rig(bool enables_addresses);
+void close_rig(void);
+
+VkBuffer bare_buffer(const char *name, VkDeviceSize size, VkBufferUsageFlags usage);
+VkDeviceMemory bare_memory(VkDeviceSize size, VkMemoryAllocateFlags flags);
+uint64_t address_of(VkBuffer buffer);
+// Mapped and zeroed. close_rig() destroys those that are left.
+Buffer new_buffer(const char *name, VkDeviceSize size);
+void drop(Buffer buffer);
+// The address of a buffer named "gone", which no longer exists.
+uint64_t dangling(void);
+
+// Binding 1 is the table, and binding 0 another dynamic buffer before it.
+VkDescriptorSet new_set(void);
+void write_set(VkDescriptorSet set, Buffer table);
+void bind_set(VkDescriptorSet set, uint32_t dynamic_offset);
+
+// Makes it the current one.
+VkCommandBuffer begin_commands(VkCommandBufferLevel level);
+void dispatch(Shader shader, Arguments arguments);
+// Submits the current command buffer, waits for it and begins another.
+void run(void);
