@@ -1,0 +1,229 @@
+"""Walks through the first trace, and finds each call's counterpart in the second."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from functools import cache
+from itertools import islice
+from operator import index
+from typing import IO, Any, NamedTuple
+
+from ...formats.errors import UsageError
+from ...formats.paths import StrPath
+from ...formats.reader import TraceFile
+from ...formats.schema import Field
+from ..decoding import Decoder
+from ..reading import guarded
+from .alignment import surplus
+from .arguments import Arguments, Unequal
+from .relocation import Relocation
+from .results import Difference, DiffResult
+from .shadow import Shadow
+from .stream import Entry, Stream
+from .threads import Threads
+from .uploads import Mismatch, Uploads
+from .wording import Calls, Run, argument_difference, contrast, memory_difference
+
+_SHOWS_MEMORY = {"vkQueueSubmit", "vkQueueSubmit2", "vkSetEvent", "vkSignalSemaphore"}
+_CALLS_BEFORE_LEAP = 32
+_LEAP_BYTES = 1 << 16
+_RESULT = Field("result", "VkResult", "enum", "value", "out")
+
+
+class _Command(NamedTuple):
+    """What matters of a command in the first trace, and where its fields lie in each."""
+
+    name: str
+    canonical: str
+    returns: str
+    places: dict[str, tuple[int, int]]
+    made: list[tuple[int, int]]
+    result: tuple[int, int]
+
+
+def _ids(value: Any) -> list[int]:
+    return [index(item or 0) for item in (value if isinstance(value, list) else [value])]
+
+
+class _Comparison:
+    def __init__(self, files: tuple[TraceFile, TraceFile], scratch: Callable[[], IO[bytes]]) -> None:
+        self._files = files
+        self._runs = Run(files[0]), Run(files[1])
+        self._relocation = Relocation()
+        self._arguments = Arguments(files[0].schema, files[1].schema, self._relocation)
+        shadows = Shadow(scratch()), Shadow(scratch())
+        self._uploads = Uploads(shadows, self._relocation)
+        self.streams = Stream(files[0], shadows[0]), Stream(files[1], shadows[1])
+        self._threads = Threads(self.streams[1], scratch())
+        self._command = cache(self._match_commands)
+        first_schema, second_schema = (next(file.records((), ["schema"]), None) for file in files)
+        self._has_one_schema = first_schema == second_schema
+        self.calls = 0
+
+    def _match_commands(self, first: int, second: int) -> _Command | None:
+        here = self._files[0].schema.command(first)
+        with guarded(self._files[1]):
+            there = self._files[1].schema.command(second)
+        others = {field.name: place for place, field in enumerate(there.fields, 1)}
+        shared = [
+            (field, (place, others[field.name])) for place, field in enumerate(here.fields, 1) if field.name in others
+        ]
+        made = [pair for field, pair in shared if (field.kind, field.direction) == ("handle", "out")]
+        places, result = {field.name: pair for field, pair in shared}, (len(here.fields) + 1, len(there.fields) + 1)
+        return (
+            _Command(here.name, here.canonical, here.returns, places, made, result) if here.name == there.name else None
+        )
+
+    def _unequal(self, command: _Command, first: list[Any], second: list[Any]) -> Unequal | None:
+        try:
+            unequal = self._arguments.compare(first, second)
+        except Exception:
+            # The caller blames the first trace.
+            with guarded(self._files[1]):
+                Decoder(self._files[1]).arguments(second)
+            raise
+        if unequal or command.returns != "VkResult":
+            return unequal
+        # A call that never returned has no result.
+        here, there = first[command.result[0] :], second[command.result[1] :]
+        return Unequal(_RESULT, here[0], there[0], "the result") if here and there and here[0] != there[0] else None
+
+    def _counterpart_thread(self, first: list[Any]) -> int | None:
+        def fits(entry: Entry) -> bool:
+            command = self._command(first[0], entry[2][0])
+            return command is not None and not self._unequal(command, first, entry[2])
+
+        return self._threads.claim(fits)
+
+    def differences(self) -> Iterator[Difference]:
+        ours, theirs = self.streams
+        take, renumbered, recording = self._threads.take, self._arguments.renumbered, ours.recording
+        counterparts: dict[int, int | None] = {}
+        streak = 0
+        for first in ours.entries:
+            _, thread, values = first
+            if thread not in counterparts:
+                counterparts[thread] = self._counterpart_thread(values)
+            if (counterpart := counterparts[thread]) is None or (second := take(counterpart)) is None:
+                yield self._only_in(0, (first[0], theirs.calls), first)
+                return
+            is_verbatim = self._has_one_schema and not renumbered
+            command = self._command(values[0], second[2][0])
+            unequal = None
+            if command and not (is_verbatim and values == second[2]):
+                unequal = self._unequal(command, values, second[2])
+            if command is None or unequal:
+                calls = first[0], second[0]
+                gap = surplus(self._files, (first, second))
+                if command is None or unequal is None or gap:
+                    yield self._parting(calls, (first, second), gap)
+                    return
+                yield argument_difference(self._runs, calls, command.name, unequal)
+            self.calls += 1
+            if values[0] not in recording:
+                streak = 0
+                yield from self._follow(command, first, second)
+            elif (streak := streak + 1) >= _CALLS_BEFORE_LEAP and is_verbatim:
+                streak = 0
+                if theirs.thread == counterpart and not self._threads.waiting:
+                    self._leap()
+        yield from self._finish()
+
+    def _leap(self) -> None:
+        """Passes over a run of recorded commands without decoding them, as far as only pointers differ."""
+        ours, theirs = self.streams
+        while True:
+            first, second = ours.ahead(_LEAP_BYTES), theirs.ahead(_LEAP_BYTES)
+            size, _ = ours.recording_run(first[: len(second)])
+            size = size and self._relocation.same_length(first[:size], second[:size])
+            size, calls = run = ours.recording_run(first[:size])
+            if not size or theirs.recording_run(second[:size]) != run:
+                return
+            ours.skip(size, calls)
+            theirs.skip(size, calls)
+            self.calls += calls
+
+    def _follow(self, command: _Command, first: Entry, second: Entry) -> Iterator[Difference]:
+        """Takes in what a pair of calls made, and compares the memory that they hand over."""
+        here, there = first[2], second[2]
+        for ours, theirs in command.made:
+            with guarded(self._files[1]):
+                others = _ids(there[theirs])
+            for one, other in zip(_ids(here[ours]), others, strict=False):
+                if one and other and one != other:
+                    self._arguments.renumbered[one] = other
+                if one and other and command.canonical == "vkAllocateMemory":
+                    self._uploads.pair(one, other)
+        if command.returns == "VkDeviceAddress":
+            self._learn_address(command, here, there)
+        elif command.canonical == "vkFreeMemory":
+            yield from self._in_words((first[0], second[0]), self._uploads.free(here[command.places["memory"][0]]))
+        elif command.canonical in _SHOWS_MEMORY:
+            yield from self._in_words((first[0], second[0]), self._uploads.compare())
+
+    def _learn_address(self, command: _Command, first: list[Any], second: list[Any]) -> None:
+        before = after = 0
+        if command.canonical == "vkGetBufferDeviceAddress":
+            inventory = self._runs[0].inventory
+            fields = self._files[0].schema.struct_named("VkBufferDeviceAddressInfo").fields
+            info = dict(zip((field.name for field in fields), first[command.places["pInfo"][0]], strict=False))
+            if buffer := inventory.buffers.get(info["buffer"]):
+                # A program may work out the addresses of the other buffers in the same memory.
+                memory = inventory.allocations.get(buffer.memory or 0)
+                before = buffer.offset or 0
+                after = max(buffer.size, memory.size - before if memory else 0)
+        with guarded(self._files[1]):
+            other = index(second[command.result[1]] or 0)
+        if (address := first[command.result[0]]) and other:
+            self._relocation.learn(address, other, before, after)
+
+    def _in_words(self, calls: Calls, mismatches: Iterable[Mismatch]) -> Iterator[Difference]:
+        """`mismatches` is lazy, and has to know how far the streams can be trusted to be in step."""
+        self._uploads.is_threaded = self.streams[0].is_threaded or self.streams[1].is_threaded
+        self._uploads.is_in_step = not self._threads.waiting
+        return (memory_difference(self._runs, calls, mismatch) for mismatch in mismatches)
+
+    def _name(self, side: int, entry: Entry) -> str:
+        return self._files[side].schema.command_names[entry[2][0]]
+
+    def _only_in(self, side: int, calls: Calls, entry: Entry, count: int = 1) -> Difference:
+        subject = self._name(side, entry) + (f" and the {count - 1} after it are" if count > 1 else " is")
+        return Difference("call", calls, f"{subject} missing from the {('second', 'first')[side]} trace")
+
+    def _parting(self, calls: Calls, entries: tuple[Entry, Entry], gap: int) -> Difference:
+        if gap:
+            return self._only_in(gap < 0, calls, entries[gap < 0], abs(gap))
+        return Difference(
+            "call", calls, f"the call is {contrast(self._name(0, entries[0]), self._name(1, entries[1]))}"
+        )
+
+    def _finish(self) -> Iterator[Difference]:
+        last = self.streams[0].calls
+        if extra := self._threads.leftover():
+            yield self._only_in(1, (last, extra[0]), extra)
+        elif all(file.summary.ending for file in self._files):
+            calls = last, self.streams[1].calls
+            yield from self._in_words(calls, self._uploads.finish())
+            first, second = (run.ending() for run in self._runs)
+            if first != second:
+                yield Difference("ending", calls, f"the program {contrast(first, second)}")
+
+
+def diff(
+    first: StrPath, second: StrPath, *, limit: int = 10, progress: Callable[[int, int], None] | None = None
+) -> DiffResult:
+    """Compare two traces, up to `limit` differences or the first call that only one of them has.
+
+    `progress` is called with the bytes of the second trace that have been read, and its size.
+    """
+    if limit < 1:
+        raise UsageError(f"the limit of differences is {limit}, and must be at least 1")
+    with ExitStack() as stack:
+        files = stack.enter_context(closing(TraceFile(first))), stack.enter_context(closing(TraceFile(second)))
+        comparison = _Comparison(files, lambda: stack.enter_context(tempfile.TemporaryFile()))
+        for stream in comparison.streams:
+            stack.enter_context(closing(stream.entries))
+        files[1].on_progress = progress
+        with guarded(files[0]):
+            differences = tuple(islice(comparison.differences(), min(limit, 1 << 32)))
+        return DiffResult(differences, comparison.calls, (files[0].complete, files[1].complete))
