@@ -1,0 +1,96 @@
+// Says whose an address is, in the words of analysis/addresses.py. A test keeps the two in step.
+
+const OWNERS_NAMED = 3;
+const NEAR = BigInt(data.near);
+
+function readings(text) {
+  const digits = text.toLowerCase().replace(/[_`']/g, "");
+  const found = [];
+  if (/^[1-9][0-9]{0,19}$/.test(digits) && !text.includes("`") && BigInt(digits) < 1n << 64n) {
+    found.push({ address: BigInt(digits), base: "decimal" });
+  }
+  const match = /^(?:0x)?0*([0-9a-f]{1,16})$/.exec(digits);
+  if (match) found.push({ address: BigInt(`0x${match[1]}`), base: "hexadecimal" });
+  return found;
+}
+
+function least(items, key) {
+  return items.length ? items.reduce((best, item) => (key(item) < key(best) ? item : best)) : undefined;
+}
+
+function distance(buffer, address) {
+  const [start, end] = [edges[buffers.low[buffer]], edges[buffers.high[buffer]]];
+  return address < start ? start - address : address > end ? address - end : 0n;
+}
+
+function everHolding(address) {
+  const place = countUpTo(edges, address) - 1;
+  return placed.filter((buffer) => buffers.low[buffer] <= place && place < buffers.high[buffer]);
+}
+
+function nearest(address, at) {
+  const place = countUpTo(edges, address) - 1;
+  const live = placed.filter((buffer) => isLive(buffer, at));
+  const below = least(
+    live.filter((buffer) => buffers.high[buffer] <= place),
+    (buffer) => -buffers.high[buffer],
+  );
+  const above = least(
+    live.filter((buffer) => buffers.low[buffer] > place),
+    (buffer) => buffers.low[buffer],
+  );
+  return least(
+    [below, above].filter((buffer) => buffer !== undefined),
+    (buffer) => distance(buffer, address),
+  );
+}
+
+function placeText(buffer, address) {
+  const offset = address - edges[buffers.low[buffer]];
+  const beyond = address - edges[buffers.high[buffer]];
+  if (offset < 0n) return `${counted(-offset, "byte")} before ${labelOf(buffer)}`;
+  if (beyond >= 0n) return `${beyond ? counted(beyond, "byte") : "just"} past the end of ${labelOf(buffer)}`;
+  return offset ? `${counted(offset, "byte")} into ${labelOf(buffer)}` : `the start of ${labelOf(buffer)}`;
+}
+
+function fateText(buffer, at) {
+  const happened = (call) => call && (at === null || call <= at);
+  if (!happened(buffers.ended[buffer])) return "";
+  const freed = allocations.get(buffers.memory[buffer])?.freed;
+  const destroyed = happened(buffers.destroyed[buffer]) ? `was destroyed at call ${buffers.destroyed[buffer]}` : "";
+  if (happened(freed)) return `, whose memory was freed at call ${freed}${destroyed && ` (it ${destroyed})`}`;
+  return destroyed ? `, which ${destroyed}` : `, whose device was destroyed at call ${buffers.ended[buffer]}`;
+}
+
+// `gap` is -1 with an owner, and otherwise the distance to a buffer, up to NEAR.
+function resolve(address, at) {
+  const holders = everHolding(address);
+  const describe = (buffer) => placeText(buffer, address) + fateText(buffer, at);
+  const owners = holders.filter((buffer) => isLive(buffer, at));
+  if (owners.length) {
+    owners.sort((one, other) => buffers.size[one] - buffers.size[other] || buffers.id[one] - buffers.id[other]);
+    const more = owners.length > OWNERS_NAMED ? `; and in ${grouped(owners.length - OWNERS_NAMED)} more` : "";
+    const text = owners.slice(0, OWNERS_NAMED).map(describe).join("; and ") + more;
+    return { address, state: "owned", buffer: owners[0], gap: -1n, text };
+  }
+  const former = least(
+    holders.filter((buffer) => startOf(buffer) <= at),
+    (buffer) => -endOf(buffer),
+  );
+  if (former !== undefined) return { address, state: "dangling", buffer: former, gap: 0n, text: describe(former) };
+  const buffer = nearest(address, at);
+  if (buffer === undefined || distance(buffer, address) > NEAR) {
+    return { address, state: "stray", gap: NEAR, text: "in no buffer, and none is near" };
+  }
+  const text = `in no buffer, but ${placeText(buffer, address)}`;
+  return { address, state: "stray", buffer, gap: distance(buffer, address), text };
+}
+
+// Digits that could be in either base are read in the one that lands closer to a buffer.
+function resolveText(text, at) {
+  const choices = readings(text);
+  const chosen = least(choices, (reading) => resolve(reading.address, null).gap);
+  if (!chosen) return null;
+  const isAmbiguous = choices.some((reading) => reading.address !== chosen.address);
+  return { ...resolve(chosen.address, at), base: isAmbiguous ? chosen.base : null };
+}
