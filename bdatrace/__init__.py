@@ -8,12 +8,16 @@ if TYPE_CHECKING:
     from .analysis.addresses import Location as Location
     from .analysis.addresses import Resolution as Resolution
     from .analysis.calls import Call as Call
+    from .analysis.diff.comparison import diff as diff
+    from .analysis.diff.results import Difference as Difference
+    from .analysis.diff.results import DiffResult as DiffResult
     from .analysis.findings import CheckResult as CheckResult
     from .analysis.findings import Finding as Finding
     from .analysis.objects import Allocation as Allocation
     from .analysis.objects import Buffer as Buffer
     from .analysis.objects import Shader as Shader
     from .analysis.pointers import Pointer as Pointer
+    from .analysis.report.page import report as report
     from .analysis.trace import Trace as Trace
     from .analysis.trace import open as open
     from .formats.errors import Error as Error
@@ -33,9 +37,12 @@ _MODULES = {
     "._capture": "capture",
     ".analysis.addresses": "Location Resolution",
     ".analysis.calls": "Call",
+    ".analysis.diff.comparison": "diff",
+    ".analysis.diff.results": "Difference DiffResult",
     ".analysis.findings": "CheckResult Finding",
     ".analysis.objects": "Allocation Buffer Shader",
     ".analysis.pointers": "Pointer",
+    ".analysis.report.page": "report",
     ".analysis.trace": "Trace open",
     ".formats.errors": "Error TraceError UsageError",
     ".replayer.extraction": "extract_buffer",
