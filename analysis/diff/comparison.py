@@ -10,10 +10,10 @@ from typing import IO, Any, NamedTuple
 
 from ...formats.errors import UsageError
 from ...formats.paths import StrPath
-from ...formats.reader import TraceFile
 from ...formats.schema import Field
 from ..decoding import Decoder
 from ..reading import guarded
+from ..trace import Trace
 from .alignment import surplus
 from .arguments import Arguments, Unequal
 from .relocation import Relocation
@@ -22,7 +22,7 @@ from .shadow import Shadow
 from .stream import Entry, Stream
 from .threads import Threads
 from .uploads import Mismatch, Uploads
-from .wording import Calls, Run, argument_difference, contrast, memory_difference
+from .wording import Calls, Run, Runs, argument_difference, contrast, memory_difference
 
 _SHOWS_MEMORY = {"vkQueueSubmit", "vkQueueSubmit2", "vkSetEvent", "vkSignalSemaphore"}
 _CALLS_BEFORE_LEAP = 32
@@ -46,9 +46,9 @@ def _ids(value: Any) -> list[int]:
 
 
 class _Comparison:
-    def __init__(self, files: tuple[TraceFile, TraceFile], scratch: Callable[[], IO[bytes]]) -> None:
-        self._files = files
-        self._runs = Run(files[0]), Run(files[1])
+    def __init__(self, runs: Runs, scratch: Callable[[], IO[bytes]]) -> None:
+        self._runs = runs
+        self._files = files = runs[0].file, runs[1].file
         self._relocation = Relocation()
         self._arguments = Arguments(files[0].schema, files[1].schema, self._relocation)
         shadows = Shadow(scratch()), Shadow(scratch())
@@ -219,11 +219,11 @@ def diff(
     if limit < 1:
         raise UsageError(f"the limit of differences is {limit}, and must be at least 1")
     with ExitStack() as stack:
-        files = stack.enter_context(closing(TraceFile(first))), stack.enter_context(closing(TraceFile(second)))
-        comparison = _Comparison(files, lambda: stack.enter_context(tempfile.TemporaryFile()))
+        runs = Run(stack.enter_context(Trace(first))), Run(stack.enter_context(Trace(second)))
+        comparison = _Comparison(runs, lambda: stack.enter_context(tempfile.TemporaryFile()))
         for stream in comparison.streams:
             stack.enter_context(closing(stream.entries))
-        files[1].on_progress = progress
-        with guarded(files[0]):
+        runs[1].file.on_progress = progress
+        with guarded(runs[0].file):
             differences = tuple(islice(comparison.differences(), min(limit, 1 << 32)))
-        return DiffResult(differences, comparison.calls, (files[0].complete, files[1].complete))
+        return DiffResult(differences, comparison.calls, (runs[0].file.complete, runs[1].file.complete))

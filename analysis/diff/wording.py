@@ -1,15 +1,14 @@
 """Puts differences into words. Only here are buffers looked up by address, so equal runs do not pay for it."""
 
-from functools import cached_property
 from typing import Any
 
-from ...formats.reader import TraceFile
 from ...formats.summary import as_text
-from ..addresses import AddressMap, Location, byte_count
+from ..addresses import Location, byte_count
 from ..decoding import flag_names
 from ..inventory import Inventory
 from ..objects import label
 from ..reading import guarded
+from ..trace import Trace
 from .arguments import Unequal
 from .relocation import number_at
 from .results import Difference
@@ -21,20 +20,16 @@ _LONGEST_VALUE = 200
 class Run:
     """One of the two traces."""
 
-    def __init__(self, file: TraceFile) -> None:
-        self.file = file
+    def __init__(self, trace: Trace) -> None:
+        self._trace = trace
+        self.file = trace._file
 
-    @cached_property
+    @property
     def inventory(self) -> Inventory:
-        with guarded(self.file):
-            return Inventory(self.file)
-
-    @cached_property
-    def _addresses(self) -> AddressMap:
-        return AddressMap(self.inventory)
+        return self._trace._inventory
 
     def pointer(self, address: int, at: int) -> str | None:
-        found = self._addresses.resolve(address, at)
+        found = self._trace.resolve(address, at)
         place = found.owners[0] if found else found.former
         return f"a pointer to {place}" if place else None
 
