@@ -4,19 +4,22 @@ import os
 import stat
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple, cast
 
 import zstandard
 
 from .errors import TraceError
-from .limits import BLOCKS_PER_FRAME_LIMIT, FRAME_LIMIT
+from .limits import BLOCKS_PER_FRAME_LIMIT, FRAME_LIMIT, WINDOW_LIMIT
 from .paths import StrPath
 from .workers import Workers
 
 MAGIC = b"\x28\xb5\x2f\xfd"
+PART_SIZE = 4 << 20
+_LARGEST_HELD_WHOLE = 16 << 20
 _LONGEST_FRAME_HEADER = 18
 _READ_AHEAD_FRAMES = 6
 _READ_AHEAD_BYTES = 16 << 20
+_SMALLEST_WORTH_THREADS = 64 << 10
 
 _OTHER_FORMATS = {
     b"GFXR": "a GFXReconstruct capture; replay it with gfxrecon-replay",
@@ -91,10 +94,14 @@ class Container:
                 return None
             raise self.damaged(offset, "its header is invalid") from None
         content_size = None if parameters.content_size == zstandard.CONTENTSIZE_UNKNOWN else parameters.content_size
+        if not parameters.has_checksum and offset == 0:
+            raise TraceError(f"{self.path} is a zstd file, but not a bdatrace trace: it has no checksum")
         if not parameters.has_checksum:
             raise self.damaged(offset, "it has no checksum")
         if content_size and content_size > FRAME_LIMIT:
             raise self.damaged(offset, f"it claims {content_size} bytes, and the limit is {FRAME_LIMIT}")
+        if _is_streamed(content_size) and parameters.window_size > WINDOW_LIMIT:
+            raise self.damaged(offset, f"its window is {parameters.window_size} bytes, and the limit is {WINDOW_LIMIT}")
         end = self._end_of_blocks(offset, offset + zstandard.frame_header_size(header)) + 4
         return Frame(offset, end - offset, content_size) if end <= self.size else None
 
@@ -104,59 +111,94 @@ class Container:
             is_last, is_run = header & 1, header >> 1 & 3 == 1
             position += 3 + (1 if is_run else header >> 3)
             if position - frame > FRAME_LIMIT * 1.01:
-                break
+                raise self.damaged(frame, "it is larger than the limit")
             if is_last or position > self.size:
                 return position
-        raise self.damaged(frame, "it is larger than the limit")
+        raise self.damaged(frame, f"it has more blocks than the limit of {BLOCKS_PER_FRAME_LIMIT}")
 
     def frames(self, offset: int = 0) -> Iterator[Frame]:
         while offset < self.size and (frame := self.frame_at(offset)):
             yield frame
             offset = frame.end
 
-    def decompressor(self) -> Callable[[Frame], bytes]:
-        """A function for one thread's use."""
+    def _damaged_inside(self, frame: Frame, error: Exception) -> TraceError:
+        return self.damaged(frame.offset, str(error).rpartition("error: ")[2].lower() or "there is no memory for it")
+
+    def _streamed(self, frame: Frame) -> Iterator[bytes]:
+        """The checksum is known to be right only after the last part."""
+        stream = zstandard.ZstdDecompressor().stream_reader(cast(BinaryIO, _FrameSource(self, frame)))
+        try:
+            while part := stream.read(PART_SIZE):
+                if stream.tell() > FRAME_LIMIT:
+                    raise self.damaged(frame.offset, f"it holds more than the limit of {FRAME_LIMIT} bytes")
+                yield part
+        except (zstandard.ZstdError, MemoryError) as error:
+            raise self._damaged_inside(frame, error) from None
+
+    def decompressor(self) -> Callable[[Frame], Iterator[bytes]]:
+        """A function for one thread's use. It checks a whole frame, and then gives what it holds in parts."""
         context = zstandard.ZstdDecompressor()
 
-        def decompress(frame: Frame) -> bytes:
+        def decompress(frame: Frame) -> Iterator[bytes]:
+            if _is_streamed(frame.content_size):
+                parts = self._streamed(frame)
+                first = next(parts, b"")
+                # Decompressing a large frame twice is the price of never holding it.
+                return self._streamed(frame) if sum(map(len, parts)) else iter([first])
+            data = self.read(frame.offset, frame.size)
             try:
-                data = self.read(frame.offset, frame.size)
                 # The library does not look into a frame that claims to be empty.
-                if frame.content_size == 0:
-                    return context.decompressobj().decompress(data)
-                return context.decompress(data, max_output_size=FRAME_LIMIT)
+                return iter([(context if frame.content_size else context.decompressobj()).decompress(data)])
             except (zstandard.ZstdError, MemoryError) as error:
-                cause = str(error).removeprefix("decompression error: ").lower()
-                if frame.content_size is None and "full frame" in cause:
-                    cause = f"it holds more than the limit of {FRAME_LIMIT} bytes"
-                raise self.damaged(frame.offset, cause) from None
+                raise self._damaged_inside(frame, error) from None
 
         return decompress
 
-    def contents(self, offset: int = 0) -> Iterator[tuple[Frame, bytes]]:
+    def contents(self, offset: int = 0) -> Iterator[tuple[Frame, Iterator[bytes]]]:
         """Each whole frame from `offset` on with what it holds, decompressed a little ahead on other cores."""
-        workers: Workers[Frame, bytes] = Workers(self.decompressor)
+        if self.size < _SMALLEST_WORTH_THREADS:
+            decompress = self.decompressor()
+            return ((frame, decompress(frame)) for frame in self.frames(offset))
+        return self._contents_read_ahead(offset)
+
+    def _contents_read_ahead(self, offset: int) -> Iterator[tuple[Frame, Iterator[bytes]]]:
+        workers: Workers[Frame, Iterator[bytes]] = Workers(self.decompressor)
         waiting: deque[Frame] = deque()
-        damage: TraceError | None = None
         frames = self.frames(offset)
         try:
             while True:
                 try:
-                    while _has_room(waiting) and (frame := next(frames, None)):
-                        workers.submit(frame)
-                        waiting.append(frame)
-                except TraceError as error:
-                    # The frames before it come first.
-                    damage = error
-                if not waiting:
-                    break
-                yield waiting.popleft(), workers.take()
+                    frame = next(frames, None)
+                except TraceError:
+                    # The frames before the damage come first.
+                    yield from ((earlier, workers.take()) for earlier in waiting)
+                    raise
+                while waiting and not (frame and _can_wait_together([*waiting, frame])):
+                    yield waiting.popleft(), workers.take()
+                if not frame:
+                    return
+                workers.submit(frame)
+                waiting.append(frame)
         finally:
             workers.close()
-        if damage:
-            raise damage
 
 
-def _has_room(waiting: deque[Frame]) -> bool:
-    sizes = (FRAME_LIMIT if frame.content_size is None else frame.content_size for frame in waiting)
-    return len(waiting) < _READ_AHEAD_FRAMES and sum(sizes) < _READ_AHEAD_BYTES
+class _FrameSource:
+    """One frame's bytes, read like a file."""
+
+    def __init__(self, container: Container, frame: Frame) -> None:
+        self._container, self._position, self._end = container, frame.offset, frame.end
+
+    def read(self, size: int) -> bytes:
+        data = self._container.read(self._position, min(size, self._end - self._position))
+        self._position += len(data)
+        return data
+
+
+def _is_streamed(content_size: int | None) -> bool:
+    return content_size is None or content_size > _LARGEST_HELD_WHOLE
+
+
+def _can_wait_together(frames: list[Frame]) -> bool:
+    sizes = (FRAME_LIMIT if frame.content_size is None else frame.content_size for frame in frames)
+    return len(frames) <= _READ_AHEAD_FRAMES and sum(sizes) <= _READ_AHEAD_BYTES

@@ -1,22 +1,24 @@
 """Reads a trace's records. Nothing in a trace is ever run or imported."""
 
 import contextlib
+import io
 from collections.abc import Callable, Collection, Generator, Iterator
 from functools import cached_property
 from typing import Any
 
 import msgpack
 
-from .container import MAGIC, Container
+from .container import MAGIC, PART_SIZE, Container
 from .errors import TraceError
-from .limits import FORMAT_VERSION
+from .limits import FORMAT_VERSION, FRAMES_PER_RECORD_LIMIT
 from .paths import StrPath
-from .scanner import BadRecord, Record, Scanner
+from .scanner import BadRecord, Record, Scanner, starts_with_whole_record
 from .schema import Names, Schema
 from .summary import Summary, SummaryBuilder, scanner_for
 
-_HEADER_LIMIT = 4 << 20
+_HEADER_LIMIT = PART_SIZE
 _TRAILER_ROOM = 64
+_TOO_MANY_FRAMES = f"a record spans more frames than the limit of {FRAMES_PER_RECORD_LIMIT}"
 
 
 class TraceFile:
@@ -39,12 +41,19 @@ class TraceFile:
     def _read_header(self) -> dict[str, Any]:
         unpacker = msgpack.Unpacker(max_buffer_size=_HEADER_LIMIT, max_array_len=1 << 16, max_map_len=1 << 10)
         decompress = self.container.decompressor()
-        for frame in self.container.frames():
+        room = _HEADER_LIMIT
+        for number, frame in enumerate(self.container.frames()):
+            if number > FRAMES_PER_RECORD_LIMIT:
+                raise self.malformed(_TOO_MANY_FRAMES)
+            data = next(decompress(frame))[:room]
+            room -= len(data)
             try:
-                unpacker.feed(decompress(frame)[: _HEADER_LIMIT // 2])
+                unpacker.feed(data)
                 header = unpacker.unpack()
             except msgpack.OutOfData:
-                continue
+                if room:
+                    continue
+                header = None
             except (ValueError, TypeError, msgpack.UnpackException):
                 header = None
             if not isinstance(header, dict) or header.get("format") != "bdatrace":
@@ -63,29 +72,47 @@ class TraceFile:
     def malformed(self, cause: object) -> TraceError:
         return TraceError(f"{self.path} is malformed: {cause}; copy or capture it again")
 
-    def pieces(self, leftover: Callable[[], bytes]) -> Iterator[bytes]:
-        """The msgpack stream, piece by piece. Each starts with what `leftover` says the last one ended with."""
-        held: list[bytes] = []
-        # Waiting for as much again keeps the retries on a record that spans many frames linear.
-        missing = 0
+    def _parts(self) -> Iterator[bytes]:
         end = 0
-        for frame, data in self.container.contents():
+        for frame, parts in self.container.contents():
             end = frame.end
             if self.on_progress:
                 self.on_progress(end, self.container.size)
-            held.append(data)
-            missing -= len(data)
-            if missing <= 0:
-                piece, data = b"".join(held), b""
-                held.clear()
-                yield piece
-                rest, piece = leftover(), b""
-                held, missing = [rest] if rest else [], len(rest)
-        if len(held) > 1:
-            yield b"".join(held)
-            held = [leftover()]
-        if (end < self.container.size or any(held)) and self._index is not None:
+            yield from parts
+        if end < self.container.size and self._index is not None:
             raise self.container.damaged(end, "it does not end where the next begins")
+
+    def _starts_with_whole_record(self, data: bytes) -> bool:
+        try:
+            return starts_with_whole_record(data)
+        except BadRecord as error:
+            raise self.malformed(error) from None
+
+    def pieces(self, leftover: Callable[[], bytes]) -> Iterator[bytes]:
+        """The msgpack stream, piece by piece. Each starts with what `leftover` says the last one ended with."""
+        held = io.BytesIO()
+        next_look = frames_held = 0
+        for piece in self._parts():
+            if held.tell() or not piece:
+                held.write(piece)
+                frames_held += 1
+                if held.tell() <= next_look and frames_held < FRAMES_PER_RECORD_LIMIT:
+                    continue
+                if not self._starts_with_whole_record(held.getvalue()):
+                    if frames_held == FRAMES_PER_RECORD_LIMIT:
+                        raise self.malformed(_TOO_MANY_FRAMES)
+                    # Looking at growing intervals keeps the work on a record that spans many frames linear.
+                    next_look = held.tell() + min(held.tell(), 2 * PART_SIZE)
+                    continue
+                piece, held = held.getvalue(), io.BytesIO()
+            yield piece
+            held.write(leftover())
+            next_look = frames_held = 0
+        if self._starts_with_whole_record(held.getvalue()):
+            yield held.getvalue()
+            held = io.BytesIO(leftover())
+        if held.getvalue() and self._index is not None:
+            raise self.malformed("its last record is cut short")
 
     def _scan(self, scanner: Scanner) -> Generator[Record, None, None]:
         rest = b""
@@ -127,7 +154,7 @@ class TraceFile:
 
     def _record_at(self, offset: int, tag: str) -> Any:
         frame = self.container.frame_at(offset)
-        records = Scanner(tags=[tag]).scan(self.container.decompressor()(frame)) if frame else ()
+        records = Scanner(tags=[tag]).scan(next(self.container.decompressor()(frame))) if frame else ()
         return next((record.values[-1] for record in records), None)
 
     @cached_property

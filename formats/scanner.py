@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
-from .libraries import load_library
+from .libraries import Signature, load_library
 from .limits import FRAME_LIMIT, RECORD_LIMIT
 
 _PICKED, _ENDS_FRAME = 1, 2
@@ -45,7 +45,18 @@ class _State(ctypes.Structure):
 
 @functools.cache
 def _library() -> ctypes.CDLL:
-    return load_library("scanner", {"bdatrace_scan": (None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t)})
+    signatures: dict[str, Signature] = {
+        "bdatrace_scan": (None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t),
+        "bdatrace_look": (ctypes.c_char_p, ctypes.c_char_p, ctypes.c_size_t),
+    }
+    return load_library("scanner", signatures)
+
+
+def starts_with_whole_record(data: bytes) -> bool:
+    """Raises BadRecord if no further bytes could make it a good one."""
+    if error := _library().bdatrace_look(data, len(data)):
+        raise BadRecord(error.decode())
+    return error is None
 
 
 def address_of(data: bytes | bytearray | mmap.mmap) -> int:

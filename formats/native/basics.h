@@ -16,6 +16,8 @@
 #define RECORD_LIMIT (96 * MIB)
 #define VALUE_LIMIT (4u << 20)
 #define DEPTH_LIMIT 32
+#define SCHEMA_LIMIT (1u << 16)
+#define FIELD_LIMIT 1024
 #define ID_LIMIT (1ull << 32)
 
 static inline uint64_t smaller(uint64_t a, uint64_t b) { return a < b ? a : b; }

@@ -1,6 +1,8 @@
 #include "decode.h"
 
+#ifndef ROOM_SIZE
 #define ROOM_SIZE (256 * KIB)
+#endif
 #define ARGUMENTS_LIMIT (160 * MIB)
 // The driver writes scratch memory; until then it costs nothing.
 #define SCRATCH_LIMIT (4096 * MIB)

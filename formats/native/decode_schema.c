@@ -1,8 +1,5 @@
 #include "decode.h"
 
-#define SCHEMA_LIMIT 65536
-#define FIELD_LIMIT 1024
-
 static bool is_called(const Type *type, Bytes name) {
     if (bytes_are(name, type->name)) return true;
     // Promotion to the core renames a struct, and keeps the old name as an alias.
@@ -37,17 +34,13 @@ static size_t take_named(Reader *r, Bytes *name, size_t least) {
     return r->error ? 0 : count - least;
 }
 
-static size_t take_list(Reader *r, size_t limit) {
-    size_t count = take_array(r);
-    return count <= limit ? count : reader_fail(r, "the schema is larger than the limit");
-}
-
 static void take_plan(Reader *r, const Type *type, Plan *plan) {
     if (!type || plan->is_known) {
         skip_values(r, 1);
         return;
     }
-    plan->count = take_list(r, FIELD_LIMIT);
+    size_t count = take_array(r);
+    plan->count = count <= FIELD_LIMIT ? count : reader_fail(r, "the schema gives a struct more fields than the limit");
     plan->fields = zeroed(plan->count * sizeof *plan->fields);
     plan->is_known = true;
     for (size_t i = 0; i < plan->count; i++) {
@@ -57,7 +50,8 @@ static void take_plan(Reader *r, const Type *type, Plan *plan) {
         for (size_t earlier = 0; earlier < i && plan->fields[i]; earlier++)
             if (plan->fields[earlier] == plan->fields[i]) reader_fail(r, "the schema names a field twice");
     }
-    for (size_t i = 0; i < type->field_count; i++)
+    // The members of a union overlap, so the one in use would break the constraints of the others.
+    for (size_t i = 0; i < type->field_count && !is_union(type); i++)
         plan->has_constraints |= type->fields[i].length || type->fields[i].flags & FIELD_REQUIRED;
 }
 
@@ -69,7 +63,8 @@ void decode_schema(Decoder *d) {
         reader_fail(r, "there is a second schema");
         return;
     }
-    schema->struct_count = take_list(r, SCHEMA_LIMIT);
+    check_schema_size(r);
+    schema->struct_count = take_array(r);
     schema->own_struct = zeroed(schema->struct_count * sizeof *schema->own_struct);
     for (size_t i = 0; i < schema->struct_count && !r->error; i++) {
         size_t extra = take_named(r, &name, 2);
@@ -77,7 +72,7 @@ void decode_schema(Decoder *d) {
         take_plan(r, own < 0 ? NULL : &STRUCTS[own], own < 0 ? NULL : &schema->structs[own]);
         skip_values(r, extra);
     }
-    schema->command_count = take_list(r, SCHEMA_LIMIT);
+    schema->command_count = take_array(r);
     schema->commands = zeroed(schema->command_count * sizeof *schema->commands);
     for (size_t i = 0; i < schema->command_count && !r->error; i++) {
         size_t extra = take_named(r, &name, 2);

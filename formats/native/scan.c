@@ -1,21 +1,7 @@
-// Checks records against the format's limits, counts calls and picks records out, so that Python need not see each.
+#include "scan.h"
+
 #include "columns.h"
 #include "unpack.h"
-
-// Keep in step with formats/scanner.py.
-typedef struct {
-    uint64_t calls, thread, frame;
-    uint64_t command_count;
-    uint64_t *counts;       // of each command
-    const uint8_t *marks;   // of each command
-    const char *tags;       // the other records to pick, each followed by a zero byte; an empty one ends the list
-    uint64_t first_call;    // nothing before this call is picked
-    uint8_t *picked;        // room for the whole input
-    uint64_t *places;       // call, thread and frame of each record picked
-    uint64_t place_capacity;
-    uint64_t picked_size, picked_count, consumed;
-    const char *error;
-} Scan;
 
 enum { MARK_PICKED = 1, MARK_ENDS_FRAME = 2 };
 
@@ -64,9 +50,10 @@ static void scan_record(Scan *scan, Reader *r) {
         skip_values(r, count - 1);
         if (r->error) return;
         if (count > 1 && bytes_are(tag, "thread")) scan->thread = take_uint(&rest);
+        if (count >= 3 && bytes_are(tag, "schema")) check_schema_size(&rest);
         if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5})) pick_as_write(scan, &rest);
+        else if (!rest.error && is_listed(scan->tags, tag)) pick(scan, start, r->at);
         if (rest.error) reader_fail(r, rest.error);
-        else if (is_listed(scan->tags, tag)) pick(scan, start, r->at);
     } else {
         uint64_t command = take_uint(r);
         skip_values(r, count - 1);
@@ -79,8 +66,7 @@ static void scan_record(Scan *scan, Reader *r) {
     }
 }
 
-// Goes on until the input ends, a record is cut short or bad, or no more places fit.
-EXPORT void bdatrace_scan(Scan *scan, const uint8_t *data, size_t size) {
+void bdatrace_scan(Scan *scan, const uint8_t *data, size_t size) {
     Reader r = {data, data + size, NULL};
     scan->picked_size = scan->picked_count = scan->consumed = 0;
     while (r.at < r.end && scan->picked_count < scan->place_capacity) {
@@ -89,4 +75,11 @@ EXPORT void bdatrace_scan(Scan *scan, const uint8_t *data, size_t size) {
         scan->consumed = r.at - data;
     }
     scan->error = r.error == CUT_SHORT ? NULL : r.error;
+}
+
+const char *bdatrace_look(const uint8_t *data, size_t size) {
+    Reader r = {data, data + size, NULL};
+    // As in scan_record, the record's own array does not count against the limits of what it holds.
+    skip_values(&r, next_is_map(&r) ? 1 : take_array(&r));
+    return r.error == CUT_SHORT ? "" : r.error;
 }

@@ -57,6 +57,8 @@ extern const Command COMMANDS[];
 // -1 for a struct that is not in the registry.
 int struct_index(VkStructureType type);
 
+static inline bool is_union(const Type *type) { return type->field_count > 1 && !type->fields[1].offset; }
+
 static inline uint64_t load_scalar(const void *at, size_t size) {
     uint64_t value = 0;
     memcpy(&value, at, size);

@@ -117,6 +117,17 @@ void skip_values(Reader *reader, size_t count) {
         else if (depth == DEPTH_LIMIT - 1) reader_fail(&r, "a record is nested deeper than the limit");
         else outer[depth++] = count, count = nested;
     }
-    if (!r.error && (size_t)(r.at - reader->at) > RECORD_LIMIT) reader_fail(&r, "a record is larger than the limit");
+    // Even if it is cut short, or more of it would be awaited without end.
+    if ((!r.error || r.error == CUT_SHORT) && (size_t)(r.at - reader->at) > RECORD_LIMIT)
+        r = (Reader){r.end, r.end, "a record is larger than the limit"};
     *reader = r;
+}
+
+void check_schema_size(Reader *r) {
+    Reader lists = *r;
+    for (int i = 0; i < 2; i++) {
+        size_t count = take_array(&lists);
+        if (count > SCHEMA_LIMIT) reader_fail(r, "the schema is larger than the limit");
+        skip_values(&lists, count);
+    }
 }

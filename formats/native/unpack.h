@@ -25,6 +25,8 @@ float take_float(Reader *r);
 Bytes take_bytes(Reader *r);
 // Passes over `count` values, holding them to the format's limits.
 void skip_values(Reader *r, size_t count);
+// Looks at the two lists of a "schema" record, without moving on.
+void check_schema_size(Reader *r);
 
 static inline bool take_nil(Reader *r) {
     if (r->at == r->end || *r->at != 0xc0) return false;
