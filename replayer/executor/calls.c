@@ -78,6 +78,9 @@ Stop execute(Call *call) {
 }
 
 static Stop hand_over(Call *call, uint8_t handler) {
+    // Python gives the handle to the loader, which follows it. Only physical devices are its own to choose.
+    if (handler && call->parent && call->parent->is_absent && call->parent->type != VK_OBJECT_TYPE_PHYSICAL_DEVICE)
+        return bad_trace("a call is made on an object that was not made");
     Handoff *handoff = &executor.handoff;
     handoff->handler = handler, handoff->arguments = call->arguments, handoff->recorded_result = call->recorded;
     handoff->id = executor.outputs.count ? executor.outputs.items[0].id : 0;

@@ -89,7 +89,9 @@ typedef struct {
     bool is_complete;  // false for a call that is recorded apart from its result
 } Call;
 
+#ifndef OBJECT_BUCKETS
 #define OBJECT_BUCKETS (1 << 17)
+#endif
 
 typedef struct {
     Decoder decoder;
@@ -110,6 +112,21 @@ typedef struct {
 
 extern Executor executor;
 
+// run.c
+EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents, bool lists_addresses,
+                              uint64_t stop_after);
+EXPORT void executor_close(void);
+EXPORT void executor_hand_over(const char *name, uint8_t handler);
+EXPORT void executor_ignore_buffer(uint64_t id);
+EXPORT void executor_feed(const uint8_t *data, size_t size);
+EXPORT Stop executor_run(int64_t result);
+EXPORT VkResult executor_drain(void);
+
+// chains.c
+EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits);
+EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
+                                             const char *query_name);
+
 // objects.c
 Object *find_object(uint64_t id);
 // The object whose handle was decoded into `slot`, if any.
@@ -129,6 +146,7 @@ Stop bad_trace(const char *error);
 Stop execute(Call *call);
 Stop conclude(Call *call, int64_t found);
 EXPORT int64_t executor_invoke(void);
+EXPORT void executor_stand_in(void);
 Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);
 Stop run_result(void);
 

@@ -80,7 +80,9 @@ static Stop draw_multi_indexed(Call *call) {
 
 static Stop allocate_from(Call *call, const void *pool) {
     call->parent = object_in(pool);
-    return call->parent ? execute(call) : bad_trace("an allocation is made from no pool");
+    // What is made goes with its pool, and so must not outlive the device whose functions it uses.
+    bool is_own = call->parent && call->parent->dispatcher == call->dispatcher;
+    return is_own ? execute(call) : bad_trace("an allocation is made from no pool of its device");
 }
 
 static Stop allocate_command_buffers(Call *call) {

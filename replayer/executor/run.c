@@ -68,8 +68,10 @@ static Stop resume(int64_t result) {
     executor.awaits_python = false;
     copies_release(&executor.copies);
     // The replay has images of its own in place of a swapchain, but they go when it does.
-    if (call->command->canonical == CMD_vkGetSwapchainImagesKHR)
-        call->parent = object_in(&((Args_vkGetSwapchainImagesKHR *)call->arguments)->swapchain) ?: call->parent;
+    if (call->command->canonical == CMD_vkGetSwapchainImagesKHR) {
+        Object *swapchain = object_in(&((Args_vkGetSwapchainImagesKHR *)call->arguments)->swapchain);
+        if (swapchain && swapchain->dispatcher == call->dispatcher) call->parent = swapchain;
+    }
     bool is_new_memory = call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
     Stop stop = conclude(call, result);
     if (is_new_memory)
