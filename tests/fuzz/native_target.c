@@ -1,0 +1,120 @@
+// Runs one input through the scanner and the executor. An input is four bytes of settings and a stream of records.
+// This build's schema applies unless the stream starts with a header, and so brings its own.
+#include <stdio.h>
+
+#include "null_driver.h"
+#include "scan.h"
+
+typedef struct {
+    uint8_t flags, failing_call, stop_after, split;
+} Settings;
+
+enum { LACKS_EXTENSIONS = 1, TIMES_OUT = 2, IS_COHERENT = 4, LISTS_ADDRESSES = 8, SKIPS_CONTENTS = 16 };
+
+static Schema own_schema;
+
+int LLVMFuzzerInitialize(void) {
+    static uint8_t packed[4 * MIB];
+    FILE *file = must(fopen(must(getenv("BDATRACE_FUZZ_SCHEMA")), "rb"));
+    Decoder decoder = {.reader = {packed, packed + fread(packed, 1, sizeof packed, file), NULL}};
+    fclose(file);
+    take_array(&decoder.reader), take_bytes(&decoder.reader);
+    decode_schema(&decoder);
+    if (decoder.reader.error) abort();
+    own_schema = decoder.schema;
+    return 0;
+}
+
+static void scan_all(const uint8_t *data, size_t size, Settings settings) {
+    static uint64_t counts[COMMAND_COUNT], places[3 * 16];
+    static uint8_t marks[COMMAND_COUNT];
+    memset(marks, settings.flags % 3 + 1, sizeof marks);
+    Scan scan = {.command_count = COMMAND_COUNT, .counts = counts, .marks = marks, .tags = "write\0columns\0schema\0note\0",
+                 .first_call = settings.stop_after, .picked = must(malloc(size)), .places = places, .place_capacity = COUNT_OF(places) / 3};
+    size_t done = 0;
+    do {
+        bdatrace_scan(&scan, data + done, size - done);
+        done += scan.consumed;
+        Reader picked = {scan.picked, scan.picked + scan.picked_size, NULL};
+        for (size_t i = 0; i < scan.picked_count; i++) skip_values(&picked, take_array(&picked));
+        if (picked.error || picked.at != picked.end) abort();
+    } while (!scan.error && scan.picked_count == scan.place_capacity);
+    bdatrace_look(data + done, size - done);
+    free(scan.picked);
+}
+
+// Stands for replayer/player.py and its handlers.
+
+static const char *const HANDED_OVER[] = {
+    "vkCreateInstance", "vkCreateDevice", "vkCreateBuffer", "vkAllocateMemory", "vkCreateAccelerationStructureKHR",
+    "vkCreateRayTracingPipelinesKHR", "vkCreateSwapchainKHR", "vkDestroySwapchainKHR", "vkGetSwapchainImagesKHR",
+    "vkAcquireNextImageKHR", "vkAcquireNextImage2KHR", "vkQueuePresentKHR",
+};
+
+static int64_t allocate_memory(Call *call, Settings settings) {
+    ARGUMENTS(vkAllocateMemory);
+    executor_set_bits((void *)a->pAllocateInfo, "VkMemoryAllocateFlagsInfo", "flags", VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
+    chain_remove((void *)a->pAllocateInfo, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
+    int64_t result = executor_invoke();
+    executor.handoff.memory_flags = settings.flags & IS_COHERENT ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : 0;
+    if (null_driver_back(*a->pMemory, a->pAllocateInfo->allocationSize)) executor.handoff.memory_flags |= VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
+    return result;
+}
+
+static int64_t take_call(Call *call, Settings settings) {
+    const Object *owner = call->parent;
+    // The real handlers give these handles to the loader, which follows them.
+    if (executor.handoff.handler && owner && owner->is_absent && owner->type != VK_OBJECT_TYPE_PHYSICAL_DEVICE) abort();
+    if (!executor.handoff.handler) return executor_stand_in(), VK_SUCCESS;
+    switch (call->command->canonical) {
+    case CMD_vkAllocateMemory: return allocate_memory(call, settings);
+    case CMD_vkCreateSwapchainKHR: return VK_SUCCESS;
+    case CMD_vkCreateDevice:
+        executor_missing_features(call->dispatcher->instance, NULL, ((Args_vkCreateDevice *)call->arguments)->pCreateInfo, "vkGetPhysicalDeviceFeatures2");
+    }
+    return null_driver_call();
+}
+
+static bool is_fatal(const Handoff *handoff) {
+    return handoff->problem == PROBLEM_NO_COMMAND || (handoff->problem == PROBLEM_RESULT && (int64_t)handoff->found < 0);
+}
+
+// Returns how many bytes are left over, or -1 when the replay ends here.
+static ptrdiff_t play(const uint8_t *data, size_t size, Settings settings) {
+    // A copy of the exact size, freed before the next piece, as Python's are.
+    uint8_t *piece = memcpy(must(malloc(size)), data, size);
+    executor_feed(piece, size);
+    Stop stop = executor_run(0);
+    while (stop == STOP_CALL || stop == STOP_RECORD || (stop == STOP_PROBLEM && !is_fatal(&executor.handoff)))
+        stop = executor_run(stop == STOP_CALL ? take_call(&executor.call, settings) : 0);
+    free(piece);
+    if (stop == STOP_BAD_TRACE && getenv("BDATRACE_FUZZ_VERBOSE")) puts(executor.handoff.data);
+    return stop == STOP_NEEDS_INPUT ? (ptrdiff_t)executor.handoff.size : -1;
+}
+
+static void replay(const uint8_t *data, size_t size, Settings settings) {
+    Status status = {0};
+    bool has_own_schema = next_is_map(&(Reader){data, data + size, NULL});
+    null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT});
+    executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES, settings.stop_after ?: UINT64_MAX);
+    if (!has_own_schema) executor.decoder.schema = own_schema;
+    for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++) executor_hand_over(HANDED_OVER[i], i + 1);
+    executor_ignore_buffer(settings.split);
+
+    size_t split = size * settings.split / 256;
+    ptrdiff_t left = play(data, split, settings);
+    if (left >= 0 && play(data + split - left, size - split + left, settings) >= 0) executor_drain();
+
+    if (!has_own_schema) executor.decoder.schema = (Schema){0};
+    executor_close();
+    null_driver_close();
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    Settings settings;
+    if (size < sizeof settings) return 0;
+    memcpy(&settings, data, sizeof settings);
+    scan_all(data + sizeof settings, size - sizeof settings, settings);
+    replay(data + sizeof settings, size - sizeof settings, settings);
+    return 0;
+}
