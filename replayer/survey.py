@@ -20,14 +20,17 @@ def _describe(physical: Any) -> dict[str, Any]:
     properties = struct("VkPhysicalDeviceProperties2", "PHYSICAL_DEVICE_PROPERTIES_2", pNext=driver)
     lib.vkGetPhysicalDeviceProperties2(physical, properties)
     addresses = struct("VkPhysicalDeviceBufferDeviceAddressFeatures", "PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES")
-    lib.vkGetPhysicalDeviceFeatures2(
-        physical, struct("VkPhysicalDeviceFeatures2", "PHYSICAL_DEVICE_FEATURES_2", pNext=addresses)
-    )
+    features = struct("VkPhysicalDeviceFeatures2", "PHYSICAL_DEVICE_FEATURES_2", pNext=addresses)
+    lib.vkGetPhysicalDeviceFeatures2(physical, features)
     priority, device = ffi.new("float *", 1), ffi.new("VkDevice *")
     queue = struct("VkDeviceQueueCreateInfo", "DEVICE_QUEUE_CREATE_INFO", queueCount=1, pQueuePriorities=priority)
     info = struct("VkDeviceCreateInfo", "DEVICE_CREATE_INFO", queueCreateInfoCount=1, pQueueCreateInfos=queue)
+    if properties.properties.apiVersion >= _VERSION_1_2:
+        info.pNext = addresses
     if works := lib.vkCreateDevice(physical, info, NULL, device) >= 0:
         lib.vkDestroyDevice(device[0], NULL)
+    # The address layer withdraws its offer if the device failed its probe.
+    lib.vkGetPhysicalDeviceFeatures2(physical, features)
     return {
         "name": text(properties.properties.deviceName),
         "driver": f"{text(driver.driverName)} {text(driver.driverInfo)}".strip(),

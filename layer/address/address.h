@@ -10,15 +10,14 @@
 typedef struct {
     VkPhysicalDevice handle;
     bool is_candidate;  // a CPU driver that imports host memory and lacks the feature
-    bool has_addresses, needs_extension;
-    bool is_probed, is_provided;
+    bool is_offered;
     uint32_t group_handle_size;
 } Physical;
 
 #define INSTANCE_COMMANDS(X) \
     X(DestroyInstance) X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) \
     X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) \
-    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) X(GetPhysicalDeviceQueueFamilyProperties)
+    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2)
 
 #define DEVICE_COMMANDS(X) \
     X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
@@ -33,7 +32,6 @@ typedef struct {
     VkInstance handle;
     uint32_t api_version;
     PFN_vkGetInstanceProcAddr get_proc;
-    LoaderInfo loader;
     LIST_OF(Physical) physicals;
     pthread_mutex_t lock;
     INSTANCE_COMMANDS(DECLARE_COMMAND)
@@ -53,7 +51,8 @@ typedef struct Placement {
 typedef struct {
     VkDevice handle;
     PFN_vkGetDeviceProcAddr get_proc;
-    bool provides_feature, places_memory, warned_of_export;
+    bool provides_feature;  // the application has enabled it; without `places_memory`, every token is zero
+    bool places_memory, warned_of_export;
     uint32_t group_handle_size;
     pthread_mutex_t lock;
     Placement *buffers[PLACEMENT_BUCKETS], *allocations[PLACEMENT_BUCKETS];
@@ -70,10 +69,9 @@ typedef struct {
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 
-PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name);
 Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t api_version);
 void release_placements(Device *device);
 
-// Whether the layer can provide the feature is only found out, by trying, when `with_probe` is set.
-Physical describe_physical(Instance *instance, VkPhysicalDevice handle, bool with_probe);
+Physical describe_physical(Instance *instance, VkPhysicalDevice handle);
+void withdraw_offer(Instance *instance, VkPhysicalDevice handle);
 bool probe_import(const Device *device, bool with_address);

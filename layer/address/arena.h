@@ -23,7 +23,7 @@ static inline uint64_t token_address(uint64_t token) { return (token & ((1ull <<
 
 typedef struct {
     bool capturing, replaying;
-    bool zero_buffer_tokens, non_coherent, without_guard_pages;  // for tests
+    bool zero_buffer_tokens, non_coherent, without_guard_pages, other_addresses;  // for tests
 } Settings;
 
 extern Settings settings;

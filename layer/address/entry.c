@@ -14,6 +14,7 @@ __attribute__((constructor)) static void read_settings(void) {
     settings.zero_buffer_tokens = setting_has("BDATRACE_ADDRESS_TEST", "zero-buffer-tokens");
     settings.non_coherent = setting_has("BDATRACE_ADDRESS_TEST", "non-coherent");
     settings.without_guard_pages = setting_has("BDATRACE_ADDRESS_TEST", "without-guard-pages");
+    settings.other_addresses = setting_has("BDATRACE_ADDRESS_TEST", "other-addresses");
 }
 
 static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAllocationCallbacks *allocator, VkInstance *created) {
@@ -34,8 +35,6 @@ static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAlloc
     Instance *instance = zeroed(sizeof *instance);
     *instance = (Instance){.handle = *created, .api_version = api_version, .get_proc = link.get_instance_proc,
                            .lock = PTHREAD_MUTEX_INITIALIZER};
-    const LoaderInfo *loader = loader_info(given, LOADER_CREATE_DEVICE_CALLBACK);
-    if (loader) instance->loader = *loader;
 #define LOAD(name)                                                                                     \
     if (is_first_version) instance->name = (PFN_vk##name)instance->get_proc(*created, "vk" #name "KHR"); \
     if (!instance->name) instance->name = (PFN_vk##name)instance->get_proc(*created, "vk" #name);
@@ -90,13 +89,13 @@ static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     if (!strcmp(name, "vkDestroyDevice")) return (PFN_vkVoidFunction)destroy_device;
     if (!strcmp(name, GET_VIEWS_NAME) && device->places_memory) return (PFN_vkVoidFunction)(GetMemoryViews){arena_views};
     PFN_vkVoidFunction next = device->get_proc(handle, name), own = NULL;
-    if (device->places_memory) own = find_hook(MEMORY_HOOKS, name);
+    if (device->places_memory || device->provides_feature) own = find_hook(MEMORY_HOOKS, name);
     if (device->provides_feature && !own) own = find_hook(TOKEN_HOOKS, name);
     if (device->provides_feature && !own) own = find_hook(RAY_TRACING_HOOKS, name);
     return next && own ? own : next;
 }
 
-PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {
+static PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {
     if (!strcmp(name, "vkGetInstanceProcAddr")) return (PFN_vkVoidFunction)get_instance_proc;
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkCreateInstance")) return (PFN_vkVoidFunction)create_instance;

@@ -22,7 +22,7 @@ static VkBool32 *feature_in(const void *root, VkStructureType type, size_t offse
 
 // The driver picks a sparse buffer's address itself, and reads zeros from imported memory bound to one.
 static void hide_sparse(Instance *instance, VkPhysicalDevice handle, VkPhysicalDeviceFeatures *features) {
-    if (!features->sparseBinding || !describe_physical(instance, handle, false).is_candidate) return;
+    if (!features->sparseBinding || !describe_physical(instance, handle).is_candidate) return;
     for (VkBool32 *feature = &features->sparseBinding; feature <= &features->sparseResidencyAliased; feature++) *feature = VK_FALSE;
     features->shaderResourceResidency = VK_FALSE;
 }
@@ -39,7 +39,7 @@ static void get_features2(VkPhysicalDevice handle, VkPhysicalDeviceFeatures2 *fe
     hide_sparse(instance, handle, &features->features);
     for (const Offer *offer = OFFERS; offer < OFFERS + COUNT_OF(OFFERS); offer++) {
         VkBool32 *needed = feature_in(features, offer->type, offer->needs_offset);
-        if (needed && *needed && describe_physical(instance, handle, true).is_provided)
+        if (needed && *needed && describe_physical(instance, handle).is_offered)
             *feature_in(features, offer->type, offer->offset) = VK_TRUE;
     }
 }
@@ -48,7 +48,7 @@ static void get_properties2(VkPhysicalDevice handle, VkPhysicalDeviceProperties2
     Instance *instance = dispatch_state(handle);
     instance->GetPhysicalDeviceProperties2(handle, properties);
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR *rays = chain_find(properties, STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR));
-    if (rays && describe_physical(instance, handle, true).is_provided) rays->shaderGroupHandleCaptureReplaySize = rays->shaderGroupHandleSize;
+    if (rays && describe_physical(instance, handle).is_offered) rays->shaderGroupHandleCaptureReplaySize = rays->shaderGroupHandleSize;
 }
 
 static void hide_coherence(VkPhysicalDeviceMemoryProperties *memory) {
@@ -71,7 +71,7 @@ static bool take_over_features(Instance *instance, VkPhysicalDevice handle, VkDe
     bool any = false;
     for (const Offer *offer = OFFERS; offer < OFFERS + COUNT_OF(OFFERS); offer++) {
         VkBool32 *feature = feature_in(info, offer->type, offer->offset);
-        if (feature && *feature && describe_physical(instance, handle, true).is_provided) *feature = VK_FALSE, any = true;
+        if (feature && *feature && describe_physical(instance, handle).is_offered) *feature = VK_FALSE, any = true;
     }
     return any;
 }
@@ -86,7 +86,7 @@ static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo 
                               VkDevice *created) {
     Instance *instance = dispatch_state(handle);
     LayerLink link = take_link(given);
-    Physical physical = describe_physical(instance, handle, false);
+    Physical physical = describe_physical(instance, handle);
     Copies copies;
     copies_open(&copies);
     VkDeviceCreateInfo *info = chain_copy(&copies, given, sizeof *given);
@@ -100,7 +100,12 @@ static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo 
     if (result != VK_SUCCESS) return result;
     Device *device = open_device(*created, link.get_device_proc, instance->api_version);
     device->provides_feature = provides_feature;
-    device->places_memory = provides_feature || (places_memory && probe_import(device, false));
+    // A layer cannot safely make a device of its own, so the application's is the first that can be tried.
+    device->places_memory = places_memory && probe_import(device, provides_feature);
+    if (provides_feature && !device->places_memory) {
+        withdraw_offer(instance, handle);
+        warn("this driver's device addresses are not host pointers, so they cannot be repeated at replay");
+    }
     device->group_handle_size = physical.group_handle_size;
     dispatch_add(*created, device);
     return VK_SUCCESS;

@@ -49,7 +49,9 @@ static bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
 static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool replayable, Placement *placement) {
     const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     uint64_t token = placement->token, size = info->allocationSize;
-    if (import && import->handleType) {
+    if (!device->places_memory) {
+        if (token) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+    } else if (import && import->handleType) {
         placement->token = replayable ? make_token(TOKEN_IMPORT, (uint64_t)import->pHostPointer / PAGE) : 0;
     } else if (is_shared_with_others(info)) {
         if (token) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;

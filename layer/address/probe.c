@@ -13,7 +13,7 @@ static bool address_is_pointer(const Device *device, VkDeviceMemory memory, void
     if (!device->GetBufferDeviceAddress || device->CreateBuffer(device->handle, &info, NULL, &query.buffer)) return false;
     device->GetBufferMemoryRequirements(device->handle, query.buffer, &(VkMemoryRequirements){0});
     bool is_pointer = !device->BindBufferMemory(device->handle, query.buffer, memory, 0) &&
-                      device->GetBufferDeviceAddress(device->handle, &query) == (uint64_t)page;
+                      device->GetBufferDeviceAddress(device->handle, &query) == (uint64_t)page + settings.other_addresses;
     device->DestroyBuffer(device->handle, query.buffer, NULL);
     return is_pointer;
 }
@@ -36,28 +36,6 @@ bool probe_import(const Device *device, bool with_address) {
     return works;
 }
 
-// The answer is needed before the application has a device, so this makes one through the layers below.
-static bool probe_addresses(Instance *instance, const Physical *physical) {
-    const char *extensions[] = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME};
-    VkPhysicalDeviceBufferDeviceAddressFeatures features = {.sType = STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES),
-                                                            .bufferDeviceAddress = VK_TRUE};
-    VkDeviceQueueCreateInfo queue = {.sType = STRUCTURE(DEVICE_QUEUE_CREATE_INFO), .queueCount = 1, .pQueuePriorities = &(float){1}};
-    VkDeviceCreateInfo info = {.sType = STRUCTURE(DEVICE_CREATE_INFO), .pNext = &features, .queueCreateInfoCount = 1,
-                               .pQueueCreateInfos = &queue, .enabledExtensionCount = 1 + physical->needs_extension,
-                               .ppEnabledExtensionNames = extensions};
-    VkDevice handle;
-    PFN_vkGetDeviceProcAddr get_proc;
-    instance->GetPhysicalDeviceQueueFamilyProperties(physical->handle, &(uint32_t){1}, &(VkQueueFamilyProperties){0});
-    if (!instance->loader.create_device ||
-        instance->loader.create_device(instance->handle, physical->handle, &info, NULL, &handle, get_instance_proc, &get_proc))
-        return false;
-    Device *device = open_device(handle, get_proc, instance->api_version);
-    bool works = probe_import(device, true);
-    instance->loader.destroy_device(handle, NULL, device->DestroyDevice);
-    free(device);
-    return works;
-}
-
 static Physical examine(Instance *instance, VkPhysicalDevice handle) {
     Physical physical = {.handle = handle};
     VkPhysicalDeviceProperties properties;
@@ -66,33 +44,38 @@ static Physical examine(Instance *instance, VkPhysicalDevice handle) {
 
     uint32_t count;
     VkExtensionProperties *extensions = device_extensions(instance->EnumerateDeviceExtensionProperties, handle, &count);
-    physical.needs_extension = smaller(instance->api_version, properties.apiVersion) < VK_API_VERSION_1_2;
+    bool needs_extension = smaller(instance->api_version, properties.apiVersion) < VK_API_VERSION_1_2;
     VkPhysicalDeviceBufferDeviceAddressFeatures features = {.sType = STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES)};
     if (instance->GetPhysicalDeviceFeatures2 &&
-        (!physical.needs_extension || offers_extension(extensions, count, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)))
+        (!needs_extension || offers_extension(extensions, count, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)))
         instance->GetPhysicalDeviceFeatures2(handle, &(VkPhysicalDeviceFeatures2){.sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2), .pNext = &features});
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {.sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     if (features.bufferDeviceAddress && offers_extension(extensions, count, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
         instance->GetPhysicalDeviceProperties2(handle, &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
     physical.group_handle_size = rays.shaderGroupHandleSize;
-    physical.has_addresses = features.bufferDeviceAddress;
     physical.is_candidate = !features.bufferDeviceAddressCaptureReplay &&
                             offers_extension(extensions, count, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
+    physical.is_offered = physical.is_candidate && features.bufferDeviceAddress;
     free(extensions);
     return physical;
 }
 
-Physical describe_physical(Instance *instance, VkPhysicalDevice handle, bool with_probe) {
-    pthread_mutex_lock(&instance->lock);
+static Physical *find_physical(Instance *instance, VkPhysicalDevice handle) {
     size_t index = 0;
     while (index < instance->physicals.count && instance->physicals.items[index].handle != handle) index++;
     if (index == instance->physicals.count) LIST_APPEND(instance->physicals, examine(instance, handle));
-    Physical *physical = &instance->physicals.items[index];
-    if (with_probe && !physical->is_probed) {
-        physical->is_provided = physical->is_candidate && physical->has_addresses && probe_addresses(instance, physical);
-        physical->is_probed = true;
-    }
-    Physical description = *physical;
+    return &instance->physicals.items[index];
+}
+
+Physical describe_physical(Instance *instance, VkPhysicalDevice handle) {
+    pthread_mutex_lock(&instance->lock);
+    Physical description = *find_physical(instance, handle);
     pthread_mutex_unlock(&instance->lock);
     return description;
+}
+
+void withdraw_offer(Instance *instance, VkPhysicalDevice handle) {
+    pthread_mutex_lock(&instance->lock);
+    find_physical(instance, handle)->is_offered = false;
+    pthread_mutex_unlock(&instance->lock);
 }

@@ -17,14 +17,9 @@ VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr inst
     return VK_SUCCESS;
 }
 
-LoaderInfo *loader_info(const void *create_info, LoaderFunction function) {
-    for (VkBaseOutStructure *node = ((const VkBaseOutStructure *)create_info)->pNext; node; node = node->pNext)
-        if (is_loader_struct(node->sType) && ((LoaderInfo *)node)->function == function) return (LoaderInfo *)node;
-    return NULL;
-}
-
 LayerLink take_link(const void *create_info) {
-    LoaderInfo *info = loader_info(create_info, LAYER_LINK_INFO);
+    LoaderInfo *info = (LoaderInfo *)((const VkBaseInStructure *)create_info)->pNext;
+    while (!is_loader_struct(info->sType) || info->function != LAYER_LINK_INFO) info = (LoaderInfo *)info->pNext;
     LayerLink link = *info->link;
     info->link = link.next;
     return link;

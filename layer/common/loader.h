@@ -2,30 +2,19 @@
 #pragma once
 #include "edit.h"
 
-typedef enum { LAYER_LINK_INFO = 0, LOADER_DATA_CALLBACK = 1, LOADER_CREATE_DEVICE_CALLBACK = 2 } LoaderFunction;
-
 typedef struct LayerLink {
     struct LayerLink *next;
     PFN_vkGetInstanceProcAddr get_instance_proc;
     PFN_vkGetDeviceProcAddr get_device_proc;  // in a device's chain only
 } LayerLink;
 
-typedef VkResult (*LoaderCreateDevice)(VkInstance, VkPhysicalDevice, const VkDeviceCreateInfo *,
-                                       const VkAllocationCallbacks *, VkDevice *, PFN_vkGetInstanceProcAddr own,
-                                       PFN_vkGetDeviceProcAddr *next);
-typedef void (*LoaderDestroyDevice)(VkDevice, const VkAllocationCallbacks *, PFN_vkDestroyDevice);
+#define LAYER_LINK_INFO 0
 
 typedef struct {
     VkStructureType sType;
     const void *pNext;
-    LoaderFunction function;
-    union {
-        LayerLink *link;
-        struct {
-            LoaderCreateDevice create_device;
-            LoaderDestroyDevice destroy_device;
-        };
-    };
+    uint32_t function;
+    LayerLink *link;  // if the function is LAYER_LINK_INFO
 } LoaderInfo;
 
 typedef struct {
@@ -38,7 +27,6 @@ typedef struct {
 } LayerNegotiation;
 
 VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr instance, PFN_vkGetDeviceProcAddr device);
-LoaderInfo *loader_info(const void *create_info, LoaderFunction function);
 // Takes this layer's link off the chain, as the layers below expect.
 LayerLink take_link(const void *create_info);
 
