@@ -16,6 +16,7 @@ bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer comma
 void close_command(CommandRecord *record);
 // Notes the memory that the command will fill with bytes that no replay repeats.
 void exclude_from_proof(uint32_t canonical, const void *arguments);
+extern _Atomic bool has_copied_queries;
 
 static inline __attribute__((always_inline)) PFN_vkVoidFunction record_command(uint32_t command, uint32_t canonical, const void *arguments,
                                                                                size_t field_count, Encode encode, bool writes_memory) {
@@ -24,7 +25,8 @@ static inline __attribute__((always_inline)) PFN_vkVoidFunction record_command(u
     encode(&record.encoder, arguments);
     close_command(&record);
     if (canonical == CMD_vkCmdCopyQueryPoolResults || canonical == CMD_vkCmdBuildAccelerationStructuresKHR ||
-        canonical == CMD_vkCmdBuildAccelerationStructuresIndirectKHR || canonical == CMD_vkCmdCopyAccelerationStructureToMemoryKHR)
+        canonical == CMD_vkCmdBuildAccelerationStructuresIndirectKHR || canonical == CMD_vkCmdCopyAccelerationStructureToMemoryKHR ||
+        ((canonical == CMD_vkCmdCopyBuffer || canonical == CMD_vkCmdCopyBuffer2) && has_copied_queries))
         exclude_from_proof(canonical, arguments);
     return record.next;
 }

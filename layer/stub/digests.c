@@ -5,8 +5,7 @@
 
 void await_check(Memory *memory, uint64_t page, uint8_t flags) {
     memory->flags[page] |= flags;
-    Range *span = &memory->to_check;
-    *span = is_empty(*span) ? (Range){page, page + 1} : (Range){smaller(span->start, page), larger(span->end, page + 1)};
+    memory->to_check = spanning(memory->to_check, (Range){page, page + 1});
 }
 
 // Gathers the pages as a replay should have them. False if the host is writing one of which there is no copy.

@@ -37,8 +37,7 @@ static Ignored ignored_by_attachments(const VkGraphicsPipelineCreateInfo *info, 
 }
 
 static Ignored ignored_as_dynamic(const VkGraphicsPipelineCreateInfo *info) {
-    bool blends = DYNAMIC(COLOR_BLEND_ENABLE_EXT) && DYNAMIC(COLOR_WRITE_MASK_EXT) &&
-                  (DYNAMIC(COLOR_BLEND_EQUATION_EXT) || DYNAMIC(COLOR_BLEND_ADVANCED_EXT));
+    bool blends = DYNAMIC(COLOR_BLEND_ENABLE_EXT) && DYNAMIC(COLOR_WRITE_MASK_EXT) && DYNAMIC(COLOR_BLEND_EQUATION_EXT);
     return (DYNAMIC(VERTEX_INPUT_EXT) ? IGNORED_VERTEX_INPUT : 0) |
            (DYNAMIC(VIEWPORT) || DYNAMIC(VIEWPORT_WITH_COUNT) ? IGNORED_VIEWPORTS : 0) |
            (DYNAMIC(SCISSOR) || DYNAMIC(SCISSOR_WITH_COUNT) ? IGNORED_SCISSORS : 0) |

@@ -1,5 +1,6 @@
 // Gives every handle an id that is never reused, and keeps what the stub must know about it.
 #pragma once
+#include "ranges.h"
 #include "types.h"
 
 typedef struct Object Object;
@@ -20,6 +21,7 @@ struct Object {
             struct Memory *memory;
             Object *previous, *next;  // in the same memory
             uint64_t size, usage, offset, address;
+            Range varying;  // spans what holds query results, which copies carry on to other buffers
             bool is_bound;
         } buffer;
         struct {

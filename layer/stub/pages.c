@@ -182,6 +182,9 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
     memory->flags[page] = (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
 }
 
+// Other threads, and the device, may be writing meanwhile. All else is done on the snapshot, which holds still.
+static void take_snapshot(uint8_t *snapshot, const uint8_t *view, Range bytes) { memcpy(snapshot, view + bytes.start, bytes.end - bytes.start); }
+
 // A side that wrote between the scan and the snapshot has bytes in the snapshot too.
 static void flag_late_writes(Memory *memory, const uint8_t *view, Range pages, uint8_t flag) {
     Ranges late = {0};
@@ -197,7 +200,7 @@ void record_pages(Memory *memory, Range pages, bool is_busy) {
     for (uint64_t page = pages.start; page < pages.end; page++) in_all &= memory->flags[page];
     // Read through the writer's own view, where the pages are mapped already.
     bool has_two_views = memory->device_view, by_host = in_all & PAGE_BY_HOST;
-    memcpy(snapshot, (has_two_views && !by_host ? memory->device_view : memory->host) + bytes.start, bytes.end - bytes.start);
+    take_snapshot(snapshot, has_two_views && !by_host ? memory->device_view : memory->host, bytes);
     if (has_two_views && !by_host) flag_late_writes(memory, memory->host, pages, PAGE_BY_HOST);
     if (has_two_views && is_busy && !(in_all & PAGE_BY_DEVICE)) flag_late_writes(memory, memory->device_view, pages, PAGE_BY_DEVICE);
 

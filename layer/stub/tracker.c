@@ -18,9 +18,10 @@
 void tracker_open(Tracker *tracker, GetMemoryViews get_views) {
     pthread_mutex_init(&tracker->lock, NULL);
     tracker->get_views = get_views;
+    tracker->snapshot = must(malloc(CHUNK_PAGES * PAGE)), tracker->columns = must(malloc(CHUNK_PAGES * PAGE));
 }
 
-void tracker_close(Tracker *tracker) { free(tracker->mapped.items); }
+void tracker_close(Tracker *tracker) { free(tracker->mapped.items), free(tracker->snapshot), free(tracker->columns); }
 
 bool tracker_uses_kernel(const Tracker *tracker) { return tracker->get_views && watch_is_available(); }
 

@@ -24,7 +24,7 @@ typedef struct {
     uint64_t epoch;  // changes whenever the device may have written since
     Memory *all;
     LIST_OF(Memory *) mapped;
-    uint8_t snapshot[CHUNK_PAGES * PAGE], columns[CHUNK_PAGES * PAGE];
+    uint8_t *snapshot, *columns;  // room for one chunk each
 } Tracker;
 
 enum {

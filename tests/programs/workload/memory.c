@@ -237,7 +237,7 @@ static void atomic_append(long groups) {
 }
 
 // The result buffer holds a walk's result, two timestamps that differ on every run, and the result again.
-static void device_timestamps(long rounds) {
+static void time_walks(long rounds, const Buffer *detour) {
     const VkDeviceSize stamps = sizeof(Result), second_result = stamps + 2 * sizeof(uint64_t);
     VkQueryPool queries = create_timestamp_pool(2);
     List list = create_list(4, 0);
@@ -249,9 +249,13 @@ static void device_timestamps(long rounds) {
         record_walk(commands, list, 0);
         record_walk(commands, list, second_result);
         vkCmdWriteTimestamp(commands.buffer, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 1);
-        vkCmdCopyQueryPoolResults(commands.buffer, queries, 0, 2, gpu.result.buffer, stamps, sizeof(uint64_t),
-            VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+        vkCmdCopyQueryPoolResults(commands.buffer, queries, 0, 2, (detour ? detour : &gpu.result)->buffer,
+            detour ? 0 : stamps, sizeof(uint64_t), VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
         record_full_barrier(commands);
+        if (detour) {
+            vkCmdCopyBuffer(commands.buffer, detour->buffer, gpu.result.buffer, 1, &(VkBufferCopy){0, stamps, 16});
+            record_full_barrier(commands);
+        }
         submit_and_wait(commands);
 
         expect(read_result(gpu.result, 0), list.wanted);
@@ -261,6 +265,15 @@ static void device_timestamps(long rounds) {
     }
     destroy_list(list);
     vkDestroyQueryPool(gpu.device, queries, NULL);
+}
+
+static void device_timestamps(long rounds) { time_walks(rounds, NULL); }
+
+// The times reach mapped memory by way of another buffer, as WebGPU has them do.
+static void copied_timestamps(long rounds) {
+    Buffer detour = create_unmapped_buffer(16, COMMON_USAGE);
+    time_walks(rounds, &detour);
+    destroy_buffer(detour);
 }
 
 // Too large for a tool to keep a copy of on the chance that both sides will write it.
@@ -312,6 +325,7 @@ const Case MEMORY_CASES[] = {
     {"late_write_semaphore", late_write_semaphore, DEVICE_AND_RESULT, 3},
     {"partial_write", partial_write, DEVICE_ONLY},
     {"atomic_append", atomic_append, DEVICE_AND_RESULT, 32768},
+    {"copied_timestamps", copied_timestamps, DEVICE_AND_RESULT, 3},
     {"device_timestamps", device_timestamps, DEVICE_AND_RESULT, 3},
     {"large_in_flight", large_in_flight, DEVICE_ONLY, 128},
     {0},
