@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..addresses import MARGIN, AddressMap
-from ..columns import as_rows
 from ..reading import View, reads
 
 _PAGE = 1 << 14
@@ -197,10 +196,6 @@ class Contents:
     @reads("write")
     def _host_write(self, _: int, values: tuple[Any, ...]) -> None:
         self.write(*values[1:4])
-
-    @reads("columns")
-    def _host_write_by_column(self, _: int, values: tuple[Any, ...]) -> None:
-        self.write(values[1], values[2], as_rows(*values[3:5]))
 
     @reads("patch")
     def _host_patch(self, _: int, values: tuple[Any, ...]) -> None:
