@@ -54,8 +54,8 @@ def compiler(extra_flags: Sequence[str] = ()) -> list[str]:
         *("-std=gnu11", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-fno-strict-aliasing", "-D_GNU_SOURCE"),
         *("-Wall", "-Wextra", *(["-Werror"] if os.environ.get("CI") else [])),
         *(f"-I{folder}" for folder in (GENERATED, *(PACKAGE / name for name in SOURCE_FOLDERS))),
-        *shlex.split(os.environ.get("CFLAGS", "")),
         *extra_flags,
+        *shlex.split(os.environ.get("CFLAGS", "")),
     ]
 
 
@@ -77,7 +77,7 @@ def compile_objects(files: Sequence[Path], folder: Path, extra_flags: Sequence[s
         target = folder / f"{source.parent.name}_{source.stem}.o"
         # The big tables and cold encoders gain nothing from -O2 but build time.
         level = ["-O1"] if source.name in ("api_tables.c", "api_encoders.c") else []
-        command = [*compiler(extra_flags), *level, "-MMD", "-c", str(source), "-o", str(target)]
+        command = [*compiler([*level, *extra_flags]), "-MMD", "-c", str(source), "-o", str(target)]
         if not _is_current(target, command):
             subprocess.run(command, check=True)
             target.with_suffix(".command").write_text(shlex.join(command))

@@ -78,6 +78,8 @@ class _Explainer:
         address = made.address if made else event.get("address")
         wanted = [f"address {address:#x}"] if address else []
         wanted += [f"opaque address {event['opaque_address']:#x}"] if "opaque_address" in event else []
+        buffers = self._look_up(lambda trace: trace.buffers) or ()
+        tenant = next((f", for {buffer}," for buffer in buffers if buffer.memory == event["object"]), "")
         device = self._events("device")[-1]
         taken = "the range is taken in the replaying process"
         other = "another device or driver than at capture"
@@ -86,7 +88,7 @@ class _Explainer:
             cause = f"{other} ({device['name']}, against {device['captured_on']}); replay on that one. Or else {taken}"
         return (
             f"{_REFUSAL} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
-            f"of {event['size']} bytes cannot have {', '.join(wanted) or 'its recorded group handles'}. "
+            f"of {event['size']} bytes{tenant} cannot have {', '.join(wanted) or 'its recorded group handles'}. "
             f"Likely cause: {cause}"
         )
 

@@ -38,18 +38,14 @@ class Recorder:
             if self._channel:
                 self._channel.wake()
 
-    @property
-    def size(self) -> int:
-        return self._writer.size if self._writer else 0
-
     def result(self) -> CapturedTrace:
         summary = self._writer.summary() if self._writer else None
         notes = summary.notes if summary else []
         for _, text in notes:
             self._warn(text)
         is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
-        calls = summary.calls if summary else 0
-        return CapturedTrace(self._path, self.process.pid, self.process.program, calls, self.size, is_complete)
+        calls, size = summary.calls if summary else 0, self._writer.size if self._writer else 0
+        return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete)
 
     def _run(self, channel: Channel) -> None:
         facts = {"writer": VERSION, "program": self.process.program, "pid": self.process.pid, "time": int(time.time())}

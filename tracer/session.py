@@ -51,10 +51,6 @@ class Session:
         self._early_signals: list[int] = []
         self._missed_a_process = False
 
-    @property
-    def bytes_written(self) -> int:
-        return sum(recorder.size for recorder in self._recorders)
-
     def send_signal(self, number: int) -> None:
         """To the program or, once that has gone, to the processes that are still being recorded."""
         if not self._program:

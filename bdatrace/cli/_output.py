@@ -56,27 +56,20 @@ def size_text(size: float) -> str:
 
 
 @contextlib.contextmanager
-def status_line() -> Iterator[Callable[[str], None]]:
-    """Gives a function that shows a line of progress, on a terminal and only once the work has lasted a while."""
+def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with how much is done of how much. It shows on a terminal, for work that lasts."""
     due = time.monotonic() + _PROGRESS_DELAY_SECONDS
     is_terminal, is_shown = _is_terminal(), False
 
-    def show(text: str) -> None:
+    def show(done: int, total: int) -> None:
         nonlocal due, is_shown
         if is_terminal and time.monotonic() >= due:
             due, is_shown = time.monotonic() + _PROGRESS_INTERVAL_SECONDS, True
             # The cursor goes back, so that other output overwrites the line.
-            _tell(f"{_CLEAR_LINE}{text}\r")
+            _tell(f"{_CLEAR_LINE}{activity} {100 * done // max(total, 1):3}%\r")
 
     try:
         yield show
     finally:
         if is_shown:
             _tell(_CLEAR_LINE)
-
-
-@contextlib.contextmanager
-def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
-    """Gives a function to call with how much is done and how much there is."""
-    with status_line() as show:
-        yield lambda done, total: show(f"{activity} {100 * done // max(total, 1):3}%")
