@@ -10,6 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 SHADER_SUFFIXES = {".comp", ".vert", ".frag", ".geom", ".tesc", ".tese", ".mesh", ".task", ".rgen", ".rmiss", ".rchit"}
+_WARNINGS = ["-Wall", "-Wextra", "-Wno-missing-field-initializers", *(["-Werror"] if os.environ.get("CI") else [])]
 
 
 def _compile(folder: Path, executable: Path) -> None:
@@ -20,12 +21,11 @@ def _compile(folder: Path, executable: Path) -> None:
         subprocess.run(
             ["glslangValidator", "--quiet", "--target-env", target, "--vn", name, "-o", header, shader], check=True
         )
-    warnings = ["-Wall", "-Wextra", "-Wno-missing-field-initializers", *(["-Werror"] if os.environ.get("CI") else [])]
     includes = [f"-I{BUILD / 'generated'}", f"-I{executable.parent}"]
     libraries = ["-Wl,--as-needed", "-l:libvulkan.so.1", "-lxcb", "-lpthread"]
     unfinished = executable.with_suffix(".new")
     subprocess.run(
-        ["cc", "-O2", *warnings, *includes, *sorted(folder.glob("*.c")), "-o", unfinished, *libraries], check=True
+        ["cc", "-O2", *_WARNINGS, *includes, *sorted(folder.glob("*.c")), "-o", unfinished, *libraries], check=True
     )
     unfinished.replace(executable)
 
@@ -41,6 +41,13 @@ def program(name: str) -> str:
         if not executable.exists() or executable.stat().st_mtime < newest:
             _compile(folder, executable)
     return str(executable)
+
+
+def preload(name: str, folder: Path) -> str:
+    """A library for LD_PRELOAD, made of tests/programs/preloads/NAME.c."""
+    source, library = ROOT / "tests" / "programs" / "preloads" / f"{name}.c", folder / f"{name}.so"
+    subprocess.run(["cc", *_WARNINGS, "-shared", "-fPIC", source, "-o", library], check=True)
+    return str(library)
 
 
 if __name__ == "__main__":

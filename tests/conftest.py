@@ -15,6 +15,12 @@ def driver(request):
     return request.param
 
 
+@pytest.fixture(params=["kernel", "compare"])
+def tracking(request):
+    """The variable that chooses each way of finding the host's writes."""
+    return {"BDATRACE_WRITE_TRACKING": request.param}
+
+
 @pytest.fixture
 def trace(tmp_path):
     """A path for a test's own trace."""

@@ -1,13 +1,17 @@
 """Runs real programs and the real command line on real drivers."""
 
+import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import msgpack
 import zstandard
+
+from bdatrace.formats.reader import TraceFile
 
 from .building import BUILD, ROOT, program
 
@@ -52,6 +56,10 @@ def workload(case, *size):
     return [program("workload"), case, *map(str, size)]
 
 
+def api_case(case):
+    return [program("api"), case]
+
+
 def sample(name):
     return [sys.executable, str(ROOT / "samples" / f"{name}.py")]
 
@@ -67,6 +75,42 @@ def replay(trace, *flags, status=0, **options):
     finished = cli("replay", trace, "--json", *flags, **options)
     assert finished.returncode == status, finished.stdout + finished.stderr
     return json.loads(finished.stdout)
+
+
+@contextlib.contextmanager
+def capturing(trace, command, **variables):
+    """A capture that runs on, in a process group that is killed afterwards."""
+    arguments = [*BDATRACE, "capture", "--force", "-o", str(trace), "--", *command]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(arguments, env=environment(**variables), process_group=0, **pipes) as recorder:
+        try:
+            yield recorder
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(recorder.pid, signal.SIGKILL)
+
+
+def program_of(recorder):
+    """The process id of the program, which is the recorder's last child."""
+    return int(Path(f"/proc/{recorder.pid}/task/{recorder.pid}/children").read_text().split()[-1])
+
+
+def summary_of(trace):
+    with contextlib.closing(TraceFile(trace)) as file:
+        return file.summary
+
+
+def assert_proven(report):
+    """That the replay checked both addresses and contents, and all matched."""
+    assert report["problems"] == []
+    assert report["addresses"]["matched"] == report["addresses"]["checked"] > 0
+    assert report["contents"]["matched"] == report["contents"]["checked"] > 0
+
+
+def only_problem(report, kind):
+    (problem,) = report["problems"]
+    assert problem["kind"] == kind, problem
+    return problem["message"]
 
 
 def read_records(trace):

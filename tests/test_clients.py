@@ -1,0 +1,60 @@
+"""Third-party programs give the same output under capture as alone, and replay. `make clients` runs them all."""
+
+import re
+import subprocess
+
+import pytest
+
+from .building import BUILD, ROOT
+from .support import cli, replay, run
+
+SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
+# They run until a signal comes.
+FOR_A_WHILE = ["timeout", "3"]
+ZINK = ["env", "MESA_LOADER_DRIVER_OVERRIDE=zink", "GALLIUM_DRIVER=zink", "LIBGL_ALWAYS_SOFTWARE=1"]
+FFMPEG = (
+    "ffmpeg -v error -nostdin -init_hw_device vulkan=vk:0 -filter_hw_device vk -f lavfi -i testsrc=s=128x128:d=0.2 "
+    "-vf format=rgba,hwupload,hflip_vulkan,hwdownload,format=rgba -f framemd5 -"
+)
+IREE = "--device=vulkan --module=add.vmfb --function=add --input=16xi32=40 --input=16xi32=2 --expected_output=16xi32=42"
+
+# name -> the command, its status, and what its replay must have checked
+CLIENTS = {
+    "vkcube": (["vkcube", "--c", "20"], 0, []),
+    "vulkaninfo": (["vulkaninfo", "--summary"], 0, []),
+    "vkd3d": ([*FOR_A_WHILE, "vkd3d-gears"], 124, []),
+    "zink": ([*ZINK, *FOR_A_WHILE, "glxgears"], 124, []),
+    "ffmpeg": (FFMPEG.split(), 0, ["contents"]),
+    "wgpu": ([TOOLS / "python", SOURCES / "squares_wgpu.py"], 0, ["contents"]),
+    "iree": ([TOOLS / "iree-run-module", *IREE.split()], 0, ["addresses", "contents"]),
+    "slangpy": ([TOOLS / "python", SOURCES / "table_slangpy.py"], 0, ["addresses", "contents"]),
+}
+QUICK = {"vkcube", "vulkaninfo"}
+RUNS = [
+    pytest.param(name, driver, marks=[] if name in QUICK else [pytest.mark.clients])
+    for name in CLIENTS
+    for driver in ("lavapipe", "lavapipe25")
+    if name != "slangpy" or driver == "lavapipe25"
+]
+
+
+def without_layers(output):
+    """vulkaninfo lists the layers, ours among them."""
+    lines = [line.split() for line in re.sub(r"Layers: count = \d+|-{4,}", "", output).splitlines()]
+    return [words for words in lines if words and not words[0].startswith("VK_LAYER_BDATRACE")]
+
+
+@pytest.mark.parametrize(("name", "driver"), RUNS)
+def test_client(name, driver, trace, tmp_path, display):
+    command, status, proofs = CLIENTS[name]
+    if name == "iree":
+        flags = ["--iree-hal-target-device=vulkan", "--iree-vulkan-dispatch-abi=bda", "-o", tmp_path / "add.vmfb"]
+        subprocess.run([TOOLS / "iree-compile", *flags, SOURCES / "add.mlir"], check=True)
+    alone = run(command, driver, tmp_path, DISPLAY=display)
+    captured = cli("capture", "-o", trace, *command, driver=driver, cwd=tmp_path, DISPLAY=display)
+    assert (alone.returncode, captured.returncode) == (status, status), captured.stderr
+    assert without_layers(captured.stdout) == without_layers(alone.stdout)
+    report = replay(trace, "--timeout", 60, driver=driver)
+    assert report["calls"] > 50
+    assert all(report[proof]["checked"] for proof in proofs)
+    assert cli("check", trace).returncode == 0

@@ -1,0 +1,50 @@
+"""What releases promise: their traces replay, and their names and flags stay."""
+
+import json
+
+import pytest
+
+import bdatrace
+
+from .building import ROOT
+from .support import assert_proven, cli, replay
+from .surface import PROMISED, surface
+
+TRACES = ROOT / "tests" / "traces"
+
+
+@pytest.mark.parametrize(("name", "calls"), [("v1-list", 108), ("v1-shared-page", 226), ("v1-compared", 226)])
+def test_a_released_trace_opens_whole_and_replays(name, calls, driver):
+    with bdatrace.open(TRACES / f"{name}.bdat") as trace:
+        assert trace.complete
+        assert len([call.args for call in trace.calls()]) == trace.call_count == calls
+    report = replay(TRACES / f"{name}.bdat", driver=driver)
+    assert_proven(report)
+    assert report["calls"] == calls
+
+
+def test_the_fixed_json_keys():
+    trace = TRACES / "v1-list.bdat"
+    info, buffers, check = (
+        json.loads(cli(command, trace, "--json").stdout) for command in ("info", "buffers", "check")
+    )
+    assert (info["version"], info["complete"], info["calls"], info["commands"]["vkQueueSubmit"]) == (1, True, 108, 1)
+    first = {
+        "id": 9,
+        "name": "result",
+        "size": 64,
+        "address": "0x20c21d1c0000",
+        "opaque_address": "0xbd12000000000001",
+        "memory": 10,
+        "offset": 0,
+    }
+    assert first.items() <= buffers[0].items()
+    assert check["findings"] == []
+
+
+def test_nothing_promised_is_gone():
+    assert PROMISED - surface() == set()
+
+
+def test_everything_public_is_promised():
+    assert surface() - PROMISED == set()

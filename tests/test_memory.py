@@ -1,0 +1,75 @@
+"""The host's writes arrive, and the device's are checked, with both ways of telling them apart."""
+
+import pytest
+
+from .support import (
+    api_case,
+    assert_proven,
+    capture,
+    only_problem,
+    read_records,
+    replay,
+    summary_of,
+    tagged,
+    workload,
+    write_records,
+)
+
+CASES = [
+    "fileread",
+    "mappings",
+    "rewrite",
+    "shared_page",
+    "late_write_event",
+    "late_write_semaphore",
+    "partial_write",
+    "device_timestamps",
+    "copied_timestamps",
+    "large_in_flight",
+    "own_segv_handler",
+    "closes_fds",
+]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_case(case, trace, tracking, driver):
+    capture(trace, workload(case), driver=driver, **tracking)
+    assert_proven(replay(trace, "--timeout", 60, driver=driver))
+
+
+def test_each_way_is_really_the_one_in_use(captured, tracking):
+    (device,) = summary_of(captured(workload("list"), **tracking)).devices
+    assert device["write_tracking"] == tracking["BDATRACE_WRITE_TRACKING"]
+
+
+@pytest.mark.parametrize("case", ["mappings", "rewrite", "shared_page"])
+def test_memory_that_is_not_coherent(case, trace, tracking):
+    capture(trace, workload(case), BDATRACE_ADDRESS_TEST="non-coherent", **tracking)
+    assert summary_of(trace).commands["vkFlushMappedMemoryRanges"]
+    assert_proven(replay(trace, BDATRACE_ADDRESS_TEST="non-coherent"))
+    assert_proven(replay(trace))
+
+
+def test_memory_from_the_driver_itself_is_tracked_too(trace):
+    """As on a GPU: there is one view of it, and it does not begin as zeros."""
+    capture(trace, api_case("render_pass"), BDATRACE_ADDRESS_LAYER="off", MALLOC_PERTURB_=90)
+    report = replay(trace, BDATRACE_ADDRESS_LAYER="off", MALLOC_PERTURB_=165)
+    assert report["contents"]["matched"] == report["contents"]["checked"] > 0
+
+
+def test_only_the_changed_part_of_a_large_mapping_is_recorded(trace, tracking):
+    capture(trace, workload("scatter", 4), **tracking)
+    assert 900 * 8 <= sum(len(record[3]) for record in tagged(read_records(trace), "write")) <= 4 * 256 * 2 * 64
+
+
+def test_the_bytes_written_back_are_needed(captured, trace, tracking):
+    records = read_records(captured(workload("rewrite"), **tracking))
+    records.remove([record for record in records[1:] if record[0] in ("write", "patch")][-1])
+    assert replay(write_records(trace, records), status=1)["problems"][0]["kind"] == "content-mismatch"
+
+
+def test_a_shader_that_varies_is_a_content_mismatch_that_can_be_set_aside(captured):
+    trace = captured(workload("atomic_append"))
+    # Another driver orders the appends differently for certain.
+    assert "'appended'" in only_problem(replay(trace, status=1, driver="swiftshader"), "content-mismatch")
+    assert_proven(replay(trace, "--ignore-buffer", "appended", driver="swiftshader"))
