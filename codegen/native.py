@@ -88,17 +88,28 @@ def compile_objects(files: Sequence[Path], folder: Path, extra_flags: Sequence[s
         return dict(zip(files, pool.map(compile_one, files), strict=True))
 
 
-def _manifest(folder: str) -> str:
-    name, description = LAYERS[folder]
-    layer = {
+def _write_manifests(folder: Path) -> None:
+    """One to name the layer by, and one that makes it implicit for whoever has the folder in XDG_CONFIG_DIRS."""
+    name, description = LAYERS[folder.name]
+    common = {
         "name": name,
         "type": "GLOBAL",
-        "library_path": f"./libbdatrace_{folder}.so",
         "api_version": "1.4.366",
         "implementation_version": "1",
         "description": description,
     }
-    return json.dumps({"file_format_version": "1.1.0", "layer": layer}, indent=1)
+    library = f"libbdatrace_{folder.name}.so"
+    places: dict[Path, dict[str, object]] = {
+        folder: {"library_path": f"./{library}"},
+        folder / "vulkan" / "implicit_layer.d": {
+            "library_path": f"../../{library}",
+            "disable_environment": {f"DISABLE_{name}": "1"},
+        },
+    }
+    for place, own in places.items():
+        place.mkdir(parents=True, exist_ok=True)
+        manifest = {"file_format_version": "1.1.0", "layer": {**common, **own}}
+        (place / f"bdatrace_{folder.name}.json").write_text(json.dumps(manifest, indent=1))
 
 
 def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") -> None:
@@ -117,7 +128,7 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
         subprocess.run([*compiler(), "-shared", "-Wl,-z,nodelete,-z,defs", *inputs, "-o", str(unfinished)], check=True)
         unfinished.replace(library)
     for folder in LAYERS:
-        (destination / folder / f"bdatrace_{folder}.json").write_text(_manifest(folder))
+        _write_manifests(destination / folder)
     for name in ("schema.zst", "commands.msgpack", "coverage.json"):
         shutil.copyfile(GENERATED / name, destination / name)
 

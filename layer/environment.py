@@ -14,6 +14,10 @@ def _entries(value: str | None, separator: str = ":") -> list[str]:
     return [entry for entry in (value or "").split(separator) if entry]
 
 
+def _configuration_roots(environment: Mapping[str, str]) -> list[str]:
+    return _entries(environment.get("XDG_CONFIG_DIRS") or "/etc/xdg")
+
+
 def _users_folders(environment: Mapping[str, str]) -> list[str]:
     """Where the loader would have looked for explicit layers."""
     if environment.get("VK_LAYER_PATH"):
@@ -21,7 +25,7 @@ def _users_folders(environment: Mapping[str, str]) -> list[str]:
     home = environment.get("HOME")
     roots = [
         *_entries(environment.get("XDG_CONFIG_HOME") or (home and f"{home}/.config")),
-        *_entries(environment.get("XDG_CONFIG_DIRS") or "/etc/xdg"),
+        *_configuration_roots(environment),
         "/etc",
         *_entries(environment.get("XDG_DATA_HOME") or (home and f"{home}/.local/share")),
         *_entries(environment.get("XDG_DATA_DIRS") or "/usr/local/share:/usr/share"),
@@ -42,26 +46,37 @@ def layer_folder(name: str) -> str:
     return f"/proc/{os.getpid()}/fd/{_open_folders[folder]}"
 
 
+def _as_implicit(environment: Mapping[str, str], layers: Sequence[str]) -> dict[str, str]:
+    """Unlike those in VK_INSTANCE_LAYERS, implicit layers cause no warning, which some programs take for a failure."""
+    roots = [layer_folder(name) for name in layers]
+    variables = {"XDG_CONFIG_DIRS": ":".join([*roots, *_configuration_roots(environment)])} if roots else {}
+    if chosen := _entries(environment.get("VK_IMPLICIT_LAYER_PATH")):
+        variables["VK_IMPLICIT_LAYER_PATH"] = ":".join(
+            [*(f"{root}/vulkan/implicit_layer.d" for root in roots), *chosen]
+        )
+    return variables
+
+
+def _among_named(environment: Mapping[str, str], names: list[str]) -> dict[str, str]:
+    # Loaders 1.3.234 to 1.3.246 stack layers in the order of their folders, whatever the order of their names.
+    folders = _users_folders(environment)
+    folders.insert(0 if ADDRESS_LAYER in names[:-1] else len(folders), layer_folder("address"))
+    return {"VK_INSTANCE_LAYERS": ":".join(names), "VK_LAYER_PATH": ":".join(folders)}
+
+
 def with_layers(environment: Mapping[str, str], *, capturing: bool, extra: Sequence[str] = ()) -> dict[str, str]:
     """`environment` with, from the top: the stub if `capturing`, the user's layers, `extra` and the address layer.
 
     A user who names the address layer has chosen its place, and the layers named after it go below it.
     """
-    users = [name for name in _entries(environment.get("VK_INSTANCE_LAYERS")) if name != CAPTURE_LAYER]
+    named = [name for name in (*_entries(environment.get("VK_INSTANCE_LAYERS")), *extra) if name != CAPTURE_LAYER]
     above = [CAPTURE_LAYER] if capturing else []
     below = [] if environment.get("BDATRACE_ADDRESS_LAYER") == "off" else [ADDRESS_LAYER]
-    names = list(dict.fromkeys([*above, *users, *extra, *below]))
-    # Loaders 1.3.234 to 1.3.246 stack layers in the order of their folders, whatever the order of their names.
-    address_folder = [layer_folder("address")]
-    others = _users_folders(environment)
-    is_address_last = ADDRESS_LAYER not in names[:-1]
-    folders = [*others, *address_folder] if is_address_last else [*address_folder, *others]
-    result = {
-        **environment,
-        "VK_INSTANCE_LAYERS": ":".join(names),
-        "VK_LAYER_PATH": ":".join([layer_folder("stub"), *folders] if capturing else folders),
-        "BDATRACE_ADDRESS_MODE": "capture" if capturing else "replay",
-    }
+    mode = ["capture" if capturing else "replay", *([] if ADDRESS_LAYER in named else ["lowest"])]
+    result = {**environment, "BDATRACE_ADDRESS_MODE": ",".join(mode)}
+    result |= _as_implicit(environment, [*(["stub"] if above else []), *(["address"] if below and not named else [])])
+    if named:
+        result |= _among_named(environment, list(dict.fromkeys([*named, *below])))
     if environment.get("VK_LOADER_LAYERS_DISABLE"):
         enabled = _entries(environment.get("VK_LOADER_LAYERS_ENABLE"), ",")
         result["VK_LOADER_LAYERS_ENABLE"] = ",".join([*above, *enabled, *extra, *below])

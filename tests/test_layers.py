@@ -71,6 +71,15 @@ def test_validation_between_the_layers_has_nothing_more_to_say(name, trace, disp
     assert messages(captured) | messages(replayed) <= messages(alone)
 
 
+def test_a_program_that_enables_validation_itself_hears_nothing_new(trace, display, driver):
+    """vkcube fails on any warning, the loader's included, and has an image that validation objects to from below."""
+    command = ["vkcube", "--c", "3", "--validate"]
+    alone = run(command, driver, DISPLAY=display)
+    captured = cli("capture", "-o", trace, *command, driver=driver, DISPLAY=display)
+    assert (captured.returncode, messages(captured)) == (alone.returncode, messages(alone))
+    assert replay(trace, driver=driver)["problems"] == []
+
+
 def test_validation_does_speak_of_a_replay_that_is_wrong(captured, trace):
     records = read_records(captured(workload("list")))
     records.remove(calls_of(records, "vkDestroyFence")[0])

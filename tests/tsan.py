@@ -39,7 +39,7 @@ def build():
 
 def main():
     build()
-    launcher = ["env", f"VK_LAYER_PATH={FOLDER / 'stub'}:{FOLDER / 'address'}", "setarch", platform.machine(), "-R"]
+    launcher = ["env", f"XDG_CONFIG_DIRS={FOLDER / 'stub'}:{FOLDER / 'address'}", "setarch", platform.machine(), "-R"]
     options = {"TSAN_OPTIONS": f"suppressions={FOLDER / 'suppressions'}", "JOURNAL_FILE": FOLDER / "journal"}
     failures = 0
     for tracking in ("kernel", "compare"):

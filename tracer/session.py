@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _GRACE_SECONDS = 3.0
 _NEVER_USED_VULKAN = (
     "the program never used Vulkan through the loader, so there is no trace. It may load a driver by itself (some "
-    "do when VK_ICD_FILENAMES is set), reset VK_INSTANCE_LAYERS or VK_LAYER_PATH, be set-uid or 32-bit, or have "
+    "do when VK_ICD_FILENAMES is set), reset XDG_CONFIG_DIRS, be set-uid or 32-bit, or have "
     "found no driver; `bdatrace doctor` checks this machine"
 )
 

@@ -17,7 +17,8 @@ typedef struct {
 #define INSTANCE_COMMANDS(X) \
     X(DestroyInstance) X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) \
     X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) \
-    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2)
+    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) \
+    X(GetPhysicalDeviceQueueFamilyProperties) X(GetPhysicalDeviceQueueFamilyProperties2)
 
 #define DEVICE_COMMANDS(X) \
     X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
@@ -29,9 +30,9 @@ typedef struct {
 #define DECLARE_COMMAND(name) PFN_vk##name name;
 
 typedef struct {
-    VkInstance handle;
+    VkInstance handle, upper_handle;  // "upper" is for sinking.c
     uint32_t api_version;
-    PFN_vkGetInstanceProcAddr get_proc;
+    PFN_vkGetInstanceProcAddr get_proc, upper_get_proc;
     LIST_OF(Physical) physicals;
     pthread_mutex_t lock;
     INSTANCE_COMMANDS(DECLARE_COMMAND)
@@ -50,7 +51,7 @@ typedef struct Placement {
 
 typedef struct {
     VkDevice handle;
-    PFN_vkGetDeviceProcAddr get_proc;
+    PFN_vkGetDeviceProcAddr get_proc, upper_get_proc;
     bool provides_feature;  // the application has enabled it; without `places_memory`, every token is zero
     bool places_memory, warned_of_export;
     uint32_t group_handle_size;
@@ -69,6 +70,8 @@ typedef struct {
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 
+PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name), upper_get_instance_proc(VkInstance handle, const char *name);
+PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name), upper_get_device_proc(VkDevice handle, const char *name);
 Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t api_version);
 void release_placements(Device *device);
 

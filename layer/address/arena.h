@@ -22,7 +22,7 @@ static inline uint64_t token_kind(uint64_t token) { return token >> 48; }
 static inline uint64_t token_address(uint64_t token) { return (token & ((1ull << 48) - 1)) * PAGE; }
 
 typedef struct {
-    bool capturing, replaying;
+    bool capturing, replaying, sinks;
     bool zero_buffer_tokens, non_coherent, without_guard_pages, other_addresses;  // for tests
 } Settings;
 

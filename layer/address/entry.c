@@ -11,6 +11,7 @@ static bool setting_has(const char *variable, const char *word) {
 __attribute__((constructor)) static void read_settings(void) {
     settings.capturing = setting_has("BDATRACE_ADDRESS_MODE", "capture");
     settings.replaying = setting_has("BDATRACE_ADDRESS_MODE", "replay");
+    settings.sinks = setting_has("BDATRACE_ADDRESS_MODE", "lowest");
     settings.zero_buffer_tokens = setting_has("BDATRACE_ADDRESS_TEST", "zero-buffer-tokens");
     settings.non_coherent = setting_has("BDATRACE_ADDRESS_TEST", "non-coherent");
     settings.without_guard_pages = setting_has("BDATRACE_ADDRESS_TEST", "without-guard-pages");
@@ -83,7 +84,7 @@ static PFN_vkVoidFunction find_hook(const Hook *hooks, const char *name) {
     return NULL;
 }
 
-static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
+PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     Device *device = dispatch_state(handle);
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkDestroyDevice")) return (PFN_vkVoidFunction)destroy_device;
@@ -95,7 +96,7 @@ static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     return next && own ? own : next;
 }
 
-static PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {
+PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {
     if (!strcmp(name, "vkGetInstanceProcAddr")) return (PFN_vkVoidFunction)get_instance_proc;
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkCreateInstance")) return (PFN_vkVoidFunction)create_instance;
@@ -108,5 +109,6 @@ static PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name)
 }
 
 EXPORT VkResult vkNegotiateLoaderLayerInterfaceVersion(LayerNegotiation *negotiation) {
+    if (settings.sinks) return negotiate(negotiation, upper_get_instance_proc, upper_get_device_proc);
     return negotiate(negotiation, get_instance_proc, get_device_proc);
 }

@@ -44,6 +44,20 @@ static void get_features2(VkPhysicalDevice handle, VkPhysicalDeviceFeatures2 *fe
     }
 }
 
+static void get_families(VkPhysicalDevice handle, uint32_t *count, VkQueueFamilyProperties *families) {
+    Instance *instance = dispatch_state(handle);
+    instance->GetPhysicalDeviceQueueFamilyProperties(handle, count, families);
+    for (uint32_t i = 0; families && i < *count && describe_physical(instance, handle).is_candidate; i++)
+        families[i].queueFlags &= ~VK_QUEUE_SPARSE_BINDING_BIT;
+}
+
+static void get_families2(VkPhysicalDevice handle, uint32_t *count, VkQueueFamilyProperties2 *families) {
+    Instance *instance = dispatch_state(handle);
+    instance->GetPhysicalDeviceQueueFamilyProperties2(handle, count, families);
+    for (uint32_t i = 0; families && i < *count && describe_physical(instance, handle).is_candidate; i++)
+        families[i].queueFamilyProperties.queueFlags &= ~VK_QUEUE_SPARSE_BINDING_BIT;
+}
+
 static void get_properties2(VkPhysicalDevice handle, VkPhysicalDeviceProperties2 *properties) {
     Instance *instance = dispatch_state(handle);
     instance->GetPhysicalDeviceProperties2(handle, properties);
@@ -117,6 +131,8 @@ const Hook PHYSICAL_HOOKS[] = {
     HOOK(GetPhysicalDeviceProperties2, get_properties2),
     HOOK(GetPhysicalDeviceMemoryProperties, get_memory_properties),
     HOOK(GetPhysicalDeviceMemoryProperties2, get_memory_properties2),
+    HOOK(GetPhysicalDeviceQueueFamilyProperties, get_families),
+    HOOK(GetPhysicalDeviceQueueFamilyProperties2, get_families2),
     HOOK(CreateDevice, create_device),
     {NULL, NULL},
 };

@@ -17,9 +17,14 @@ VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr inst
     return VK_SUCCESS;
 }
 
-LayerLink take_link(const void *create_info) {
+LoaderInfo *find_link_info(const void *create_info) {
     LoaderInfo *info = (LoaderInfo *)((const VkBaseInStructure *)create_info)->pNext;
     while (!is_loader_struct(info->sType) || info->function != LAYER_LINK_INFO) info = (LoaderInfo *)info->pNext;
+    return info;
+}
+
+LayerLink take_link(const void *create_info) {
+    LoaderInfo *info = find_link_info(create_info);
     LayerLink link = *info->link;
     info->link = link.next;
     return link;

@@ -27,6 +27,7 @@ typedef struct {
 } LayerNegotiation;
 
 VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr instance, PFN_vkGetDeviceProcAddr device);
+LoaderInfo *find_link_info(const void *create_info);
 // Takes this layer's link off the chain, as the layers below expect.
 LayerLink take_link(const void *create_info);
 
