@@ -24,6 +24,11 @@ CLIENTS = {
     "vulkaninfo": (["vulkaninfo", "--summary"], 0, []),
     "vkd3d": ([*FOR_A_WHILE, "vkd3d-gears"], 124, []),
     "zink": ([*ZINK, *FOR_A_WHILE, "glxgears"], 124, []),
+    "zink_readback": (
+        [*ZINK, "glmark2", "--validate", "--off-screen", "-b", "build", "-b", "texture"],
+        0,
+        ["contents"],
+    ),
     "ffmpeg": (FFMPEG.split(), 0, ["contents"]),
     "wgpu": ([TOOLS / "python", SOURCES / "squares_wgpu.py"], 0, ["contents"]),
     "iree": ([TOOLS / "iree-run-module", *IREE.split()], 0, ["addresses", "contents"]),

@@ -26,7 +26,12 @@ int64_t intercept(uint32_t command, void *arguments) {
 }
 
 void pass_down(Call *call, const void *arguments) {
-    call->result = COMMANDS[call->command].invoke(call->dispatcher->next[call->command], arguments);
+    const Command *command = &COMMANDS[call->command];
+    const Field *first = command->arguments.fields;
+    bool uses_queues = (first->kind == KIND_HANDLE && first->target == VK_OBJECT_TYPE_QUEUE) || call->command == CMD_vkDeviceWaitIdle;
+    if (uses_queues) pthread_rwlock_rdlock(&TRACKER->queues_in_use);
+    call->result = command->invoke(call->dispatcher->next[call->command], arguments);
+    if (uses_queues) pthread_rwlock_unlock(&TRACKER->queues_in_use);
 }
 
 static bool has_outputs(const Call *call) {

@@ -10,13 +10,17 @@ typedef struct {
     Queue *queue;
 } Signal;
 
-typedef LIST_OF(Signal) Signals;
+typedef struct {
+    Signal *items;  // those not yet seen to have happened
+    size_t count, capacity;
+    uint64_t promised, awaited;
+} Signals;
 
 static Queue *queue_of(Call *call, VkQueue handle) {
     Object *object = FIND(QUEUE, handle);
     if (object && !object->state) {
         Queue *queue = attach_state(object, zeroed(sizeof *queue));
-        queue->next = TRACKER->queues;
+        queue->handle = handle, queue->next = TRACKER->queues;
         TRACKER->queues = queue;
     }
     return state_of(object);
@@ -34,13 +38,22 @@ static void create_semaphore(Call *call) {
     const VkSemaphoreTypeCreateInfo *type = chain_find(a->pCreateInfo, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
     if (call->result != VK_SUCCESS || !type || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE) return;
     Object *semaphore = FIND(SEMAPHORE, *a->pSemaphore);
-    semaphore->state = zeroed(sizeof(Signals));
+    Signals *signals = semaphore->state = zeroed(sizeof *signals);
+    signals->promised = type->initialValue;
     semaphore->release = release_signals;
 }
 
 static void drop_signals(Signals *signals, size_t count) {
     signals->count -= count;
     if (count) memmove(signals->items, signals->items + count, signals->count * sizeof *signals->items);
+}
+
+static void note_timeline(Call *call, VkSemaphore semaphore, uint64_t promised, uint64_t awaited) {
+    Signals *signals = state_of(FIND(SEMAPHORE, semaphore));
+    if (!signals) return;
+    TRACKER->unmet_timelines -= signals->awaited > signals->promised;
+    signals->promised = larger(signals->promised, promised), signals->awaited = larger(signals->awaited, awaited);
+    TRACKER->unmet_timelines += signals->awaited > signals->promised;
 }
 
 static void note_signal(Queue *queue, VkSemaphore semaphore, uint64_t value) {
@@ -69,8 +82,10 @@ static Queue *begin_submission(Call *call, VkQueue handle) {
 static void end_submission(Call *call, Queue *queue, VkFence handle) {
     Object *fence = FIND(FENCE, handle);
     if (fence && queue) fence->fence.queue = queue, fence->fence.serial = queue->submitted;
+    pthread_rwlock_rdlock(&TRACKER->queues_in_use);
     UNLOCK();
     pass_down(call, call->arguments);
+    pthread_rwlock_unlock(&TRACKER->queues_in_use);
     record_result(call);
 }
 
@@ -81,8 +96,12 @@ static void submit(Call *call) {
         const VkTimelineSemaphoreSubmitInfo *values = chain_find(info, STRUCTURE(TIMELINE_SEMAPHORE_SUBMIT_INFO));
         queue->submitted++;
         for (uint32_t i = 0; i < info->commandBufferCount; i++) note_commands(call, queue, info->pCommandBuffers[i]);
-        for (uint32_t i = 0; values && values->pSignalSemaphoreValues && i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount); i++)
+        for (uint32_t i = 0; values && values->pSignalSemaphoreValues && i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount); i++) {
             note_signal(queue, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i]);
+            note_timeline(call, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i], 0);
+        }
+        for (uint32_t i = 0; values && values->pWaitSemaphoreValues && i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount); i++)
+            note_timeline(call, info->pWaitSemaphores[i], 0, values->pWaitSemaphoreValues[i]);
     }
     end_submission(call, queue, a->fence);
 }
@@ -97,7 +116,9 @@ static void submit2(Call *call) {
             // On a GPU, a signal for some stages says nothing of the others. CPU drivers signal at the end.
             if (TRACKER->get_views || signal->stageMask & (VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT))
                 note_signal(queue, signal->semaphore, signal->value);
+            note_timeline(call, signal->semaphore, signal->value, 0);
         }
+        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++) note_timeline(call, info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
     }
     end_submission(call, queue, a->fence);
 }
@@ -108,6 +129,19 @@ static void release_work(Call *call) {
     synchronize(call);
     UNLOCK();
     pass_and_record(call);
+}
+
+static void set_event(Call *call) {
+    TRACKER->host_sets_events = true;
+    release_work(call);
+}
+
+static void signal_semaphore(Call *call) {
+    ARGUMENTS(vkSignalSemaphore);
+    release_work(call);
+    LOCK();
+    note_timeline(call, a->pSignalInfo->semaphore, a->pSignalInfo->value, 0);
+    UNLOCK();
 }
 
 static void copy_on_host(Call *call) {
@@ -187,8 +221,8 @@ const HookEntry QUEUE_HOOKS[] = {
     {CMD_vkQueueSubmit, submit},
     {CMD_vkQueueSubmit2, submit2},
     {CMD_vkQueueBindSparse, release_work},
-    {CMD_vkSetEvent, release_work},
-    {CMD_vkSignalSemaphore, release_work},
+    {CMD_vkSetEvent, set_event},
+    {CMD_vkSignalSemaphore, signal_semaphore},
     {CMD_vkCopyImageToMemory, release_work},
     {CMD_vkCopyMemoryToImage, copy_on_host},
     {CMD_vkCopyImageToImage, copy_on_host},

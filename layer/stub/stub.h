@@ -64,3 +64,4 @@ extern const PFN_vkVoidFunction ENTRY_POINTS[COMMAND_COUNT];
 
 Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link);
 void close_dispatcher(Call *call);
+void release_markers(Dispatcher *device);

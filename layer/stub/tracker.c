@@ -17,6 +17,7 @@
 
 void tracker_open(Tracker *tracker, GetMemoryViews get_views) {
     pthread_mutex_init(&tracker->lock, NULL);
+    pthread_rwlock_init(&tracker->queues_in_use, NULL);
     tracker->get_views = get_views;
     tracker->snapshot = must(malloc(CHUNK_PAGES * PAGE)), tracker->columns = must(malloc(CHUNK_PAGES * PAGE));
 }
@@ -49,8 +50,7 @@ void track_binding(Object *buffer, Memory *memory, uint64_t offset) {
     memory->buffers = buffer;
     Range bytes = {offset, offset + buffer->buffer.size};
     if (device_may_write(buffer)) ranges_add(&memory->writable, bytes);
-    if (buffer->buffer.usage & (VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_COUNTER_BUFFER_BIT_EXT))
-        ranges_add(&memory->unprovable, bytes);
+    if (buffer->buffer.usage & VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT) ranges_add(&memory->unprovable, bytes);
 }
 
 static void unlist_mapping(Memory *memory) {
@@ -107,6 +107,22 @@ static void find_by_comparing(Memory *memory, bool by_host, bool by_device, Rang
     }
 }
 
+static void find_written(Memory *memory, bool is_new_mapping, bool by_device, Ranges *written) {
+    if (memory->device_view && !find_by_kernel(memory, by_device, written)) memory->device_view = NULL;
+    if (!memory->device_view && (by_device || !is_new_mapping || !memory->began_as_zeros))
+        find_by_comparing(memory, !is_new_mapping, by_device, written);
+}
+
+// Counts a page that the device wrote earlier, since it may do so again before the snapshot is taken.
+static bool has_two_writers(const Memory *memory, const Ranges *written) {
+    for (size_t i = 0; i < written->count; i++)
+        for (uint64_t page = written->items[i].start; page < written->items[i].end; page++)
+            if (memory->flags[page] & PAGE_BY_HOST && memory->flags[page] & (PAGE_BY_DEVICE | PAGE_UNCHECKED) &&
+                !is_empty(first_inside(&memory->writable, bytes_of(memory, (Range){page, page + 1}))))
+                return true;
+    return false;
+}
+
 // The application may have given imported memory back to the system before freeing it.
 static bool is_readable(const Memory *memory) {
     return !memory->is_imported || !msync((void *)round_down((uint64_t)memory->host, PAGE), memory->size, MS_ASYNC);
@@ -119,9 +135,8 @@ static void synchronize(Memory *memory, bool is_new_mapping) {
     bool by_device = memory->writable.count && (is_busy || tracker->epoch != (is_new_mapping ? memory->born_epoch : memory->seen_epoch));
     memory->seen_epoch = tracker->epoch;
     Ranges written = {0};
-    if (memory->device_view && !find_by_kernel(memory, by_device, &written)) memory->device_view = NULL;
-    if (!memory->device_view && (by_device || !is_new_mapping || !memory->began_as_zeros))
-        find_by_comparing(memory, !is_new_mapping, by_device, &written);
+    find_written(memory, is_new_mapping, by_device, &written);
+    if (is_busy && has_two_writers(memory, &written) && let_work_settle(tracker)) find_written(memory, is_new_mapping, by_device, &written);
     for (uint64_t page = memory->window.start; is_new_mapping && page < memory->window.end; page++) {
         if (memory->flags[page] & PAGE_BY_DEVICE) ranges_add(&written, (Range){page, page + 1});
         memory->flags[page] |= PAGE_SEEN;

@@ -12,7 +12,10 @@
 
 typedef struct Queue {
     struct Queue *next;
-    uint64_t submitted, last_writing, finished;  // serial numbers of submissions
+    VkQueue handle;
+    // Serial numbers of submissions. The application has seen `finished` finish, and only the stub `settled`.
+    uint64_t submitted, last_writing, finished, settled;
+    VkFence marker;  // of a wait that was given up
 } Queue;
 
 typedef struct Memory Memory;
@@ -21,6 +24,9 @@ typedef struct {
     pthread_mutex_t lock;
     GetMemoryViews get_views;
     Queue *queues;
+    pthread_rwlock_t queues_in_use;  // shared by the application's calls on queues; the stub's own exclude them
+    uint64_t unmet_timelines;        // semaphores awaited at a value that nothing is yet to signal
+    _Atomic bool host_sets_events;
     uint64_t epoch;  // changes whenever the device may have written since
     Memory *all;
     LIST_OF(Memory *) mapped;
@@ -81,6 +87,9 @@ void record_uncertain(const Memory *memory, Range bytes, const uint8_t *before, 
 // digests.c: for when no work is in flight.
 void await_check(Memory *memory, uint64_t page, uint8_t flags);
 void record_digests(Memory *memory);
+
+// settling.c: returns whether it waited.
+bool let_work_settle(Tracker *tracker);
 
 // watch.c: the kernel's record of written pages.
 bool watch_is_available(void);

@@ -39,7 +39,7 @@ typedef struct { const char *name; void (*run)(long size); Setup setup; long def
 
 // Each table ends with an empty entry.
 extern const Case BASIC_CASES[], TIMED_CASES[], MEMORY_CASES[], THREAD_CASES[], JOURNAL_CASES[], PROCESS_CASES[],
-    ENDING_CASES[];
+    ENDING_CASES[], SHARING_CASES[];
 
 typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SHADER_COUNT } Shader;
 
