@@ -26,13 +26,22 @@ def _enable_beside(request: Request, struct: str, used: str, feature: str) -> No
 
 def create_device(request: Request) -> None:
     # The two structs exclude each other, so the one that the application chained is the one to change.
-    structs = ("VkPhysicalDeviceVulkan12Features", "VkPhysicalDeviceBufferDeviceAddressFeatures")
-    for struct in structs:
-        _enable_beside(request, struct, "bufferDeviceAddress", ADDRESSES)
-    if ADDRESSES in request.enabled:
-        _enable_beside(request, "VkPhysicalDeviceAccelerationStructureFeaturesKHR", "accelerationStructure", STRUCTURES)
+    struct = "VkPhysicalDeviceVulkan12Features"
+    if not request.has(struct):
+        struct = "VkPhysicalDeviceBufferDeviceAddressFeatures"
+    structures = "VkPhysicalDeviceAccelerationStructureFeaturesKHR"
+    if not request.has_bits(struct, "bufferDeviceAddress", 1) and not request.has_bits(
+        structures, "accelerationStructure", 1
+    ):
+        return
+    if request.is_offered(struct, ADDRESSES):
+        # Acceleration structures have addresses even if the application turned on none for buffers.
+        request.set_bits(struct, "bufferDeviceAddress", 1)
+        request.set_bits(struct, ADDRESSES, 1)
+        request.enabled.add(ADDRESSES)
+        _enable_beside(request, structures, "accelerationStructure", STRUCTURES)
         _enable_beside(request, "VkPhysicalDeviceRayTracingPipelineFeaturesKHR", "rayTracingPipeline", GROUP_HANDLES)
-    elif any(request.has_bits(struct, "bufferDeviceAddress", 1) for struct in structs):
+    else:
         request.warning = (
             f"neither the driver nor the address layer provides {ADDRESSES} on this device, so a replay "
             "will stop at the first address that differs; `bdatrace doctor` says more"

@@ -102,6 +102,11 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
     VkPhysicalDeviceFeatures2 *offered = copies_allocate(copies, sizeof *offered);
     offered->sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2);
     chain_blank_features(copies, offered, a->pCreateInfo);
+    // Acceleration structures imply that the device has addresses, whether or not the application asked.
+    if (chain_find(offered, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR))) {
+        VkBaseInStructure addresses = {STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES), NULL};
+        chain_blank_features(copies, offered, &(VkDeviceCreateInfo){.pNext = &addresses});
+    }
     PFN_vkGetPhysicalDeviceFeatures2 query = NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceFeatures2);
     if (offered->pNext && query) query(a->physicalDevice, offered);
     return offered;
@@ -154,6 +159,7 @@ static void create_device(Call *call) {
 }
 
 static void destroy_device(Call *call) {
+    release_markers(call->dispatcher);
     forget_children(FIND(DEVICE, call->dispatcher->device));
     tracker_close(&call->dispatcher->tracker);
     forget_answers(call->dispatcher);
