@@ -4,7 +4,6 @@ import marshal
 import mmap
 import os
 import signal
-import sys
 from typing import NoReturn
 
 from ..formats.errors import Error, TraceError
@@ -53,8 +52,7 @@ def main() -> NoReturn:
     except MemoryError:
         reporter.send("no-device", text="missing: memory for the replayer itself")
     except Exception as error:
-        print(f"bdatrace: the replayer failed: {error!r}", file=sys.stderr)
-        os._exit(1)
+        reporter.send("own-fault", text=repr(error))
     reporter.send("over")
     # The driver may still be running work that will never end, so nothing is torn down.
     os._exit(0)

@@ -34,8 +34,13 @@ class Device:
         self.queue_families: dict[int, int] = {}
         queue = ffi.new("VkQueue *")
         for request in _queue_requests(info):
-            for index in range(0 if request.flags else request.queueCount):
-                lib.vkGetDeviceQueue(handle, request.queueFamilyIndex, index, queue)
+            for index in range(request.queueCount):
+                if request.flags:
+                    wanted = struct("VkDeviceQueueInfo2", "DEVICE_QUEUE_INFO_2", flags=request.flags, queueIndex=index)
+                    wanted.queueFamilyIndex = request.queueFamilyIndex
+                    lib.vkGetDeviceQueue2(handle, wanted, queue)
+                else:
+                    lib.vkGetDeviceQueue(handle, request.queueFamilyIndex, index, queue)
                 self.queue_families[number(queue[0])] = request.queueFamilyIndex
 
     @property

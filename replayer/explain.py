@@ -173,6 +173,11 @@ class _Explainer:
                 return "bad-trace", str(self._file.malformed(f"{event['text']}, near call {event['call']}"))
             case "crash":
                 return "crash", self._crash(event)
+            case "own-fault":
+                return (
+                    "crash",
+                    f"the replayer itself failed at {self._place(event)} with {event['text']}; please report it",
+                )
             case "hang":
                 place = self._place(event) + self._last_submit(event)
                 return "hang", f"the driver hung: nothing happened for {event['seconds']:g} s at {place}"

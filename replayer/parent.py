@@ -118,7 +118,7 @@ def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> Re
             )
             problems.append(Problem("incomplete-trace", status["calls"], message))
         if any(last > end["frames"] for _, last in job.screenshots):
-            warnings.append(f"the trace has {end['frames']} frames, so there are no screenshots of later ones")
+            warnings.append(f"the trace's frames end at {end['frames']}, so there are no screenshots of later ones")
     return ReplayResult(
         calls=status["calls"],
         addresses=Tally(status["addresses_checked"], status["addresses_matched"]),

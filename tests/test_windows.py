@@ -39,7 +39,7 @@ def test_frames_count_from_one_across_swapchains(captured, tmp_path, display):
             size,
             [(size[0] * size[1], (30 * number, 255 - 20 * number, 7 * number))],
         )
-    assert "has 8 frames" in report["warnings"][0]
+    assert "frames end at 8" in report["warnings"][0]
 
 
 @pytest.mark.parametrize("frames", ["0", "3-1", "a", "1,,2", "-1", ""])
