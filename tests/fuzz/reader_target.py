@@ -5,13 +5,15 @@ of records, which gets valid frames and checksums.
 """
 
 import contextlib
+import importlib
 import os
+import pkgutil
 import random
 import sys
 
+# Nothing here may import bdatrace before atheris can instrument it, which rules out tests.support.
 import msgpack
-
-from ..support import frame
+import zstandard
 
 MAGIC = b"\x28\xb5\x2f\xfd"
 TAGS = ("write", "patch", "either", "digest", "opaque", "device", "note", "result")
@@ -22,6 +24,7 @@ def file_of(data):
     if data.startswith(MAGIC) or not data:
         return data
     step = 1 << 20 if data[0] < 128 else 16 * data[0]
+    frame = zstandard.ZstdCompressor(write_checksum=True).compress
     return b"".join(frame(data[start : start + step]) for start in range(1, len(data), step))
 
 
@@ -80,9 +83,10 @@ def main():
     import atheris
 
     with atheris.instrument_imports(include=["bdatrace"]):
-        import bdatrace.analysis.checks
-        import bdatrace.analysis.graph
-        import bdatrace.analysis.trace  # noqa: F401
+        analysis = importlib.import_module("bdatrace.analysis")
+        for module in pkgutil.walk_packages(analysis.__path__, "bdatrace.analysis."):
+            if not module.name.startswith(("bdatrace.analysis.diff", "bdatrace.analysis.report")):
+                importlib.import_module(module.name)
 
     def mutate(data, capacity, seed):
         chance = random.Random(seed)
