@@ -80,7 +80,8 @@ def replay(trace, *flags, status=0, **options):
 @contextlib.contextmanager
 def capturing(trace, command, **variables):
     """A capture that runs on, in a process group that is killed afterwards."""
-    arguments = [*BDATRACE, "capture", "--force", "-o", str(trace), "--", *command]
+    # A shell has its background jobs ignore Ctrl-C, and the tests may be one.
+    arguments = ["env", "--default-signal=INT", *BDATRACE, "capture", "--force", "-o", str(trace), "--", *command]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(arguments, env=environment(**variables), process_group=0, **pipes) as recorder:
         try:

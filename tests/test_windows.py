@@ -12,7 +12,8 @@ from .support import api_case, capturing, cli, program_of, replay, summary_of
 
 def test_a_replayed_frame_of_vkcube_is_the_one_that_was_presented(trace, tmp_path, display, driver):
     def on_screen():
-        return ImageGrab.grab((0, 0, 500, 500), xdisplay=display)
+        screen = ImageGrab.grab(xdisplay=display)
+        return screen.crop(screen.getbbox())
 
     with capturing(trace, ["vkcube"], driver=driver, DISPLAY=display) as recorder:
         while len(on_screen().getcolors(1 << 24)) < 100:

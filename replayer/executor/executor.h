@@ -38,6 +38,7 @@ typedef struct Dispatcher {
     PFN_vkGetDeviceProcAddr get_device_proc;
     LIST_OF(VkQueue) used_queues;  // since they were last drained
     LIST_OF(VkFence) abandoned_fences;
+    LIST_OF(VkSemaphore) retired_semaphores;
     uint64_t unmet_timelines;
     bool waits_for_events;
 } Dispatcher;

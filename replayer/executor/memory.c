@@ -4,6 +4,9 @@
 #include "executor.h"
 #include "views.h"
 
+// Larger allocations come fresh from the kernel, and may be mere probes that no machine could fill.
+#define LARGEST_CLEARED (4096 * MIB)
+
 static void synchronize_caches(const Object *memory, uint32_t command) {
     VkMappedMemoryRange whole = {STRUCTURE(MAPPED_MEMORY_RANGE), NULL, (VkDeviceMemory)memory->handle, 0, VK_WHOLE_SIZE};
     if (!memory->memory.is_coherent) ((PFN_vkFlushMappedMemoryRanges)function_of(memory->dispatcher, command))(memory->dispatcher->device, 1, &whole);
@@ -18,6 +21,7 @@ void open_memory(Object *memory, uint64_t size, VkMemoryPropertyFlags flags) {
     memory->memory.bytes = bytes, memory->memory.size = size;
     memory->memory.is_coherent = flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
     // A trace records how memory differs from zeros.
+    if (size > LARGEST_CLEARED) return;
     GetMemoryViews get_views = (GetMemoryViews)device->get_device_proc(device->device, GET_VIEWS_NAME);
     if (get_views && get_views(bytes, size, &(MemoryViews){0})) return;
     memset(bytes, 0, size);
@@ -64,6 +68,13 @@ static Stop run_patch(Reader *r, Place *place) {
     return GO_ON;
 }
 
+// Once the work was over, the two sides may also have shared a word. Before that, a counter could look as if they had.
+static bool lacks_only_hosts_bytes(const uint8_t *word, const uint8_t *before, const uint8_t *after, size_t size, bool was_busy) {
+    for (size_t i = 0; i < size; i++)
+        if (word[i] != before[i] && (was_busy || word[i] != after[i])) return false;
+    return true;
+}
+
 // Either side may have made these changes. A word that the finished work has left as it was is taken to be the host's.
 static Stop run_either(Reader *r, Place *place) {
     bool was_busy = take_uint(r), has_before = !take_nil(r);
@@ -77,7 +88,8 @@ static Stop run_either(Reader *r, Place *place) {
     bool has_pasted = false;
     for (size_t i = 0, size; i < after.size; i += size) {
         size = smaller(4 - (place->offset + i) % 4, after.size - i);
-        if (!memcmp(at + i, after.data + i, size) || (has_before && memcmp(at + i, before.data + i, size))) continue;
+        if (!memcmp(at + i, after.data + i, size) || (has_before && !lacks_only_hosts_bytes(at + i, before.data + i, after.data + i, size, was_busy)))
+            continue;
         memcpy(at + i, after.data + i, size);
         has_pasted = true;
     }

@@ -45,7 +45,8 @@ static void close_dispatcher(Dispatcher *dispatcher) {
         *link = dispatcher->next_device;
         break;
     }
-    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items), free(dispatcher);
+    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items), free(dispatcher->retired_semaphores.items);
+    free(dispatcher);
 }
 
 static bool has_own_dispatcher(const Object *object) {

@@ -3,6 +3,7 @@
 
 #define MILLISECOND 1000000ull
 #define PATIENCE_WHEN_BLOCKED (250 * MILLISECOND)
+#define SEMAPHORES_RETIRED 256
 #define EVENT_POLLS_WHEN_BLOCKED 10000
 
 bool is_wait(const Command *command) {
@@ -40,10 +41,28 @@ VkResult drain(Dispatcher *device) {
     return result;
 }
 
+static void destroy_oldest_semaphores(Dispatcher *device, size_t count) {
+    VkSemaphore *retired = device->retired_semaphores.items;
+    for (size_t i = 0; i < count; i++) FUNCTION(device, vkDestroySemaphore)(device->device, retired[i], NULL);
+    if (count) memmove(retired, retired + count, (device->retired_semaphores.count -= count) * sizeof *retired);
+}
+
+// Mesa 22 signals a submission's fence before it lets go of its timelines. An application is seldom as quick as a
+// replay to destroy one, which hangs the driver.
+static Stop destroy_semaphore(Call *call) {
+    ARGUMENTS(vkDestroySemaphore);
+    Dispatcher *device = call->dispatcher;
+    if (!device->device) return execute(call);
+    if (device->retired_semaphores.count == SEMAPHORES_RETIRED) destroy_oldest_semaphores(device, SEMAPHORES_RETIRED / 2);
+    LIST_APPEND(device->retired_semaphores, a->semaphore);
+    return conclude(call, VK_SUCCESS);
+}
+
 static Stop destroy_device(Call *call) {
     Dispatcher *device = call->dispatcher;
     // The application may have known by other means, such as a window's, that its work was over.
     drain(device);
+    destroy_oldest_semaphores(device, device->retired_semaphores.count);
     for (size_t i = 0; i < device->abandoned_fences.count; i++) FUNCTION(device, vkDestroyFence)(device->device, device->abandoned_fences.items[i], NULL);
     return execute(call);
 }
@@ -189,6 +208,7 @@ static Stop get_query_results(Call *call) {
 const Hook QUEUE_HOOKS[COMMAND_COUNT] = {
     [CMD_vkDestroyDevice] = destroy_device,
     [CMD_vkCreateSemaphore] = create_semaphore,
+    [CMD_vkDestroySemaphore] = destroy_semaphore,
     [CMD_vkSignalSemaphore] = signal_semaphore,
     [CMD_vkQueueSubmit] = submit,
     [CMD_vkQueueSubmit2] = submit2,

@@ -177,6 +177,21 @@ CASE(ray_query_plain_top_storage) { query_rays((Variant){.plain_top = true}); }
 // Asks for the address of a structure in such a buffer, which the rules of 1.3.239 allow and later ones do not.
 CASE(ray_query_plain_storage) { query_rays((Variant){.plain_bottom = true, .plain_top = true}); }
 
+// Structures are enabled and buffer addresses are not, which drivers put up with.
+CASE(ray_structure_without_addresses) {
+    VkPhysicalDeviceAccelerationStructureFeaturesKHR features = {
+        TYPE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR), .accelerationStructure = VK_TRUE};
+    open_device((Needs){.extensions = {"VK_KHR_acceleration_structure", "VK_KHR_deferred_host_operations"}, &features});
+    VkAccelerationStructureDeviceAddressInfoKHR info = {TYPE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR), NULL,
+                                                        create_structure(TOP, 1024, (Variant){.plain_top = true})};
+    Buffer result = create_buffer(sizeof(uint32_t), COPY_USAGE);
+    VkCommandBuffer commands = begin_commands();
+    vkCmdFillBuffer(commands, result.handle, 0, VK_WHOLE_SIZE,
+                    DEVICE_FN(vkGetAccelerationStructureDeviceAddressKHR)(device, &info) != 0);
+    run_commands(commands);
+    expect_word(result.words[0], 1);
+}
+
 enum { GENERATION_GROUP, MISS_GROUP, HIT_GROUP, GROUPS };
 
 static VkPipeline ray_pipeline(VkPipelineLayout layout) {
