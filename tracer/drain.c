@@ -14,7 +14,8 @@ EXPORT size_t drain_available(Channel *channel) { return smaller(channel->head -
 // Returns early for a question, or once `enough` bytes are there.
 EXPORT void drain_wait(Channel *channel, size_t enough, int milliseconds) {
     uint32_t seen = channel->doorbell;
-    bool is_needed = channel->letter_state == LETTER_QUESTION || channel->opaque_head - channel->opaque_tail > OPAQUE_CAPACITY / 2;
+    bool is_needed =
+        channel->letter_state == LETTER_QUESTION || channel->opaque_head - channel->opaque_tail > OPAQUE_CAPACITY / 2;
     if (!is_needed && drain_available(channel) < enough) futex_wait(&channel->doorbell, seen, milliseconds);
 }
 
@@ -47,7 +48,8 @@ EXPORT void drain_answer(Channel *channel, const uint8_t *answer, size_t size) {
 EXPORT void drain_flush_slots(Channel *channel) {
     int status = channel->writer_died ? EBUSY : pthread_mutex_trylock(&channel->lock);
     if (status == EOWNERDEAD) channel->writer_died = true;
-    for (size_t i = 0; !status && i < smaller(channel->slots_used, SLOT_COUNT); i++) flush_slot(channel, &channel->slots[i]);
+    for (size_t i = 0; !status && i < smaller(channel->slots_used, SLOT_COUNT); i++)
+        flush_slot(channel, &channel->slots[i]);
     if (!status || status == EOWNERDEAD) pthread_mutex_unlock(&channel->lock);
 }
 

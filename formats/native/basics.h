@@ -33,13 +33,17 @@ static inline void *must(void *allocation) {
 
 static inline void *zeroed(size_t size) { return must(calloc(1, size ? size : 1)); }
 
-#define LIST_OF(type) struct { type *items; size_t count, capacity; }
+#define LIST_OF(type)           \
+    struct {                    \
+        type *items;            \
+        size_t count, capacity; \
+    }
 
-#define LIST_APPEND(list, ...)                                                              \
-    do {                                                                                    \
-        if ((list).count == (list).capacity) {                                              \
-            (list).capacity = (list).capacity * 2 + 8;                                      \
+#define LIST_APPEND(list, ...)                                                                  \
+    do {                                                                                        \
+        if ((list).count == (list).capacity) {                                                  \
+            (list).capacity = (list).capacity * 2 + 8;                                          \
             (list).items = must(realloc((list).items, (list).capacity * sizeof *(list).items)); \
-        }                                                                                   \
-        (list).items[(list).count++] = __VA_ARGS__;                                         \
+        }                                                                                       \
+        (list).items[(list).count++] = __VA_ARGS__;                                             \
     } while (0)

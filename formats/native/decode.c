@@ -35,7 +35,8 @@ static void *allocate_overflow(Decoder *d, size_t size, size_t charge) {
 }
 
 static inline void *allocate(Decoder *d, size_t size) {
-    if (UNLIKELY(size >= ROOM_SIZE - 64 || d->room_used + size >= ROOM_SIZE - 64)) return allocate_overflow(d, size, size);
+    if (UNLIKELY(size >= ROOM_SIZE - 64 || d->room_used + size >= ROOM_SIZE - 64))
+        return allocate_overflow(d, size, size);
     uint8_t *at = d->room + d->room_used;
     d->room_used += round_up(size, 16);
     // Most are small, and a fixed size needs no call.
@@ -109,8 +110,10 @@ static size_t decode_element(Decoder *d, const Field *field, uint8_t *at) {
     case KIND_HANDLE: decode_handle(d, field, at); break;
     case KIND_STRUCT: decode_struct(d, field->target, at); break;
     case KIND_CHAIN: decode_chain(d, (VkBaseOutStructure **)at); break;
-    case KIND_STRING: case KIND_BYTES: return decode_bytes(d, (void **)at);
-    case KIND_TEXT: case KIND_RAW: {
+    case KIND_STRING:
+    case KIND_BYTES: return decode_bytes(d, (void **)at);
+    case KIND_TEXT:
+    case KIND_RAW: {
         Bytes bytes = take_bytes(r);
         if (bytes.size > field->size) reader_fail(r, "a value is too long for its field");
         else memcpy(at, bytes.data, bytes.size);
@@ -122,7 +125,8 @@ static size_t decode_element(Decoder *d, const Field *field, uint8_t *at) {
         *(void **)at = allocate_overflow(d, size, size / 64);
         return size;
     }
-    case KIND_HOST_POINTER: case KIND_OMITTED: skip_values(r, 1); break;
+    case KIND_HOST_POINTER:
+    case KIND_OMITTED: skip_values(r, 1); break;
     }
     return 0;
 }
@@ -155,7 +159,8 @@ static size_t decode_field(Decoder *d, const Field *field, uint8_t *at) {
     case SHAPE_VALUE: return decode_element(d, field, at);
     case SHAPE_POINTER: decode_pointer(d, field, (uint8_t **)at); return 1;
     case SHAPE_ARRAY: return decode_array(d, field, (uint8_t **)at);
-    case SHAPE_POINTERS: case SHAPE_ARRAYS: return decode_indirect(d, field, (uint8_t ***)at);
+    case SHAPE_POINTERS:
+    case SHAPE_ARRAYS: return decode_indirect(d, field, (uint8_t ***)at);
     case SHAPE_FIXED: break;
     }
     size_t count = take_array(&d->reader);
@@ -166,7 +171,8 @@ static size_t decode_field(Decoder *d, const Field *field, uint8_t *at) {
 
 static const char *broken_constraint(const Field *field, const uint8_t *owner, size_t found) {
     if (field->shape == SHAPE_FIXED)
-        return smaller(field->length(owner, WHOLE_FIELD), field->capacity) == found ? NULL : "an array and its count differ";
+        return smaller(field->length(owner, WHOLE_FIELD), field->capacity) == found ? NULL
+                                                                                    : "an array and its count differ";
     uint8_t **pointer = *(uint8_t ***)(owner + field->offset);
     if (!pointer) {
         bool is_needed = field->flags & FIELD_REQUIRED && (!field->length || field->length(owner, WHOLE_FIELD));

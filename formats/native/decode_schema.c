@@ -16,13 +16,15 @@ static int find_struct(Bytes name, size_t hint) {
 
 static const Command *find_command(Bytes name, size_t hint) {
     for (size_t i = 0; i < COMMAND_COUNT; i++)
-        if (bytes_are(name, COMMANDS[(hint + i) % COMMAND_COUNT].arguments.name)) return &COMMANDS[(hint + i) % COMMAND_COUNT];
+        if (bytes_are(name, COMMANDS[(hint + i) % COMMAND_COUNT].arguments.name))
+            return &COMMANDS[(hint + i) % COMMAND_COUNT];
     return NULL;
 }
 
 static const Field *find_member(const Type *type, Bytes name, size_t hint) {
     for (size_t i = 0; i < type->field_count; i++)
-        if (bytes_are(name, type->fields[(hint + i) % type->field_count].name)) return &type->fields[(hint + i) % type->field_count];
+        if (bytes_are(name, type->fields[(hint + i) % type->field_count].name))
+            return &type->fields[(hint + i) % type->field_count];
     return NULL;
 }
 

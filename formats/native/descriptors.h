@@ -3,7 +3,12 @@
 #include "types.h"
 
 typedef enum {
-    DESCRIPTOR_IMAGE, DESCRIPTOR_BUFFER, DESCRIPTOR_TEXEL_VIEW, DESCRIPTOR_STRUCTURE, DESCRIPTOR_INLINE, DESCRIPTOR_OTHER,
+    DESCRIPTOR_IMAGE,
+    DESCRIPTOR_BUFFER,
+    DESCRIPTOR_TEXEL_VIEW,
+    DESCRIPTOR_STRUCTURE,
+    DESCRIPTOR_INLINE,
+    DESCRIPTOR_OTHER,
 } DescriptorClass;
 
 static inline DescriptorClass descriptor_class(VkDescriptorType type) {
@@ -32,7 +37,8 @@ typedef struct {
 } EntryLayout;
 
 static inline EntryLayout entry_layout(TemplateEntry *entry) {
-#define LAYOUT(member) (EntryLayout){(const void **)&entry->member, sizeof *entry->member, entry->stride}
+#define LAYOUT(member) \
+    (EntryLayout) { (const void **)&entry->member, sizeof *entry->member, entry->stride }
     switch (descriptor_class(entry->descriptorType)) {
     case DESCRIPTOR_IMAGE: return LAYOUT(pImageInfo);
     case DESCRIPTOR_BUFFER: return LAYOUT(pBufferInfo);

@@ -12,7 +12,9 @@ typedef struct {
 bool writer_grow(Writer *w, size_t wanted);
 void writer_release(Writer *w);
 
-static inline void writer_open(Writer *w, uint8_t *area, size_t size) { *w = (Writer){area, area + size, area, NULL, false}; }
+static inline void writer_open(Writer *w, uint8_t *area, size_t size) {
+    *w = (Writer){area, area + size, area, NULL, false};
+}
 static inline size_t writer_size(const Writer *w) { return w->at - w->start; }
 
 #ifdef PACK_OUT_OF_LINE

@@ -51,7 +51,8 @@ static void scan_record(Scan *scan, Reader *r) {
         if (r->error) return;
         if (count > 1 && bytes_are(tag, "thread")) scan->thread = take_uint(&rest);
         if (count >= 3 && bytes_are(tag, "schema")) check_schema_size(&rest);
-        if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5})) pick_as_write(scan, &rest);
+        if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5}))
+            pick_as_write(scan, &rest);
         else if (!rest.error && is_listed(scan->tags, tag)) pick(scan, start, r->at);
         if (rest.error) reader_fail(r, rest.error);
     } else {

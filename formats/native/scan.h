@@ -6,12 +6,12 @@
 typedef struct {
     uint64_t calls, thread, frame;
     uint64_t command_count;
-    uint64_t *counts;       // of each command
-    const uint8_t *marks;   // of each command
-    const char *tags;       // the other records to pick, each followed by a zero byte; an empty one ends the list
-    uint64_t first_call;    // nothing before this call is picked
-    uint8_t *picked;        // room for the whole input
-    uint64_t *places;       // call, thread and frame of each record picked
+    uint64_t *counts;      // of each command
+    const uint8_t *marks;  // of each command
+    const char *tags;      // the other records to pick, each followed by a zero byte; an empty one ends the list
+    uint64_t first_call;   // nothing before this call is picked
+    uint8_t *picked;       // room for the whole input
+    uint64_t *places;      // call, thread and frame of each record picked
     uint64_t place_capacity;
     uint64_t picked_size, picked_count, consumed;
     const char *error;

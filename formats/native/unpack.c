@@ -86,14 +86,23 @@ Bytes take_bytes(Reader *r) {
 static inline size_t skip_head(Reader *r) {
     uint8_t tag = take_tag(r);
     switch (tag) {
-    case 0x00 ... 0x7f: case 0xe0 ... 0xff: case 0xc0: case 0xc2: case 0xc3: return 0;
+    case 0x00 ... 0x7f:
+    case 0xe0 ... 0xff:
+    case 0xc0:
+    case 0xc2:
+    case 0xc3: return 0;
     case 0x80 ... 0x8f: return 2 * (tag & 15);
     case 0x90 ... 0x9f: return tag & 15;
-    case 0xdc: case 0xdd: return take_big_endian(r, tag == 0xdc ? 2 : 4);
-    case 0xde: case 0xdf: return 2 * take_big_endian(r, tag == 0xde ? 2 : 4);
-    case 0xca: case 0xcb: take_span(r, tag == 0xca ? 4 : 8); return 0;
+    case 0xdc:
+    case 0xdd: return take_big_endian(r, tag == 0xdc ? 2 : 4);
+    case 0xde:
+    case 0xdf: return 2 * take_big_endian(r, tag == 0xde ? 2 : 4);
+    case 0xca:
+    case 0xcb: take_span(r, tag == 0xca ? 4 : 8); return 0;
     case 0xcc ... 0xd3: take_span(r, 1 << (tag & 3)); return 0;
-    case 0xa0 ... 0xbf: case 0xc4 ... 0xc6: case 0xd9 ... 0xdb: r->at--, take_bytes(r); return 0;
+    case 0xa0 ... 0xbf:
+    case 0xc4 ... 0xc6:
+    case 0xd9 ... 0xdb: r->at--, take_bytes(r); return 0;
     default: return reader_fail(r, "a value has a type that traces do not use");
     }
 }

@@ -34,9 +34,7 @@ static inline bool take_nil(Reader *r) {
     return true;
 }
 
-static inline uint64_t take_uint(Reader *r) {
-    return r->at < r->end && *r->at < 0x80 ? *r->at++ : take_large_uint(r);
-}
+static inline uint64_t take_uint(Reader *r) { return r->at < r->end && *r->at < 0x80 ? *r->at++ : take_large_uint(r); }
 
 // The count is never more than the bytes that are left.
 static inline size_t take_array(Reader *r) {

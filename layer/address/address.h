@@ -14,18 +14,20 @@ typedef struct {
     uint32_t group_handle_size;
 } Physical;
 
-#define INSTANCE_COMMANDS(X) \
-    X(DestroyInstance) X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) \
-    X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) \
-    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) \
-    X(GetPhysicalDeviceQueueFamilyProperties) X(GetPhysicalDeviceQueueFamilyProperties2)
+#define INSTANCE_COMMANDS(X)                                                                             \
+    X(DestroyInstance)                                                                                   \
+    X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) X(GetPhysicalDeviceProperties2) \
+        X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) X(GetPhysicalDeviceMemoryProperties)  \
+            X(GetPhysicalDeviceMemoryProperties2) X(GetPhysicalDeviceQueueFamilyProperties)              \
+                X(GetPhysicalDeviceQueueFamilyProperties2)
 
-#define DEVICE_COMMANDS(X) \
-    X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
-    X(CreateImage) X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory) \
-    X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR) \
-    X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR) X(CreateRayTracingPipelinesKHR) \
-    X(GetRayTracingShaderGroupHandlesKHR) X(DestroyPipeline)
+#define DEVICE_COMMANDS(X)                                                                                     \
+    X(DestroyDevice)                                                                                           \
+    X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) X(CreateImage) \
+        X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory)                \
+            X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR)    \
+                X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR)                 \
+                    X(CreateRayTracingPipelinesKHR) X(GetRayTracingShaderGroupHandlesKHR) X(DestroyPipeline)
 
 #define DECLARE_COMMAND(name) PFN_vk##name name;
 
@@ -70,8 +72,10 @@ typedef struct {
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 
-PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name), upper_get_instance_proc(VkInstance handle, const char *name);
-PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name), upper_get_device_proc(VkDevice handle, const char *name);
+PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name),
+    upper_get_instance_proc(VkInstance handle, const char *name);
+PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name),
+    upper_get_device_proc(VkDevice handle, const char *name);
 Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t api_version);
 void release_placements(Device *device);
 

@@ -31,8 +31,12 @@ static Range quarantine[QUARANTINE_SIZE];
 static size_t quarantined;
 
 static size_t segment_index(uint64_t address) { return (address - WINDOW_START) / SEGMENT; }
-static Range segment_range(size_t index) { return (Range){WINDOW_START + index * SEGMENT, WINDOW_START + (index + 1) * SEGMENT}; }
-static Range window_range(Window window) { return (Range){WINDOW_START + window * WINDOW_SIZE, WINDOW_START + (window + 1) * WINDOW_SIZE}; }
+static Range segment_range(size_t index) {
+    return (Range){WINDOW_START + index * SEGMENT, WINDOW_START + (index + 1) * SEGMENT};
+}
+static Range window_range(Window window) {
+    return (Range){WINDOW_START + window * WINDOW_SIZE, WINDOW_START + (window + 1) * WINDOW_SIZE};
+}
 static bool in_windows(uint64_t address) { return address - WINDOW_START < 2 * WINDOW_SIZE; }
 
 #define FOR_EACH_SEGMENT(index, range) \
@@ -133,7 +137,8 @@ static bool claim_part(size_t index, Range part) {
         if (quarantined) mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
     }
     // Large pages make a replay's first touch of large allocations several times cheaper.
-    if (!settings.capturing && part.end - part.start >= 16 * MIB) madvise((void *)part.start, part.end - part.start, MADV_HUGEPAGE);
+    if (!settings.capturing && part.end - part.start >= 16 * MIB)
+        madvise((void *)part.start, part.end - part.start, MADV_HUGEPAGE);
     mark(segment, part, true);
     return true;
 }
@@ -152,7 +157,8 @@ static uint64_t footprint(uint64_t size) { return round_up(size, PAGE) + PAGE; }
 
 static void choose_bases(void) {
     uint64_t random[2];
-    if (getrandom(random, sizeof random, 0) != sizeof random) random[0] = random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
+    if (getrandom(random, sizeof random, 0) != sizeof random)
+        random[0] = random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
     for (int window = 0; window < 2; window++)
         cursors[window] = window_range(window).start + round_down(random[window] % (WINDOW_SIZE / 2), 64 * KIB);
     cursors_owner = getpid();

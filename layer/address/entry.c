@@ -18,7 +18,8 @@ __attribute__((constructor)) static void read_settings(void) {
     settings.other_addresses = setting_has("BDATRACE_ADDRESS_TEST", "other-addresses");
 }
 
-static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAllocationCallbacks *allocator, VkInstance *created) {
+static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAllocationCallbacks *allocator,
+                                VkInstance *created) {
     LayerLink link = take_link(given);
     uint32_t api_version = given->pApplicationInfo ? given->pApplicationInfo->apiVersion : 0;
     bool is_first_version = api_version < VK_API_VERSION_1_1;
@@ -26,17 +27,22 @@ static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAlloc
     Copies copies;
     copies_open(&copies);
     // Host import depends on these, and Vulkan 1.1 has them built in.
-    const char *wanted[] = {VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME, VK_KHR_EXTERNAL_MEMORY_CAPABILITIES_EXTENSION_NAME};
+    const char *wanted[] = {VK_KHR_GET_PHYSICAL_DEVICE_PROPERTIES_2_EXTENSION_NAME,
+                            VK_KHR_EXTERNAL_MEMORY_CAPABILITIES_EXTENSION_NAME};
     if (is_first_version)
-        info.ppEnabledExtensionNames = names_with(&copies, info.ppEnabledExtensionNames, &info.enabledExtensionCount, wanted, 2);
-    VkResult result = ((PFN_vkCreateInstance)link.get_instance_proc(NULL, "vkCreateInstance"))(&info, allocator, created);
+        info.ppEnabledExtensionNames =
+            names_with(&copies, info.ppEnabledExtensionNames, &info.enabledExtensionCount, wanted, 2);
+    VkResult result =
+        ((PFN_vkCreateInstance)link.get_instance_proc(NULL, "vkCreateInstance"))(&info, allocator, created);
     copies_release(&copies);
     if (result != VK_SUCCESS) return result;
 
     Instance *instance = zeroed(sizeof *instance);
-    *instance = (Instance){.handle = *created, .api_version = api_version, .get_proc = link.get_instance_proc,
+    *instance = (Instance){.handle = *created,
+                           .api_version = api_version,
+                           .get_proc = link.get_instance_proc,
                            .lock = PTHREAD_MUTEX_INITIALIZER};
-#define LOAD(name)                                                                                     \
+#define LOAD(name)                                                                                       \
     if (is_first_version) instance->name = (PFN_vk##name)instance->get_proc(*created, "vk" #name "KHR"); \
     if (!instance->name) instance->name = (PFN_vk##name)instance->get_proc(*created, "vk" #name);
     INSTANCE_COMMANDS(LOAD)
@@ -59,9 +65,9 @@ Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t 
     device->get_proc = get_proc;
     pthread_mutex_init(&device->lock, NULL);
     // An older instance may be handed a core name that it is not allowed to call, so there the extension's comes first.
-#define LOAD(name)                                                                                              \
+#define LOAD(name)                                                                                         \
     if (api_version < VK_API_VERSION_1_4) device->name = (PFN_vk##name)get_proc(handle, "vk" #name "KHR"); \
-    if (!device->name) device->name = (PFN_vk##name)get_proc(handle, "vk" #name);                               \
+    if (!device->name) device->name = (PFN_vk##name)get_proc(handle, "vk" #name);                          \
     if (!device->name) device->name = (PFN_vk##name)get_proc(handle, "vk" #name "KHR");
     DEVICE_COMMANDS(LOAD)
 #undef LOAD
@@ -79,7 +85,8 @@ static void destroy_device(VkDevice handle, const VkAllocationCallbacks *allocat
 static PFN_vkVoidFunction find_hook(const Hook *hooks, const char *name) {
     for (; hooks->name; hooks++) {
         size_t length = strlen(hooks->name);
-        if (!strncmp(hooks->name, name, length) && (!name[length] || !strcmp(name + length, "KHR"))) return hooks->function;
+        if (!strncmp(hooks->name, name, length) && (!name[length] || !strcmp(name + length, "KHR")))
+            return hooks->function;
     }
     return NULL;
 }
@@ -88,7 +95,8 @@ PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     Device *device = dispatch_state(handle);
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkDestroyDevice")) return (PFN_vkVoidFunction)destroy_device;
-    if (!strcmp(name, GET_VIEWS_NAME) && device->places_memory) return (PFN_vkVoidFunction)(GetMemoryViews){arena_views};
+    if (!strcmp(name, GET_VIEWS_NAME) && device->places_memory)
+        return (PFN_vkVoidFunction)(GetMemoryViews){arena_views};
     PFN_vkVoidFunction next = device->get_proc(handle, name), own = NULL;
     if (device->places_memory || device->provides_feature) own = find_hook(MEMORY_HOOKS, name);
     if (device->provides_feature && !own) own = find_hook(TOKEN_HOOKS, name);

@@ -6,13 +6,17 @@ typedef struct {
     size_t offset, needs_offset;
 } Offer;
 
-#define OFFER(type, c_type, feature, needs) {STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs)}
+#define OFFER(type, c_type, feature, needs) \
+    {STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs)}
 
 static const Offer OFFERS[] = {
     OFFER(VULKAN_1_2_FEATURES, VkPhysicalDeviceVulkan12Features, bufferDeviceAddressCaptureReplay, bufferDeviceAddress),
-    OFFER(BUFFER_DEVICE_ADDRESS_FEATURES, VkPhysicalDeviceBufferDeviceAddressFeatures, bufferDeviceAddressCaptureReplay, bufferDeviceAddress),
-    OFFER(ACCELERATION_STRUCTURE_FEATURES_KHR, VkPhysicalDeviceAccelerationStructureFeaturesKHR, accelerationStructureCaptureReplay, accelerationStructure),
-    OFFER(RAY_TRACING_PIPELINE_FEATURES_KHR, VkPhysicalDeviceRayTracingPipelineFeaturesKHR, rayTracingPipelineShaderGroupHandleCaptureReplay, rayTracingPipeline),
+    OFFER(BUFFER_DEVICE_ADDRESS_FEATURES, VkPhysicalDeviceBufferDeviceAddressFeatures, bufferDeviceAddressCaptureReplay,
+          bufferDeviceAddress),
+    OFFER(ACCELERATION_STRUCTURE_FEATURES_KHR, VkPhysicalDeviceAccelerationStructureFeaturesKHR,
+          accelerationStructureCaptureReplay, accelerationStructure),
+    OFFER(RAY_TRACING_PIPELINE_FEATURES_KHR, VkPhysicalDeviceRayTracingPipelineFeaturesKHR,
+          rayTracingPipelineShaderGroupHandleCaptureReplay, rayTracingPipeline),
 };
 
 static VkBool32 *feature_in(const void *root, VkStructureType type, size_t offset) {
@@ -23,7 +27,8 @@ static VkBool32 *feature_in(const void *root, VkStructureType type, size_t offse
 // The driver picks a sparse buffer's address itself, and reads zeros from imported memory bound to one.
 static void hide_sparse(Instance *instance, VkPhysicalDevice handle, VkPhysicalDeviceFeatures *features) {
     if (!features->sparseBinding || !describe_physical(instance, handle).is_candidate) return;
-    for (VkBool32 *feature = &features->sparseBinding; feature <= &features->sparseResidencyAliased; feature++) *feature = VK_FALSE;
+    for (VkBool32 *feature = &features->sparseBinding; feature <= &features->sparseResidencyAliased; feature++)
+        *feature = VK_FALSE;
     features->shaderResourceResidency = VK_FALSE;
 }
 
@@ -61,8 +66,10 @@ static void get_families2(VkPhysicalDevice handle, uint32_t *count, VkQueueFamil
 static void get_properties2(VkPhysicalDevice handle, VkPhysicalDeviceProperties2 *properties) {
     Instance *instance = dispatch_state(handle);
     instance->GetPhysicalDeviceProperties2(handle, properties);
-    VkPhysicalDeviceRayTracingPipelinePropertiesKHR *rays = chain_find(properties, STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR));
-    if (rays && describe_physical(instance, handle).is_offered) rays->shaderGroupHandleCaptureReplaySize = rays->shaderGroupHandleSize;
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR *rays =
+        chain_find(properties, STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR));
+    if (rays && describe_physical(instance, handle).is_offered)
+        rays->shaderGroupHandleCaptureReplaySize = rays->shaderGroupHandleSize;
 }
 
 static void hide_coherence(VkPhysicalDeviceMemoryProperties *memory) {
@@ -92,12 +99,12 @@ static bool take_over_features(Instance *instance, VkPhysicalDevice handle, VkDe
 
 static void enable_import(const Instance *instance, Copies *copies, VkDeviceCreateInfo *info) {
     const char *wanted[] = {VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME, VK_KHR_EXTERNAL_MEMORY_EXTENSION_NAME};
-    info->ppEnabledExtensionNames = names_with(copies, info->ppEnabledExtensionNames, &info->enabledExtensionCount, wanted,
-                                               instance->api_version < VK_API_VERSION_1_1 ? 2 : 1);
+    info->ppEnabledExtensionNames = names_with(copies, info->ppEnabledExtensionNames, &info->enabledExtensionCount,
+                                               wanted, instance->api_version < VK_API_VERSION_1_1 ? 2 : 1);
 }
 
-static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo *given, const VkAllocationCallbacks *allocator,
-                              VkDevice *created) {
+static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo *given,
+                              const VkAllocationCallbacks *allocator, VkDevice *created) {
     Instance *instance = dispatch_state(handle);
     LayerLink link = take_link(given);
     Physical physical = describe_physical(instance, handle);

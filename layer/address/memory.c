@@ -36,7 +36,8 @@ static void unplace(Placement placement) {
 void release_placements(Device *device) {
     for (size_t i = 0; i < PLACEMENT_BUCKETS; i++) {
         while (device->buffers[i]) recall(device, device->buffers, device->buffers[i]->handle, true);
-        while (device->allocations[i]) unplace(recall(device, device->allocations, device->allocations[i]->handle, true));
+        while (device->allocations[i])
+            unplace(recall(device, device->allocations, device->allocations[i]->handle, true));
     }
 }
 
@@ -55,8 +56,10 @@ static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool rep
         placement->token = replayable ? make_token(TOKEN_IMPORT, (uint64_t)import->pHostPointer / PAGE) : 0;
     } else if (is_shared_with_others(info)) {
         if (token) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
-        if (replayable && !settings.replaying && !__atomic_exchange_n(&device->warned_of_export, true, __ATOMIC_RELAXED))
-            warn("memory that is shared as a file descriptor cannot be placed, so addresses in it will differ at replay");
+        if (replayable && !settings.replaying &&
+            !__atomic_exchange_n(&device->warned_of_export, true, __ATOMIC_RELAXED))
+            warn("memory that is shared as a file descriptor cannot be placed, so addresses in it will differ at "
+                 "replay");
     } else if (size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) {
         // Left to the driver, which decides whether so much may be had.
         if (token) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
@@ -66,19 +69,21 @@ static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool rep
         if (is_empty(placement->range)) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     } else if (replayable || settings.capturing || settings.replaying) {
         placement->range = arena_claim_anywhere(replayable ? WINDOW_REPLAYABLE : WINDOW_ORDINARY, size);
-        if (replayable && !is_empty(placement->range)) placement->token = make_token(TOKEN_MEMORY, placement->range.start / PAGE);
+        if (replayable && !is_empty(placement->range))
+            placement->token = make_token(TOKEN_MEMORY, placement->range.start / PAGE);
     }
     return VK_SUCCESS;
 }
 
-static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *given, const VkAllocationCallbacks *allocator,
-                                VkDeviceMemory *memory) {
+static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *given,
+                                const VkAllocationCallbacks *allocator, VkDeviceMemory *memory) {
     Device *device = dispatch_state(handle);
     Copies copies;
     copies_open(&copies);
     VkMemoryAllocateInfo *info = chain_copy(&copies, given, sizeof *given);
     VkMemoryAllocateFlagsInfo *flags = chain_find(info, STRUCTURE(MEMORY_ALLOCATE_FLAGS_INFO));
-    const VkMemoryOpaqueCaptureAddressAllocateInfo *opaque = chain_find(info, STRUCTURE(MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO));
+    const VkMemoryOpaqueCaptureAddressAllocateInfo *opaque =
+        chain_find(info, STRUCTURE(MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO));
     bool replayable = flags && flags->flags & MEMORY_REPLAY;
     Placement placement = {.token = opaque && replayable ? opaque->opaqueCaptureAddress : 0};
     placement.was_requested = placement.token;
@@ -109,8 +114,8 @@ static void free_memory(VkDevice handle, VkDeviceMemory memory, const VkAllocati
     unplace(placement);
 }
 
-static VkResult map_memory(VkDevice handle, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size, VkMemoryMapFlags flags,
-                           void **pointer) {
+static VkResult map_memory(VkDevice handle, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
+                           VkMemoryMapFlags flags, void **pointer) {
     VkResult result = ((Device *)dispatch_state(handle))->MapMemory(handle, memory, offset, size, flags, pointer);
     if (result == VK_SUCCESS) *pointer = arena_host_view(*pointer);
     return result;
@@ -138,7 +143,8 @@ static const VkBufferCreateInfo *importable_buffer(Copies *copies, const VkBuffe
 }
 
 static const VkImageCreateInfo *importable_image(Copies *copies, const VkImageCreateInfo *given) {
-    if (given->initialLayout != VK_IMAGE_LAYOUT_UNDEFINED || chain_find(given, STRUCTURE(EXTERNAL_MEMORY_IMAGE_CREATE_INFO)) ||
+    if (given->initialLayout != VK_IMAGE_LAYOUT_UNDEFINED ||
+        chain_find(given, STRUCTURE(EXTERNAL_MEMORY_IMAGE_CREATE_INFO)) ||
         chain_find(given, STRUCTURE(IMAGE_SWAPCHAIN_CREATE_INFO_KHR)))
         return given;
     VkImageCreateInfo *info = memcpy(copies_allocate(copies, sizeof *given), given, sizeof *given);
@@ -148,18 +154,22 @@ static const VkImageCreateInfo *importable_image(Copies *copies, const VkImageCr
     return info;
 }
 
-static VkResult create_buffer(VkDevice handle, const VkBufferCreateInfo *info, const VkAllocationCallbacks *allocator, VkBuffer *buffer) {
+static VkResult create_buffer(VkDevice handle, const VkBufferCreateInfo *info, const VkAllocationCallbacks *allocator,
+                              VkBuffer *buffer) {
     static _Atomic uint64_t serial;
     Device *device = dispatch_state(handle);
-    const VkBufferOpaqueCaptureAddressCreateInfo *opaque = chain_find(info, STRUCTURE(BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO));
+    const VkBufferOpaqueCaptureAddressCreateInfo *opaque =
+        chain_find(info, STRUCTURE(BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO));
     uint64_t token = opaque ? opaque->opaqueCaptureAddress : 0;
     if (token && token_kind(token) != TOKEN_BUFFER) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
-    if (!token && info->flags & BUFFER_REPLAY && !settings.zero_buffer_tokens) token = make_token(TOKEN_BUFFER, ++serial);
+    if (!token && info->flags & BUFFER_REPLAY && !settings.zero_buffer_tokens)
+        token = make_token(TOKEN_BUFFER, ++serial);
     Copies copies;
     copies_open(&copies);
     VkResult result = device->CreateBuffer(handle, importable_buffer(&copies, info), allocator, buffer);
     copies_release(&copies);
-    if (result == VK_SUCCESS && token) remember(device, device->buffers, (Placement){.handle = *buffer, .token = token});
+    if (result == VK_SUCCESS && token)
+        remember(device, device->buffers, (Placement){.handle = *buffer, .token = token});
     return result;
 }
 
@@ -169,15 +179,18 @@ static void destroy_buffer(VkDevice handle, VkBuffer buffer, const VkAllocationC
     device->DestroyBuffer(handle, buffer, allocator);
 }
 
-static VkResult create_image(VkDevice handle, const VkImageCreateInfo *info, const VkAllocationCallbacks *allocator, VkImage *image) {
+static VkResult create_image(VkDevice handle, const VkImageCreateInfo *info, const VkAllocationCallbacks *allocator,
+                             VkImage *image) {
     Copies copies;
     copies_open(&copies);
-    VkResult result = ((Device *)dispatch_state(handle))->CreateImage(handle, importable_image(&copies, info), allocator, image);
+    VkResult result =
+        ((Device *)dispatch_state(handle))->CreateImage(handle, importable_image(&copies, info), allocator, image);
     copies_release(&copies);
     return result;
 }
 
-static void get_buffer_requirements(VkDevice handle, const VkDeviceBufferMemoryRequirements *given, VkMemoryRequirements2 *needs) {
+static void get_buffer_requirements(VkDevice handle, const VkDeviceBufferMemoryRequirements *given,
+                                    VkMemoryRequirements2 *needs) {
     Copies copies;
     copies_open(&copies);
     VkDeviceBufferMemoryRequirements info = *given;
@@ -186,7 +199,8 @@ static void get_buffer_requirements(VkDevice handle, const VkDeviceBufferMemoryR
     copies_release(&copies);
 }
 
-static void get_image_requirements(VkDevice handle, const VkDeviceImageMemoryRequirements *given, VkMemoryRequirements2 *needs) {
+static void get_image_requirements(VkDevice handle, const VkDeviceImageMemoryRequirements *given,
+                                   VkMemoryRequirements2 *needs) {
     Copies copies;
     copies_open(&copies);
     VkDeviceImageMemoryRequirements info = *given;

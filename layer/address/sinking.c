@@ -15,19 +15,23 @@ static LayerLink link_in_last(const void *create_info, LayerLink *last, bool for
     return take_link(create_info);
 }
 
-static VkResult create_instance(const VkInstanceCreateInfo *info, const VkAllocationCallbacks *allocator, VkInstance *created) {
+static VkResult create_instance(const VkInstanceCreateInfo *info, const VkAllocationCallbacks *allocator,
+                                VkInstance *created) {
     LayerLink last, link = link_in_last(info, &last, false);
-    VkResult result = ((PFN_vkCreateInstance)link.get_instance_proc(NULL, "vkCreateInstance"))(info, allocator, created);
+    VkResult result =
+        ((PFN_vkCreateInstance)link.get_instance_proc(NULL, "vkCreateInstance"))(info, allocator, created);
     if (result != VK_SUCCESS) return result;
     Instance *instance = dispatch_state(*created);
     instance->upper_handle = *created, instance->upper_get_proc = link.get_instance_proc;
     return VK_SUCCESS;
 }
 
-static VkResult create_device(VkPhysicalDevice physical, const VkDeviceCreateInfo *info, const VkAllocationCallbacks *allocator, VkDevice *created) {
+static VkResult create_device(VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
+                              const VkAllocationCallbacks *allocator, VkDevice *created) {
     const Instance *instance = dispatch_state(physical);
     LayerLink last, link = link_in_last(info, &last, true);
-    VkResult result = ((PFN_vkCreateDevice)link.get_instance_proc(instance->upper_handle, "vkCreateDevice"))(physical, info, allocator, created);
+    VkResult result = ((PFN_vkCreateDevice)link.get_instance_proc(instance->upper_handle, "vkCreateDevice"))(
+        physical, info, allocator, created);
     if (result == VK_SUCCESS) ((Device *)dispatch_state(*created))->upper_get_proc = link.get_device_proc;
     return result;
 }

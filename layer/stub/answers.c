@@ -10,13 +10,15 @@ static void put_scalars(Writer *w, const Type *type, const void *value) {
     put_string(w, type->name);
     put_map(w, count);
     for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
-        if (is_scalar(field)) put_string(w, field->name), put_uint(w, load_scalar((const char *)value + field->offset, field->size));
+        if (is_scalar(field))
+            put_string(w, field->name), put_uint(w, load_scalar((const char *)value + field->offset, field->size));
 }
 
 // A map from the name of each known struct in the chain to its scalar fields.
 static void put_structs(Writer *w, const Type *root_type, const VkBaseInStructure *root) {
     size_t count = !!root;
-    for (const VkBaseInStructure *node = root ? root->pNext : NULL; node; node = node->pNext) count += struct_index(node->sType) >= 0;
+    for (const VkBaseInStructure *node = root ? root->pNext : NULL; node; node = node->pNext)
+        count += struct_index(node->sType) >= 0;
     put_map(w, count);
     if (!root) return;
     put_scalars(w, root_type, root);
@@ -96,7 +98,8 @@ static bool applies(const Answer *answer, const void *info) {
         const char *owner = field_owner(reading->name, info, answer->root_type);
         if (!owner != reading->is_absent) return false;
         const Field *field = reading->name.field;
-        if (owner && field && (load_scalar(owner + field->offset, field->size) & reading->mask) != reading->value) return false;
+        if (owner && field && (load_scalar(owner + field->offset, field->size) & reading->mask) != reading->value)
+            return false;
     }
     return true;
 }

@@ -28,7 +28,8 @@ int64_t intercept(uint32_t command, void *arguments) {
 void pass_down(Call *call, const void *arguments) {
     const Command *command = &COMMANDS[call->command];
     const Field *first = command->arguments.fields;
-    bool uses_queues = (first->kind == KIND_HANDLE && first->target == VK_OBJECT_TYPE_QUEUE) || call->command == CMD_vkDeviceWaitIdle;
+    bool uses_queues =
+        (first->kind == KIND_HANDLE && first->target == VK_OBJECT_TYPE_QUEUE) || call->command == CMD_vkDeviceWaitIdle;
     if (uses_queues) pthread_rwlock_rdlock(&TRACKER->queues_in_use);
     call->result = command->invoke(call->dispatcher->next[call->command], arguments);
     if (uses_queues) pthread_rwlock_unlock(&TRACKER->queues_in_use);
@@ -61,7 +62,8 @@ void adopt_outputs(Call *call, Object *parent) {
     const uint64_t *handles;
     if (!is_new) pthread_mutex_lock(&retrieval_lock);
     for (size_t count = handles_of(last, call->arguments, &handles), i = 0; i < count; i++)
-        if (handles[i] && (is_new || !find_object(last->target, handles[i]))) add_object(last->target, handles[i], parent);
+        if (handles[i] && (is_new || !find_object(last->target, handles[i])))
+            add_object(last->target, handles[i], parent);
     if (!is_new) pthread_mutex_unlock(&retrieval_lock);
 }
 
@@ -123,7 +125,8 @@ static Object *take_over(VkCommandBuffer handle) {
     return commands;
 }
 
-bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer handle, size_t field_count, bool writes_memory) {
+bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer handle, size_t field_count,
+                  bool writes_memory) {
     const Dispatcher *device = dispatch_state(handle);
     record->next = device->next[command];
     if (UNLIKELY(!is_traced(device))) return false;

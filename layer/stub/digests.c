@@ -20,7 +20,8 @@ static bool gather(Memory *memory, Range pages, uint8_t *snapshot) {
         read_live_pages |= is_unknown;
     }
     Ranges written = {0};
-    bool is_steady = !read_live_pages || (memory->device_view && watch_scan(memory->host, pages, false, &written) && !written.count);
+    bool is_steady =
+        !read_live_pages || (memory->device_view && watch_scan(memory->host, pages, false, &written) && !written.count);
     free(written.items);
     return is_steady;
 }
@@ -44,8 +45,10 @@ static void record_unchecked(Memory *memory, const Object *buffer, Range bytes) 
     Range pages = pages_of(bytes), run = {pages.start, pages.start};
     for (; run.start < pages.end; run.start = run.end) {
         uint8_t flags = memory->flags[run.start] & relevant;
-        while (run.end < smaller(pages.end, run.start + CHUNK_PAGES) && (memory->flags[run.end] & relevant) == flags) run.end++;
-        if (flags & PAGE_UNCHECKED) record_digest(memory, buffer, overlap(bytes, bytes_of(memory, run)), flags & PAGE_PASTED);
+        while (run.end < smaller(pages.end, run.start + CHUNK_PAGES) && (memory->flags[run.end] & relevant) == flags)
+            run.end++;
+        if (flags & PAGE_UNCHECKED)
+            record_digest(memory, buffer, overlap(bytes, bytes_of(memory, run)), flags & PAGE_PASTED);
     }
 }
 
@@ -55,7 +58,8 @@ void record_digests(Memory *memory) {
     // The host's view of other memory is stale until the application invalidates it.
     bool is_current = memory->is_coherent || memory->began_as_zeros;
     for (const Object *buffer = memory->buffers; buffer && is_current; buffer = buffer->buffer.next) {
-        Range bytes = overlap(bytes_of(memory, pages), (Range){buffer->buffer.offset, buffer->buffer.offset + buffer->buffer.size});
+        Range bytes = overlap(bytes_of(memory, pages),
+                              (Range){buffer->buffer.offset, buffer->buffer.offset + buffer->buffer.size});
         if (is_empty(bytes) || !device_may_write(buffer)) continue;
         FOR_EACH_PART(part, first_outside, &memory->unprovable, bytes) record_unchecked(memory, buffer, part);
     }

@@ -7,7 +7,8 @@
 void put_chain(Encoder *e, const void *first) {
     Writer *w = &e->writer;
     size_t count = 0;
-    for (const VkBaseInStructure *node = first; node && !e->is_chained; node = node->pNext) count += !is_loader_struct(node->sType);
+    for (const VkBaseInStructure *node = first; node && !e->is_chained; node = node->pNext)
+        count += !is_loader_struct(node->sType);
     e->is_chained = false;
     if (!count) {
         put_nil(w);
@@ -20,7 +21,8 @@ void put_chain(Encoder *e, const void *first) {
         put_array(w, 2);
         if (index < 0) {
             put_nil(w), put_int(w, node->sType);
-            record_note("unknown-struct", "a chain holds a struct of unknown type %d; it is not recorded, the others are", node->sType);
+            record_note("unknown-struct",
+                        "a chain holds a struct of unknown type %d; it is not recorded, the others are", node->sType);
         } else {
             put_uint(w, index);
             e->is_chained = true;
@@ -37,8 +39,10 @@ void put_template_data(Encoder *e, VkDescriptorUpdateTemplate handle, const void
     TemplateEntry *entries = copies_allocate(&copies, count * sizeof *entries);
     for (uint32_t i = 0; i < count; i++) {
         const VkDescriptorUpdateTemplateEntry *given = &template->entries[i];
-        entries[i] = (TemplateEntry){.descriptorType = given->descriptorType, .descriptorCount = given->descriptorCount,
-                                     .offset = given->offset, .stride = given->stride};
+        entries[i] = (TemplateEntry){.descriptorType = given->descriptorType,
+                                     .descriptorCount = given->descriptorCount,
+                                     .offset = given->offset,
+                                     .stride = given->stride};
         EntryLayout layout = entry_layout(&entries[i]);
         if (!layout.elements) continue;
         char *packed = copies_allocate(&copies, given->descriptorCount * layout.size);
@@ -53,24 +57,35 @@ void put_template_data(Encoder *e, VkDescriptorUpdateTemplate handle, const void
 static size_t raw_copy_size(const Object *image, VkImageSubresourceLayers layers, uint32_t layer_count) {
     const Dispatcher *device = image->parent->state;
     VkSubresourceHostMemcpySize size = {.sType = STRUCTURE(SUBRESOURCE_HOST_MEMCPY_SIZE)};
-    VkImageSubresource2 subresource = {STRUCTURE(IMAGE_SUBRESOURCE_2), NULL, {layers.aspectMask, layers.mipLevel, layers.baseArrayLayer}};
-    PFN_vkGetImageSubresourceLayout2 query = NEXT(device, vkGetImageSubresourceLayout2EXT) ?: NEXT(device, vkGetImageSubresourceLayout2);
-    query(device->device, (VkImage)image->handle, &subresource, &(VkSubresourceLayout2){.sType = STRUCTURE(SUBRESOURCE_LAYOUT_2), .pNext = &size});
+    VkImageSubresource2 subresource = {
+        STRUCTURE(IMAGE_SUBRESOURCE_2), NULL, {layers.aspectMask, layers.mipLevel, layers.baseArrayLayer}};
+    PFN_vkGetImageSubresourceLayout2 query =
+        NEXT(device, vkGetImageSubresourceLayout2EXT) ?: NEXT(device, vkGetImageSubresourceLayout2);
+    query(device->device, (VkImage)image->handle, &subresource,
+          &(VkSubresourceLayout2){.sType = STRUCTURE(SUBRESOURCE_LAYOUT_2), .pNext = &size});
     return size.size * layer_count;
 }
 
 static uint64_t blocks(uint64_t texels, uint64_t per_block) { return (texels + per_block - 1) / per_block; }
 
-size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length, uint32_t height) {
+size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+                      uint32_t height) {
     const Object *image = FIND(IMAGE, e->copied_image);
     if (!image || !image->image.layers) return 0;
-    uint32_t layer_count = layers.layerCount == VK_REMAINING_ARRAY_LAYERS ? image->image.layers - layers.baseArrayLayer : layers.layerCount;
+    uint32_t layer_count = layers.layerCount == VK_REMAINING_ARRAY_LAYERS ? image->image.layers - layers.baseArrayLayer
+                                                                          : layers.layerCount;
     if (e->copies_raw_memory) return raw_copy_size(image, layers, layer_count);
     TexelBlock block = texel_block(image->image.format);
-    int plane = layers.aspectMask == VK_IMAGE_ASPECT_PLANE_1_BIT ? 1 : layers.aspectMask == VK_IMAGE_ASPECT_PLANE_2_BIT ? 2 : 0;
+    int plane = layers.aspectMask == VK_IMAGE_ASPECT_PLANE_1_BIT   ? 1
+                : layers.aspectMask == VK_IMAGE_ASPECT_PLANE_2_BIT ? 2
+                                                                   : 0;
     size_t block_size = layers.aspectMask == VK_IMAGE_ASPECT_STENCIL_BIT ? 1 : block.size[plane];
-    uint64_t row = blocks(row_length ?: extent.width, block.extent[0]), slice = row * blocks(height ?: extent.height, block.extent[1]);
-    uint64_t slices = blocks(extent.depth, block.extent[2]) * layer_count, rows = blocks(extent.height, block.extent[1]);
+    uint64_t row = blocks(row_length ?: extent.width, block.extent[0]),
+             slice = row * blocks(height ?: extent.height, block.extent[1]);
+    uint64_t slices = blocks(extent.depth, block.extent[2]) * layer_count,
+             rows = blocks(extent.height, block.extent[1]);
     // The last row and slice end with their last texel: the application need not own the padding after it.
-    return slices && rows ? ((slices - 1) * slice + (rows - 1) * row + blocks(extent.width, block.extent[0])) * block_size : 0;
+    return slices && rows
+               ? ((slices - 1) * slice + (rows - 1) * row + blocks(extent.width, block.extent[0])) * block_size
+               : 0;
 }

@@ -61,5 +61,7 @@ typedef struct {
 Ignored ignored_pipeline_state(const VkGraphicsPipelineCreateInfo *info);
 Ignored ignored_inheritance(VkCommandBuffer commands, const VkCommandBufferBeginInfo *info);
 
-size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length, uint32_t height);
-#define HOST_COPY_SIZE(s) host_copy_size(e, s->imageSubresource, s->imageExtent, s->memoryRowLength, s->memoryImageHeight)
+size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+                      uint32_t height);
+#define HOST_COPY_SIZE(s) \
+    host_copy_size(e, s->imageSubresource, s->imageExtent, s->memoryRowLength, s->memoryImageHeight)

@@ -43,7 +43,8 @@ static PFN_vkVoidFunction entry_point(const char *name, PFN_vkVoidFunction next,
     if (!next || (found && for_device && !(COMMANDS[*found].flags & COMMAND_ON_DEVICE))) return next;
     if (found) return ENTRY_POINTS[*found];
     if (for_device && strcmp(name, GET_VIEWS_NAME) && strncmp(name, "vk_", 3))
-        record_note("unknown-command", "the program looked up %s, which is not in the registry; calls to it are not recorded", name);
+        record_note("unknown-command",
+                    "the program looked up %s, which is not in the registry; calls to it are not recorded", name);
     return next;
 }
 

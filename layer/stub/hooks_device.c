@@ -6,7 +6,8 @@ static void create_instance(Call *call) {
     ARGUMENTS(vkCreateInstance);
     LayerLink link = take_link(a->pCreateInfo);
     stream_open();
-    Dispatcher unborn = {.next[CMD_vkCreateInstance] = link.get_instance_proc(NULL, "vkCreateInstance"), .generation = process_generation};
+    Dispatcher unborn = {.next[CMD_vkCreateInstance] = link.get_instance_proc(NULL, "vkCreateInstance"),
+                         .generation = process_generation};
     call->dispatcher = &unborn;
     pass_down(call, a);
     if (call->result == VK_SUCCESS) {
@@ -21,7 +22,8 @@ static void create_instance(Call *call) {
 static void enumerate_groups(Call *call) {
     ARGUMENTS(vkEnumeratePhysicalDeviceGroups);
     pass_down(call, a);
-    for (uint32_t i = 0; call->result >= 0 && a->pPhysicalDeviceGroupProperties && i < *a->pPhysicalDeviceGroupCount; i++) {
+    for (uint32_t i = 0; call->result >= 0 && a->pPhysicalDeviceGroupProperties && i < *a->pPhysicalDeviceGroupCount;
+         i++) {
         VkPhysicalDeviceGroupProperties *group = &a->pPhysicalDeviceGroupProperties[i];
         Args_vkEnumeratePhysicalDevices members = {a->instance, &group->physicalDeviceCount, group->physicalDevices};
         adopt_outputs(&(Call){CMD_vkEnumeratePhysicalDevices, &members, call->dispatcher, VK_SUCCESS}, NULL);
@@ -42,7 +44,8 @@ static void enumerate_extensions(Call *call) {
         return;
     }
     uint32_t count, shown = 0;
-    VkExtensionProperties *all = device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
+    VkExtensionProperties *all =
+        device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
     for (uint32_t i = 0; i < count; i++) {
         if (hidden_because(all[i].extensionName)) continue;
         if (a->pProperties && shown == *a->pPropertyCount) call->result = VK_INCOMPLETE;
@@ -58,18 +61,21 @@ static void get_features(Call *call) {
     ARGUMENTS(vkGetPhysicalDeviceFeatures2);
     pass_down(call, a);
     // Builds on the host follow the application's own pointers, to no length that the call states.
-    VkPhysicalDeviceAccelerationStructureFeaturesKHR *structures = chain_find(a->pFeatures, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR));
+    VkPhysicalDeviceAccelerationStructureFeaturesKHR *structures =
+        chain_find(a->pFeatures, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR));
     if (structures) structures->accelerationStructureHostCommands = VK_FALSE;
     record_call(call);
 }
 
 static void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
     uint32_t count, hidden = 0;
-    VkExtensionProperties *all = device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
+    VkExtensionProperties *all =
+        device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
     for (uint32_t i = 0; i < count; i++)
         if (hidden_because(all[i].extensionName)) all[hidden++] = all[i];
     put_map(w, hidden);
-    for (uint32_t i = 0; i < hidden; i++) put_string(w, all[i].extensionName), put_string(w, hidden_because(all[i].extensionName));
+    for (uint32_t i = 0; i < hidden; i++)
+        put_string(w, all[i].extensionName), put_string(w, hidden_because(all[i].extensionName));
     free(all);
 }
 
@@ -90,12 +96,14 @@ static void record_device(const Dispatcher *instance, const Dispatcher *device, 
     put_string(w, "write_tracking"), put_string(w, tracker_uses_kernel(&device->tracker) ? "kernel" : "compare");
     put_string(w, "hidden_extensions"), put_hidden_extensions(w, instance, physical);
     put_string(w, "memory_types"), put_array(w, device->memory_properties.memoryTypeCount);
-    for (uint32_t i = 0; i < device->memory_properties.memoryTypeCount; i++) put_uint(w, device->memory_properties.memoryTypes[i].propertyFlags);
+    for (uint32_t i = 0; i < device->memory_properties.memoryTypeCount; i++)
+        put_uint(w, device->memory_properties.memoryTypes[i].propertyFlags);
     if (is_traced(instance)) stream_append(w, NULL, 0);
     writer_release(w);
 }
 
-#define NEXT_ON_INSTANCE(instance, name) ((instance)->api_version < VK_API_VERSION_1_1 ? NEXT(instance, name##KHR) : NEXT(instance, name))
+#define NEXT_ON_INSTANCE(instance, name) \
+    ((instance)->api_version < VK_API_VERSION_1_1 ? NEXT(instance, name##KHR) : NEXT(instance, name))
 
 // The device's own values of every feature struct that the application chained.
 static const void *offered_features(const Dispatcher *instance, Copies *copies, const Args_vkCreateDevice *a) {
@@ -113,10 +121,13 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
 }
 
 static uint32_t group_handle_size(const Dispatcher *instance, const Args_vkCreateDevice *a) {
-    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {.sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
-    if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
+        .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
+    if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount,
+                      VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
         NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(
-            a->physicalDevice, &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
+            a->physicalDevice,
+            &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
     return rays.shaderGroupHandleCaptureReplaySize;
 }
 
@@ -137,10 +148,12 @@ static void create_device(Call *call) {
     LayerLink link = take_link(a->pCreateInfo);
     Copies copies;
     copies_open(&copies);
-    const Answer *answer = answer_for(&unborn, &STRUCTS[STRUCT_VkDeviceCreateInfo], a->pCreateInfo, offered_features(instance, &copies, a));
+    const Answer *answer = answer_for(&unborn, &STRUCTS[STRUCT_VkDeviceCreateInfo], a->pCreateInfo,
+                                      offered_features(instance, &copies, a));
     PFN_vkCreateDevice create = (PFN_vkCreateDevice)link.get_instance_proc(instance->instance, "vkCreateDevice");
     if (asks_for_hidden(a->pCreateInfo)) call->result = VK_ERROR_EXTENSION_NOT_PRESENT;
-    else call->result = create(a->physicalDevice, carry_out(answer, &copies, a->pCreateInfo), a->pAllocator, a->pDevice);
+    else
+        call->result = create(a->physicalDevice, carry_out(answer, &copies, a->pCreateInfo), a->pAllocator, a->pDevice);
     copies_release(&copies);
     adopt_outputs(call, NULL);
     if (call->result == VK_SUCCESS) {

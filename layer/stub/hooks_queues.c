@@ -96,11 +96,15 @@ static void submit(Call *call) {
         const VkTimelineSemaphoreSubmitInfo *values = chain_find(info, STRUCTURE(TIMELINE_SEMAPHORE_SUBMIT_INFO));
         queue->submitted++;
         for (uint32_t i = 0; i < info->commandBufferCount; i++) note_commands(call, queue, info->pCommandBuffers[i]);
-        for (uint32_t i = 0; values && values->pSignalSemaphoreValues && i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount); i++) {
+        for (uint32_t i = 0; values && values->pSignalSemaphoreValues &&
+                             i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount);
+             i++) {
             note_signal(queue, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i]);
             note_timeline(call, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i], 0);
         }
-        for (uint32_t i = 0; values && values->pWaitSemaphoreValues && i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount); i++)
+        for (uint32_t i = 0; values && values->pWaitSemaphoreValues &&
+                             i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount);
+             i++)
             note_timeline(call, info->pWaitSemaphores[i], 0, values->pWaitSemaphoreValues[i]);
     }
     end_submission(call, queue, a->fence);
@@ -111,14 +115,18 @@ static void submit2(Call *call) {
     Queue *queue = begin_submission(call, a->queue);
     for (const VkSubmitInfo2 *info = a->pSubmits; queue && info < a->pSubmits + a->submitCount; info++) {
         queue->submitted++;
-        for (uint32_t i = 0; i < info->commandBufferInfoCount; i++) note_commands(call, queue, info->pCommandBufferInfos[i].commandBuffer);
-        for (const VkSemaphoreSubmitInfo *signal = info->pSignalSemaphoreInfos; signal < info->pSignalSemaphoreInfos + info->signalSemaphoreInfoCount; signal++) {
+        for (uint32_t i = 0; i < info->commandBufferInfoCount; i++)
+            note_commands(call, queue, info->pCommandBufferInfos[i].commandBuffer);
+        for (const VkSemaphoreSubmitInfo *signal = info->pSignalSemaphoreInfos;
+             signal < info->pSignalSemaphoreInfos + info->signalSemaphoreInfoCount; signal++) {
             // On a GPU, a signal for some stages says nothing of the others. CPU drivers signal at the end.
-            if (TRACKER->get_views || signal->stageMask & (VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT))
+            if (TRACKER->get_views ||
+                signal->stageMask & (VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT))
                 note_signal(queue, signal->semaphore, signal->value);
             note_timeline(call, signal->semaphore, signal->value, 0);
         }
-        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++) note_timeline(call, info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
+        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++)
+            note_timeline(call, info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
     }
     end_submission(call, queue, a->fence);
 }
@@ -189,7 +197,8 @@ static bool learn(Call *call) {
         return queue && finish(call, queue, queue->submitted);
     }
     case CMD_vkDeviceWaitIdle:
-        for (Queue *queue = TRACKER->queues; queue; queue = queue->next) is_news |= finish(call, queue, queue->submitted);
+        for (Queue *queue = TRACKER->queues; queue; queue = queue->next)
+            is_news |= finish(call, queue, queue->submitted);
         return is_news;
     case CMD_vkWaitForFences: {
         ARGUMENTS(vkWaitForFences);
@@ -200,7 +209,8 @@ static bool learn(Call *call) {
     case CMD_vkWaitSemaphores: {
         const VkSemaphoreWaitInfo *info = ((Args_vkWaitSemaphores *)call->arguments)->pWaitInfo;
         if (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT && info->semaphoreCount > 1) break;
-        for (uint32_t i = 0; i < info->semaphoreCount; i++) is_news |= finish_timeline(call, info->pSemaphores[i], info->pValues[i]);
+        for (uint32_t i = 0; i < info->semaphoreCount; i++)
+            is_news |= finish_timeline(call, info->pSemaphores[i], info->pValues[i]);
         return is_news;
     }
     }

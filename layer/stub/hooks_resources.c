@@ -7,8 +7,11 @@ static void track_allocation(Call *call, Object *object, const VkMemoryAllocateI
     const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     const VkImportMemoryFdInfoKHR *shared = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
     if (shared && shared->handleType)
-        record_note("shared-memory", "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
-    VkMemoryPropertyFlags flags = call->dispatcher->memory_properties.memoryTypes[info->memoryTypeIndex % VK_MAX_MEMORY_TYPES].propertyFlags;
+        record_note(
+            "shared-memory",
+            "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
+    VkMemoryPropertyFlags flags =
+        call->dispatcher->memory_properties.memoryTypes[info->memoryTypeIndex % VK_MAX_MEMORY_TYPES].propertyFlags;
     if (!(flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT)) return;
     LOCK();
     Memory *memory = track_memory(TRACKER, object, info->allocationSize);
@@ -39,9 +42,12 @@ static void allocate_memory(Call *call) {
     const Answer *answer = create_as_answered(call, STRUCT_VkMemoryAllocateInfo);
     Object *memory = call->result == VK_SUCCESS ? FIND(DEVICE_MEMORY, *a->pMemory) : NULL;
     if (memory) {
-        VkDeviceMemoryOpaqueCaptureAddressInfo query = {STRUCTURE(DEVICE_MEMORY_OPAQUE_CAPTURE_ADDRESS_INFO), NULL, *a->pMemory};
-        PFN_vkGetDeviceMemoryOpaqueCaptureAddress get = NEXT_PROMOTED(call->dispatcher, vkGetDeviceMemoryOpaqueCaptureAddress);
-        report_outcome(call->dispatcher, answer, memory, answer->wants_opaque_address && get ? get(a->device, &query) : 0);
+        VkDeviceMemoryOpaqueCaptureAddressInfo query = {STRUCTURE(DEVICE_MEMORY_OPAQUE_CAPTURE_ADDRESS_INFO), NULL,
+                                                        *a->pMemory};
+        PFN_vkGetDeviceMemoryOpaqueCaptureAddress get =
+            NEXT_PROMOTED(call->dispatcher, vkGetDeviceMemoryOpaqueCaptureAddress);
+        report_outcome(call->dispatcher, answer, memory,
+                       answer->wants_opaque_address && get ? get(a->device, &query) : 0);
     }
     record_call(call);
     if (memory) track_allocation(call, memory, a->pAllocateInfo);
@@ -52,12 +58,14 @@ static void create_buffer(Call *call) {
     const Answer *answer = create_as_answered(call, STRUCT_VkBufferCreateInfo);
     if (call->result == VK_SUCCESS) {
         Object *buffer = FIND(BUFFER, *a->pBuffer);
-        const VkBufferUsageFlags2CreateInfo *usage2 = chain_find(a->pCreateInfo, STRUCTURE(BUFFER_USAGE_FLAGS_2_CREATE_INFO));
+        const VkBufferUsageFlags2CreateInfo *usage2 =
+            chain_find(a->pCreateInfo, STRUCTURE(BUFFER_USAGE_FLAGS_2_CREATE_INFO));
         buffer->buffer.size = a->pCreateInfo->size;
         buffer->buffer.usage = usage2 ? usage2->usage : a->pCreateInfo->usage;
         VkBufferDeviceAddressInfo query = {STRUCTURE(BUFFER_DEVICE_ADDRESS_INFO), NULL, *a->pBuffer};
         PFN_vkGetBufferOpaqueCaptureAddress get = NEXT_PROMOTED(call->dispatcher, vkGetBufferOpaqueCaptureAddress);
-        report_outcome(call->dispatcher, answer, buffer, answer->wants_opaque_address && get ? get(a->device, &query) : 0);
+        report_outcome(call->dispatcher, answer, buffer,
+                       answer->wants_opaque_address && get ? get(a->device, &query) : 0);
     }
     record_call(call);
 }
@@ -67,13 +75,16 @@ static void create_structure(Call *call) {
     const Answer *answer = create_as_answered(call, STRUCT_VkAccelerationStructureCreateInfoKHR);
     const Object *storage = FIND(BUFFER, a->pCreateInfo->buffer);
     if (call->result == VK_SUCCESS && storage) {
-        VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR), NULL, *a->pAccelerationStructure};
+        VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR),
+                                                             NULL, *a->pAccelerationStructure};
         bool has_address = answer->wants_opaque_address && storage->buffer.is_bound;
-        report_outcome(call->dispatcher, answer, FIND(ACCELERATION_STRUCTURE_KHR, *a->pAccelerationStructure),
-                       has_address ? NEXT(call->dispatcher, vkGetAccelerationStructureDeviceAddressKHR)(a->device, &query) : 0);
+        report_outcome(
+            call->dispatcher, answer, FIND(ACCELERATION_STRUCTURE_KHR, *a->pAccelerationStructure),
+            has_address ? NEXT(call->dispatcher, vkGetAccelerationStructureDeviceAddressKHR)(a->device, &query) : 0);
         LOCK();
         uint64_t start = storage->buffer.offset + a->pCreateInfo->offset;
-        if (storage->buffer.memory) ranges_add(&storage->buffer.memory->unprovable, (Range){start, start + a->pCreateInfo->size});
+        if (storage->buffer.memory)
+            ranges_add(&storage->buffer.memory->unprovable, (Range){start, start + a->pCreateInfo->size});
         UNLOCK();
     }
     record_call(call);
@@ -85,7 +96,9 @@ static void get_buffer_requirements(Call *call) {
     Copies copies;
     copies_open(&copies);
     VkDeviceBufferMemoryRequirements info = *a->pInfo;
-    info.pCreateInfo = carry_out(answer_for(call->dispatcher, &STRUCTS[STRUCT_VkBufferCreateInfo], info.pCreateInfo, NULL), &copies, info.pCreateInfo);
+    info.pCreateInfo =
+        carry_out(answer_for(call->dispatcher, &STRUCTS[STRUCT_VkBufferCreateInfo], info.pCreateInfo, NULL), &copies,
+                  info.pCreateInfo);
     pass_down(call, &(Args_vkGetDeviceBufferMemoryRequirements){a->device, &info, a->pMemoryRequirements});
     copies_release(&copies);
     record_call(call);
@@ -141,7 +154,8 @@ static void note_image_binding(Call *call, VkImage handle, VkDeviceMemory bound,
     Memory *memory = tracked(bound);
     if (!image || !memory || call->result != VK_SUCCESS) return;
     VkMemoryRequirements needs = {.size = memory->size};
-    if (!image->image.is_disjoint) NEXT(call->dispatcher, vkGetImageMemoryRequirements)(call->dispatcher->device, handle, &needs);
+    if (!image->image.is_disjoint)
+        NEXT(call->dispatcher, vkGetImageMemoryRequirements)(call->dispatcher->device, handle, &needs);
     LOCK();
     ranges_add(&memory->writable, (Range){offset, offset + needs.size});
     ranges_add(&memory->unprovable, (Range){offset, offset + needs.size});
@@ -170,13 +184,16 @@ static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t siz
         return;
     }
     void *whole = memory->host;
-    if (!whole) call->result = NEXT(call->dispatcher, vkMapMemory)(call->dispatcher->device, handle, 0, VK_WHOLE_SIZE, 0, &whole);
+    if (!whole)
+        call->result =
+            NEXT(call->dispatcher, vkMapMemory)(call->dispatcher->device, handle, 0, VK_WHOLE_SIZE, 0, &whole);
     record_call(call);
     if (call->result != VK_SUCCESS) return;
     LOCK();
     memory->host = whole;
     *pointer = memory->host + offset;
-    if (is_traced(call->dispatcher)) track_mapping(memory, (Range){offset, size == VK_WHOLE_SIZE ? memory->size : offset + size});
+    if (is_traced(call->dispatcher))
+        track_mapping(memory, (Range){offset, size == VK_WHOLE_SIZE ? memory->size : offset + size});
     UNLOCK();
 }
 
@@ -200,7 +217,9 @@ static void map_memory2(Call *call) {
 }
 
 static void unmap_memory(Call *call) { unmap(call, ((Args_vkUnmapMemory *)call->arguments)->memory); }
-static void unmap_memory2(Call *call) { unmap(call, ((Args_vkUnmapMemory2 *)call->arguments)->pMemoryUnmapInfo->memory); }
+static void unmap_memory2(Call *call) {
+    unmap(call, ((Args_vkUnmapMemory2 *)call->arguments)->pMemoryUnmapInfo->memory);
+}
 
 // In memory that is not coherent, this is when the device's writes come into view.
 static void invalidate_memory(Call *call) {

@@ -11,7 +11,8 @@ static void allocate_command_buffers(Call *call) {
     ARGUMENTS(vkAllocateCommandBuffers);
     pass_and_record_within(call, FIND(COMMAND_POOL, a->pAllocateInfo->commandPool));
     for (uint32_t i = 0; call->result == VK_SUCCESS && i < a->pAllocateInfo->commandBufferCount; i++)
-        FIND(COMMAND_BUFFER, a->pCommandBuffers[i])->commands.is_secondary = a->pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
+        FIND(COMMAND_BUFFER, a->pCommandBuffers[i])->commands.is_secondary =
+            a->pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
 }
 
 static void begin_command_buffer(Call *call) {
@@ -43,27 +44,29 @@ static void create_template(Call *call) {
     if (call->result != VK_SUCCESS) return;
     uint32_t count = a->pCreateInfo->descriptorUpdateEntryCount;
     Template *template = zeroed(sizeof *template + count * sizeof *template->entries);
-    for (; template->count < count; template->count++) template->entries[template->count] = a->pCreateInfo->pDescriptorUpdateEntries[template->count];
+    for (; template->count < count; template->count++)
+        template->entries[template->count] = a->pCreateInfo->pDescriptorUpdateEntries[template->count];
     attach_state(FIND(DESCRIPTOR_UPDATE_TEMPLATE, *a->pDescriptorUpdateTemplate), template);
 }
 
 // Both versions of the command use the same names.
-#define CREATE_RENDER_PASS(function, command)                                                                      \
-    static void function(Call *call) {                                                                             \
-        ARGUMENTS(command);                                                                                        \
-        pass_and_record(call);                                                                                     \
-        if (call->result != VK_SUCCESS) return;                                                                    \
-        RenderPass *pass = zeroed(sizeof *pass + a->pCreateInfo->subpassCount * sizeof *pass->subpasses);          \
-        for (; pass->count < a->pCreateInfo->subpassCount; pass->count++) {                                        \
-            __auto_type subpass = &a->pCreateInfo->pSubpasses[pass->count];                                        \
-            Ignored ignored = IGNORED_COLOR_BLEND | IGNORED_DEPTH_STENCIL;                                         \
-            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++)                                           \
+#define CREATE_RENDER_PASS(function, command)                                                                          \
+    static void function(Call *call) {                                                                                 \
+        ARGUMENTS(command);                                                                                            \
+        pass_and_record(call);                                                                                         \
+        if (call->result != VK_SUCCESS) return;                                                                        \
+        RenderPass *pass = zeroed(sizeof *pass + a->pCreateInfo->subpassCount * sizeof *pass->subpasses);              \
+        for (; pass->count < a->pCreateInfo->subpassCount; pass->count++) {                                            \
+            __auto_type subpass = &a->pCreateInfo->pSubpasses[pass->count];                                            \
+            Ignored ignored = IGNORED_COLOR_BLEND | IGNORED_DEPTH_STENCIL;                                             \
+            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++)                                               \
                 if (subpass->pColorAttachments[i].attachment != VK_ATTACHMENT_UNUSED) ignored &= ~IGNORED_COLOR_BLEND; \
-            if (subpass->pDepthStencilAttachment && subpass->pDepthStencilAttachment->attachment != VK_ATTACHMENT_UNUSED) \
-                ignored &= ~IGNORED_DEPTH_STENCIL;                                                                 \
-            pass->subpasses[pass->count] = ignored;                                                                \
-        }                                                                                                          \
-        attach_state(FIND(RENDER_PASS, *a->pRenderPass), pass);                                                    \
+            if (subpass->pDepthStencilAttachment &&                                                                    \
+                subpass->pDepthStencilAttachment->attachment != VK_ATTACHMENT_UNUSED)                                  \
+                ignored &= ~IGNORED_DEPTH_STENCIL;                                                                     \
+            pass->subpasses[pass->count] = ignored;                                                                    \
+        }                                                                                                              \
+        attach_state(FIND(RENDER_PASS, *a->pRenderPass), pass);                                                        \
     }
 
 CREATE_RENDER_PASS(create_render_pass, vkCreateRenderPass)

@@ -14,7 +14,9 @@ static uint64_t last_id;
 static void lock_objects(void) { pthread_mutex_lock(&lock); }
 static void unlock_objects(void) { pthread_mutex_unlock(&lock); }
 
-__attribute__((constructor)) static void guard_fork(void) { pthread_atfork(lock_objects, unlock_objects, unlock_objects); }
+__attribute__((constructor)) static void guard_fork(void) {
+    pthread_atfork(lock_objects, unlock_objects, unlock_objects);
+}
 
 static Object *search(VkObjectType type, uint64_t handle, size_t steps) {
     for (Object *object = *bucket_of(handle); object && steps--; object = object->next_in_bucket)

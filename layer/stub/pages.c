@@ -42,14 +42,16 @@ static uint64_t differing_blocks(const uint8_t *before, const uint8_t *after, si
         blocks |= (uint64_t)((difference[0] | difference[1]) != 0) << at / BLOCK;
     }
     size_t whole = round_down(size, BLOCK);
-    return whole < size && memcmp(before + whole, after + whole, size - whole) ? blocks | 1ull << whole / BLOCK : blocks;
+    return whole < size && memcmp(before + whole, after + whole, size - whole) ? blocks | 1ull << whole / BLOCK
+                                                                               : blocks;
 }
 
 // `occupied` matters only for a page that has no copy yet.
 static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uint64_t occupied, uint64_t ration) {
     size_t size = page_size(memory, page);
     bool needs_copy = memory->copies[page] || (memory->occupied[page] = occupied);
-    if (needs_copy && !memory->copies[page] && (!memory->device_view || copied_bytes < ration) && (memory->copies[page] = malloc(size)))
+    if (needs_copy && !memory->copies[page] && (!memory->device_view || copied_bytes < ration) &&
+        (memory->copies[page] = malloc(size)))
         copied_bytes += size;
     if (memory->copies[page]) memcpy(memory->copies[page], contents, size);
     if (needs_copy && !memory->copies[page]) memory->flags[page] |= PAGE_UNKNOWN;
@@ -62,7 +64,8 @@ void release_pages(Memory *memory) {
     free(memory->copies), free(memory->occupied), free(memory->flags);
 }
 
-static Writer *open_memory_record(Record *record, const char *tag, size_t values, const Memory *memory, uint64_t offset) {
+static Writer *open_memory_record(Record *record, const char *tag, size_t values, const Memory *memory,
+                                  uint64_t offset) {
     Writer *w = record_open(record, tag, 2 + values);
     put_uint(w, memory->id), put_uint(w, offset);
     return w;
@@ -119,7 +122,8 @@ static void write_changed_bytes(Chunk *chunk, Range bytes, const uint8_t *before
     if (is_empty(bytes)) return;
     uint8_t mask[PAGE / 8] = {0};
     size_t size = bytes.end - bytes.start;
-    for (size_t i = 0; i < size; i++) mask[i / 8] |= (before[bytes.start + i] != chunk->snapshot[bytes.start + i]) << i % 8;
+    for (size_t i = 0; i < size; i++)
+        mask[i / 8] |= (before[bytes.start + i] != chunk->snapshot[bytes.start + i]) << i % 8;
     Record record;
     Writer *w = open_memory_record(&record, "patch", 2, chunk->memory, bytes.start);
     put_bytes(w, mask, round_up(size, 8) / 8);
@@ -147,7 +151,8 @@ static void record_by_both(Chunk *chunk, Range bytes, const uint8_t *before) {
         if (is_empty(changed)) continue;
         // Replay decides word by word.
         changed = overlap(part, (Range){round_down(changed.start, 4), round_up(changed.end, 4)});
-        record_uncertain(memory, changed, before ? before + changed.start : NULL, chunk->snapshot + changed.start, chunk->is_busy);
+        record_uncertain(memory, changed, before ? before + changed.start : NULL, chunk->snapshot + changed.start,
+                         chunk->is_busy);
     }
 }
 
@@ -179,11 +184,14 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
         write_blocks(chunk, bytes, may_have_changed);
     }
     remember(memory, page, contents, blocks, ration);
-    memory->flags[page] = (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
+    memory->flags[page] =
+        (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
 }
 
 // Other threads, and the device, may be writing meanwhile. All else is done on the snapshot, which holds still.
-static void take_snapshot(uint8_t *snapshot, const uint8_t *view, Range bytes) { memcpy(snapshot, view + bytes.start, bytes.end - bytes.start); }
+static void take_snapshot(uint8_t *snapshot, const uint8_t *view, Range bytes) {
+    memcpy(snapshot, view + bytes.start, bytes.end - bytes.start);
+}
 
 // A side that wrote between the scan and the snapshot has bytes in the snapshot too.
 static void flag_late_writes(Memory *memory, const uint8_t *view, Range pages, uint8_t flag) {
@@ -202,7 +210,8 @@ void record_pages(Memory *memory, Range pages, bool is_busy) {
     bool has_two_views = memory->device_view, by_host = in_all & PAGE_BY_HOST;
     take_snapshot(snapshot, has_two_views && !by_host ? memory->device_view : memory->host, bytes);
     if (has_two_views && !by_host) flag_late_writes(memory, memory->host, pages, PAGE_BY_HOST);
-    if (has_two_views && is_busy && !(in_all & PAGE_BY_DEVICE)) flag_late_writes(memory, memory->device_view, pages, PAGE_BY_DEVICE);
+    if (has_two_views && is_busy && !(in_all & PAGE_BY_DEVICE))
+        flag_late_writes(memory, memory->device_view, pages, PAGE_BY_DEVICE);
 
     Chunk chunk = {memory, (const uint8_t *)((uintptr_t)snapshot - bytes.start), {0, 0}, is_busy};
     uint64_t ration = pages.end - pages.start == CHUNK_PAGES ? COPIES_FOR_BULK_WRITES : COPIES_FOR_HOST_WRITES;

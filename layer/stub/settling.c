@@ -15,7 +15,8 @@ static VkFence submit_marker(Dispatcher *device, const Queue *queue) {
     deadline.tv_sec += deadline.tv_nsec / 1000000000, deadline.tv_nsec %= 1000000000;
     if (pthread_rwlock_timedwrlock(&device->tracker.queues_in_use, &deadline)) return VK_NULL_HANDLE;
     VkFence fence = VK_NULL_HANDLE;
-    NEXT(device, vkCreateFence)(device->device, &(VkFenceCreateInfo){.sType = STRUCTURE(FENCE_CREATE_INFO)}, NULL, &fence);
+    NEXT(device, vkCreateFence)(device->device, &(VkFenceCreateInfo){.sType = STRUCTURE(FENCE_CREATE_INFO)}, NULL,
+                                &fence);
     if (fence) NEXT(device, vkQueueSubmit)(queue->handle, 0, NULL, fence);
     pthread_rwlock_unlock(&device->tracker.queues_in_use);
     return fence;

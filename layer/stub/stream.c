@@ -112,7 +112,8 @@ void stream_append(Writer *record, const void *rest, size_t rest_size) {
         flush_slots();
         while (ring_room(channel, channel->head) < THREAD_MARK_SIZE && wait_for_room()) continue;
         uint64_t head = channel->head;
-        if (is_recording) head = write_in_pieces(ring_mark_thread(channel, head, thread), record->start, writer_size(record));
+        if (is_recording)
+            head = write_in_pieces(ring_mark_thread(channel, head, thread), record->start, writer_size(record));
         if (is_recording && rest_size) head = write_in_pieces(head, rest, rest_size);
         atomic_store_explicit(&channel->head, head, memory_order_release);
         unlock_ring(head_before);
@@ -144,7 +145,8 @@ Bytes stream_ask(Writer *question) {
             stream_check_recorder();
         }
         if (channel->letter_state == LETTER_ANSWER)
-            answer = (Bytes){memcpy(zeroed(channel->letter_size), channel->letter, channel->letter_size), channel->letter_size};
+            answer = (Bytes){memcpy(zeroed(channel->letter_size), channel->letter, channel->letter_size),
+                             channel->letter_size};
     }
     pthread_mutex_unlock(&process.letter_lock);
     writer_release(question);
@@ -249,7 +251,8 @@ void stream_open(void) {
     if (!process.was_opened) {
         const char *path = getenv("BDATRACE_RECORDER");
         if (!path) warn("the capture layer records only under `bdatrace capture`; the program goes on untraced");
-        else if (!(process.channel = create_channel(path))) warn("cannot reach the recorder (%m); the program goes on untraced");
+        else if (!(process.channel = create_channel(path)))
+            warn("cannot reach the recorder (%m); the program goes on untraced");
         is_recording = process.channel;
         process.was_opened = true;
     }

@@ -27,7 +27,9 @@ typedef struct Dispatcher {
 // A device command that came into the core from a KHR extension.
 #define NEXT_PROMOTED(dispatcher, name) (NEXT(dispatcher, name##KHR) ?: NEXT(dispatcher, name))
 
-static inline bool is_traced(const Dispatcher *dispatcher) { return is_recording && dispatcher->generation == process_generation; }
+static inline bool is_traced(const Dispatcher *dispatcher) {
+    return is_recording && dispatcher->generation == process_generation;
+}
 
 typedef struct {
     uint32_t command;

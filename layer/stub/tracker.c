@@ -9,11 +9,11 @@
 #define SMALL_MAPPING_PAGES 16
 #define SMALL_MAPPINGS_CHECKED 64
 
-#define WRITABLE_USAGE                                                                                              \
-    (VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | \
-     VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT |                \
-     VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_COUNTER_BUFFER_BIT_EXT | VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | \
-     VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT)
+#define WRITABLE_USAGE                                                                                               \
+    (VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT |                                   \
+     VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT |                                \
+     VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_COUNTER_BUFFER_BIT_EXT | \
+     VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT)
 
 void tracker_open(Tracker *tracker, GetMemoryViews get_views) {
     pthread_mutex_init(&tracker->lock, NULL);
@@ -74,7 +74,8 @@ static void release_memory(Object *object) {
 Memory *track_memory(Tracker *tracker, Object *object, uint64_t size) {
     Memory *memory = object->state = zeroed(sizeof *memory);
     object->release = release_memory;
-    *memory = (Memory){.tracker = tracker, .next = tracker->all, .id = object->id, .size = size, .born_epoch = tracker->epoch};
+    *memory = (Memory){
+        .tracker = tracker, .next = tracker->all, .id = object->id, .size = size, .born_epoch = tracker->epoch};
     if (tracker->all) tracker->all->previous = memory;
     return tracker->all = memory;
 }
@@ -132,11 +133,13 @@ static void synchronize(Memory *memory, bool is_new_mapping) {
     Tracker *tracker = memory->tracker;
     if (!is_recording || !is_readable(memory)) return;
     bool is_busy = tracker_is_busy(tracker);
-    bool by_device = memory->writable.count && (is_busy || tracker->epoch != (is_new_mapping ? memory->born_epoch : memory->seen_epoch));
+    bool by_device = memory->writable.count &&
+                     (is_busy || tracker->epoch != (is_new_mapping ? memory->born_epoch : memory->seen_epoch));
     memory->seen_epoch = tracker->epoch;
     Ranges written = {0};
     find_written(memory, is_new_mapping, by_device, &written);
-    if (is_busy && has_two_writers(memory, &written) && let_work_settle(tracker)) find_written(memory, is_new_mapping, by_device, &written);
+    if (is_busy && has_two_writers(memory, &written) && let_work_settle(tracker))
+        find_written(memory, is_new_mapping, by_device, &written);
     for (uint64_t page = memory->window.start; is_new_mapping && page < memory->window.end; page++) {
         if (memory->flags[page] & PAGE_BY_DEVICE) ranges_add(&written, (Range){page, page + 1});
         memory->flags[page] |= PAGE_SEEN;
@@ -148,7 +151,8 @@ static void synchronize(Memory *memory, bool is_new_mapping) {
     if (is_busy) return;
     if (by_device && !memory->device_view && memory->window.end - memory->window.start <= SMALL_MAPPING_PAGES &&
         memory->mapped_index <= SMALL_MAPPINGS_CHECKED)
-        for (uint64_t page = memory->window.start; page < memory->window.end; page++) await_check(memory, page, PAGE_UNCHECKED);
+        for (uint64_t page = memory->window.start; page < memory->window.end; page++)
+            await_check(memory, page, PAGE_UNCHECKED);
     record_digests(memory);
 }
 
@@ -163,7 +167,8 @@ void tracker_synchronize(Tracker *tracker) {
 // The device may have written before there was a watch. Only pages that exist can be among them.
 static void flag_existing_pages(Memory *memory, uint64_t page_count) {
     bool is_known = !mincore(memory->device_view, memory->size, memory->flags);
-    for (uint64_t page = 0; page < page_count; page++) memory->flags[page] = !is_known || memory->flags[page] & 1 ? PAGE_BY_DEVICE : 0;
+    for (uint64_t page = 0; page < page_count; page++)
+        memory->flags[page] = !is_known || memory->flags[page] & 1 ? PAGE_BY_DEVICE : 0;
 }
 
 static void start_tracking(Memory *memory) {
@@ -173,14 +178,17 @@ static void start_tracking(Memory *memory) {
     memory->copies = zeroed(pages.end * sizeof *memory->copies);
     memory->occupied = zeroed(pages.end * sizeof *memory->occupied);
     MemoryViews views;
-    memory->began_as_zeros = !memory->is_imported && tracker->get_views && tracker->get_views(memory->host, memory->size, &views);
+    memory->began_as_zeros =
+        !memory->is_imported && tracker->get_views && tracker->get_views(memory->host, memory->size, &views);
     if (!memory->began_as_zeros || views.device == memory->host || !watch_is_available()) return;
     Ranges ignored = {0};
-    if (watch_region(memory->host - views.before, views.region_size) && watch_region(views.device - views.before, views.region_size) &&
+    if (watch_region(memory->host - views.before, views.region_size) &&
+        watch_region(views.device - views.before, views.region_size) &&
         watch_scan(memory->host, pages, true, &ignored) && watch_scan(views.device, pages, true, &ignored))
         memory->device_view = views.device;
     free(ignored.items);
-    if (memory->device_view && memory->writable.count && (tracker->epoch != memory->born_epoch || tracker_is_busy(tracker)))
+    if (memory->device_view && memory->writable.count &&
+        (tracker->epoch != memory->born_epoch || tracker_is_busy(tracker)))
         flag_existing_pages(memory, pages.end);
 }
 

@@ -34,12 +34,12 @@ typedef struct {
 } Tracker;
 
 enum {
-    PAGE_UNKNOWN = 1,      // no copy is kept; without this and without a copy, the page holds zeros
-    PAGE_SEEN = 2,         // has been in a mapping
-    PAGE_BY_HOST = 4,      // these two hold until the page is looked at
+    PAGE_UNKNOWN = 1,  // no copy is kept; without this and without a copy, the page holds zeros
+    PAGE_SEEN = 2,     // has been in a mapping
+    PAGE_BY_HOST = 4,  // these two hold until the page is looked at
     PAGE_BY_DEVICE = 8,
-    PAGE_UNCHECKED = 16,   // the device wrote it, and it has no digest yet
-    PAGE_PASTED = 32,      // recorded whole, over bytes that may be the device's
+    PAGE_UNCHECKED = 16,  // the device wrote it, and it has no digest yet
+    PAGE_PASTED = 32,     // recorded whole, over bytes that may be the device's
     PAGE_HOST_EVER = 64,
 };
 
@@ -51,17 +51,19 @@ struct Memory {
     uint8_t *host;         // all of it, from the first mapping until it is freed
     uint8_t *device_view;  // set while the kernel tracks the two sides' writes
     bool is_imported, is_coherent, began_as_zeros;
-    size_t mapped_index;   // in the tracker's list, plus one; 0 while the application has no mapping
-    Range window;          // the pages that the application has mapped
-    Range to_check;        // spans the pages that are unchecked or pasted
+    size_t mapped_index;  // in the tracker's list, plus one; 0 while the application has no mapping
+    Range window;         // the pages that the application has mapped
+    Range to_check;       // spans the pages that are unchecked or pasted
     uint8_t *flags, **copies;
-    uint64_t *occupied;    // of a page without a copy: a bit for each 64 bytes that are not all zeros
-    Ranges writable;       // bytes that the device may ever have been able to write
-    Ranges unprovable;     // bytes whose value a faithful replay need not repeat
+    uint64_t *occupied;  // of a page without a copy: a bit for each 64 bytes that are not all zeros
+    Ranges writable;     // bytes that the device may ever have been able to write
+    Ranges unprovable;   // bytes whose value a faithful replay need not repeat
     Object *buffers;
 };
 
-static inline Range bytes_of(const Memory *memory, Range pages) { return (Range){pages.start * PAGE, smaller(pages.end * PAGE, memory->size)}; }
+static inline Range bytes_of(const Memory *memory, Range pages) {
+    return (Range){pages.start * PAGE, smaller(pages.end * PAGE, memory->size)};
+}
 static inline Range pages_of(Range bytes) { return (Range){bytes.start / PAGE, round_up(bytes.end, PAGE) / PAGE}; }
 
 // tracker.c

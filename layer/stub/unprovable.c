@@ -21,7 +21,8 @@ static void exclude_queries(VkBuffer handle, Range bytes) {
 static void follow_copy(VkBuffer from, VkBuffer to, uint64_t from_offset, uint64_t to_offset, uint64_t size) {
     const Object *source = FIND(BUFFER, from);
     Range carried = source ? overlap(source->buffer.varying, (Range){from_offset, from_offset + size}) : (Range){0, 0};
-    if (!is_empty(carried)) exclude_queries(to, (Range){carried.start - from_offset + to_offset, carried.end - from_offset + to_offset});
+    if (!is_empty(carried))
+        exclude_queries(to, (Range){carried.start - from_offset + to_offset, carried.end - from_offset + to_offset});
 }
 
 static void exclude_at(const Tracker *tracker, uint64_t address, uint64_t size) {
@@ -33,9 +34,11 @@ static void exclude_at(const Tracker *tracker, uint64_t address, uint64_t size) 
     }
 }
 
-static uint64_t scratch_size(const Dispatcher *device, const VkAccelerationStructureBuildGeometryInfoKHR *info, const uint32_t *counts) {
+static uint64_t scratch_size(const Dispatcher *device, const VkAccelerationStructureBuildGeometryInfoKHR *info,
+                             const uint32_t *counts) {
     VkAccelerationStructureBuildSizesInfoKHR sizes = {.sType = STRUCTURE(ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR)};
-    NEXT(device, vkGetAccelerationStructureBuildSizesKHR)(device->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
+    NEXT(device, vkGetAccelerationStructureBuildSizesKHR)(
+        device->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
     return larger(sizes.buildScratchSize, sizes.updateScratchSize);
 }
 
@@ -43,7 +46,8 @@ static void exclude_scratch(const Dispatcher *device, const Args_vkCmdBuildAccel
     for (uint32_t i = 0; i < a->infoCount; i++) {
         uint32_t *counts = zeroed(a->pInfos[i].geometryCount * sizeof *counts);
         for (uint32_t j = 0; j < a->pInfos[i].geometryCount; j++) counts[j] = a->ppBuildRangeInfos[i][j].primitiveCount;
-        exclude_at(&device->tracker, a->pInfos[i].scratchData.deviceAddress, scratch_size(device, &a->pInfos[i], counts));
+        exclude_at(&device->tracker, a->pInfos[i].scratchData.deviceAddress,
+                   scratch_size(device, &a->pInfos[i], counts));
         free(counts);
     }
 }
@@ -69,9 +73,12 @@ void exclude_from_proof(uint32_t canonical, const void *arguments) {
     } else if (canonical == CMD_vkCmdBuildAccelerationStructuresIndirectKHR) {
         const Args_vkCmdBuildAccelerationStructuresIndirectKHR *a = arguments;
         for (uint32_t i = 0; i < a->infoCount; i++)
-            exclude_at(&device->tracker, a->pInfos[i].scratchData.deviceAddress, scratch_size(device, &a->pInfos[i], a->ppMaxPrimitiveCounts[i]));
+            exclude_at(&device->tracker, a->pInfos[i].scratchData.deviceAddress,
+                       scratch_size(device, &a->pInfos[i], a->ppMaxPrimitiveCounts[i]));
     } else {
-        exclude_at(&device->tracker, ((const Args_vkCmdCopyAccelerationStructureToMemoryKHR *)arguments)->pInfo->dst.deviceAddress, UINT64_MAX);
+        exclude_at(&device->tracker,
+                   ((const Args_vkCmdCopyAccelerationStructureToMemoryKHR *)arguments)->pInfo->dst.deviceAddress,
+                   UINT64_MAX);
     }
     pthread_mutex_unlock(&device->tracker.lock);
 }

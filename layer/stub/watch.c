@@ -9,7 +9,8 @@
 
 // Older kernel headers lack these.
 #define USER_MODE_ONLY 1
-#define FEATURES (1 << 12 | 1 << 13 | 1 << 15)  // write protection: of shared memory, of unpopulated pages, asynchronous
+#define FEATURES \
+    (1 << 12 | 1 << 13 | 1 << 15)  // write protection: of shared memory, of unpopulated pages, asynchronous
 #define SCAN_PROTECTS 1
 #define SCAN_NEEDS_ASYNC 2
 #define WRITTEN 2
@@ -63,13 +64,19 @@ bool watch_region(uint8_t *start, uint64_t size) {
 bool watch_scan(const uint8_t *view, Range pages, bool reset, Ranges *written) {
     Region regions[256];
     uint64_t base = (uint64_t)view;
-    ScanRequest request = {.size = sizeof request, .flags = SCAN_NEEDS_ASYNC | (reset ? SCAN_PROTECTS : 0),
-                           .start = base + pages.start * PAGE, .end = base + pages.end * PAGE, .regions = (uint64_t)regions,
-                           .region_capacity = COUNT_OF(regions), .required = WRITTEN, .returned = WRITTEN};
+    ScanRequest request = {.size = sizeof request,
+                           .flags = SCAN_NEEDS_ASYNC | (reset ? SCAN_PROTECTS : 0),
+                           .start = base + pages.start * PAGE,
+                           .end = base + pages.end * PAGE,
+                           .regions = (uint64_t)regions,
+                           .region_capacity = COUNT_OF(regions),
+                           .required = WRITTEN,
+                           .returned = WRITTEN};
     for (; request.start < request.end; request.start = request.walk_end) {
         int count = ioctl(pagemap, SCAN_PAGEMAP, &request);
         if (count < 0 || request.walk_end <= request.start) return false;
-        for (int i = 0; i < count; i++) ranges_add(written, (Range){(regions[i].start - base) / PAGE, (regions[i].end - base) / PAGE});
+        for (int i = 0; i < count; i++)
+            ranges_add(written, (Range){(regions[i].start - base) / PAGE, (regions[i].end - base) / PAGE});
     }
     return true;
 }

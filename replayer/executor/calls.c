@@ -24,7 +24,8 @@ Stop report(Problem problem, uint64_t id, uint64_t recorded, uint64_t found) {
 Stop bad_trace(const char *error) {
     static char text[256];
     const Field *field = executor.decoder.failed_field;
-    executor.handoff.size = smaller(snprintf(text, sizeof text, field ? "%s (%s)" : "%s", error, field ? field->name : ""), sizeof text - 1);
+    executor.handoff.size = smaller(
+        snprintf(text, sizeof text, field ? "%s (%s)" : "%s", error, field ? field->name : ""), sizeof text - 1);
     executor.handoff.data = text;
     return STOP_BAD_TRACE;
 }
@@ -91,7 +92,8 @@ static Stop hand_over(Call *call, uint8_t handler) {
 static bool lacks_output(const Call *call) {
     const Type *type = &call->command->arguments;
     const Field *last = &type->fields[type->field_count - 1];
-    bool is_needed = last->flags & FIELD_OUTPUT && last->kind != KIND_OMITTED && (call->command->flags & COMMAND_REPLAYED);
+    bool is_needed =
+        last->flags & FIELD_OUTPUT && last->kind != KIND_OMITTED && (call->command->flags & COMMAND_REPLAYED);
     return is_needed && !*(void **)((char *)call->arguments + last->offset);
 }
 
@@ -103,7 +105,8 @@ static inline Stop dispatch(Call *call) {
         if (lacks_output(call)) return bad_trace("a call that succeeded has no output");
     }
     uint8_t handler = executor.handlers[command->canonical];
-    if (UNLIKELY(!call->dispatcher) && command->canonical != CMD_vkCreateInstance) return bad_trace("a call is made on no object");
+    if (UNLIKELY(!call->dispatcher) && command->canonical != CMD_vkCreateInstance)
+        return bad_trace("a call is made on no object");
     if (UNLIKELY(!(command->flags & COMMAND_REPLAYED)) && !handler) return skip(call);
     if (UNLIKELY(handler || executor.has_absent_reference || !call->dispatcher)) return hand_over(call, handler);
     Hook hook = CALL_HOOKS[command->canonical] ?: QUEUE_HOOKS[command->canonical];
@@ -116,7 +119,8 @@ static inline bool decode_call(const CommandPlan *plan, size_t value_count) {
     const Command *command = plan->command;
     bool is_apart = command->flags & COMMAND_RETURNS_VALUE && command->flags & COMMAND_RECORDED_ON_ENTRY;
     bool has_result = command->flags & COMMAND_RETURNS_VALUE && !is_apart;
-    if (value_count != plan->plan.count + has_result) return reader_fail(r, "a call does not have the arguments that the schema gives it");
+    if (value_count != plan->plan.count + has_result)
+        return reader_fail(r, "a call does not have the arguments that the schema gives it");
     executor.references.count = executor.outputs.count = 0;
     executor.has_absent_reference = false;
     Call *call = &executor.call;
@@ -124,7 +128,8 @@ static inline bool decode_call(const CommandPlan *plan, size_t value_count) {
     call->arguments = decode_arguments(&executor.decoder, plan);
     if (has_result) call->recorded = take_int(r);
     const Reference *first = executor.references.items;
-    call->parent = executor.references.count && first->slot == call->arguments ? first->object : object_in(call->arguments);
+    call->parent =
+        executor.references.count && first->slot == call->arguments ? first->object : object_in(call->arguments);
     call->dispatcher = call->parent ? call->parent->dispatcher : NULL;
     return !r->error;
 }
@@ -134,7 +139,8 @@ Stop run_call(uint64_t index, size_t value_count, const uint8_t *start) {
     const Schema *schema = &executor.decoder.schema;
     Status *status = executor.status;
     if (UNLIKELY(index >= schema->command_count)) reader_fail(r, "a call has a command that the schema lacks");
-    else if (UNLIKELY(!schema->commands[index].command)) reader_fail(r, "a call has a command that this version does not know");
+    else if (UNLIKELY(!schema->commands[index].command))
+        reader_fail(r, "a call has a command that this version does not know");
     if (r->error || !decode_call(&schema->commands[index], value_count)) return GO_ON;
     status->call = ++status->calls, status->command = index;
     if (executor.call.is_complete || !is_wait(executor.call.command)) return dispatch(&executor.call);

@@ -16,24 +16,29 @@ EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *f
 
 static void list_missing(FILE *out, const Type *type, const char *wanted, const char *offered) {
     for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
-        if (field->kind == KIND_UINT && load_scalar(wanted + field->offset, field->size) && !load_scalar(offered + field->offset, field->size))
+        if (field->kind == KIND_UINT && load_scalar(wanted + field->offset, field->size) &&
+            !load_scalar(offered + field->offset, field->size))
             fprintf(out, "%s ", field->name);
 }
 
 // The names of the features that `info` enables and the device lacks, each followed by a space.
-EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
-                                             const char *query_name) {
+EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical,
+                                             const VkDeviceCreateInfo *info, const char *query_name) {
     static char names[16 * KIB];
     VkPhysicalDeviceFeatures2 offered = {.sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2)};
     const VkPhysicalDeviceFeatures2 *chained = chain_find(info, offered.sType);
     const VkPhysicalDeviceFeatures *core = chained ? &chained->features : info->pEnabledFeatures;
     chain_blank_features(&executor.copies, &offered, info);
-    ((PFN_vkGetPhysicalDeviceFeatures)executor.get_instance_proc(instance, "vkGetPhysicalDeviceFeatures"))(physical, &offered.features);
-    PFN_vkGetPhysicalDeviceFeatures2 query = (PFN_vkGetPhysicalDeviceFeatures2)executor.get_instance_proc(instance, query_name);
+    ((PFN_vkGetPhysicalDeviceFeatures)executor.get_instance_proc(instance, "vkGetPhysicalDeviceFeatures"))(
+        physical, &offered.features);
+    PFN_vkGetPhysicalDeviceFeatures2 query =
+        (PFN_vkGetPhysicalDeviceFeatures2)executor.get_instance_proc(instance, query_name);
     if (query && offered.pNext) query(physical, &offered);
 
     FILE *out = must(fmemopen(memset(names, 0, sizeof names), sizeof names - 1, "w"));
-    if (core) list_missing(out, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures], (const char *)core, (const char *)&offered.features);
+    if (core)
+        list_missing(out, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures], (const char *)core,
+                     (const char *)&offered.features);
     for (const VkBaseOutStructure *node = offered.pNext; query && node; node = node->pNext)
         list_missing(out, &STRUCTS[struct_index(node->sType)], chain_find(info, node->sType), (const char *)node);
     fclose(out);

@@ -114,8 +114,8 @@ typedef struct {
 extern Executor executor;
 
 // run.c
-EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents, bool lists_addresses,
-                              uint64_t stop_after);
+EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents,
+                              bool lists_addresses, uint64_t stop_after);
 EXPORT void executor_close(void);
 EXPORT void executor_hand_over(const char *name, uint8_t handler);
 EXPORT void executor_ignore_buffer(uint64_t id);
@@ -125,8 +125,8 @@ EXPORT VkResult executor_drain(void);
 
 // chains.c
 EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits);
-EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info,
-                                             const char *query_name);
+EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical,
+                                             const VkDeviceCreateInfo *info, const char *query_name);
 
 // objects.c
 Object *find_object(uint64_t id);

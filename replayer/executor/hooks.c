@@ -9,7 +9,9 @@ static Stop compare_address(Call *call) {
     executor.status->addresses_checked++;
     executor.status->addresses_matched += found == (uint64_t)call->recorded;
     uint64_t id = executor.references.items[executor.references.count - 1].id;
-    return found == (uint64_t)call->recorded && !executor.lists_addresses ? GO_ON : report(PROBLEM_ADDRESS, id, call->recorded, found);
+    return found == (uint64_t)call->recorded && !executor.lists_addresses
+               ? GO_ON
+               : report(PROBLEM_ADDRESS, id, call->recorded, found);
 }
 
 static Stop compare_group_handles(Call *call) {
@@ -23,7 +25,8 @@ static Stop compare_group_handles(Call *call) {
     bool matches = !memcmp(recorded, a->pData, a->dataSize);
     executor.status->addresses_checked++;
     executor.status->addresses_matched += matches;
-    return matches ? GO_ON : report(PROBLEM_GROUP_HANDLES, executor.references.items[executor.references.count - 1].id, 0, 0);
+    return matches ? GO_ON
+                   : report(PROBLEM_GROUP_HANDLES, executor.references.items[executor.references.count - 1].id, 0, 0);
 }
 
 // Lays the recorded entries out as the application had them.

@@ -8,8 +8,11 @@
 #define LARGEST_CLEARED (4096 * MIB)
 
 static void synchronize_caches(const Object *memory, uint32_t command) {
-    VkMappedMemoryRange whole = {STRUCTURE(MAPPED_MEMORY_RANGE), NULL, (VkDeviceMemory)memory->handle, 0, VK_WHOLE_SIZE};
-    if (!memory->memory.is_coherent) ((PFN_vkFlushMappedMemoryRanges)function_of(memory->dispatcher, command))(memory->dispatcher->device, 1, &whole);
+    VkMappedMemoryRange whole = {STRUCTURE(MAPPED_MEMORY_RANGE), NULL, (VkDeviceMemory)memory->handle, 0,
+                                 VK_WHOLE_SIZE};
+    if (!memory->memory.is_coherent)
+        ((PFN_vkFlushMappedMemoryRanges)function_of(memory->dispatcher, command))(memory->dispatcher->device, 1,
+                                                                                  &whole);
 }
 
 void open_memory(Object *memory, uint64_t size, VkMemoryPropertyFlags flags) {
@@ -37,8 +40,10 @@ typedef struct {
 static uint8_t *locate(Place *place, uint64_t size) {
     Reader *r = &executor.decoder.reader;
     const Object *memory = place->memory = find_object(place->id);
-    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.bytes) reader_fail(r, "a record names no mapped memory");
-    else if (place->offset > memory->memory.size || size > memory->memory.size - place->offset) reader_fail(r, "a record reaches past the end of its memory");
+    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.bytes)
+        reader_fail(r, "a record names no mapped memory");
+    else if (place->offset > memory->memory.size || size > memory->memory.size - place->offset)
+        reader_fail(r, "a record reaches past the end of its memory");
     return r->error ? NULL : memory->memory.bytes + place->offset;
 }
 
@@ -69,7 +74,8 @@ static Stop run_patch(Reader *r, Place *place) {
 }
 
 // Once the work was over, the two sides may also have shared a word. Before that, a counter could look as if they had.
-static bool lacks_only_hosts_bytes(const uint8_t *word, const uint8_t *before, const uint8_t *after, size_t size, bool was_busy) {
+static bool lacks_only_hosts_bytes(const uint8_t *word, const uint8_t *before, const uint8_t *after, size_t size,
+                                   bool was_busy) {
     for (size_t i = 0; i < size; i++)
         if (word[i] != before[i] && (was_busy || word[i] != after[i])) return false;
     return true;
@@ -88,7 +94,8 @@ static Stop run_either(Reader *r, Place *place) {
     bool has_pasted = false;
     for (size_t i = 0, size; i < after.size; i += size) {
         size = smaller(4 - (place->offset + i) % 4, after.size - i);
-        if (!memcmp(at + i, after.data + i, size) || (has_before && !lacks_only_hosts_bytes(at + i, before.data + i, after.data + i, size, was_busy)))
+        if (!memcmp(at + i, after.data + i, size) ||
+            (has_before && !lacks_only_hosts_bytes(at + i, before.data + i, after.data + i, size, was_busy)))
             continue;
         memcpy(at + i, after.data + i, size);
         has_pasted = true;

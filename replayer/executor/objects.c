@@ -11,7 +11,8 @@ void resolve_handle(Decoder *d, const Field *field, uint64_t id, uint64_t *slot)
     Object *object = find_object(id);
     bool has_wrong_type = object && field->target && object->type != (VkObjectType)field->target;
     if (UNLIKELY(id >= ID_LIMIT || has_wrong_type)) {
-        reader_fail(&d->reader, has_wrong_type ? "an id names an object of another type" : "an id is larger than the limit");
+        reader_fail(&d->reader,
+                    has_wrong_type ? "an id names an object of another type" : "an id is larger than the limit");
     } else if (UNLIKELY(d->in_output)) {
         LIST_APPEND(executor.outputs, (Reference){slot, object, field, id});
     } else if (object) {
@@ -34,7 +35,8 @@ static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *insta
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
     if (!instance) return dispatcher;
     dispatcher->device = (VkDevice)object->handle;
-    dispatcher->get_device_proc = (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
+    dispatcher->get_device_proc =
+        (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
     dispatcher->next_device = executor.devices;
     return executor.devices = dispatcher;
 }
@@ -45,7 +47,8 @@ static void close_dispatcher(Dispatcher *dispatcher) {
         *link = dispatcher->next_device;
         break;
     }
-    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items), free(dispatcher->retired_semaphores.items);
+    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items),
+        free(dispatcher->retired_semaphores.items);
     free(dispatcher);
 }
 
@@ -54,10 +57,16 @@ static bool has_own_dispatcher(const Object *object) {
 }
 
 static void add_object(const Reference *output, const Call *call, bool is_absent) {
-    Object *object = must(malloc(sizeof *object)), **bucket = &executor.objects[output->id % OBJECT_BUCKETS], *parent = call->parent;
+    Object *object = must(malloc(sizeof *object)), **bucket = &executor.objects[output->id % OBJECT_BUCKETS],
+           *parent = call->parent;
     // An absent object's id stands in for its handle, so that Python can tell them apart.
-    *object = (Object){.id = output->id, .handle = is_absent ? output->id : *output->slot, .next_in_bucket = *bucket,
-                       .dispatcher = call->dispatcher, .type = output->field->target, .is_absent = is_absent, .parent = parent};
+    *object = (Object){.id = output->id,
+                       .handle = is_absent ? output->id : *output->slot,
+                       .next_in_bucket = *bucket,
+                       .dispatcher = call->dispatcher,
+                       .type = output->field->target,
+                       .is_absent = is_absent,
+                       .parent = parent};
     *bucket = object;
     if (has_own_dispatcher(object)) object->dispatcher = open_dispatcher(object, call->dispatcher);
     if (!parent) return;

@@ -16,13 +16,17 @@ static bool may_wait_for_host(const Dispatcher *device) { return device->unmet_t
 // Returns a fence behind all the work of the last queue in the list, or null if that failed.
 static VkFence submit_marker(Dispatcher *device) {
     VkFence fence = VK_NULL_HANDLE;
-    FUNCTION(device, vkCreateFence)(device->device, &(VkFenceCreateInfo){.sType = STRUCTURE(FENCE_CREATE_INFO)}, NULL, &fence);
-    if (fence && FUNCTION(device, vkQueueSubmit)(device->used_queues.items[device->used_queues.count - 1], 0, NULL, fence)) return VK_NULL_HANDLE;
+    FUNCTION(device, vkCreateFence)(device->device, &(VkFenceCreateInfo){.sType = STRUCTURE(FENCE_CREATE_INFO)}, NULL,
+                                    &fence);
+    if (fence &&
+        FUNCTION(device, vkQueueSubmit)(device->used_queues.items[device->used_queues.count - 1], 0, NULL, fence))
+        return VK_NULL_HANDLE;
     return fence;
 }
 
 static VkResult await_marker(Dispatcher *device, VkFence fence, uint64_t patience) {
-    return fence ? FUNCTION(device, vkWaitForFences)(device->device, 1, &fence, VK_TRUE, patience) : VK_ERROR_DEVICE_LOST;
+    return fence ? FUNCTION(device, vkWaitForFences)(device->device, 1, &fence, VK_TRUE, patience)
+                 : VK_ERROR_DEVICE_LOST;
 }
 
 static void dispose_of_marker(Dispatcher *device, VkFence fence, VkResult result) {
@@ -53,7 +57,8 @@ static Stop destroy_semaphore(Call *call) {
     ARGUMENTS(vkDestroySemaphore);
     Dispatcher *device = call->dispatcher;
     if (!device->device) return execute(call);
-    if (device->retired_semaphores.count == SEMAPHORES_RETIRED) destroy_oldest_semaphores(device, SEMAPHORES_RETIRED / 2);
+    if (device->retired_semaphores.count == SEMAPHORES_RETIRED)
+        destroy_oldest_semaphores(device, SEMAPHORES_RETIRED / 2);
     LIST_APPEND(device->retired_semaphores, a->semaphore);
     return conclude(call, VK_SUCCESS);
 }
@@ -63,7 +68,8 @@ static Stop destroy_device(Call *call) {
     // The application may have known by other means, such as a window's, that its work was over.
     drain(device);
     destroy_oldest_semaphores(device, device->retired_semaphores.count);
-    for (size_t i = 0; i < device->abandoned_fences.count; i++) FUNCTION(device, vkDestroyFence)(device->device, device->abandoned_fences.items[i], NULL);
+    for (size_t i = 0; i < device->abandoned_fences.count; i++)
+        FUNCTION(device, vkDestroyFence)(device->device, device->abandoned_fences.items[i], NULL);
     return execute(call);
 }
 
@@ -83,7 +89,9 @@ static Stop create_semaphore(Call *call) {
     ARGUMENTS(vkCreateSemaphore);
     const VkSemaphoreTypeCreateInfo *type = chain_find(a->pCreateInfo, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
     Stop stop = execute(call);
-    if (first_output()) first_output()->timeline.signalled = type && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE ? type->initialValue : UINT64_MAX;
+    if (first_output())
+        first_output()->timeline.signalled =
+            type && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE ? type->initialValue : UINT64_MAX;
     return stop;
 }
 
@@ -107,9 +115,13 @@ static Stop submit(Call *call) {
     for (uint32_t index = 0; index < a->submitCount; index++) {
         const VkSubmitInfo *info = &a->pSubmits[index];
         const VkTimelineSemaphoreSubmitInfo *values = chain_find(info, STRUCTURE(TIMELINE_SEMAPHORE_SUBMIT_INFO));
-        for (uint32_t i = 0; values && values->pWaitSemaphoreValues && i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount); i++)
+        for (uint32_t i = 0; values && values->pWaitSemaphoreValues &&
+                             i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount);
+             i++)
             note_timeline(&info->pWaitSemaphores[i], 0, values->pWaitSemaphoreValues[i]);
-        for (uint32_t i = 0; values && values->pSignalSemaphoreValues && i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount); i++)
+        for (uint32_t i = 0; values && values->pSignalSemaphoreValues &&
+                             i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount);
+             i++)
             note_timeline(&info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i], 0);
     }
     return execute_on(call, a->queue);
@@ -119,8 +131,10 @@ static Stop submit2(Call *call) {
     ARGUMENTS(vkQueueSubmit2);
     for (uint32_t index = 0; index < a->submitCount; index++) {
         const VkSubmitInfo2 *info = &a->pSubmits[index];
-        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++) note_timeline(&info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
-        for (uint32_t i = 0; i < info->signalSemaphoreInfoCount; i++) note_timeline(&info->pSignalSemaphoreInfos[i].semaphore, info->pSignalSemaphoreInfos[i].value, 0);
+        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++)
+            note_timeline(&info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
+        for (uint32_t i = 0; i < info->signalSemaphoreInfoCount; i++)
+            note_timeline(&info->pSignalSemaphoreInfos[i].semaphore, info->pSignalSemaphoreInfos[i].value, 0);
     }
     return execute_on(call, a->queue);
 }
@@ -137,7 +151,8 @@ static Stop wait_for_semaphores(Call *call) {
 
 static Stop get_fence_status(Call *call) {
     ARGUMENTS(vkGetFenceStatus);
-    return call->recorded == VK_NOT_READY ? GO_ON : conclude(call, await_marker(call->dispatcher, a->fence, UINT64_MAX));
+    return call->recorded == VK_NOT_READY ? GO_ON
+                                          : conclude(call, await_marker(call->dispatcher, a->fence, UINT64_MAX));
 }
 
 static Stop get_semaphore_value(Call *call) {
@@ -197,9 +212,11 @@ static Stop get_query_results(Call *call) {
     a->flags = (a->flags | VK_QUERY_RESULT_WAIT_BIT) & ~VK_QUERY_RESULT_PARTIAL_BIT;
     if (all_were_ready) return execute(call);
     Args_vkGetQueryPoolResults all = *a;
-    for (uint64_t i = 0, at = 0; all.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT && i < all.queryCount; i++, at += larger(all.stride, 1)) {
+    for (uint64_t i = 0, at = 0; all.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT && i < all.queryCount;
+         i++, at += larger(all.stride, 1)) {
         if (at > all.dataSize || (pool->values_per_query + 1) * width > all.dataSize - at) break;
-        a->firstQuery = all.firstQuery + i, a->queryCount = 1, a->dataSize = all.dataSize - at, a->pData = (char *)all.pData + at;
+        a->firstQuery = all.firstQuery + i, a->queryCount = 1, a->dataSize = all.dataSize - at,
+        a->pData = (char *)all.pData + at;
         if (load_scalar((char *)a->pData + pool->values_per_query * width, width)) executor_invoke();
     }
     return GO_ON;

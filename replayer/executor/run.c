@@ -7,12 +7,13 @@
 
 Executor executor;
 
-EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents, bool lists_addresses,
-                              uint64_t stop_after) {
+EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_instance_proc, bool checks_contents,
+                              bool lists_addresses, uint64_t stop_after) {
     decoder_open(&executor.decoder);
     copies_open(&executor.copies);
     executor.status = status, executor.get_instance_proc = get_instance_proc;
-    executor.checks_contents = checks_contents, executor.lists_addresses = lists_addresses, executor.stop_after = stop_after;
+    executor.checks_contents = checks_contents, executor.lists_addresses = lists_addresses,
+    executor.stop_after = stop_after;
     return &executor.handoff;
 }
 
@@ -22,7 +23,8 @@ EXPORT void executor_close(void) {
     decoder_close(&executor.decoder);
     copies_release(&executor.copies);
     for (size_t i = 0; i < executor.unfinished.count; i++) free((void *)executor.unfinished.items[i].deferred.data);
-    free(executor.unfinished.items), free(executor.references.items), free(executor.outputs.items), free(executor.ignored_buffers.items);
+    free(executor.unfinished.items), free(executor.references.items), free(executor.outputs.items),
+        free(executor.ignored_buffers.items);
     memset(&executor, 0, offsetof(Executor, objects));
 }
 
@@ -33,14 +35,17 @@ EXPORT void executor_hand_over(const char *name, uint8_t handler) {
 
 EXPORT void executor_ignore_buffer(uint64_t id) { LIST_APPEND(executor.ignored_buffers, id); }
 
-EXPORT void executor_feed(const uint8_t *data, size_t size) { executor.decoder.reader = (Reader){data, data + size, NULL}; }
+EXPORT void executor_feed(const uint8_t *data, size_t size) {
+    executor.decoder.reader = (Reader){data, data + size, NULL};
+}
 
 static Stop run_tagged(Reader *r, size_t value_count) {
     Bytes tag = take_bytes(r);
     if (value_count == 1 && bytes_are(tag, "result")) return run_result();
     if (value_count == 1 && bytes_are(tag, "thread")) return executor.thread = take_uint(r), GO_ON;
     // The uploads that follow the last call wanted belong to the next.
-    if (executor.status->calls == executor.stop_after && (bytes_are(tag, "write") || bytes_are(tag, "columns") || bytes_are(tag, "patch")))
+    if (executor.status->calls == executor.stop_after &&
+        (bytes_are(tag, "write") || bytes_are(tag, "columns") || bytes_are(tag, "patch")))
         return STOP_REACHED;
     Stop stop = run_memory_record(tag, value_count);
     if (stop != STOP_RECORD) return stop;
@@ -72,10 +77,12 @@ static Stop resume(int64_t result) {
         Object *swapchain = object_in(&((Args_vkGetSwapchainImagesKHR *)call->arguments)->swapchain);
         if (swapchain && swapchain->dispatcher == call->dispatcher) call->parent = swapchain;
     }
-    bool is_new_memory = call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
+    bool is_new_memory =
+        call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
     Stop stop = conclude(call, result);
     if (is_new_memory)
-        open_memory(find_object(executor.outputs.items[0].id), ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo->allocationSize,
+        open_memory(find_object(executor.outputs.items[0].id),
+                    ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo->allocationSize,
                     executor.handoff.memory_flags);
     return stop;
 }
@@ -121,7 +128,8 @@ EXPORT bool executor_find(uint64_t id, uint64_t handles[2]) {
 
 static void note_fault(int signal, siginfo_t *info, void *context __attribute__((unused))) {
     // The kernel gives no address for one that the processor refuses outright.
-    if (info->si_code > 0 && info->si_code != SI_KERNEL && !__atomic_exchange_n(&executor.status->has_fault, 1, __ATOMIC_SEQ_CST))
+    if (info->si_code > 0 && info->si_code != SI_KERNEL &&
+        !__atomic_exchange_n(&executor.status->has_fault, 1, __ATOMIC_SEQ_CST))
         executor.status->fault_address = (uint64_t)info->si_addr;
     sigaction(signal, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
     raise(signal);
