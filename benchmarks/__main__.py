@@ -32,7 +32,8 @@ def _machine() -> str:
     )
     return (
         f"{os.cpu_count()} cores ({processor[0]}), no GPU, Linux {platform.release().split('-')[0]}, "
-        f"Python {platform.python_version()}, lavapipe {mesa.split('-')[0]}, GFXReconstruct {re.split('[-+]', peer)[0]}."
+        f"Python {platform.python_version()}, lavapipe {mesa.split('-')[0]}, "
+        f"GFXReconstruct {re.split('[-+]', peer)[0]}."
     )
 
 

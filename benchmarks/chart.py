@@ -22,7 +22,8 @@ def _panel(left: int, title: str, values: list[float]) -> Iterator[str]:
 def chart(ratios: dict[str, tuple[float, float, float]]) -> str:
     width, height = _LABELS + _PANEL * len(_PANELS), _TOP + _ROW * len(ratios) + 28
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" font-family="sans-serif" font-size="13">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        'font-family="sans-serif" font-size="13">',
         '<rect width="100%" height="100%" fill="white"/>',
         '<text x="10" y="20">bdatrace divided by GFXReconstruct; shorter is better</text>',
         *(f'<text x="10" y="{_TOP + _ROW * row + 14}">{name}</text>' for row, name in enumerate(ratios)),

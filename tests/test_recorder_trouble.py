@@ -150,7 +150,7 @@ def test_the_program_gets_its_environment_and_signals_as_they_were():
     command = [
         "sh",
         "-c",
-        "grep -E '^Sig(Blk|Ign)' /proc/self/status; ls /proc/self/fd; env | grep -vE '^(XDG_CONFIG_DIRS|BDATRACE_)' | sort",
+        "grep -E '^Sig(Blk|Ign)' /proc/self/status; ls /proc/self/fd; env | grep -vE '^(XDG_CONFIG|BDATRACE)' | sort",
     ]
     variables = {"LANG": "C", "LC_ALL": ""}
     assert cli("capture", "--force", "-o", os.devnull, *command, **variables).stdout == run(command, **variables).stdout

@@ -14,20 +14,20 @@ typedef struct {
     uint32_t group_handle_size;
 } Physical;
 
-#define INSTANCE_COMMANDS(X)                                                                             \
-    X(DestroyInstance)                                                                                   \
-    X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) X(GetPhysicalDeviceProperties2) \
-        X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) X(GetPhysicalDeviceMemoryProperties)  \
-            X(GetPhysicalDeviceMemoryProperties2) X(GetPhysicalDeviceQueueFamilyProperties)              \
-                X(GetPhysicalDeviceQueueFamilyProperties2)
+// clang-format off
+#define INSTANCE_COMMANDS(X) \
+    X(DestroyInstance) X(EnumerateDeviceExtensionProperties) X(GetPhysicalDeviceProperties) \
+    X(GetPhysicalDeviceProperties2) X(GetPhysicalDeviceFeatures) X(GetPhysicalDeviceFeatures2) \
+    X(GetPhysicalDeviceMemoryProperties) X(GetPhysicalDeviceMemoryProperties2) \
+    X(GetPhysicalDeviceQueueFamilyProperties) X(GetPhysicalDeviceQueueFamilyProperties2)
 
-#define DEVICE_COMMANDS(X)                                                                                     \
-    X(DestroyDevice)                                                                                           \
-    X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) X(CreateImage) \
-        X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory)                \
-            X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR)    \
-                X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR)                 \
-                    X(CreateRayTracingPipelinesKHR) X(GetRayTracingShaderGroupHandlesKHR) X(DestroyPipeline)
+#define DEVICE_COMMANDS(X) \
+    X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
+    X(CreateImage) X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory) \
+    X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR) \
+    X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR) \
+    X(CreateRayTracingPipelinesKHR) X(GetRayTracingShaderGroupHandlesKHR) X(DestroyPipeline)
+// clang-format on
 
 #define DECLARE_COMMAND(name) PFN_vk##name name;
 

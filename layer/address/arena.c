@@ -136,9 +136,6 @@ static bool claim_part(size_t index, Range part) {
         madvise((void *)part.start, part.end - part.start, GUARD_REMOVE);
         if (quarantined) mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
     }
-    // Large pages make a replay's first touch of large allocations several times cheaper.
-    if (!settings.capturing && part.end - part.start >= 16 * MIB)
-        madvise((void *)part.start, part.end - part.start, MADV_HUGEPAGE);
     mark(segment, part, true);
     return true;
 }
