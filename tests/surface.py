@@ -5,7 +5,7 @@ import inspect
 import click
 
 import bdatrace
-from bdatrace.cli import _group
+from bdatrace.cli._group import group
 
 from .building import ROOT
 
@@ -34,10 +34,10 @@ def _library():
 
 
 def _command_line():
-    context = click.Context(_group)
-    for name in _group.list_commands(context):
+    context = click.Context(group)
+    for name in group.list_commands(context):
         options = [
-            parameter for parameter in _group.get_command(context, name).params if isinstance(parameter, click.Option)
+            parameter for parameter in group.get_command(context, name).params if isinstance(parameter, click.Option)
         ]
         yield from (f"bdatrace {name} {flag}" for option in options for flag in option.opts)
 

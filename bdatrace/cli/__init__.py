@@ -1,56 +1,35 @@
 """The command line. Each command has a module, and this is the one place where errors become a status."""
 
 import contextlib
-import importlib
 import os
 import sys
 from typing import NoReturn
 
-import click
-
-from .._version import VERSION
 from ..formats.errors import Error
 from ._output import say
 
-_COMMANDS = (
-    *("capture", "replay", "doctor"),
-    *("info", "dump", "buffers", "resolve", "pointers", "check", "diff", "extract", "report"),
-)
 
+def _dispatch() -> int:
+    # Loading click would add a third to a short capture or replay, so their plainest forms go without it.
+    if sys.argv[1:2] == ["capture"]:
+        from . import _capturing
 
-class _LazyGroup(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_COMMANDS)
+        if plain := _capturing.parse_plain(sys.argv[2:]):
+            return _capturing.run_capture(**plain)
+    if sys.argv[1:2] == ["replay"]:
+        from . import _replaying
 
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f".{cmd_name}", __name__).command
-        return command
+        if plain := _replaying.parse_plain(sys.argv[2:]):
+            return _replaying.run_replay(**plain)
+    from ._group import run
 
-    def invoke(self, ctx: click.Context) -> object:
-        # Left to click, both would exit with 1, which here means that something was found.
-        try:
-            return super().invoke(ctx)
-        except BrokenPipeError:
-            return 0
-        except KeyboardInterrupt:
-            return 130
-
-
-@click.group("bdatrace", cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(VERSION, message="%(prog)s %(version)s")
-def _group() -> None:
-    """Capture and replay Vulkan programs with every buffer at its original device address."""
+    return run()
 
 
 def _run() -> int:
     try:
-        return int(_group.main(prog_name="bdatrace", standalone_mode=False) or 0)
-    except click.ClickException as error:
-        error.show()
-        return error.exit_code
-    except click.Abort:
+        return _dispatch()
+    except KeyboardInterrupt:
         return 130
     except Error as error:
         say(f"error: {error}")
@@ -61,7 +40,6 @@ def _run() -> int:
 
 
 def main() -> NoReturn:
-    """A command returns its exit status, or None for 0."""
     status = _run()
     try:
         with contextlib.suppress(BrokenPipeError, AttributeError):

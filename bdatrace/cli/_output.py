@@ -5,11 +5,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
-import click
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
-trace_argument = click.argument("file", type=click.Path(readable=False))
-
 _PROGRESS_DELAY_SECONDS = 0.5
 _PROGRESS_INTERVAL_SECONDS = 0.1
 _CLEAR_LINE = "\r\x1b[K"
@@ -40,7 +35,7 @@ def say(message: str) -> None:
 def print_json(value: object) -> None:
     import json
 
-    click.echo(json.dumps(value, indent=2))
+    print(json.dumps(value, indent=2))
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

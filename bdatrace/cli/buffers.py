@@ -7,7 +7,7 @@ import click
 from ..analysis.objects import Buffer, hexadecimal
 from ._inspect import CALL, inspected, require_call
 from ._lines import json_array, print_lines
-from ._output import json_option, trace_argument
+from ._options import json_option, trace_argument
 from ._table import print_table
 
 _HEADING = ("ID", "NAME", "SIZE", "ADDRESS", "OPAQUE ADDRESS", "MEMORY", "OFFSET", "CREATED", "ENDED", "USAGE")

@@ -8,7 +8,8 @@ from ..analysis.findings import Finding
 from ..analysis.objects import hexadecimal
 from ._inspect import inspected
 from ._lines import print_lines
-from ._output import count, json_option, print_json, printable, trace_argument
+from ._options import json_option, trace_argument
+from ._output import count, print_json, printable
 from ._table import styled
 
 

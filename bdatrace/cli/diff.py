@@ -5,7 +5,8 @@ from dataclasses import asdict
 import click
 
 from ..analysis.diff.comparison import diff
-from ._output import count, json_option, print_json, printable, progress, say
+from ._options import json_option
+from ._output import count, print_json, printable, progress, say
 
 
 @click.command("diff")

@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from .._doctor import examine
-from ._output import json_option, print_json, printable
+from ._options import json_option
+from ._output import print_json, printable
 
 _TRACKING = {
     "kernel": "by the kernel",

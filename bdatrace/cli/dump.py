@@ -15,7 +15,8 @@ from ..formats.errors import UsageError
 from ..formats.scanner import Record
 from ._inspect import inspected
 from ._lines import print_lines
-from ._output import json_option, printable, trace_argument
+from ._options import json_option, trace_argument
+from ._output import printable
 from ._table import styled
 
 

@@ -8,7 +8,8 @@ import click
 from ..analysis.trace import Trace
 from ..formats.errors import UsageError
 from ..replayer.extraction import extract_buffer
-from ._output import count, json_option, print_json, printable, progress, size_text, trace_argument
+from ._options import json_option, trace_argument
+from ._output import count, print_json, printable, progress, size_text
 
 
 def _refuse_existing(path: str, force: bool) -> None:

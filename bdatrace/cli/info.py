@@ -14,7 +14,8 @@ from ..formats.reader import TraceFile
 from ..formats.summary import as_text
 from ._inspect import inspected
 from ._lines import print_lines
-from ._output import json_option, print_json, size_text, trace_argument
+from ._options import json_option, trace_argument
+from ._output import print_json, size_text
 from ._table import table
 
 

@@ -10,7 +10,8 @@ from ..analysis.objects import Buffer
 from ..analysis.pointers import Pointer
 from ._inspect import CALL, inspected, require_call
 from ._lines import json_array, print_lines
-from ._output import count, json_option, printable, say, trace_argument
+from ._options import json_option, trace_argument
+from ._output import count, printable, say
 from ._places import resolution_json
 from ._table import table
 

@@ -4,7 +4,8 @@ import click
 
 from ..analysis.report.page import write_page
 from ._inspect import CALL, inspected, require_call
-from ._output import say, trace_argument
+from ._options import trace_argument
+from ._output import say
 
 
 @click.command("report")

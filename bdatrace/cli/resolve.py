@@ -5,7 +5,8 @@ import click
 from ..analysis.addresses import Location, readings
 from ._inspect import CALL, inspected, require_call
 from ._lines import print_lines
-from ._output import json_option, print_json, printable, say, trace_argument
+from ._options import json_option, trace_argument
+from ._output import print_json, printable, say
 from ._places import resolution_json
 from ._table import table
 

@@ -1,0 +1,81 @@
+"""The work of `bdatrace replay`, which needs no click."""
+
+import contextlib
+from typing import Any
+
+from ..replayer.parent import replay
+from ..replayer.results import ReplayResult
+from ._output import count, print_json, printable, progress, say
+
+
+def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
+    """What click would make of `FILE [--json]`, less the defaults. None leaves any other form to click."""
+    files = [argument for argument in arguments if argument != "--json"]
+    is_plain = len(files) == 1 and not files[0].startswith("-")
+    return {"file": files[0], "as_json": "--json" in arguments} if is_plain else None
+
+
+def _as_json(result: ReplayResult) -> dict[str, Any]:
+    return {
+        "status": result.status,
+        "calls": result.calls,
+        "addresses": result.addresses._asdict(),
+        "contents": {**result.contents._asdict(), "unproven": result.unproven},
+        "problems": [problem._asdict() for problem in result.problems],
+        "warnings": result.warnings,
+        "devices": result.devices,
+        "screenshots": result.screenshots,
+        "address_checks": [
+            check._asdict() | {"recorded": f"{check.recorded:#x}", "replayed": f"{check.replayed:#x}"}
+            for check in result.address_checks
+        ],
+    }
+
+
+def _print_addresses(result: ReplayResult) -> None:
+    from ._table import print_table
+
+    rows = [
+        [
+            str(c.call),
+            str(c.object),
+            c.name or "",
+            f"{c.recorded:#x}",
+            f"{c.replayed:#x}",
+            "same" if c.recorded == c.replayed else "DIFFERS",
+        ]
+        for c in result.address_checks
+    ]
+    print_table(["call", "id", "name", "captured", "replayed", ""], rows)
+
+
+def _print_summary(result: ReplayResult) -> None:
+    where = f" on {' and '.join(result.devices)}" if result.devices else ""
+    print(printable(f"replayed {count(result.calls, 'call')}{where}"))
+    for label, tally in (("addresses", result.addresses), ("contents", result.contents)):
+        print(f"{label}: " + (f"{tally.matched:,} of {tally.checked:,} matched" if tally.checked else "none checked"))
+    if result.unproven:
+        ranges = count(result.unproven, "range")
+        print(f"unproven: {ranges} came from the trace, because either the host or the device may have written there")
+    if result.screenshots:
+        print(f"screenshots: {len(result.screenshots):,} written")
+    if result.ok and not result.addresses.checked and not result.contents.checked:
+        print("nothing was checked, so this replay proves only that the calls ran")
+
+
+def run_replay(file: str, as_json: bool, no_opaque_addresses: bool = False, **options: Any) -> int:
+    with progress("replaying") as show:
+        result = replay(file, opaque_addresses=not no_opaque_addresses, progress=show, **options)
+    for warning in result.warnings:
+        say(f"warning: {warning}")
+    for problem in result.problems:
+        say(f"{'warning' if problem.is_warning else 'error'}: {problem.message}")
+    # The status stands even if nobody reads the output.
+    with contextlib.suppress(BrokenPipeError):
+        if as_json:
+            print_json(_as_json(result))
+        elif result.calls:
+            if result.address_checks:
+                _print_addresses(result)
+            _print_summary(result)
+    return result.status
