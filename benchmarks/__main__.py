@@ -18,6 +18,7 @@ _ROOT = Path(__file__).resolve().parent.parent
 _STEPS = ("alone", "peer capture", "peer replay", "capture", "replay")
 _FALLBACK_STEPS = ("fallback capture", "fallback replay")
 _SCALED_STEPS = ("capture", "replay", "info", "buffers", "check")
+_FEW_ROUNDS = 3
 _USUAL_SIZES = {"calls": 4_000_000, "scatter": 500, "upload": 1024, "buffers": 102_400}
 
 
@@ -67,10 +68,14 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
             program = ["vkcube", "--c", "2000"] if name == "vkcube" else [workload, name]
             # The first run of each fills the file and shader caches.
             bench.run(program, _STEPS, 1)
-            everything[name] = bench.run(program, _STEPS if quick else _STEPS + _FALLBACK_STEPS, rounds)
+            everything[name] = bench.run(program, _STEPS, rounds)
+            if not quick:
+                everything[name] |= bench.run(program, _FALLBACK_STEPS, _FEW_ROUNDS)
             if name in _USUAL_SIZES and not quick:
-                usual[name] = bench.run(program, _SCALED_STEPS, 3)
-                tenfold[name] = bench.run([*program, str(10 * _USUAL_SIZES[name])], _SCALED_STEPS, 1)
+                larger = [*program, str(10 * _USUAL_SIZES[name])]
+                for _ in range(_FEW_ROUNDS):
+                    usual[name] = bench.run(program, _SCALED_STEPS, 1, usual.get(name))
+                    tenfold[name] = bench.run(larger, _SCALED_STEPS, 1, tenfold.get(name))
     compared = {name: results for name, results in everything.items() if name in tables.CEILINGS}
     sections = {
         "machine": _machine(),

@@ -62,9 +62,9 @@ class Bench:
             **{name: ([BDATRACE, name, ours], {}) for name in ("info", "buffers", "check")},
         }
 
-    def run(self, program: Sequence[str], steps: Sequence[str], rounds: int) -> Results:
+    def run(self, program: Sequence[str], steps: Sequence[str], rounds: int, so_far: Results | None = None) -> Results:
         """Takes the steps in turn in each round, so that a slow spell of the machine falls on all alike."""
-        commands, results = self._commands(program), {step: Series() for step in steps}
+        commands, results = self._commands(program), so_far or {step: Series() for step in steps}
         for _ in range(rounds):
             for step in steps:
                 command, variables = commands[step]

@@ -28,6 +28,9 @@ class Sieve:
         self._starts = np.array([start for start, _ in spans], np.uint64)
         self._ends = np.maximum.accumulate(np.array([end for _, end in spans], np.uint64))
         self._lowest, self._highest = int(self._starts[0]), int(self._ends[-1])
+        # The top bytes that all addresses share. Looking for them is much quicker than setting numpy up.
+        varying = ((self._lowest ^ self._highest).bit_length() + 7) // 8
+        self._shared = self._lowest.to_bytes(8, "little")[varying:]
 
     def passes(self, words: Words) -> NDArray[np.bool_]:
         before = np.searchsorted(self._starts, words, "right") - 1
@@ -36,7 +39,7 @@ class Sieve:
     def find(self, data: bytes | bytearray) -> list[tuple[int, int]]:
         """Each one's offset and value. A uvec2 need only be aligned to four bytes."""
         count = len(data) // 4 - 1
-        if count < 1:
+        if count < 1 or self._shared not in data:
             return []
         words: Words = np.ndarray((count,), "<u8", data, strides=(4,))
         rough = np.flatnonzero((words >= np.uint64(self._lowest)) & (words < np.uint64(self._highest)))
@@ -125,7 +128,10 @@ class Contents:
             old = pages.pop(number, b"")
             new = old[:within].ljust(within, b"\0") + piece + old[within + len(piece) :]
             self._kept -= _cost(old)
-            if _ZEROS.startswith(new) or not self._may_keep(new, planes is self._data):
+            # Of a page that was not kept, only the new piece can hold an address.
+            if _ZEROS.startswith(new) or not self._may_keep(
+                new if old else new[max(within // 4 - 1, 0) * 4 :], planes is self._data
+            ):
                 new = b""
             else:
                 pages[number] = new

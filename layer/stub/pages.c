@@ -4,6 +4,7 @@
 #include "tracker.h"
 
 #define BLOCK 64
+#define SPARSE_BLOCKS 16
 
 // Where the kernel tells which pages were written, copies only sharpen the record. So they are rationed, and the
 // pages that need them most may have the most.
@@ -27,11 +28,6 @@ static const uint8_t *previous_contents(const Memory *memory, uint64_t page) {
     return memory->flags[page] & PAGE_UNKNOWN ? NULL : memory->copies[page] ?: ZEROS;
 }
 
-bool page_has_changed(const Memory *memory, uint64_t page) {
-    const uint8_t *before = previous_contents(memory, page);
-    return !before || memcmp(before, memory->host + page * PAGE, page_size(memory, page));
-}
-
 // A bit for each block that differs.
 static uint64_t differing_blocks(const uint8_t *before, const uint8_t *after, size_t size) {
     typedef uint64_t Pair __attribute__((vector_size(16), aligned(1)));
@@ -46,10 +42,24 @@ static uint64_t differing_blocks(const uint8_t *before, const uint8_t *after, si
                                                                                : blocks;
 }
 
-// `occupied` matters only for a page that has no copy yet.
+bool page_has_changed(const Memory *memory, uint64_t page) {
+    const uint8_t *before = previous_contents(memory, page), *now = memory->host + page * PAGE;
+    uint64_t occupied = memory->occupied[page];
+    if (!before) return true;
+    if (!memory->copies[page] || page_size(memory, page) < PAGE || __builtin_popcountll(occupied) > SPARSE_BLOCKS)
+        return memcmp(before, now, page_size(memory, page));
+    // Comparing is bound by the memory read, and most of this copy is known to be zeros.
+    if (differing_blocks(ZEROS, now, PAGE) != occupied) return true;
+    for (; occupied; occupied &= occupied - 1)
+        if (memcmp(before + BLOCK * __builtin_ctzll(occupied), now + BLOCK * __builtin_ctzll(occupied), BLOCK))
+            return true;
+    return false;
+}
+
 static void remember(Memory *memory, uint64_t page, const uint8_t *contents, uint64_t occupied, uint64_t ration) {
     size_t size = page_size(memory, page);
-    bool needs_copy = memory->copies[page] || (memory->occupied[page] = occupied);
+    bool needs_copy = memory->copies[page] || occupied;
+    memory->occupied[page] = occupied;
     if (needs_copy && !memory->copies[page] && (!memory->device_view || copied_bytes < ration) &&
         (memory->copies[page] = malloc(size)))
         copied_bytes += size;
@@ -97,6 +107,10 @@ static void flush_write(Chunk *chunk) {
 static void add_write(Chunk *chunk, Range bytes) {
     if (bytes.start != chunk->unrecorded.end) flush_write(chunk), chunk->unrecorded.start = bytes.start;
     chunk->unrecorded.end = bytes.end;
+}
+
+static uint64_t with_gaps_filled(uint64_t blocks) {
+    return blocks ? UINT64_MAX >> __builtin_clzll(blocks) & UINT64_MAX << __builtin_ctzll(blocks) : 0;
 }
 
 static void write_blocks(Chunk *chunk, Range page, uint64_t blocks) {
@@ -164,9 +178,10 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
     uint8_t flags = memory->flags[page];
     bool is_writable = !is_empty(first_inside(&memory->writable, bytes));
     const uint8_t *contents = chunk->snapshot + bytes.start, *copy = memory->copies[page];
-    // Against the copy these are the blocks that changed, and against zeros, those that are occupied.
-    uint64_t blocks = differing_blocks(copy ?: ZEROS, contents, bytes.end - bytes.start);
-    uint64_t may_have_changed = copy ? blocks : blocks | memory->occupied[page], ration = host_ration;
+    uint64_t occupied = differing_blocks(ZEROS, contents, bytes.end - bytes.start), ration = host_ration;
+    uint64_t may_have_changed = copy ? differing_blocks(copy, contents, bytes.end - bytes.start) : occupied;
+    // A page that fills up bit by bit must not take more and more records.
+    if (!before) may_have_changed = with_gaps_filled(occupied | memory->occupied[page]);
     if (!(flags & PAGE_BY_HOST)) {
         bool is_of_interest = flags & PAGE_HOST_EVER || !is_empty(first_outside(&memory->unprovable, bytes));
         ration = is_of_interest ? COPIES_FOR_DEVICE_WRITES : 0;
@@ -183,7 +198,7 @@ static void record_page(Chunk *chunk, uint64_t page, uint64_t host_ration) {
     } else {
         write_blocks(chunk, bytes, may_have_changed);
     }
-    remember(memory, page, contents, blocks, ration);
+    remember(memory, page, contents, occupied, ration);
     memory->flags[page] =
         (memory->flags[page] & ~(PAGE_BY_HOST | PAGE_BY_DEVICE)) | (flags & PAGE_BY_HOST ? PAGE_HOST_EVER : 0);
 }

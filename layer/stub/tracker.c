@@ -8,6 +8,7 @@
 // A comparison cannot see a write that the device failed to make, so small mappings get a digest regardless.
 #define SMALL_MAPPING_PAGES 16
 #define SMALL_MAPPINGS_CHECKED 64
+#define CACHE_LINE 64
 
 #define WRITABLE_USAGE                                                                                               \
     (VK_BUFFER_USAGE_TRANSFER_DST_BIT | VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT |                                   \
@@ -100,6 +101,8 @@ static bool find_by_kernel(Memory *memory, bool by_device, Ranges *written) {
 
 static void find_by_comparing(Memory *memory, bool by_host, bool by_device, Ranges *written) {
     for (uint64_t page = memory->window.start; page < memory->window.end; page++) {
+        // The processor does not read ahead across pages by itself.
+        for (size_t at = 0; at < PAGE; at += CACHE_LINE) __builtin_prefetch(memory->host + (page + 2) * PAGE + at);
         if (!page_has_changed(memory, page)) continue;
         // What a page held before its first mapping must be recorded too, and so counts as the host's.
         bool is_first_sight = !memory->began_as_zeros && !(memory->flags[page] & PAGE_SEEN);

@@ -55,7 +55,7 @@ struct Memory {
     Range window;         // the pages that the application has mapped
     Range to_check;       // spans the pages that are unchecked or pasted
     uint8_t *flags, **copies;
-    uint64_t *occupied;  // of a page without a copy: a bit for each 64 bytes that are not all zeros
+    uint64_t *occupied;  // of each page: a bit for each 64 bytes that are not all zeros
     Ranges writable;     // bytes that the device may ever have been able to write
     Ranges unprovable;   // bytes whose value a faithful replay need not repeat
     Object *buffers;
