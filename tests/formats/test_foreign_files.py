@@ -5,7 +5,7 @@ import os
 import pytest
 import zstandard
 
-from bdatrace.cli import _COMMANDS
+from bdatrace.cli._group import _COMMANDS
 
 from ..support import cli, frame, run, workload
 from .crafting import packed
