@@ -222,7 +222,7 @@ static void observe(Call *call) {
     pass_and_record(call);
     if (call->result != (call->command == CMD_vkGetEventStatus ? VK_EVENT_SET : VK_SUCCESS)) return;
     LOCK();
-    if (learn(call)) synchronize(call);
+    if (learn(call) && is_traced(call->dispatcher)) tracker_synchronize_writable(TRACKER);
     UNLOCK();
 }
 

@@ -167,6 +167,11 @@ void tracker_synchronize(Tracker *tracker) {
     for (size_t i = 0; i < tracker->mapped.count; i++) synchronize(tracker->mapped.items[i], false);
 }
 
+void tracker_synchronize_writable(Tracker *tracker) {
+    for (size_t i = 0; i < tracker->mapped.count; i++)
+        if (tracker->mapped.items[i]->writable.count) synchronize(tracker->mapped.items[i], false);
+}
+
 // The device may have written before there was a watch. Only pages that exist can be among them.
 static void flag_existing_pages(Memory *memory, uint64_t page_count) {
     bool is_known = !mincore(memory->device_view, memory->size, memory->flags);

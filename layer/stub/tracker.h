@@ -73,6 +73,8 @@ bool tracker_uses_kernel(const Tracker *tracker);
 bool tracker_is_busy(const Tracker *tracker);
 // Brings the trace up to date with every mapping.
 void tracker_synchronize(Tracker *tracker);
+// The same for those that the device may write, which is enough when work has finished and none is being released.
+void tracker_synchronize_writable(Tracker *tracker);
 Memory *track_memory(Tracker *tracker, Object *object, uint64_t size);
 void track_binding(Object *buffer, Memory *memory, uint64_t offset);
 bool device_may_write(const Object *buffer);
