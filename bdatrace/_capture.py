@@ -15,10 +15,12 @@ def capture(
     force: bool = False,
     working_dir: StrPath | None = None,
     env: Mapping[str, str] | None = None,
+    exact_mappings: bool = False,
 ) -> CaptureResult:
     """Run `command` and record it into `output`, which by default is named after the program.
 
     The program shares the caller's standard streams. `env` replaces its environment, as in `subprocess`.
+    `exact_mappings` copies all that the device may have written after each wait, and nothing on touch.
     Raises UsageError, before anything starts, if the output cannot be written or the program cannot be run.
     """
-    return Session().run(command, output, force, working_dir, os.environ if env is None else env)
+    return Session().run(command, output, force, working_dir, os.environ if env is None else env, exact_mappings)

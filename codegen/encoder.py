@@ -127,7 +127,7 @@ def _entry_point(command: Command) -> str:
     if command.in_command_buffer:
         record = (
             f"record_command(CMD_{command.name}, CMD_{command.canonical}, &arguments, {len(command.fields)}, "
-            f"encode_{command.canonical}, {int(command.writes_memory)})"
+            f"encode_{command.canonical}, {command.reach})"
         )
         call = f"((PFN_{command.name}){record})({names});"
     else:

@@ -61,7 +61,8 @@ class Command:
     parameters: str
     extensions: list[str]
     on_device: bool
-    writes_memory: bool
+    reach: str
+    """What it may write, if it goes into a command buffer: a C expression."""
 
     @property
     def in_command_buffer(self) -> bool:
@@ -132,11 +133,12 @@ class Api:
         fields = [self._field(canonical, parameter, command.params, None) for parameter in command.params]
         if canonical.startswith(("vkDestroy", "vkFree")):
             [field for field in fields if field.kind == "handle"][-1].destroyed = True
-        writes = bool({"action", "indirection"} & set(command.tasks)) or "TransformFeedback" in canonical
+        usual_reach = "REACHES_ANYTHING" if {"action", "indirection"} & set(command.tasks) else "REACHES_NOTHING"
+        listed = (reach for pattern, reach in overrides.REACHES.items() if re.fullmatch(pattern, canonical))
         on_device = fields[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer")
         return Command(
             command.name, canonical, fields, command.returnType, parameter_list(command),
-            command.extensions, on_device, writes,
+            command.extensions, on_device, next(listed, usual_reach),
         )  # fmt: skip
 
     def _kind(self, type_name: str) -> Kind:

@@ -132,6 +132,21 @@ HIDDEN_EXTENSIONS = {
     "VK_.*_video_.*": "codec parameters are defined outside the registry",
 }
 
+# What a command in a command buffer may write, as layer/stub/effects.h names it. The first pattern that matches counts.
+# Any other command that the registry calls an action may write anything that shaders can.
+REACHES = {
+    "vkCmd(CopyBuffer|CopyImageToBuffer|WaitEvents)2?|vkCmd(Fill|Update)Buffer|vkCmdWriteBufferMarker2?AMD"
+    "|vkCmdCopyQueryPoolResults|vkCmdExecuteCommands": "REACHES_LISTED",
+    "vkCmdBuildAccelerationStructures(Indirect)?KHR|vkCmdCopyAccelerationStructureToMemoryKHR": (
+        "REACHES_LISTED | REACHES_ANYTHING"
+    ),
+    "vkCmd(CopyBufferTo|Copy|Blit|Resolve|ClearColor|ClearDepthStencil)Image2?|vkCmdClearAttachments"
+    "|vkCmd(BeginRenderPass|NextSubpass|EndRenderPass)2?|vkCmd(Begin|End)Rendering(2KHR)?": "REACHES_IMAGES",
+    "vkCmd(Begin|End)(Query.*|ConditionalRenderingEXT)|vkCmdResetQueryPool|vkCmdWriteTimestamp2?"
+    "|vkCmdWriteAccelerationStructuresPropertiesKHR": "REACHES_NOTHING",
+    "vkCmd.*TransformFeedback.*": "REACHES_ANYTHING",
+}
+
 # Commands that the loader answers, or that are not the application's work.
 NOT_RECORDED = {
     "vkGetInstanceProcAddr",
@@ -151,5 +166,5 @@ NOT_REPLAYED = (
     "vk(Create|Destroy)Debug.*|vkSubmitDebugUtilsMessageEXT|vkDebugReportMessageEXT|vk.*Surface.*|vk.*Display.*"
     "|vkGetDeviceGroupPresent.*|vkGetMemory(Fd|HostPointer).*|vkGetCalibratedTimestampsKHR|vk.*DeferredOperation.*"
     "|vkGet.*OpaqueCaptureAddress|vkGetRayTracingCaptureReplay.*|vkGetDeviceFault.*|vkAntiLag.*|vk(Map|Unmap)Memory2?"
-    "|vkGet(PipelineCache|ValidationCache|ShaderBinary)Data.*|vkGetShaderInfoAMD"
+    "|vkGet(PipelineCache|ValidationCache|ShaderBinary)Data.*|vkGetShaderInfoAMD|vk(Flush|Invalidate)MappedMemoryRanges"
 )

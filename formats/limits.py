@@ -1,6 +1,6 @@
 """What a reader accepts. native/basics.h has the limits that are enforced in C."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 FRAME_LIMIT = 128 << 20
 BLOCKS_PER_FRAME_LIMIT = 1 << 16

@@ -32,6 +32,7 @@ class TraceFile:
         except TraceError:
             self.close()
             raise
+        self.version: int = self.header["version"]
         self.on_progress: Callable[[int, int], None] | None = None
         """Called with the bytes read so far and the file's size."""
 

@@ -10,11 +10,13 @@ BUFFER_CREATE_CAPTURE_REPLAY = 0x10
 MEMORY_ALLOCATE_DEVICE_ADDRESS = 0x2
 MEMORY_ALLOCATE_CAPTURE_REPLAY = 0x4
 ACCELERATION_STRUCTURE_CREATE_CAPTURE_REPLAY = 0x1
+PIPELINE_CREATE_LIBRARY = 0x800
 PIPELINE_CREATE_GROUP_HANDLE_CAPTURE_REPLAY = 0x80000
 
 ADDRESSES = "bufferDeviceAddressCaptureReplay"
 STRUCTURES = "accelerationStructureCaptureReplay"
 GROUP_HANDLES = "rayTracingPipelineShaderGroupHandleCaptureReplay"
+LIBRARY_HANDLES = "pipelineLibraryGroupHandles"
 
 
 def _enable_beside(request: Request, struct: str, used: str, feature: str) -> None:
@@ -41,6 +43,8 @@ def create_device(request: Request) -> None:
         request.enabled.add(ADDRESSES)
         _enable_beside(request, structures, "accelerationStructure", STRUCTURES)
         _enable_beside(request, "VkPhysicalDeviceRayTracingPipelineFeaturesKHR", "rayTracingPipeline", GROUP_HANDLES)
+        if request.has_bits("VkPhysicalDevicePipelineLibraryGroupHandlesFeaturesKHR", LIBRARY_HANDLES, 1):
+            request.enabled.add(LIBRARY_HANDLES)
     else:
         request.warning = (
             f"neither the driver nor the address layer provides {ADDRESSES} on this device, so a replay "
@@ -80,9 +84,16 @@ def create_acceleration_structure(request: Request) -> None:
 
 
 def create_ray_tracing_pipeline(request: Request) -> None:
-    if GROUP_HANDLES in request.enabled:
-        flags = "VkPipelineCreateFlags2CreateInfo" if request.has("VkPipelineCreateFlags2CreateInfo") else request.root
-        request.set_bits(flags, "flags", PIPELINE_CREATE_GROUP_HANDLE_CAPTURE_REPLAY)
+    if GROUP_HANDLES not in request.enabled:
+        request.warning = (
+            f"this driver traces rays but cannot repeat shader group handles (it lacks {GROUP_HANDLES}), so a replay "
+            "will stop if they come out differently"
+        )
+        return
+    flags = "VkPipelineCreateFlags2CreateInfo" if request.has("VkPipelineCreateFlags2CreateInfo") else request.root
+    request.set_bits(flags, "flags", PIPELINE_CREATE_GROUP_HANDLE_CAPTURE_REPLAY)
+    # Without that feature, a library's groups have handles only in the pipelines that link it.
+    if LIBRARY_HANDLES in request.enabled or not request.has_bits(flags, "flags", PIPELINE_CREATE_LIBRARY):
         request.record_opaque_address()
 
 

@@ -13,7 +13,7 @@ class Request:
     def __init__(self, root: str, structs: Structs, offered: Structs, enabled: set[str]) -> None:
         self.root = root
         self.enabled = enabled
-        """The capture-replay features that are on for the device."""
+        """The features that are on for the device, of those that the rules depend on."""
         self.warning: str | None = None
         self.readings: list[tuple[str, str, int, int | None]] = []
         self.changes: list[tuple[str, str, int]] = []

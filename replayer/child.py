@@ -32,7 +32,7 @@ def _play(reporter: Reporter, status: memoryview) -> None:
         except TraceError as error:
             raise Ended("unreadable", text=str(error)) from None
     native.watch_process()
-    Player(job, reporter, status).play(trace)
+    Player(job, reporter, status, trace).play()
 
 
 def main() -> NoReturn:

@@ -11,6 +11,10 @@ _VERSION_1_1 = 1 << 22 | 1 << 12
 _HOST_VISIBLE, _DEVICE_LOCAL = lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, lib.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
 # Replay flushes and invalidates for itself, and the other properties are hints.
 _ESSENTIAL_PROPERTIES = _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_PROTECTED_BIT
+_IMPORT_CHOICES = (
+    _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_HOST_COHERENT_BIT | lib.VK_MEMORY_PROPERTY_HOST_CACHED_BIT,
+    _HOST_VISIBLE,
+)
 # Layers offer these, or they concern only the window.
 _DISPENSABLE_EXTENSIONS = {
     "VK_EXT_debug_marker", "VK_EXT_tooling_info", "VK_EXT_validation_cache", "VK_EXT_hdr_metadata",
@@ -47,13 +51,24 @@ class Device:
     def any_queue(self) -> Any:
         return ffi.cast("VkQueue", next(iter(self.queue_families)))
 
-    def memory_type_for(self, recorded_index: int) -> int:
-        """The same type if it is alike, or else the nearest."""
+    def recorded_properties(self, recorded_index: int) -> int:
         if recorded_index >= len(self._recorded_types):
             raise Ended(
                 "no-device", text=f"missing: memory type {recorded_index}, which the captured device lacked too"
             )
-        wanted = self._recorded_types[recorded_index]
+        return self._recorded_types[recorded_index]
+
+    def type_used_for_import(self, recorded_index: int) -> int:
+        """Of the captured device's types. The stub needs one that it can map, and chooses in the same way."""
+        if self.recorded_properties(recorded_index) & _HOST_VISIBLE:
+            return recorded_index
+        types = list(enumerate(self._recorded_types))
+        suitable = (index for wanted in _IMPORT_CHOICES for index, flags in types if flags & wanted == wanted)
+        return next(suitable, recorded_index)
+
+    def memory_type_for(self, recorded_index: int) -> int:
+        """The same type if it is alike, or else the nearest."""
+        wanted = self.recorded_properties(recorded_index)
         essential = wanted & _ESSENTIAL_PROPERTIES
         candidates = [index for index, flags in enumerate(self.memory_types) if flags & essential == essential]
         if not candidates:
@@ -157,7 +172,8 @@ class Devices:
         apply_changes(alone, changes)
         return not self._missing_features(physical, alone)
 
-    def create_device(self, arguments: Any, changes: list[Change]) -> int:
+    def create_device(self, handoff: native.Handoff, changes: list[Change]) -> int:
+        arguments = handoff.arguments
         info = ffi.cast("VkDeviceCreateInfo *", arguments[1])
         facts = self.recorded[number(arguments[0])]
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT)
@@ -168,6 +184,8 @@ class Devices:
         name = text(properties.deviceName)
         is_same = (name, properties.driverVersion) == (facts.get("name"), facts.get("driver_version"))
         self._reporter.send("device", name=name, captured_on=str(facts.get("name")), is_same=is_same)
+        handoff.words[native.ATOM_SIZE] = properties.limits.nonCoherentAtomSize
+        handoff.words[native.IS_CAPTURED_DEVICE] = is_same
         if has_feature := self._offers(physical, changes):
             apply_changes(info, changes)
         else:

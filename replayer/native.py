@@ -11,6 +11,7 @@ PROBLEM_KINDS = ("address", "group-handles", "contents", "result", "no-command")
 
 # The words of the handoff.
 HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
+ATOM_SIZE, IS_CAPTURED_DEVICE = range(10, 12)
 
 _library = load_library("executor", {})
 
@@ -28,17 +29,26 @@ feed = _function("feed", "void (*)(char *, size_t)")
 run = _function("run", "int (*)(int64_t)")
 drain = _function("drain", "int (*)(void)")
 find = _function("find", "_Bool (*)(uint64_t, void **)")
+mapped_bytes = _function("mapped_bytes", "char *(*)(uint64_t, uint64_t, uint64_t)")
 
 # These concern the call that Python has been handed.
 invoke = _function("invoke", "int64_t (*)(void)")
 stand_in = _function("stand_in", "void (*)(void)")
+present = _function("present", "int (*)(void *)")
+acquire = _function("acquire", "int (*)(void *)")
 output_id = _function("output_id", "uint64_t (*)(void *)")
 command_name = _function("command_name", "char *(*)(void)")
 instance = _function("instance", "void *(*)(void)")
 chain_find = _function("chain_find", "void *(*)(void *, int)")
 chain_remove = _function("chain_remove", "void (*)(void *, int)")
+is_shared_with_others = _function("is_shared_with_others", "_Bool (*)(void *)")
 set_bits = _function("set_bits", "_Bool (*)(void *, char *, char *, uint64_t)")
 missing_features = _function("missing_features", "char *(*)(void *, void *, void *, char *)")
+
+
+def new_point() -> Any:
+    """Room for a Point of layer/work/order.h, which names no place until `present` fills it."""
+    return ffi.new("uint64_t[3]")
 
 
 class Handoff:

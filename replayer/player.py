@@ -1,5 +1,6 @@
 """Feeds a trace to the executor, and takes the calls and records that it stops at."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -19,14 +20,16 @@ _MOST_REPORTS = 100
 
 
 class Player:
-    def __init__(self, job: Job, reporter: Reporter, status: memoryview) -> None:
+    def __init__(self, job: Job, reporter: Reporter, status: memoryview, trace: TraceFile) -> None:
+        self._trace = trace
         self._job, self._reporter, self._status = job, reporter, status
         self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses, job.stop_after)
         self._devices = devices = Devices(job, reporter)
-        self._recreator = recreator = Recreator(job, reporter, handoff, devices)
+        self._recreator = recreator = Recreator(job, reporter, handoff, devices, trace.version)
         self._windows = windows = Windows(job, reporter, handoff, devices)
         self._is_complete = False
-        self._reported: set[tuple[str, int]] = set()
+        self._mismatched_objects: set[int] = set()
+        self._reports_by_kind: Counter[str] = Counter()
         handlers: dict[str, Callable[[], int]] = {
             "vkCreateInstance": lambda: devices.create_instance(handoff.arguments),
             "vkCreateDevice": recreator.create_device,
@@ -47,7 +50,8 @@ class Player:
         for buffer in job.ignored_buffers:
             native.ignore_buffer(buffer)
 
-    def play(self, trace: TraceFile) -> None:
+    def play(self) -> None:
+        trace = self._trace
         trace.on_progress = lambda done, _: self._status.__setitem__(_BYTES_READ, done)
         try:
             for piece in trace.pieces(self._handoff.data):
@@ -89,16 +93,15 @@ class Player:
                 self._devices.recorded[physical] = facts
             case ["note", "call-too-large", note]:
                 raise Ended("incomplete-trace", text=as_text(note))
-            case ["note", _, note] if self._is_news("note", len(self._reported)):
+            case ["note", _, note] if self._may_report("note"):
                 self._reporter.send("warning", text=f"at capture, {as_text(note)}")
             case ["index_at", _]:
                 self._is_complete = True
 
-    def _is_news(self, kind: str, key: int) -> bool:
-        if (kind, key) in self._reported or sum(seen == kind for seen, _ in self._reported) >= _MOST_REPORTS:
-            return False
-        self._reported.add((kind, key))
-        return True
+    def _may_report(self, kind: str) -> bool:
+        """Counts a report of this kind, and says whether there is still room for it."""
+        self._reports_by_kind[kind] += 1
+        return self._reports_by_kind[kind] <= _MOST_REPORTS
 
     def _take_problem(self) -> None:
         kind = native.PROBLEM_KINDS[self._handoff.words[native.PROBLEM_KIND]]
@@ -107,10 +110,11 @@ class Player:
         if kind == "address" and self._job.lists_addresses:
             self._reporter.send("address-check", object=object_id, recorded=recorded, found=found)
         if kind == "contents":
-            if self._is_news(kind, object_id):
+            if object_id not in self._mismatched_objects and self._may_report(kind):
+                self._mismatched_objects.add(object_id)
                 self._reporter.send(kind, object=object_id, offset=recorded, size=found)
         elif kind == "result" and found >= 0:
-            if self._is_news(kind, len(self._reported)):
+            if self._may_report(kind):
                 self._reporter.send(kind, recorded=recorded, found=found)
         elif kind != "address" or recorded != found:
             # Going on would submit work that holds a wrong address, or uses what was not made.
@@ -118,6 +122,11 @@ class Player:
 
     def _extract(self, memory: int, offset: int, size: int) -> None:
         handles = ffi.new("void *[2]")
-        if self._status[STATUS_FIELDS.index("calls")] == self._job.stop_after and native.find(memory, handles):
-            with open(SHARED_FD, "ab", closefd=False) as file:
+        if self._status[STATUS_FIELDS.index("calls")] != self._job.stop_after or not native.find(memory, handles):
+            return
+        with open(SHARED_FD, "ab", closefd=False) as file:
+            if mapped := native.mapped_bytes(memory, offset, size):
+                # The kernel cannot write from every driver's mapping.
+                file.write(bytes(ffi.buffer(mapped, size)))
+            else:
                 file.write(readback.read_memory(self._devices[handles[1]], handles[0], offset, size))

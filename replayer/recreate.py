@@ -5,13 +5,17 @@ from typing import Any
 
 from . import native
 from .binding import NULL, ffi, lib, number, struct
-from .devices import Change, Devices, apply_changes
+from .devices import Change, Device, Devices, apply_changes
 from .native import ARGUMENTS, ID, MEMORY_FLAGS, Handoff
 from .protocol import Ended, Job, Reporter
 
 _REFUSED = lib.VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS
 _BUFFER_INFO = ffi.typeof("VkBufferCreateInfo *")
-_IMPORTS = (lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT, lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR)
+# ANV answers a taken address with this.
+_OUT_OF_MEMORY = lib.VK_ERROR_OUT_OF_DEVICE_MEMORY
+_HOST_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT
+_FD_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR
+_DEDICATED = lib.VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO
 
 
 class Treatment:
@@ -28,7 +32,8 @@ _UNTREATED = (Treatment([]), 0)
 
 
 class Recreator:
-    def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices) -> None:
+    def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices, version: int) -> None:
+        self._version = version
         self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
         self._pending: dict[int, tuple[Treatment, int]] = {}
         self._group_handles: dict[int, bytes] = {}
@@ -53,7 +58,7 @@ class Recreator:
 
     def create_device(self) -> int:
         treatment, _ = self._pending.pop(self._handoff.words[ID], _UNTREATED)
-        return self._devices.create_device(self._handoff.arguments, treatment.changes)
+        return self._devices.create_device(self._handoff, treatment.changes)
 
     def create_buffer(self) -> int:
         handoff = self._handoff
@@ -72,9 +77,20 @@ class Recreator:
         if address:
             opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = chain, address, opaque
         result: int = lib.vkCreateBuffer(device, info, NULL, arguments[3])
+        if result == _OUT_OF_MEMORY and address:
+            info.pNext = chain
+            result = _REFUSED if lib.vkCreateBuffer(device, info, NULL, arguments[3]) >= 0 else result
         if result == _REFUSED:
             raise Ended("refused", object=handoff.words[ID], noun="buffer", size=info.size, opaque_address=address)
         return result
+
+    def _needs_alias(self, info: Any, device: Device) -> bool:
+        """Whether it is dedicated to a buffer, and yet has to be cleared or read through another, as at capture."""
+        dedicated = ffi.cast("VkMemoryDedicatedAllocateInfo *", native.chain_find(info, _DEDICATED))
+        if not dedicated or not dedicated.buffer or (self._version == 1 and not self._job.extraction):
+            return False
+        is_mappable = device.recorded_properties(info.memoryTypeIndex) & lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT
+        return not is_mappable and not native.is_shared_with_others(info)
 
     def allocate_memory(self) -> int:
         arguments, memory_id = self._handoff.arguments, self._handoff.words[ID]
@@ -82,15 +98,27 @@ class Recreator:
         treatment, address = self._take(memory_id, device.handle)
         apply_changes(info, treatment.changes)
         # An import cannot ask for an address, so it is replayed as an ordinary allocation that does.
-        is_import = any(native.chain_find(info, structure_type) for structure_type in _IMPORTS)
+        is_import = bool(native.chain_find(info, _FD_IMPORT))
+        if host_import := native.chain_find(info, _HOST_IMPORT):
+            # Since version 2, capture does the same.
+            is_import = self._version == 1
+            if ffi.cast("VkImportMemoryHostPointerInfoEXT *", host_import).handleType:
+                info.memoryTypeIndex = device.type_used_for_import(info.memoryTypeIndex)
+        if self._needs_alias(info, device):
+            native.chain_remove(info, _DEDICATED)
         opaque = self._memory_address
-        for structure_type in (*_IMPORTS, opaque.sType):
+        for structure_type in (_HOST_IMPORT, _FD_IMPORT, opaque.sType):
             native.chain_remove(info, structure_type)
         info.memoryTypeIndex = device.memory_type_for(info.memoryTypeIndex)
         self._handoff.words[MEMORY_FLAGS] = device.memory_types[info.memoryTypeIndex]
         if address:
             opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = info.pNext, address, opaque
         result: int = lib.vkAllocateMemory(device.handle, info, NULL, arguments[3])
+        if result == _OUT_OF_MEMORY and address:
+            info.pNext = opaque.pNext
+            if lib.vkAllocateMemory(device.handle, info, NULL, arguments[3]) >= 0:
+                lib.vkFreeMemory(device.handle, ffi.cast("VkDeviceMemory *", arguments[3])[0], NULL)
+                result = _REFUSED
         if result != _REFUSED:
             return result
         details = {"object": memory_id, "noun": "memory", "size": info.allocationSize, "opaque_address": address}

@@ -15,6 +15,8 @@ class Swapchain:
         self.device = device
         self.images: list[Any] = []
         self.allocations: list[Any] = []
+        self.last_presents: dict[int, Any] = {}
+        """By the image's index."""
         is_mutable = info.flags & lib.VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR
         families = [info.pQueueFamilyIndices[i] for i in range(info.queueFamilyIndexCount) if info.pQueueFamilyIndices]
         self._families = ffi.new("uint32_t[]", families)
@@ -55,8 +57,6 @@ class Windows:
         self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
         self._swapchains: dict[int, Swapchain] = {}
         self.frames = 0
-        self._signal = struct("VkSubmitInfo", "SUBMIT_INFO", pSignalSemaphores=NULL)
-        self._wait = struct("VkSubmitInfo", "SUBMIT_INFO")
 
     def create_swapchain(self) -> int:
         arguments = self._handoff.arguments
@@ -80,39 +80,33 @@ class Windows:
         native.stand_in()
         return 0
 
-    def _acquire(self, device: Any, semaphore: Any, fence: Any) -> int:
+    def _acquire(self, swapchain: Any, image_index: Any) -> int:
         # The application got the recorded image, and only has to hear that it is ready.
         if self._handoff.signed[native.RECORDED_RESULT] in (lib.VK_SUCCESS, lib.VK_SUBOPTIMAL_KHR):
-            semaphores = self._signal.pSignalSemaphores = ffi.new("VkSemaphore *", semaphore)
-            self._signal.signalSemaphoreCount = bool(semaphores[0])
-            check(lib.vkQueueSubmit(self._devices[device].any_queue, 1, self._signal, fence), "vkQueueSubmit")
+            last_present = self._swapchains[number(swapchain)].last_presents.get(ffi.cast("uint32_t *", image_index)[0])
+            check(native.acquire(last_present or native.new_point()), "vkWaitForFences")
         native.stand_in()
         return 0
 
     def acquire(self) -> int:
         arguments = self._handoff.arguments
-        return self._acquire(arguments[0], arguments[3], arguments[4])
+        return self._acquire(arguments[1], arguments[5])
 
     def acquire2(self) -> int:
         arguments = self._handoff.arguments
-        info = ffi.cast("VkAcquireNextImageInfoKHR *", arguments[1])
-        return self._acquire(arguments[0], info.semaphore, info.fence)
+        return self._acquire(ffi.cast("VkAcquireNextImageInfoKHR *", arguments[1]).swapchain, arguments[2])
 
     def present(self) -> int:
         queue, info = self._handoff.arguments[0], ffi.cast("VkPresentInfoKHR *", self._handoff.arguments[1])
         self.frames += 1
-        if count := info.waitSemaphoreCount:
-            stages = ffi.new("VkPipelineStageFlags[]", [lib.VK_PIPELINE_STAGE_ALL_COMMANDS_BIT] * count)
-            wait = self._wait
-            wait.waitSemaphoreCount, wait.pWaitSemaphores, wait.pWaitDstStageMask = count, info.pWaitSemaphores, stages
-            check(lib.vkQueueSubmit(queue, 1, wait, NULL), "vkQueueSubmit")
-        if any(first <= self.frames <= last for first, last in self._job.screenshots):
-            for index in range(info.swapchainCount):
-                self._shoot(queue, self._swapchains[number(info.pSwapchains[index])], info.pImageIndices[index], index)
-        if chained := native.chain_find(info, lib.VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_EXT):
-            fences = ffi.cast("VkSwapchainPresentFenceInfoEXT *", chained)
-            for index in range(fences.swapchainCount if fences.pFences else 0):
-                check(lib.vkQueueSubmit(queue, 0, NULL, fences.pFences[index]), "vkQueueSubmit")
+        presented = native.new_point()
+        check(native.present(presented), "vkQueueSubmit")
+        is_wanted = any(first <= self.frames <= last for first, last in self._job.screenshots)
+        for window in range(info.swapchainCount):
+            swapchain = self._swapchains[number(info.pSwapchains[window])]
+            swapchain.last_presents[info.pImageIndices[window]] = presented
+            if is_wanted:
+                self._shoot(queue, swapchain, info.pImageIndices[window], window)
         native.stand_in()
         return 0
 

@@ -74,6 +74,7 @@ class Session:
         force: bool,
         working_dir: StrPath | None,
         environment: Mapping[str, str],
+        exact_mappings: bool = False,
     ) -> CaptureResult:
         if isinstance(command, str) or not command:
             raise UsageError("the command must be a list: the program, then its arguments")
@@ -83,6 +84,8 @@ class Session:
         outputs = Outputs(default_output(arguments[0]) if output is None else os.fspath(output), force)
         with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
             environment = with_layers(environment, capturing=True) | {"BDATRACE_RECORDER": listener.path}
+            if exact_mappings:
+                environment["BDATRACE_EXACT_MAPPINGS"] = "1"
             self._program = program = _start(arguments, working_dir, environment)
             for number in self._early_signals:
                 self.send_signal(number)

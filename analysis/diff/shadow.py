@@ -56,7 +56,7 @@ class Shadow:
         self.memories: dict[int, Memory] = defaultdict(Memory)
         self.changed: set[int] = set()
         self.sees_device = False
-        """A tracker that compares with a copy records the device's writes too."""
+        """In version 1, a tracker that compares with a copy records the device's writes too."""
 
     def read(self, memory: Memory, offset: int, size: int) -> bytes:
         return b"".join(

@@ -109,7 +109,7 @@ class Stream:
             entry[2].append(values[1])
             return None if values[1] in self._shape(entry[2][0])[1] else entry
         elif self._shadow and tag == "device":
-            self._shadow.sees_device = values[2].get("write_tracking") == "compare"
+            self._shadow.sees_device = self.file.version == 1 and values[2].get("write_tracking") == "compare"
         elif self._shadow and tag in MEMORY_TAGS:
             self._shadow.apply(values)
         return None

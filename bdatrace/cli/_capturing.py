@@ -20,7 +20,8 @@ def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
         else:
             return None
     program = tuple(rest[1:] if rest[:1] == ["--"] else rest)
-    return {"output": output, "force": force, "working_dir": None, "program": program} if program else None
+    options = {"output": output, "force": force, "working_dir": None, "exact_mappings": False, "program": program}
+    return options if program else None
 
 
 def _users_environment() -> dict[str, str]:
@@ -34,10 +35,12 @@ def _users_environment() -> dict[str, str]:
     return environment
 
 
-def run_capture(output: str | None, force: bool, working_dir: str | None, program: tuple[str, ...]) -> int:
+def run_capture(
+    output: str | None, force: bool, working_dir: str | None, exact_mappings: bool, program: tuple[str, ...]
+) -> int:
     session = Session(on_warning=lambda message: say(f"warning: {message}"))
     with relayed(session.send_signal):
-        result = session.run(program, output, force, working_dir, _users_environment())
+        result = session.run(program, output, force, working_dir, _users_environment(), exact_mappings)
     for trace in result.traces:
         process = f" of {os.path.basename(trace.program[0])} (process {trace.pid})" if len(result.traces) > 1 else ""
         state = "" if trace.complete else "; it is incomplete"

@@ -1,5 +1,7 @@
 """bdatrace capture"""
 
+from typing import Any
+
 import click
 
 from ._capturing import run_capture
@@ -11,10 +13,15 @@ from ._capturing import run_capture
 )
 @click.option("--force", is_flag=True, help="Replace the trace if it exists.")
 @click.option("--working-dir", metavar="DIR", type=click.Path(), help="Run the program in this folder.")
+@click.option(
+    "--exact-mappings",
+    is_flag=True,
+    help="Always copy what the device may have written into the program's mappings, however large they are.",
+)
 @click.argument("program", nargs=-1, required=True, type=click.UNPROCESSED, metavar="[--] PROGRAM [ARG...]")
-def command(output: str | None, force: bool, working_dir: str | None, program: tuple[str, ...]) -> int:
+def command(**options: Any) -> int:
     """Run a program and record its use of Vulkan.
 
     The program keeps its standard streams, and its exit status becomes this command's.
     """
-    return run_capture(output, force, working_dir, program)
+    return run_capture(**options)

@@ -12,8 +12,8 @@ from ._output import print_json, printable
 _TRACKING = {
     "kernel": "by the kernel",
     "compare": (
-        "by comparing with a copy, which is slower and proves less. The kernel can do it on a CPU driver, from "
-        "Linux 6.7, if userfaultfd is allowed (containers may forbid it) and BDATRACE_WRITE_TRACKING is unset"
+        "by comparing with a copy, which is slower beside large mappings. The kernel can do it from Linux 6.7, if "
+        "userfaultfd is allowed (containers may forbid it) and BDATRACE_WRITE_TRACKING is unset"
     ),
     None: "unknown, since the device was not recorded",
 }

@@ -11,6 +11,10 @@
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define KIB 1024ull
 #define MIB (1024 * KIB)
+#define PAGE (4 * KIB)
+// Durations are in nanoseconds, as Vulkan's are.
+#define MILLISECOND 1000000ull
+#define SECOND (1000 * MILLISECOND)
 
 // The format's limits, as in formats/limits.py.
 #define RECORD_LIMIT (96 * MIB)
@@ -47,3 +51,10 @@ static inline void *zeroed(size_t size) { return must(calloc(1, size ? size : 1)
         }                                                                                       \
         (list).items[(list).count++] = __VA_ARGS__;                                             \
     } while (0)
+
+// `item` points at each element in turn. The body must not add to the list.
+#define FOR_EACH(item, list) for (__auto_type item = (list).items; item && item < (list).items + (list).count; item++)
+
+// Keeps the order of the others.
+#define LIST_REMOVE_AT(list, index) \
+    memmove((list).items + (index), (list).items + (index) + 1, (--(list).count - (index)) * sizeof *(list).items)

@@ -66,6 +66,12 @@ void chain_remove(void *root, VkStructureType type) {
     }
 }
 
+bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
+    const VkExportMemoryAllocateInfo *export = chain_find(info, STRUCTURE(EXPORT_MEMORY_ALLOCATE_INFO));
+    const VkImportMemoryFdInfoKHR *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
+    return (export && export->handleTypes) || (import && import->handleType);
+}
+
 void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, const VkDeviceCreateInfo *info) {
     for (const VkBaseInStructure *node = info->pNext; node; node = node->pNext) {
         int index = struct_index(node->sType);

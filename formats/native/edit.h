@@ -21,6 +21,8 @@ void *chain_find(const void *root, VkStructureType type);
 void *chain_copy(Copies *copies, const void *root, size_t size);
 void chain_insert(void *root, void *added);
 void chain_remove(void *root, VkStructureType type);
+// Whether the memory is exported, or imported from a file descriptor.
+bool is_shared_with_others(const VkMemoryAllocateInfo *info);
 // Chains to `offered` a blank struct for each feature struct in `info`, to be filled by a query.
 void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, const VkDeviceCreateInfo *info);
 

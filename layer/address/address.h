@@ -22,7 +22,7 @@ typedef struct {
     X(GetPhysicalDeviceQueueFamilyProperties) X(GetPhysicalDeviceQueueFamilyProperties2)
 
 #define DEVICE_COMMANDS(X) \
-    X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(MapMemory2) X(CreateBuffer) X(DestroyBuffer) \
+    X(DestroyDevice) X(AllocateMemory) X(FreeMemory) X(MapMemory) X(CreateBuffer) X(DestroyBuffer) \
     X(CreateImage) X(GetBufferMemoryRequirements) X(GetDeviceBufferMemoryRequirements) X(BindBufferMemory) \
     X(GetDeviceImageMemoryRequirements) X(GetBufferDeviceAddress) X(CreateAccelerationStructureKHR) \
     X(DestroyAccelerationStructureKHR) X(GetAccelerationStructureDeviceAddressKHR) \
@@ -68,7 +68,8 @@ typedef struct {
 } Hook;
 
 // The conditional has the compiler check the function's type.
-#define HOOK(name, function) {"vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL)}
+#define HOOK(name, function) \
+    { "vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL) }
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 

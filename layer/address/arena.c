@@ -9,7 +9,6 @@
 // One kernel mapping serves a whole segment, so that allocations do not count against vm.max_map_count.
 #define SEGMENT (256 * MIB)
 #define SEGMENT_COUNT (2 * WINDOW_SIZE / SEGMENT)
-#define HOST_VIEW_DISTANCE (2 * WINDOW_SIZE)
 #define QUARANTINE_SIZE 8192
 #define GUARD_INSTALL 102
 #define GUARD_REMOVE 103
@@ -17,7 +16,6 @@
 typedef struct {
     uint64_t taken[SEGMENT / PAGE / 64];
     uint64_t live_pages;
-    pid_t owner;     // a forked child shares these pages, and must leave them alone
     bool piecewise;  // something foreign lies in the segment, so each allocation is mapped by itself
     bool has_inaccessible_pages;
 } Segment;
@@ -42,31 +40,14 @@ static bool in_windows(uint64_t address) { return address - WINDOW_START < 2 * W
 #define FOR_EACH_SEGMENT(index, range) \
     for (size_t index = segment_index((range).start); index <= segment_index((range).end - 1); index++)
 
-static bool map_exactly(uint64_t address, size_t size, int flags) {
-    void *mapped = mmap((void *)address, size, PROT_READ | PROT_WRITE, flags | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (mapped != MAP_FAILED && mapped != (void *)address) munmap(mapped, size);
-    return mapped == (void *)address;
+static bool map_range(Range range, bool replace) {
+    int flags = (replace ? MAP_FIXED : MAP_FIXED_NOREPLACE) | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
+    void *mapped = mmap((void *)range.start, length_of(range), PROT_READ | PROT_WRITE, flags, -1, 0);
+    if (mapped != MAP_FAILED && mapped != (void *)range.start) munmap(mapped, length_of(range));
+    return mapped == (void *)range.start;
 }
 
-static bool map_views(Range range, bool replace) {
-    size_t size = range.end - range.start;
-    int placement = replace ? MAP_FIXED : MAP_FIXED_NOREPLACE;
-    void *device = (void *)range.start, *host = (void *)(range.start + HOST_VIEW_DISTANCE);
-    if (!map_exactly(range.start, size, placement | (settings.capturing ? MAP_SHARED : MAP_PRIVATE))) return false;
-    if (!settings.capturing) return true;
-    // A core dump would fill every hole of a shared mapping.
-    madvise(device, size, MADV_DONTDUMP);
-    if (map_exactly((uint64_t)host, size, placement | MAP_PRIVATE) &&
-        mremap(device, 0, size, MREMAP_MAYMOVE | MREMAP_FIXED, host) == host)
-        return true;
-    munmap(device, size);
-    return false;
-}
-
-static void unmap_views(Range range) {
-    munmap((void *)range.start, range.end - range.start);
-    if (settings.capturing) munmap((void *)(range.start + HOST_VIEW_DISTANCE), range.end - range.start);
-}
+static void unmap_range(Range range) { munmap((void *)range.start, length_of(range)); }
 
 static void mark(Segment *segment, Range part, bool taken) {
     for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
@@ -77,7 +58,7 @@ static void mark(Segment *segment, Range part, bool taken) {
 static bool is_free(const Segment *segment, Range part) {
     for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
         if (segment->taken[page / 64] >> page % 64 & 1) return false;
-    return segment->owner == getpid();
+    return true;
 }
 
 static void close_if_unused(size_t index) {
@@ -88,10 +69,9 @@ static void close_if_unused(size_t index) {
     Range whole = segment_range(index);
     if (!segment->piecewise && settings.capturing) {
         // A dangling pointer must not fault at capture. Fresh pages let the kernel drop the old page tables.
-        retired[index] = map_exactly(whole.start, SEGMENT, MAP_FIXED | MAP_PRIVATE) &&
-                         map_exactly(whole.start + HOST_VIEW_DISTANCE, SEGMENT, MAP_FIXED | MAP_PRIVATE);
+        retired[index] = map_range(whole, true);
     } else if (!segment->piecewise) {
-        unmap_views(whole);
+        unmap_range(whole);
     }
     free(segment);
     segments[index] = NULL;
@@ -109,12 +89,11 @@ static void protect(Range part) {
 
 static void release_part(size_t index, Range part, bool make_inaccessible) {
     Segment *segment = segments[index];
-    if (segment->owner != getpid()) return;
     mark(segment, part, false);
     if (segment->piecewise) {
-        unmap_views(part);
+        unmap_range(part);
     } else {
-        madvise((void *)part.start, part.end - part.start, settings.capturing ? MADV_REMOVE : MADV_DONTNEED);
+        madvise((void *)part.start, part.end - part.start, MADV_DONTNEED);
         if (make_inaccessible) protect(part), segment->has_inaccessible_pages = true;
     }
     close_if_unused(index);
@@ -123,12 +102,11 @@ static void release_part(size_t index, Range part, bool make_inaccessible) {
 static bool claim_part(size_t index, Range part) {
     if (!segments[index]) {
         segments[index] = zeroed(sizeof(Segment));
-        segments[index]->owner = getpid();
-        segments[index]->piecewise = !map_views(segment_range(index), retired[index]);
+        segments[index]->piecewise = !map_range(segment_range(index), retired[index]);
         retired[index] = false;
     }
     Segment *segment = segments[index];
-    if (!is_free(segment, part) || (segment->piecewise && !map_views(part, false))) {
+    if (!is_free(segment, part) || (segment->piecewise && !map_range(part, false))) {
         close_if_unused(index);
         return false;
     }
@@ -191,20 +169,11 @@ void arena_release(Range range, bool make_inaccessible) {
     pthread_mutex_unlock(&lock);
 }
 
-void *arena_host_view(void *pointer) {
-    return settings.capturing && in_windows((uint64_t)pointer) ? (char *)pointer + HOST_VIEW_DISTANCE : pointer;
-}
-
-bool arena_views(const void *host, uint64_t size, MemoryViews *views) {
-    uint64_t device = (uint64_t)host - (settings.capturing ? HOST_VIEW_DISTANCE : 0);
-    Range range = {device, device + round_up(size, PAGE)}, region = range;
-    *views = (MemoryViews){(uint8_t *)device, 0, size};
-    if (!in_windows(device) || !in_windows(range.end)) return !settings.capturing && imports_contain(range);
+bool arena_contains(const void *bytes, uint64_t size) {
+    Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, PAGE)};
+    if (!in_windows(range.start) || !in_windows(range.end)) return imports_contain(range);
     pthread_mutex_lock(&lock);
-    const Segment *first = segments[segment_index(range.start)], *last = segments[segment_index(range.end - 1)];
-    if (first && !first->piecewise) region.start = round_down(range.start, SEGMENT);
-    if (last && !last->piecewise) region.end = round_up(range.end, SEGMENT);
+    bool is_placed = segments[segment_index(range.start)] && segments[segment_index(range.end - 1)];
     pthread_mutex_unlock(&lock);
-    *views = (MemoryViews){(uint8_t *)device, device - region.start, region.end - region.start};
-    return first && last;
+    return is_placed;
 }

@@ -1,9 +1,7 @@
 // The address space that the layer hands out. The window and the tokens are part of the trace format.
 #pragma once
 #include "ranges.h"
-#include "views.h"
-
-#define PAGE 4096ull
+#include "zeros.h"
 
 // ThreadSanitizer leaves programs only the lowest addresses, so its build moves the window.
 #ifndef WINDOW_START
@@ -32,9 +30,8 @@ extern Settings settings;
 Range arena_claim_anywhere(Window window, uint64_t size);
 Range arena_claim_at(uint64_t address, uint64_t size);
 void arena_release(Range range, bool make_inaccessible);
-// Where the application should see `pointer`: a second mapping at capture, or else the same.
-void *arena_host_view(void *pointer);
-bool arena_views(const void *host, uint64_t size, MemoryViews *views);
+// Serves STARTS_AS_ZEROS_NAME.
+bool arena_contains(const void *bytes, uint64_t size);
 
 // Pages outside the window, where the application's own memory was when it imported it. Claims may overlap.
 Range imports_claim(uint64_t address, uint64_t size);

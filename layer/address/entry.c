@@ -95,8 +95,8 @@ PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     Device *device = dispatch_state(handle);
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkDestroyDevice")) return (PFN_vkVoidFunction)destroy_device;
-    if (!strcmp(name, GET_VIEWS_NAME) && device->places_memory)
-        return (PFN_vkVoidFunction)(GetMemoryViews){arena_views};
+    if (!strcmp(name, STARTS_AS_ZEROS_NAME) && device->places_memory)
+        return (PFN_vkVoidFunction)(StartsAsZeros){arena_contains};
     PFN_vkVoidFunction next = device->get_proc(handle, name), own = NULL;
     if (device->places_memory || device->provides_feature) own = find_hook(MEMORY_HOOKS, name);
     if (device->provides_feature && !own) own = find_hook(TOKEN_HOOKS, name);

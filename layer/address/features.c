@@ -7,7 +7,7 @@ typedef struct {
 } Offer;
 
 #define OFFER(type, c_type, feature, needs) \
-    {STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs)}
+    { STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs) }
 
 static const Offer OFFERS[] = {
     OFFER(VULKAN_1_2_FEATURES, VkPhysicalDeviceVulkan12Features, bufferDeviceAddressCaptureReplay, bufferDeviceAddress),
@@ -112,7 +112,7 @@ static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo 
     copies_open(&copies);
     VkDeviceCreateInfo *info = chain_copy(&copies, given, sizeof *given);
     bool provides_feature = take_over_features(instance, handle, info);
-    // Under bdatrace all memory is placed: it then starts as zeros, and its writers can be told apart.
+    // Under bdatrace all memory is placed: it then starts as zeros at no cost.
     bool places_memory = provides_feature || (physical.is_candidate && (settings.capturing || settings.replaying));
     if (places_memory) enable_import(instance, &copies, info);
     PFN_vkCreateDevice create = (PFN_vkCreateDevice)link.get_instance_proc(instance->handle, "vkCreateDevice");

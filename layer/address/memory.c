@@ -41,12 +41,6 @@ void release_placements(Device *device) {
     }
 }
 
-static bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
-    const VkExportMemoryAllocateInfo *export = chain_find(info, STRUCTURE(EXPORT_MEMORY_ALLOCATE_INFO));
-    const VkImportMemoryFdInfoKHR *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
-    return (export && export->handleTypes) || (import && import->handleType);
-}
-
 static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool replayable, Placement *placement) {
     const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     uint64_t token = placement->token, size = info->allocationSize;
@@ -112,19 +106,6 @@ static void free_memory(VkDevice handle, VkDeviceMemory memory, const VkAllocati
     Placement placement = recall(device, device->allocations, memory, true);
     device->FreeMemory(handle, memory, allocator);
     unplace(placement);
-}
-
-static VkResult map_memory(VkDevice handle, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
-                           VkMemoryMapFlags flags, void **pointer) {
-    VkResult result = ((Device *)dispatch_state(handle))->MapMemory(handle, memory, offset, size, flags, pointer);
-    if (result == VK_SUCCESS) *pointer = arena_host_view(*pointer);
-    return result;
-}
-
-static VkResult map_memory2(VkDevice handle, const VkMemoryMapInfo *info, void **pointer) {
-    VkResult result = ((Device *)dispatch_state(handle))->MapMemory2(handle, info, pointer);
-    if (result == VK_SUCCESS) *pointer = arena_host_view(*pointer);
-    return result;
 }
 
 // Any buffer or image may be bound to placed memory, and must then have declared the import.
@@ -222,8 +203,6 @@ static uint64_t get_memory_token(VkDevice handle, const VkDeviceMemoryOpaqueCapt
 const Hook MEMORY_HOOKS[] = {
     HOOK(AllocateMemory, allocate_memory),
     HOOK(FreeMemory, free_memory),
-    HOOK(MapMemory, map_memory),
-    HOOK(MapMemory2, map_memory2),
     HOOK(CreateBuffer, create_buffer),
     HOOK(CreateImage, create_image),
     HOOK(GetDeviceBufferMemoryRequirements, get_buffer_requirements),

@@ -21,6 +21,22 @@ void ranges_add(Ranges *set, Range added) {
     set->count = first + 1 + count - after;
 }
 
+void ranges_remove(Ranges *set, Range removed) {
+    if (!ranges_touch(set, removed)) return;
+    size_t first = first_ending_after(set, removed.start), after = first;
+    while (after < set->count && set->items[after].start < removed.end) after++;
+    Range below = {set->items[first].start, removed.start}, above = {removed.end, set->items[after - 1].end};
+    memmove(set->items + first, set->items + after, (set->count - after) * sizeof removed);
+    set->count -= after - first;
+    ranges_add(set, below);
+    ranges_add(set, above);
+}
+
+void ranges_release(Ranges *set) {
+    free(set->items);
+    *set = (Ranges){0};
+}
+
 Range first_inside(const Ranges *set, Range within) {
     size_t index = first_ending_after(set, within.start);
     return index < set->count ? overlap(set->items[index], within) : (Range){0, 0};

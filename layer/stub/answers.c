@@ -107,7 +107,7 @@ static bool applies(const Answer *answer, const void *info) {
 const Answer *answer_for(Dispatcher *device, const Type *root_type, const void *info, const void *offered) {
     for (const Answer *answer = device->answers; answer; answer = answer->next)
         if (answer->root_type == root_type && applies(answer, info)) return answer;
-    return device->generation == process_generation ? ask(device, root_type, info, offered) : &NO_CHANGE;
+    return is_own(device) ? ask(device, root_type, info, offered) : &NO_CHANGE;
 }
 
 const void *carry_out(const Answer *answer, Copies *copies, const void *info) {
@@ -121,6 +121,18 @@ const void *carry_out(const Answer *answer, Copies *copies, const void *info) {
 void report_outcome(const Dispatcher *device, const Answer *answer, const Object *object, uint64_t token) {
     if ((answer->changes.count || answer->wants_opaque_address) && is_traced(device))
         stream_add_opaque((OpaqueEntry){object->id, token, answer->number});
+}
+
+const Answer *create_as_answered(Call *call, const Type *root_type, const void *info) {
+    const Answer *answer = answer_for(call->dispatcher, root_type, info, NULL);
+    Copies copies;
+    copies_open(&copies);
+    Args_vkCreateBuffer changed = *(Args_vkCreateBuffer *)call->arguments;
+    changed.pCreateInfo = carry_out(answer, &copies, info);
+    pass_down(call, &changed);
+    copies_release(&copies);
+    adopt_outputs(call, NULL);
+    return answer;
 }
 
 void forget_answers(Dispatcher *device) {

@@ -30,4 +30,6 @@ const Answer *answer_for(Dispatcher *device, const Type *root_type, const void *
 const void *carry_out(const Answer *answer, Copies *copies, const void *info);
 // Has Python record what was changed for the object, with its opaque address. This must precede the call's record.
 void report_outcome(const Dispatcher *device, const Answer *answer, const Object *object, uint64_t token);
+// Passes a call down with `info`, as Python's answer changes it, in place of its second argument.
+const Answer *create_as_answered(Call *call, const Type *root_type, const void *info);
 void forget_answers(Dispatcher *device);

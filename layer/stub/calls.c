@@ -8,7 +8,8 @@
 static Hook hooks[COMMAND_COUNT];
 
 __attribute__((constructor)) static void gather_hooks(void) {
-    const HookEntry *tables[] = {DEVICE_HOOKS, RESOURCE_HOOKS, QUEUE_HOOKS, STATE_HOOKS, RAY_TRACING_HOOKS};
+    const HookEntry *tables[] = {DEVICE_HOOKS, MEMORY_HOOKS, RESOURCE_HOOKS,   QUEUE_HOOKS,
+                                 WAIT_HOOKS,   STATE_HOOKS,  RAY_TRACING_HOOKS};
     for (size_t i = 0; i < COUNT_OF(tables); i++)
         for (const HookEntry *entry = tables[i]; entry->hook; entry++) hooks[entry->command] = entry->hook;
 }
@@ -20,6 +21,9 @@ int64_t intercept(uint32_t command, void *arguments) {
         // Destroying a null instance or device is allowed.
         if (!first) return 0;
         call.dispatcher = dispatch_state(first);
+        // A forked child shares its parent's pages, and has none of the threads that may have held the locks.
+        if (UNLIKELY(!is_own(call.dispatcher)) && call.dispatcher->device && command != CMD_vkDestroyDevice)
+            return COMMANDS[command].invoke(call.dispatcher->next[command], arguments);
     }
     (hooks[COMMANDS[command].canonical] ?: pass_and_record)(&call);
     return call.result;
@@ -115,6 +119,13 @@ void pass_and_record(Call *call) {
     }
 }
 
+void destroy_with_lock(Call *call) {
+    LOCK();
+    record_and_forget(call);
+    UNLOCK();
+    pass_down(call, call->arguments);
+}
+
 static Object *take_over(VkCommandBuffer handle) {
     Thread *thread = current_thread();
     Object *commands = thread->command_buffer = FIND(COMMAND_BUFFER, handle);
@@ -125,16 +136,17 @@ static Object *take_over(VkCommandBuffer handle) {
     return commands;
 }
 
-bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer handle, size_t field_count,
-                  bool writes_memory) {
+bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer handle, size_t field_count) {
     const Dispatcher *device = dispatch_state(handle);
     record->next = device->next[command];
-    if (UNLIKELY(!is_traced(device))) return false;
+    record->commands = NULL;
+    if (UNLIKELY(!is_own(device))) return false;
     Thread *thread = &this_thread;
     Object *commands = thread->command_buffer;
     if (UNLIKELY(!commands || commands->handle != (uint64_t)handle || commands->commands.thread != thread->number))
         commands = take_over(handle);
-    if (writes_memory && commands) commands->commands.writes_memory = true;
+    record->commands = commands;
+    if (UNLIKELY(!is_recording)) return false;
 
     Writer *w = &record->encoder.writer;
     Slot *slot = record->slot = thread->slot;

@@ -1,5 +1,6 @@
 // What the generated entry points call.
 #pragma once
+#include "effects.h"
 #include "encoder.h"
 
 int64_t intercept(uint32_t command, void *arguments);
@@ -8,30 +9,27 @@ int64_t intercept(uint32_t command, void *arguments);
 typedef struct {
     Encoder encoder;
     PFN_vkVoidFunction next;
+    Object *commands;  // NULL if the command buffer is not known
     struct Slot *slot;
     uint8_t room[256];
 } CommandRecord;
 
-bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer commands, size_t field_count,
-                  bool writes_memory);
+// False if the command is not to be recorded. Its effects count even then, since the program still has our pages.
+bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer commands, size_t field_count);
 void close_command(CommandRecord *record);
-// Notes the memory that the command will fill with bytes that no replay repeats.
-void exclude_from_proof(uint32_t canonical, const void *arguments);
-extern _Atomic bool has_copied_queries;
 
 static inline __attribute__((always_inline)) PFN_vkVoidFunction record_command(uint32_t command, uint32_t canonical,
                                                                                const void *arguments,
                                                                                size_t field_count, Encode encode,
-                                                                               bool writes_memory) {
+                                                                               Reach reach) {
     CommandRecord record;
-    if (!open_command(&record, command, *(const VkCommandBuffer *)arguments, field_count, writes_memory))
-        return record.next;
-    encode(&record.encoder, arguments);
-    close_command(&record);
-    if (canonical == CMD_vkCmdCopyQueryPoolResults || canonical == CMD_vkCmdBuildAccelerationStructuresKHR ||
-        canonical == CMD_vkCmdBuildAccelerationStructuresIndirectKHR ||
-        canonical == CMD_vkCmdCopyAccelerationStructureToMemoryKHR ||
-        ((canonical == CMD_vkCmdCopyBuffer || canonical == CMD_vkCmdCopyBuffer2) && has_copied_queries))
-        exclude_from_proof(canonical, arguments);
+    if (open_command(&record, command, *(const VkCommandBuffer *)arguments, field_count)) {
+        encode(&record.encoder, arguments);
+        close_command(&record);
+    }
+    if (reach && record.commands) {
+        record.commands->commands.effects.reach |= reach;
+        if (reach & REACHES_LISTED) list_effects(&record.commands->commands.effects, canonical, arguments);
+    }
     return record.next;
 }

@@ -68,13 +68,16 @@ static size_t raw_copy_size(const Object *image, VkImageSubresourceLayers layers
 
 static uint64_t blocks(uint64_t texels, uint64_t per_block) { return (texels + per_block - 1) / per_block; }
 
-size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
-                      uint32_t height) {
-    const Object *image = FIND(IMAGE, e->copied_image);
+static uint32_t count_layers(const Object *image, VkImageSubresourceLayers layers) {
+    bool is_remaining = layers.layerCount == VK_REMAINING_ARRAY_LAYERS;
+    return is_remaining ? image->image.layers - layers.baseArrayLayer : layers.layerCount;
+}
+
+size_t texels_size(VkImage handle, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+                   uint32_t height) {
+    const Object *image = FIND(IMAGE, handle);
     if (!image || !image->image.layers) return 0;
-    uint32_t layer_count = layers.layerCount == VK_REMAINING_ARRAY_LAYERS ? image->image.layers - layers.baseArrayLayer
-                                                                          : layers.layerCount;
-    if (e->copies_raw_memory) return raw_copy_size(image, layers, layer_count);
+    uint32_t layer_count = count_layers(image, layers);
     TexelBlock block = texel_block(image->image.format);
     int plane = layers.aspectMask == VK_IMAGE_ASPECT_PLANE_1_BIT   ? 1
                 : layers.aspectMask == VK_IMAGE_ASPECT_PLANE_2_BIT ? 2
@@ -88,4 +91,12 @@ size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExten
     return slices && rows
                ? ((slices - 1) * slice + (rows - 1) * row + blocks(extent.width, block.extent[0])) * block_size
                : 0;
+}
+
+size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+                      uint32_t height) {
+    const Object *image = FIND(IMAGE, e->copied_image);
+    if (e->copies_raw_memory && image && image->image.layers)
+        return raw_copy_size(image, layers, count_layers(image, layers));
+    return texels_size(e->copied_image, layers, extent, row_length, height);
 }

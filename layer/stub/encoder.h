@@ -61,6 +61,9 @@ typedef struct {
 Ignored ignored_pipeline_state(const VkGraphicsPipelineCreateInfo *info);
 Ignored ignored_inheritance(VkCommandBuffer commands, const VkCommandBufferBeginInfo *info);
 
+// The bytes from the first texel of a copy to the last, in linear memory. 0 for an image that is not known.
+size_t texels_size(VkImage image, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+                   uint32_t height);
 size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
                       uint32_t height);
 #define HOST_COPY_SIZE(s) \

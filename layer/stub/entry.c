@@ -1,6 +1,6 @@
 // Where the loader enters the stub.
 #include "stub.h"
-#include "views.h"
+#include "zeros.h"
 
 static uint16_t by_name[COMMAND_COUNT];
 
@@ -42,7 +42,7 @@ static PFN_vkVoidFunction entry_point(const char *name, PFN_vkVoidFunction next,
     const uint16_t *found = bsearch(name, by_name, COMMAND_COUNT, sizeof *by_name, compare_name);
     if (!next || (found && for_device && !(COMMANDS[*found].flags & COMMAND_ON_DEVICE))) return next;
     if (found) return ENTRY_POINTS[*found];
-    if (for_device && strcmp(name, GET_VIEWS_NAME) && strncmp(name, "vk_", 3))
+    if (for_device && strcmp(name, STARTS_AS_ZEROS_NAME) && strncmp(name, "vk_", 3))
         record_note("unknown-command",
                     "the program looked up %s, which is not in the registry; calls to it are not recorded", name);
     return next;

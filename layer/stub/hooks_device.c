@@ -1,6 +1,7 @@
 // Instances and devices: their creation, and what is hidden of them.
 #include "answers.h"
 #include "facts.h"
+#include "fresh.h"
 
 static void create_instance(Call *call) {
     ARGUMENTS(vkCreateInstance);
@@ -93,7 +94,7 @@ static void record_device(const Dispatcher *instance, const Dispatcher *device, 
     put_string(w, "device_id"), put_uint(w, properties.deviceID);
     put_string(w, "driver_version"), put_uint(w, properties.driverVersion);
     put_string(w, "api_version"), put_uint(w, properties.apiVersion);
-    put_string(w, "write_tracking"), put_string(w, tracker_uses_kernel(&device->tracker) ? "kernel" : "compare");
+    put_string(w, "write_tracking"), put_string(w, device->tracker.pool.watch.works ? "kernel" : "compare");
     put_string(w, "hidden_extensions"), put_hidden_extensions(w, instance, physical);
     put_string(w, "memory_types"), put_array(w, device->memory_properties.memoryTypeCount);
     for (uint32_t i = 0; i < device->memory_properties.memoryTypeCount; i++)
@@ -125,9 +126,9 @@ static uint32_t group_handle_size(const Dispatcher *instance, const Args_vkCreat
         .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount,
                       VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
-        NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(
-            a->physicalDevice,
-            &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
+        NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)
+        (a->physicalDevice,
+         &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
     return rays.shaderGroupHandleCaptureReplaySize;
 }
 
@@ -139,6 +140,25 @@ static bool asks_for_hidden(const VkDeviceCreateInfo *info) {
         return true;
     }
     return false;
+}
+
+static bool enables_part_word_stores(const VkDeviceCreateInfo *info) {
+    const VkPhysicalDeviceVulkan11Features *core11 = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_VULKAN_1_1_FEATURES));
+    const VkPhysicalDeviceVulkan12Features *core12 = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES));
+    return (core11 && core11->storageBuffer16BitAccess) || (core12 && core12->storageBuffer8BitAccess) ||
+           chain_find(info, STRUCTURE(PHYSICAL_DEVICE_16BIT_STORAGE_FEATURES)) ||
+           chain_find(info, STRUCTURE(PHYSICAL_DEVICE_8BIT_STORAGE_FEATURES));
+}
+
+static void open_tracker(const Dispatcher *instance, Dispatcher *device, const Args_vkCreateDevice *a) {
+    VkPhysicalDeviceProperties properties;
+    NEXT(instance, vkGetPhysicalDeviceProperties)(a->physicalDevice, &properties);
+    Tracker *tracker = &device->tracker;
+    driver_open(&tracker->driver, device->device, device->get_device_proc, properties.limits.nonCoherentAtomSize);
+    tracker->device_id = FIND(DEVICE, device->device)->id;
+    tracker->shaders_store_part_words = enables_part_word_stores(a->pCreateInfo);
+    if (is_own(device)) tracker_open(tracker);
+    pthread_mutex_init(&device->fresh.lock, NULL);
 }
 
 static void create_device(Call *call) {
@@ -162,7 +182,7 @@ static void create_device(Call *call) {
         device->answers = atomic_exchange(&unborn.answers, NULL);
         device->group_handle_size = group_handle_size(instance, a);
         NEXT(instance, vkGetPhysicalDeviceMemoryProperties)(a->physicalDevice, &device->memory_properties);
-        tracker_open(&device->tracker, (GetMemoryViews)link.get_device_proc(*a->pDevice, GET_VIEWS_NAME));
+        open_tracker(instance, device, a);
         FIND(DEVICE, *a->pDevice)->state = device;
         record_device(instance, device, a->physicalDevice);
         report_outcome(device, answer, FIND(DEVICE, *a->pDevice), 0);
@@ -171,11 +191,28 @@ static void create_device(Call *call) {
     record_call(call);
 }
 
+static void record_bytes_read(const Dispatcher *device) {
+    Record record;
+    Writer *w = record_open(&record, "bytes_read", 2);
+    put_uint(w, device->tracker.device_id);
+    put_uint(w, device->tracker.bytes_read);
+    stream_append(w, NULL, 0);
+}
+
 static void destroy_device(Call *call) {
-    release_markers(call->dispatcher);
-    forget_children(FIND(DEVICE, call->dispatcher->device));
-    tracker_close(&call->dispatcher->tracker);
-    forget_answers(call->dispatcher);
+    Dispatcher *device = call->dispatcher;
+    Object *object = FIND(DEVICE, device->device);
+    if (is_own(device)) {
+        tracker_stop(&device->tracker);
+        record_bytes_read(device);
+        release_fresh_memory(device);
+        forget_children(object);
+        tracker_close(&device->tracker);
+    } else {
+        // The parent's objects are left alone: releasing them would empty the pages that the two processes share.
+        if (object) object->first_child = NULL;
+    }
+    forget_answers(device);
     close_dispatcher(call);
 }
 

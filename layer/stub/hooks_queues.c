@@ -1,248 +1,204 @@
-// Follows which submissions are in flight. Mapped memory is looked at before the device is given more to do, and
-// whenever the application learns that it has done something.
-#include "stub.h"
+// The calls that give the device work, or let held work go on. Each first carries the host's writes across.
+#include "batches.h"
+#include "effects.h"
+#include "fresh.h"
+#include "tenants.h"
+#include "work.h"
 
-// A program that never waits on a timeline from the host must not make its list grow.
-#define SIGNALS_KEPT 256
-
-typedef struct {
-    uint64_t value, serial;
-    Queue *queue;
-} Signal;
-
-typedef struct {
-    Signal *items;  // those not yet seen to have happened
-    size_t count, capacity;
-    uint64_t promised, awaited;
-} Signals;
-
-static Queue *queue_of(Call *call, VkQueue handle) {
-    Object *object = FIND(QUEUE, handle);
-    if (object && !object->state) {
-        Queue *queue = attach_state(object, zeroed(sizeof *queue));
-        queue->handle = handle, queue->next = TRACKER->queues;
-        TRACKER->queues = queue;
-    }
-    return state_of(object);
+static void note_queue(Call *call, VkQueue handle, uint32_t family) {
+    Object *queue = FIND(QUEUE, handle);
+    LOCK();
+    if (queue) queue->state = order_add_queue(&TRACKER->order, handle, family);
+    UNLOCK();
 }
 
-static void synchronize(Call *call) {
-    if (is_traced(call->dispatcher)) tracker_synchronize(TRACKER);
+static void get_queue(Call *call) {
+    ARGUMENTS(vkGetDeviceQueue);
+    pass_and_record(call);
+    note_queue(call, *a->pQueue, a->queueFamilyIndex);
 }
 
-static void release_signals(Object *semaphore) { free(((Signals *)semaphore->state)->items), free(semaphore->state); }
+static void get_queue2(Call *call) {
+    ARGUMENTS(vkGetDeviceQueue2);
+    pass_and_record(call);
+    note_queue(call, *a->pQueue, a->pQueueInfo->queueFamilyIndex);
+}
+
+static void release_semaphore(Object *object) { semaphore_release(object->state); }
+
+static void attach_semaphore(Object *object, Semaphore *semaphore) {
+    object->state = semaphore;
+    object->release = release_semaphore;
+}
 
 static void create_semaphore(Call *call) {
     ARGUMENTS(vkCreateSemaphore);
     pass_and_record(call);
-    const VkSemaphoreTypeCreateInfo *type = chain_find(a->pCreateInfo, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
-    if (call->result != VK_SUCCESS || !type || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE) return;
-    Object *semaphore = FIND(SEMAPHORE, *a->pSemaphore);
-    Signals *signals = semaphore->state = zeroed(sizeof *signals);
-    signals->promised = type->initialValue;
-    semaphore->release = release_signals;
+    if (call->result == VK_SUCCESS) attach_semaphore(FIND(SEMAPHORE, *a->pSemaphore), semaphore_from(a->pCreateInfo));
 }
 
-static void drop_signals(Signals *signals, size_t count) {
-    signals->count -= count;
-    if (count) memmove(signals->items, signals->items + count, signals->count * sizeof *signals->items);
+static void create_event(Call *call) {
+    ARGUMENTS(vkCreateEvent);
+    pass_and_record(call);
+    if (call->result == VK_SUCCESS) attach_semaphore(FIND(EVENT, *a->pEvent), semaphore_create(true, 0));
 }
 
-static void note_timeline(Call *call, VkSemaphore semaphore, uint64_t promised, uint64_t awaited) {
-    Signals *signals = state_of(FIND(SEMAPHORE, semaphore));
-    if (!signals) return;
-    TRACKER->unmet_timelines -= signals->awaited > signals->promised;
-    signals->promised = larger(signals->promised, promised), signals->awaited = larger(signals->awaited, awaited);
-    TRACKER->unmet_timelines += signals->awaited > signals->promised;
+static Semaphore *find_semaphore(const VkSemaphore *handle) { return state_of(FIND(SEMAPHORE, *handle)); }
+
+static void add_commands(Batch *batch, const VkCommandBuffer *handle) {
+    const Object *commands = FIND(COMMAND_BUFFER, *handle);
+    if (commands) add_effects(&((Dispatcher *)dispatch_state(*handle))->tracker, batch, &commands->commands.effects);
 }
 
-static void note_signal(Queue *queue, VkSemaphore semaphore, uint64_t value) {
-    Signals *signals = state_of(FIND(SEMAPHORE, semaphore));
-    if (!signals) return;
-    if (signals->count == SIGNALS_KEPT) drop_signals(signals, SIGNALS_KEPT / 2);
-    LIST_APPEND(*signals, (Signal){value, queue->submitted, queue});
-}
-
-static void note_commands(Call *call, Queue *queue, VkCommandBuffer handle) {
-    const Object *commands = FIND(COMMAND_BUFFER, handle);
-    if (commands && !commands->commands.writes_memory) return;
-    queue->last_writing = queue->submitted;
-    TRACKER->epoch++;
-}
-
-// The lock is held from here until the submission has been noted, so that no digest is taken in between.
-static Queue *begin_submission(Call *call, VkQueue handle) {
-    stream_check_recorder();
-    LOCK();
-    synchronize(call);
-    record_call(call);
-    return queue_of(call, handle);
-}
-
-static void end_submission(Call *call, Queue *queue, VkFence handle) {
+static void note_fence(VkFence handle, Point point) {
     Object *fence = FIND(FENCE, handle);
-    if (fence && queue) fence->fence.queue = queue, fence->fence.serial = queue->submitted;
+    if (fence) fence->fence = point;
+}
+
+static void note_fences(const Call *call, Point point) {
+    if (COMMANDS[call->command].canonical != CMD_vkQueuePresentKHR) {
+        // The other three commands all have their fence last.
+        note_fence(((const Args_vkQueueSubmit *)call->arguments)->fence, point);
+        return;
+    }
+    const VkSwapchainPresentFenceInfoKHR *info = chain_find(
+        ((const Args_vkQueuePresentKHR *)call->arguments)->pPresentInfo, STRUCTURE(SWAPCHAIN_PRESENT_FENCE_INFO_KHR));
+    for (uint32_t i = 0; info && i < info->swapchainCount; i++) note_fence(info->pFences[i], point);
+}
+
+// The lock is held from the carrying until the order has the batches, so that no digest is taken in between.
+static void give_to_queue(Call *call) {
+    static const HandleReader READER = {find_semaphore, add_commands};
+    uint32_t command = COMMANDS[call->command].canonical;
+    Queue *queue = state_of(FIND(QUEUE, *(VkQueue *)call->arguments));
+    if (!queue) {
+        pass_and_record(call);
+        return;
+    }
+    LOCK();
+    Batch *batches = read_batches(command, call->arguments, &READER);
+    for (Batch *batch = batches; batch; batch = batch->next)
+        if (batch->work) work_count(batch->work);
+    // Presenting reads no memory of the host's.
+    if (command != CMD_vkQueuePresentKHR) before_release(TRACKER);
+    record_call(call);
+    uint64_t last_serial = queue->submitted;
+    order_append(&TRACKER->order, queue, batches);
+    mark_before_held_work(&TRACKER->driver, queue, last_serial);
+    note_fences(call, fence_point(command, queue));
+    after_release(TRACKER);
+    // A marker must not get in between the order's batches and the driver's.
     pthread_rwlock_rdlock(&TRACKER->queues_in_use);
     UNLOCK();
-    pass_down(call, call->arguments);
+    call->result = COMMANDS[call->command].invoke(call->dispatcher->next[call->command], call->arguments);
     pthread_rwlock_unlock(&TRACKER->queues_in_use);
     record_result(call);
+    if (call->result != VK_ERROR_DEVICE_LOST) return;
+    // The program may go on to read its breadcrumbs.
+    LOCK();
+    after_wait(TRACKER, true);
+    UNLOCK();
 }
 
 static void submit(Call *call) {
-    ARGUMENTS(vkQueueSubmit);
-    Queue *queue = begin_submission(call, a->queue);
-    for (const VkSubmitInfo *info = a->pSubmits; queue && info < a->pSubmits + a->submitCount; info++) {
-        const VkTimelineSemaphoreSubmitInfo *values = chain_find(info, STRUCTURE(TIMELINE_SEMAPHORE_SUBMIT_INFO));
-        queue->submitted++;
-        for (uint32_t i = 0; i < info->commandBufferCount; i++) note_commands(call, queue, info->pCommandBuffers[i]);
-        for (uint32_t i = 0; values && values->pSignalSemaphoreValues &&
-                             i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount);
-             i++) {
-            note_signal(queue, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i]);
-            note_timeline(call, info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i], 0);
-        }
-        for (uint32_t i = 0; values && values->pWaitSemaphoreValues &&
-                             i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount);
-             i++)
-            note_timeline(call, info->pWaitSemaphores[i], 0, values->pWaitSemaphoreValues[i]);
-    }
-    end_submission(call, queue, a->fence);
+    stream_check_recorder();
+    const Object *queue = FIND(QUEUE, *(VkQueue *)call->arguments);
+    if (state_of(queue) && runs_commands(COMMANDS[call->command].canonical, call->arguments))
+        clear_fresh_memory(call->dispatcher, queue);
+    give_to_queue(call);
 }
 
-static void submit2(Call *call) {
-    ARGUMENTS(vkQueueSubmit2);
-    Queue *queue = begin_submission(call, a->queue);
-    for (const VkSubmitInfo2 *info = a->pSubmits; queue && info < a->pSubmits + a->submitCount; info++) {
-        queue->submitted++;
-        for (uint32_t i = 0; i < info->commandBufferInfoCount; i++)
-            note_commands(call, queue, info->pCommandBufferInfos[i].commandBuffer);
-        for (const VkSemaphoreSubmitInfo *signal = info->pSignalSemaphoreInfos;
-             signal < info->pSignalSemaphoreInfos + info->signalSemaphoreInfoCount; signal++) {
-            // On a GPU, a signal for some stages says nothing of the others. CPU drivers signal at the end.
-            if (TRACKER->get_views ||
-                signal->stageMask & (VK_PIPELINE_STAGE_2_ALL_COMMANDS_BIT | VK_PIPELINE_STAGE_2_BOTTOM_OF_PIPE_BIT))
-                note_signal(queue, signal->semaphore, signal->value);
-            note_timeline(call, signal->semaphore, signal->value, 0);
-        }
-        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++)
-            note_timeline(call, info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
+static void note_sparse_binds(const VkSparseMemoryBind *binds, uint32_t count, bool is_image) {
+    for (const VkSparseMemoryBind *bind = binds; bind < binds + count; bind++) {
+        Memory *memory = find_memory(bind->memory);
+        Range bytes = {bind->memoryOffset, bind->memoryOffset + bind->size};
+        if (memory && is_image) make_opaque(memory, bytes);
+        else if (memory) open_to_shaders(memory, bytes);
     }
-    end_submission(call, queue, a->fence);
 }
 
-// For calls that let the device, or the driver, read memory.
-static void release_work(Call *call) {
+static void bind_sparse(Call *call) {
+    ARGUMENTS(vkQueueBindSparse);
     LOCK();
-    synchronize(call);
+    for (const VkBindSparseInfo *info = a->pBindInfo; info < a->pBindInfo + a->bindInfoCount; info++) {
+        for (uint32_t i = 0; i < info->bufferBindCount; i++)
+            note_sparse_binds(info->pBufferBinds[i].pBinds, info->pBufferBinds[i].bindCount, false);
+        for (uint32_t i = 0; i < info->imageOpaqueBindCount; i++)
+            note_sparse_binds(info->pImageOpaqueBinds[i].pBinds, info->pImageOpaqueBinds[i].bindCount, true);
+    }
     UNLOCK();
-    pass_and_record(call);
+    give_to_queue(call);
 }
 
-static void set_event(Call *call) {
-    TRACKER->host_sets_events = true;
-    release_work(call);
+// For a call that is recorded on entry. A null semaphore is one that is not known.
+static void signal_from_host(Call *call, Semaphore *semaphore, uint64_t value) {
+    LOCK();
+    before_release(TRACKER);
+    record_call(call);
+    order_signal_from_host(&TRACKER->order, semaphore, value);
+    after_release(TRACKER);
+    UNLOCK();
+    pass_down(call, call->arguments);
+    record_result(call);
 }
 
 static void signal_semaphore(Call *call) {
     ARGUMENTS(vkSignalSemaphore);
-    release_work(call);
+    signal_from_host(call, find_semaphore(&a->pSignalInfo->semaphore), a->pSignalInfo->value);
+}
+
+static void set_event(Call *call) {
+    Semaphore *event = state_of(FIND(EVENT, ((Args_vkSetEvent *)call->arguments)->event));
+    signal_from_host(call, event, event ? event->highest + 1 : 0);
+}
+
+static void reset_event(Call *call) {
     LOCK();
-    note_timeline(call, a->pSignalInfo->semaphore, a->pSignalInfo->value, 0);
+    order_reset_event(state_of(FIND(EVENT, ((Args_vkResetEvent *)call->arguments)->event)));
     UNLOCK();
-}
-
-static void copy_on_host(Call *call) {
-    release_work(call);
-    LOCK();
-    TRACKER->epoch++;
-    synchronize(call);
-    UNLOCK();
-}
-
-// Returns whether that is news about work that writes.
-static bool finish(Call *call, Queue *queue, uint64_t serial) {
-    if (!queue || serial <= queue->finished) return false;
-    bool was_writing = queue->last_writing > queue->finished;
-    queue->finished = serial;
-    TRACKER->epoch += was_writing;
-    return was_writing;
-}
-
-static bool finish_fence(Call *call, VkFence handle) {
-    const Object *fence = FIND(FENCE, handle);
-    return fence && finish(call, fence->fence.queue, fence->fence.serial);
-}
-
-static bool finish_timeline(Call *call, VkSemaphore semaphore, uint64_t value) {
-    Signals *signals = state_of(FIND(SEMAPHORE, semaphore));
-    bool is_news = false;
-    size_t reached = 0;
-    for (; signals && reached < signals->count && signals->items[reached].value <= value; reached++)
-        is_news |= finish(call, signals->items[reached].queue, signals->items[reached].serial);
-    if (signals) drop_signals(signals, reached);
-    return is_news;
-}
-
-static bool learn(Call *call) {
-    bool is_news = false;
-    switch (COMMANDS[call->command].canonical) {
-    case CMD_vkGetFenceStatus: return finish_fence(call, ((Args_vkGetFenceStatus *)call->arguments)->fence);
-    case CMD_vkGetSemaphoreCounterValue: {
-        ARGUMENTS(vkGetSemaphoreCounterValue);
-        return finish_timeline(call, a->semaphore, *a->pValue);
-    }
-    case CMD_vkQueueWaitIdle: {
-        Queue *queue = queue_of(call, ((Args_vkQueueWaitIdle *)call->arguments)->queue);
-        return queue && finish(call, queue, queue->submitted);
-    }
-    case CMD_vkDeviceWaitIdle:
-        for (Queue *queue = TRACKER->queues; queue; queue = queue->next)
-            is_news |= finish(call, queue, queue->submitted);
-        return is_news;
-    case CMD_vkWaitForFences: {
-        ARGUMENTS(vkWaitForFences);
-        if (!a->waitAll && a->fenceCount > 1) break;
-        for (uint32_t i = 0; i < a->fenceCount; i++) is_news |= finish_fence(call, a->pFences[i]);
-        return is_news;
-    }
-    case CMD_vkWaitSemaphores: {
-        const VkSemaphoreWaitInfo *info = ((Args_vkWaitSemaphores *)call->arguments)->pWaitInfo;
-        if (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT && info->semaphoreCount > 1) break;
-        for (uint32_t i = 0; i < info->semaphoreCount; i++)
-            is_news |= finish_timeline(call, info->pSemaphores[i], info->pValues[i]);
-        return is_news;
-    }
-    }
-    // Something has happened, though no whole submission is known to be over.
-    return tracker_is_busy(TRACKER);
-}
-
-static void observe(Call *call) {
     pass_and_record(call);
-    if (call->result != (call->command == CMD_vkGetEventStatus ? VK_EVENT_SET : VK_SUCCESS)) return;
+}
+
+// The driver signals this semaphore when it sees fit.
+static void sleep_for_latency(Call *call) {
+    ARGUMENTS(vkLatencySleepNV);
     LOCK();
-    if (learn(call) && is_traced(call->dispatcher)) tracker_synchronize_writable(TRACKER);
+    order_signal_from_host(&TRACKER->order, find_semaphore(&a->pSleepInfo->signalSemaphore), a->pSleepInfo->value);
+    UNLOCK();
+    pass_and_record(call);
+}
+
+static void read_image_on_host(Call *call) {
+    LOCK();
+    before_release(TRACKER);
+    UNLOCK();
+    pass_and_record(call);
+}
+
+static void write_image_on_host(Call *call) {
+    read_image_on_host(call);
+    LOCK();
+    after_host_image_write(TRACKER);
     UNLOCK();
 }
 
 const HookEntry QUEUE_HOOKS[] = {
+    {CMD_vkGetDeviceQueue, get_queue},
+    {CMD_vkGetDeviceQueue2, get_queue2},
     {CMD_vkCreateSemaphore, create_semaphore},
+    {CMD_vkDestroySemaphore, destroy_with_lock},
+    {CMD_vkCreateEvent, create_event},
+    {CMD_vkDestroyEvent, destroy_with_lock},
     {CMD_vkQueueSubmit, submit},
-    {CMD_vkQueueSubmit2, submit2},
-    {CMD_vkQueueBindSparse, release_work},
-    {CMD_vkSetEvent, set_event},
+    {CMD_vkQueueSubmit2, submit},
+    {CMD_vkQueueBindSparse, bind_sparse},
+    {CMD_vkQueuePresentKHR, give_to_queue},
     {CMD_vkSignalSemaphore, signal_semaphore},
-    {CMD_vkCopyImageToMemory, release_work},
-    {CMD_vkCopyMemoryToImage, copy_on_host},
-    {CMD_vkCopyImageToImage, copy_on_host},
-    {CMD_vkWaitForFences, observe},
-    {CMD_vkGetFenceStatus, observe},
-    {CMD_vkWaitSemaphores, observe},
-    {CMD_vkGetSemaphoreCounterValue, observe},
-    {CMD_vkQueueWaitIdle, observe},
-    {CMD_vkDeviceWaitIdle, observe},
-    {CMD_vkGetEventStatus, observe},
-    {CMD_vkGetQueryPoolResults, observe},
+    {CMD_vkSetEvent, set_event},
+    {CMD_vkResetEvent, reset_event},
+    {CMD_vkLatencySleepNV, sleep_for_latency},
+    {CMD_vkCopyImageToMemory, read_image_on_host},
+    {CMD_vkCopyMemoryToImage, write_image_on_host},
+    {CMD_vkCopyImageToImage, write_image_on_host},
     {0, NULL},
 };

@@ -1,67 +1,40 @@
-// Memory, buffers and images: the calls that Python decides on, and those that the tracker has to hear of.
+// Buffers, images and acceleration structures: the calls that Python decides on, and their places in memory.
 #include "answers.h"
+#include "fresh.h"
+#include "tenants.h"
 
-static Memory *tracked(VkDeviceMemory handle) { return state_of(FIND(DEVICE_MEMORY, handle)); }
+#define BUFFER_USAGE_OF_SHADERS                                                                      \
+    (VK_BUFFER_USAGE_STORAGE_TEXEL_BUFFER_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT |                 \
+     VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_BUFFER_BIT_EXT | \
+     VK_BUFFER_USAGE_TRANSFORM_FEEDBACK_COUNTER_BUFFER_BIT_EXT |                                     \
+     VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT)
 
-static void track_allocation(Call *call, Object *object, const VkMemoryAllocateInfo *info) {
-    const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
-    const VkImportMemoryFdInfoKHR *shared = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
-    if (shared && shared->handleType)
-        record_note(
-            "shared-memory",
-            "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
-    VkMemoryPropertyFlags flags =
-        call->dispatcher->memory_properties.memoryTypes[info->memoryTypeIndex % VK_MAX_MEMORY_TYPES].propertyFlags;
-    if (!(flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT)) return;
-    LOCK();
-    Memory *memory = track_memory(TRACKER, object, info->allocationSize);
-    memory->is_coherent = flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
-    if (import && import->handleType) {
-        memory->is_imported = true;
-        memory->host = import->pHostPointer;
-        track_mapping(memory, (Range){0, memory->size});
-    }
-    UNLOCK();
-}
+#define IMAGE_USAGE_THAT_ONLY_READS \
+    (VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_INPUT_ATTACHMENT_BIT)
 
-// Passes the call down as Python's answer changes it. The create info is the second argument.
-static const Answer *create_as_answered(Call *call, size_t struct_type) {
-    Args_vkCreateBuffer changed = *(Args_vkCreateBuffer *)call->arguments;
-    const Answer *answer = answer_for(call->dispatcher, &STRUCTS[struct_type], changed.pCreateInfo, NULL);
-    Copies copies;
-    copies_open(&copies);
-    changed.pCreateInfo = carry_out(answer, &copies, changed.pCreateInfo);
-    pass_down(call, &changed);
-    copies_release(&copies);
-    adopt_outputs(call, NULL);
-    return answer;
-}
+// A buffer's and an image's tenant lie at the same place.
+static void release_tenant(Object *object) { unbind_tenant(&object->buffer.tenant); }
 
-static void allocate_memory(Call *call) {
-    ARGUMENTS(vkAllocateMemory);
-    const Answer *answer = create_as_answered(call, STRUCT_VkMemoryAllocateInfo);
-    Object *memory = call->result == VK_SUCCESS ? FIND(DEVICE_MEMORY, *a->pMemory) : NULL;
-    if (memory) {
-        VkDeviceMemoryOpaqueCaptureAddressInfo query = {STRUCTURE(DEVICE_MEMORY_OPAQUE_CAPTURE_ADDRESS_INFO), NULL,
-                                                        *a->pMemory};
-        PFN_vkGetDeviceMemoryOpaqueCaptureAddress get =
-            NEXT_PROMOTED(call->dispatcher, vkGetDeviceMemoryOpaqueCaptureAddress);
-        report_outcome(call->dispatcher, answer, memory,
-                       answer->wants_opaque_address && get ? get(a->device, &query) : 0);
-    }
-    record_call(call);
-    if (memory) track_allocation(call, memory, a->pAllocateInfo);
+static void describe_buffer(Object *buffer, const VkBufferCreateInfo *info) {
+    const VkBufferUsageFlags2CreateInfo *usage2 = chain_find(info, STRUCTURE(BUFFER_USAGE_FLAGS_2_CREATE_INFO));
+    uint64_t usage = usage2 ? usage2->usage : info->usage;
+    Tenant *tenant = &buffer->buffer.tenant;
+    tenant->id = buffer->id;
+    tenant->kind = TENANT_BUFFER;
+    if (usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) tenant->writers = WRITTEN_BY_TRANSFERS;
+    if (usage & BUFFER_USAGE_OF_SHADERS) tenant->writers = WRITTEN_BY_SHADERS;
+    buffer->buffer.size = info->size;
+    buffer->buffer.is_sparse = info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT;
+    buffer->buffer.is_opaque = usage & VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT;
+    buffer->release = release_tenant;
 }
 
 static void create_buffer(Call *call) {
     ARGUMENTS(vkCreateBuffer);
-    const Answer *answer = create_as_answered(call, STRUCT_VkBufferCreateInfo);
+    const Answer *answer = create_as_answered(call, &STRUCTS[STRUCT_VkBufferCreateInfo], a->pCreateInfo);
     if (call->result == VK_SUCCESS) {
         Object *buffer = FIND(BUFFER, *a->pBuffer);
-        const VkBufferUsageFlags2CreateInfo *usage2 =
-            chain_find(a->pCreateInfo, STRUCTURE(BUFFER_USAGE_FLAGS_2_CREATE_INFO));
-        buffer->buffer.size = a->pCreateInfo->size;
-        buffer->buffer.usage = usage2 ? usage2->usage : a->pCreateInfo->usage;
+        describe_buffer(buffer, a->pCreateInfo);
         VkBufferDeviceAddressInfo query = {STRUCTURE(BUFFER_DEVICE_ADDRESS_INFO), NULL, *a->pBuffer};
         PFN_vkGetBufferOpaqueCaptureAddress get = NEXT_PROMOTED(call->dispatcher, vkGetBufferOpaqueCaptureAddress);
         report_outcome(call->dispatcher, answer, buffer,
@@ -72,20 +45,21 @@ static void create_buffer(Call *call) {
 
 static void create_structure(Call *call) {
     ARGUMENTS(vkCreateAccelerationStructureKHR);
-    const Answer *answer = create_as_answered(call, STRUCT_VkAccelerationStructureCreateInfoKHR);
-    const Object *storage = FIND(BUFFER, a->pCreateInfo->buffer);
+    const VkAccelerationStructureCreateInfoKHR *info = a->pCreateInfo;
+    const Answer *answer = create_as_answered(call, &STRUCTS[STRUCT_VkAccelerationStructureCreateInfoKHR], info);
+    const Object *storage = FIND(BUFFER, info->buffer);
     if (call->result == VK_SUCCESS && storage) {
+        LOCK();
+        const Tenant *tenant = &storage->buffer.tenant;
+        bool has_address = answer->wants_opaque_address && tenant->memory;
+        if (tenant->memory)
+            make_opaque(tenant->memory, shifted((Range){0, info->size}, tenant->bytes.start + info->offset));
+        UNLOCK();
         VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR),
                                                              NULL, *a->pAccelerationStructure};
-        bool has_address = answer->wants_opaque_address && storage->buffer.is_bound;
         report_outcome(
             call->dispatcher, answer, FIND(ACCELERATION_STRUCTURE_KHR, *a->pAccelerationStructure),
             has_address ? NEXT(call->dispatcher, vkGetAccelerationStructureDeviceAddressKHR)(a->device, &query) : 0);
-        LOCK();
-        uint64_t start = storage->buffer.offset + a->pCreateInfo->offset;
-        if (storage->buffer.memory)
-            ranges_add(&storage->buffer.memory->unprovable, (Range){start, start + a->pCreateInfo->size});
-        UNLOCK();
     }
     record_call(call);
 }
@@ -104,19 +78,31 @@ static void get_buffer_requirements(Call *call) {
     record_call(call);
 }
 
-static void destroy_tracked(Call *call) {
+static void destroy_tenant(Call *call, Object *object) {
     LOCK();
+    // This may record digests, which have to come ahead of the call.
+    if (object) release_tenant(object);
     record_and_forget(call);
     UNLOCK();
     pass_down(call, call->arguments);
 }
 
-static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory memory, uint64_t offset) {
+static void destroy_buffer(Call *call) {
+    destroy_tenant(call, FIND(BUFFER, ((Args_vkDestroyBuffer *)call->arguments)->buffer));
+}
+
+static void destroy_image(Call *call) {
+    destroy_tenant(call, FIND(IMAGE, ((Args_vkDestroyImage *)call->arguments)->image));
+}
+
+static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory bound, uint64_t offset) {
     Object *buffer = FIND(BUFFER, handle);
-    if (!buffer || call->result != VK_SUCCESS) return;
+    Memory *memory = find_memory(bound);
+    if (!buffer || !memory || call->result != VK_SUCCESS) return;
+    Range bytes = {offset, offset + buffer->buffer.size};
     LOCK();
-    buffer->buffer.is_bound = true;
-    if (tracked(memory)) track_binding(buffer, tracked(memory), offset);
+    bind_tenant(&buffer->buffer.tenant, memory, bytes);
+    if (buffer->buffer.is_opaque) make_opaque(memory, bytes);
     UNLOCK();
 }
 
@@ -137,121 +123,79 @@ static void get_buffer_address(Call *call) {
     ARGUMENTS(vkGetBufferDeviceAddress);
     pass_and_record(call);
     Object *buffer = FIND(BUFFER, a->pInfo->buffer);
-    if (buffer) __atomic_store_n(&buffer->buffer.address, call->result, __ATOMIC_RELAXED);
+    if (buffer) atomic_store_explicit(&buffer->buffer.tenant.address, call->result, memory_order_relaxed);
 }
 
 static void create_image(Call *call) {
     ARGUMENTS(vkCreateImage);
     pass_and_record(call);
     if (call->result != VK_SUCCESS) return;
+    const VkImageCreateInfo *info = a->pCreateInfo;
     Object *image = FIND(IMAGE, *a->pImage);
-    image->image.format = a->pCreateInfo->format, image->image.layers = a->pCreateInfo->arrayLayers;
-    image->image.is_disjoint = a->pCreateInfo->flags & VK_IMAGE_CREATE_DISJOINT_BIT;
+    Tenant *tenant = &image->image.tenant;
+    tenant->id = image->id;
+    tenant->kind = info->tiling == VK_IMAGE_TILING_OPTIMAL ? TENANT_OPAQUE_IMAGE : TENANT_LINEAR_IMAGE;
+    if (tenant->kind == TENANT_LINEAR_IMAGE && info->usage & ~IMAGE_USAGE_THAT_ONLY_READS)
+        tenant->writers = WRITTEN_BY_SHADERS;
+    image->image.format = info->format;
+    image->image.layers = info->arrayLayers;
+    image->image.is_disjoint = info->flags & VK_IMAGE_CREATE_DISJOINT_BIT;
+    image->image.is_copied_by_host = info->usage & VK_IMAGE_USAGE_HOST_TRANSFER_BIT;
+    image->release = release_tenant;
 }
 
-static void note_image_binding(Call *call, VkImage handle, VkDeviceMemory bound, uint64_t offset) {
-    const Object *image = FIND(IMAGE, handle);
-    Memory *memory = tracked(bound);
+static uint64_t bound_size(const Dispatcher *device, const Object *image, const VkBindImageMemoryInfo *info) {
+    const VkBindImagePlaneMemoryInfo *plane = chain_find(info, STRUCTURE(BIND_IMAGE_PLANE_MEMORY_INFO));
+    VkMemoryRequirements2 needs = {.sType = STRUCTURE(MEMORY_REQUIREMENTS_2)};
+    if (image->image.is_disjoint && plane) {
+        VkImagePlaneMemoryRequirementsInfo which = {STRUCTURE(IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO), NULL,
+                                                    plane->planeAspect};
+        VkImageMemoryRequirementsInfo2 query = {STRUCTURE(IMAGE_MEMORY_REQUIREMENTS_INFO_2), &which, info->image};
+        NEXT_PROMOTED(device, vkGetImageMemoryRequirements2)(device->device, &query, &needs);
+    } else {
+        NEXT(device, vkGetImageMemoryRequirements)(device->device, info->image, &needs.memoryRequirements);
+    }
+    return needs.memoryRequirements.size;
+}
+
+static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
+    Object *image = FIND(IMAGE, info->image);
+    Memory *memory = find_memory(info->memory);
     if (!image || !memory || call->result != VK_SUCCESS) return;
-    VkMemoryRequirements needs = {.size = memory->size};
-    if (!image->image.is_disjoint)
-        NEXT(call->dispatcher, vkGetImageMemoryRequirements)(call->dispatcher->device, handle, &needs);
+    // The host may fill such an image before the next submit, whose clear would wipe it.
+    bool stays_uncleared = image->image.is_copied_by_host && withdraw_fresh_memory(call->dispatcher, info->memory);
+    Range bytes = shifted((Range){0, memory->is_host_visible ? bound_size(call->dispatcher, image, info) : 0},
+                          info->memoryOffset);
     LOCK();
-    ranges_add(&memory->writable, (Range){offset, offset + needs.size});
-    ranges_add(&memory->unprovable, (Range){offset, offset + needs.size});
+    if (stays_uncleared) ranges_add(&memory->varying, whole_of(memory));
+    if (memory->is_host_visible) bind_tenant(&image->image.tenant, memory, bytes);
     UNLOCK();
 }
 
 static void bind_image(Call *call) {
     ARGUMENTS(vkBindImageMemory);
     pass_and_record(call);
-    note_image_binding(call, a->image, a->memory, a->memoryOffset);
+    note_image_binding(
+        call, &(VkBindImageMemoryInfo){STRUCTURE(BIND_IMAGE_MEMORY_INFO), NULL, a->image, a->memory, a->memoryOffset});
 }
 
 static void bind_images(Call *call) {
     ARGUMENTS(vkBindImageMemory2);
     pass_and_record(call);
-    for (const VkBindImageMemoryInfo *info = a->pBindInfos; info < a->pBindInfos + a->bindInfoCount; info++)
-        note_image_binding(call, info->image, info->memory, info->memoryOffset);
-}
-
-// The driver maps an allocation once, whole, until it is freed. So what is known of its pages outlasts the
-// application's mappings, which are windows onto that one.
-static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t size, void **pointer) {
-    Memory *memory = tracked(handle);
-    if (!memory || memory->is_imported) {
-        pass_and_record(call);
-        return;
-    }
-    void *whole = memory->host;
-    if (!whole)
-        call->result =
-            NEXT(call->dispatcher, vkMapMemory)(call->dispatcher->device, handle, 0, VK_WHOLE_SIZE, 0, &whole);
-    record_call(call);
-    if (call->result != VK_SUCCESS) return;
-    LOCK();
-    memory->host = whole;
-    *pointer = memory->host + offset;
-    if (is_traced(call->dispatcher))
-        track_mapping(memory, (Range){offset, size == VK_WHOLE_SIZE ? memory->size : offset + size});
-    UNLOCK();
-}
-
-static void unmap(Call *call, VkDeviceMemory handle) {
-    Memory *memory = tracked(handle);
-    LOCK();
-    if (memory && is_traced(call->dispatcher)) track_unmapping(memory);
-    UNLOCK();
-    if (memory && !memory->is_imported) record_call(call);
-    else pass_and_record(call);
-}
-
-static void map_memory(Call *call) {
-    ARGUMENTS(vkMapMemory);
-    map(call, a->memory, a->offset, a->size, a->ppData);
-}
-
-static void map_memory2(Call *call) {
-    ARGUMENTS(vkMapMemory2);
-    map(call, a->pMemoryMapInfo->memory, a->pMemoryMapInfo->offset, a->pMemoryMapInfo->size, a->ppData);
-}
-
-static void unmap_memory(Call *call) { unmap(call, ((Args_vkUnmapMemory *)call->arguments)->memory); }
-static void unmap_memory2(Call *call) {
-    unmap(call, ((Args_vkUnmapMemory2 *)call->arguments)->pMemoryUnmapInfo->memory);
-}
-
-// In memory that is not coherent, this is when the device's writes come into view.
-static void invalidate_memory(Call *call) {
-    ARGUMENTS(vkInvalidateMappedMemoryRanges);
-    pass_and_record(call);
-    LOCK();
-    for (uint32_t i = 0; i < a->memoryRangeCount && is_traced(call->dispatcher); i++) {
-        Memory *memory = tracked(a->pMemoryRanges[i].memory);
-        if (!memory || memory->is_coherent || memory->began_as_zeros) continue;
-        memory->seen_epoch = memory->born_epoch;
-        synchronize_memory(memory);
-    }
-    UNLOCK();
+    for (uint32_t i = 0; i < a->bindInfoCount; i++) note_image_binding(call, &a->pBindInfos[i]);
 }
 
 const HookEntry RESOURCE_HOOKS[] = {
-    {CMD_vkAllocateMemory, allocate_memory},
-    {CMD_vkFreeMemory, destroy_tracked},
     {CMD_vkCreateBuffer, create_buffer},
-    {CMD_vkDestroyBuffer, destroy_tracked},
+    {CMD_vkDestroyBuffer, destroy_buffer},
     {CMD_vkCreateAccelerationStructureKHR, create_structure},
     {CMD_vkGetDeviceBufferMemoryRequirements, get_buffer_requirements},
     {CMD_vkBindBufferMemory, bind_buffer},
     {CMD_vkBindBufferMemory2, bind_buffers},
     {CMD_vkGetBufferDeviceAddress, get_buffer_address},
     {CMD_vkCreateImage, create_image},
+    {CMD_vkDestroyImage, destroy_image},
     {CMD_vkBindImageMemory, bind_image},
     {CMD_vkBindImageMemory2, bind_images},
-    {CMD_vkMapMemory, map_memory},
-    {CMD_vkMapMemory2, map_memory2},
-    {CMD_vkUnmapMemory, unmap_memory},
-    {CMD_vkUnmapMemory2, unmap_memory2},
-    {CMD_vkInvalidateMappedMemoryRanges, invalidate_memory},
     {0, NULL},
 };

@@ -7,18 +7,26 @@ static void pass_and_record_within(Call *call, Object *owner) {
     record_call(call);
 }
 
+static void release_effects(Object *commands) { free(commands->commands.effects.listed.items); }
+
 static void allocate_command_buffers(Call *call) {
     ARGUMENTS(vkAllocateCommandBuffers);
     pass_and_record_within(call, FIND(COMMAND_POOL, a->pAllocateInfo->commandPool));
-    for (uint32_t i = 0; call->result == VK_SUCCESS && i < a->pAllocateInfo->commandBufferCount; i++)
-        FIND(COMMAND_BUFFER, a->pCommandBuffers[i])->commands.is_secondary =
-            a->pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
+    for (uint32_t i = 0; call->result == VK_SUCCESS && i < a->pAllocateInfo->commandBufferCount; i++) {
+        Object *commands = FIND(COMMAND_BUFFER, a->pCommandBuffers[i]);
+        commands->commands.is_secondary = a->pAllocateInfo->level == VK_COMMAND_BUFFER_LEVEL_SECONDARY;
+        commands->release = release_effects;
+    }
 }
 
 static void begin_command_buffer(Call *call) {
     ARGUMENTS(vkBeginCommandBuffer);
     Object *commands = FIND(COMMAND_BUFFER, a->commandBuffer);
-    if (commands) commands->commands.writes_memory = false, commands->commands.thread = 0;
+    if (commands) {
+        commands->commands.thread = 0;
+        commands->commands.effects.reach = 0;
+        commands->commands.effects.listed.count = 0;
+    }
     pass_and_record(call);
 }
 

@@ -1,9 +1,14 @@
 // Gives every handle an id that is never reused, and keeps what the stub must know about it.
 #pragma once
-#include "ranges.h"
-#include "types.h"
+#include "state.h"
 
 typedef struct Object Object;
+
+// What the commands in a command buffer may write: see effects.h.
+typedef struct {
+    uint8_t reach;  // of Reach
+    LIST_OF(struct Effect) listed;
+} Effects;
 
 struct Object {
     _Atomic uint64_t handle;
@@ -15,24 +20,21 @@ struct Object {
     union {
         struct {
             uint32_t thread;  // the last to record into it
-            bool is_secondary, writes_memory;
+            bool is_secondary;
+            Effects effects;
         } commands;
         struct {
-            struct Memory *memory;
-            Object *previous, *next;  // in the same memory
-            uint64_t size, usage, offset, address;
-            Range varying;  // spans what holds query results, which copies carry on to other buffers
-            bool is_bound;
+            Tenant tenant;  // first in a buffer and in an image
+            uint64_t size;
+            bool is_sparse, is_opaque;
         } buffer;
         struct {
+            Tenant tenant;
             VkFormat format;
             uint32_t layers;
-            bool is_disjoint;
+            bool is_disjoint, is_copied_by_host;
         } image;
-        struct {
-            struct Queue *queue;
-            uint64_t serial;
-        } fence;
+        Point fence;
         void *state;
     };
 };

@@ -1,5 +1,6 @@
 // The capture stub: it records every call, and hands the ones that decide addresses to Python.
 #pragma once
+#include "clearing.h"
 #include "encoder.h"
 #include "loader.h"
 #include "stream.h"
@@ -21,15 +22,20 @@ typedef struct Dispatcher {
     uint32_t group_handle_size;
     VkPhysicalDeviceMemoryProperties memory_properties;
     Tracker tracker;
+    struct {
+        pthread_mutex_t lock;  // taken before the tracker's
+        LIST_OF(FreshMemory) waiting;
+        Clears running;
+    } fresh;  // see fresh.h
 } Dispatcher;
 
 #define NEXT(dispatcher, name) ((PFN_##name)(dispatcher)->next[CMD_##name])
 // A device command that came into the core from a KHR extension.
 #define NEXT_PROMOTED(dispatcher, name) (NEXT(dispatcher, name##KHR) ?: NEXT(dispatcher, name))
 
-static inline bool is_traced(const Dispatcher *dispatcher) {
-    return is_recording && dispatcher->generation == process_generation;
-}
+// False in a forked child, for what its parent made.
+static inline bool is_own(const Dispatcher *dispatcher) { return dispatcher->generation == process_generation; }
+static inline bool is_traced(const Dispatcher *dispatcher) { return is_recording && is_own(dispatcher); }
 
 typedef struct {
     uint32_t command;
@@ -46,6 +52,8 @@ typedef void (*Hook)(Call *call);
 #define LOCK() pthread_mutex_lock(&TRACKER->lock)
 #define UNLOCK() pthread_mutex_unlock(&TRACKER->lock)
 
+static inline Memory *find_memory(VkDeviceMemory handle) { return state_of(FIND(DEVICE_MEMORY, handle)); }
+
 void pass_and_record(Call *call);
 void pass_down(Call *call, const void *arguments);
 // Gives ids to the objects that the call made. They go when `parent` does; NULL means the first argument.
@@ -54,6 +62,8 @@ void record_call(const Call *call);
 void record_result(const Call *call);
 // For a destroying call: records it while its handle still has its id, before the driver can reissue the handle.
 void record_and_forget(Call *call);
+// A hook for destroying what the tracker knows of.
+void destroy_with_lock(Call *call);
 
 typedef struct {
     uint32_t command;
@@ -61,9 +71,9 @@ typedef struct {
 } HookEntry;
 
 // Each ends with a null hook.
-extern const HookEntry DEVICE_HOOKS[], RESOURCE_HOOKS[], QUEUE_HOOKS[], STATE_HOOKS[], RAY_TRACING_HOOKS[];
+extern const HookEntry DEVICE_HOOKS[], MEMORY_HOOKS[], RESOURCE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], STATE_HOOKS[],
+    RAY_TRACING_HOOKS[];
 extern const PFN_vkVoidFunction ENTRY_POINTS[COMMAND_COUNT];
 
 Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link);
 void close_dispatcher(Call *call);
-void release_markers(Dispatcher *device);

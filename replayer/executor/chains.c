@@ -5,6 +5,7 @@
 
 EXPORT void *executor_chain_find(const void *root, VkStructureType type) { return chain_find(root, type); }
 EXPORT void executor_chain_remove(void *root, VkStructureType type) { chain_remove(root, type); }
+EXPORT bool executor_is_shared_with_others(const VkMemoryAllocateInfo *info) { return is_shared_with_others(info); }
 
 EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits) {
     FieldName name;

@@ -1,7 +1,8 @@
 // The executor runs the calls of a trace, and stops wherever Python has something to do.
 #pragma once
+#include "clearing.h"
 #include "decode.h"
-#include "edit.h"
+#include "markers.h"
 
 // Keep the next four in step with replayer/native.py.
 typedef enum { STOP_NEEDS_INPUT, STOP_CALL, STOP_RECORD, STOP_PROBLEM, STOP_BAD_TRACE, STOP_REACHED, GO_ON } Stop;
@@ -25,6 +26,7 @@ typedef struct {
     const void *data;       // a record, or an error's text
     uint64_t size;
     uint64_t problem, recorded, found;
+    uint64_t atom_size, is_captured_device;  // set by Python for a device
 } Handoff;
 
 typedef struct Object Object;
@@ -36,11 +38,12 @@ typedef struct Dispatcher {
     VkInstance instance;
     VkDevice device;
     PFN_vkGetDeviceProcAddr get_device_proc;
-    LIST_OF(VkQueue) used_queues;  // since they were last drained
-    LIST_OF(VkFence) abandoned_fences;
+    // The rest is for devices.
+    Driver driver;
+    Order order;
+    Clears clears;
     LIST_OF(VkSemaphore) retired_semaphores;
-    uint64_t unmet_timelines;
-    bool waits_for_events;
+    bool is_captured_device;  // and driver, which therefore lays images out the same way
 } Dispatcher;
 
 struct Object {
@@ -52,15 +55,19 @@ struct Object {
     Object *parent, *first_child, *previous_sibling, *next_sibling;
     union {
         struct {
-            uint8_t *bytes;
-            uint64_t size;
-            bool is_coherent;
+            Mapping mapping;
+            uint32_t type_index;
         } memory;
+        // A semaphore or an event.
         struct {
-            uint64_t signalled, awaited;
-        } timeline;
+            Semaphore *semaphore;
+            bool owes_signal;  // an acquire would have signalled it
+            bool was_set;      // an event, as far as the program knows
+        } sync;
+        Point fence;
+        Queue *queue;
+        LIST_OF(uint64_t) host_events;  // the ids of those that a command buffer waits for
         uint32_t values_per_query;
-        bool event_was_set;
     };
 };
 
@@ -132,6 +139,10 @@ EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevi
 Object *find_object(uint64_t id);
 // The object whose handle was decoded into `slot`, if any.
 Object *object_in(const void *slot);
+// The object itself if it is a real one of this type on this device, or else NULL.
+Object *if_on_device(Object *object, VkObjectType type, const Dispatcher *device);
+// The first object that the current call made, if any.
+Object *first_output(void);
 void adopt_outputs(const Call *call, bool are_absent);
 void forget_destroyed(void);
 void forget_children(Object *object);
@@ -146,21 +157,40 @@ Stop bad_trace(const char *error);
 // Calls the driver, and deals with the result and with the objects made and destroyed.
 Stop execute(Call *call);
 Stop conclude(Call *call, int64_t found);
+Stop skip(Call *call);
+// This thread's call that awaits its result, if any.
+Unfinished *unfinished_call(void);
+void await_result(Unfinished call);
+void drop_unfinished(Unfinished *call);
 EXPORT int64_t executor_invoke(void);
 EXPORT void executor_stand_in(void);
-Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);
-Stop run_result(void);
 
 // A hook takes the place of `execute`.
 typedef Stop (*Hook)(Call *call);
-extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT];
+extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT], WAIT_HOOKS[COMMAND_COUNT];
+
+// waits.c
+bool is_wait(const Command *command);
+// Waits for all the submitted work that needs nothing more from the host.
+VkResult drain(Dispatcher *device);
+// Waits until `is_done` says so, or no work is left that could bring that about.
+void poll_until(Dispatcher *device, bool (*is_done)(const void *), const void *argument);
 
 // queues.c
-bool is_wait(const Command *command);
-// Waits for the submitted work, but only for a while if it may be waiting for the host in turn.
-VkResult drain(Dispatcher *device);
+// Tells the order of the current call's batches, which the caller then submits. NULL if it names no queue.
+Queue *begin_submission(Call *call);
+Stop run_clear(void);
+
+// windows.c
+EXPORT VkResult executor_present(Point *presented);
+EXPORT VkResult executor_acquire(const Point *presented);
+Stop sleep_for_latency(Call *call);
 
 // memory.c
-void open_memory(Object *memory, uint64_t size, VkMemoryPropertyFlags flags);
+void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPropertyFlags flags);
 // Runs the record if the tag is that of a memory record, and otherwise returns STOP_RECORD.
 Stop run_memory_record(Bytes tag, size_t value_count);
+
+// dispatch.c
+Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);
+Stop run_result(void);

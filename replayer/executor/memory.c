@@ -2,55 +2,51 @@
 #include "columns.h"
 #include "digest.h"
 #include "executor.h"
-#include "views.h"
 
-// Larger allocations come fresh from the kernel, and may be mere probes that no machine could fill.
-#define LARGEST_CLEARED (4096 * MIB)
-
-static void synchronize_caches(const Object *memory, uint32_t command) {
-    VkMappedMemoryRange whole = {STRUCTURE(MAPPED_MEMORY_RANGE), NULL, (VkDeviceMemory)memory->handle, 0,
-                                 VK_WHOLE_SIZE};
-    if (!memory->memory.is_coherent)
-        ((PFN_vkFlushMappedMemoryRanges)function_of(memory->dispatcher, command))(memory->dispatcher->device, 1,
-                                                                                  &whole);
+void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPropertyFlags flags) {
+    if (!memory || memory->is_absent || !memory->dispatcher->device) return;
+    Mapping *mapping = &memory->memory.mapping;
+    *mapping = (Mapping){&memory->dispatcher->driver, (VkDeviceMemory)memory->handle, NULL, info->allocationSize,
+                         flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT};
+    memory->memory.type_index = info->memoryTypeIndex;
+    if (flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT && mapping_open(mapping) == VK_SUCCESS)
+        mapping_fill_with_zeros(mapping);
 }
 
-void open_memory(Object *memory, uint64_t size, VkMemoryPropertyFlags flags) {
-    Dispatcher *device = memory->dispatcher;
-    void *bytes;
-    if (memory->is_absent || !device->device || !(flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT) ||
-        FUNCTION(device, vkMapMemory)(device->device, (VkDeviceMemory)memory->handle, 0, VK_WHOLE_SIZE, 0, &bytes))
-        return;
-    memory->memory.bytes = bytes, memory->memory.size = size;
-    memory->memory.is_coherent = flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
-    // A trace records how memory differs from zeros.
-    if (size > LARGEST_CLEARED) return;
-    GetMemoryViews get_views = (GetMemoryViews)device->get_device_proc(device->device, GET_VIEWS_NAME);
-    if (get_views && get_views(bytes, size, &(MemoryViews){0})) return;
-    memset(bytes, 0, size);
-    synchronize_caches(memory, CMD_vkFlushMappedMemoryRanges);
-}
-
+// The range that a record is about.
 typedef struct {
-    uint64_t id, offset;
-    Object *memory;
+    uint64_t id, offset, size;
+    Dispatcher *device;
+    const Mapping *mapping;
 } Place;
 
 // NULL, with the reader failed, unless the record was read whole and its range lies in live, mapped memory.
 static uint8_t *locate(Place *place, uint64_t size) {
     Reader *r = &executor.decoder.reader;
-    const Object *memory = place->memory = find_object(place->id);
-    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.bytes)
+    const Object *memory = find_object(place->id);
+    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.bytes) {
         reader_fail(r, "a record names no mapped memory");
-    else if (place->offset > memory->memory.size || size > memory->memory.size - place->offset)
+        return NULL;
+    }
+    place->size = size;
+    place->device = memory->dispatcher;
+    place->mapping = &memory->memory.mapping;
+    if (place->offset > place->mapping->size || size > place->mapping->size - place->offset)
         reader_fail(r, "a record reaches past the end of its memory");
-    return r->error ? NULL : memory->memory.bytes + place->offset;
+    return r->error ? NULL : place->mapping->bytes + place->offset;
 }
+
+// A write needs this too: a flush takes whole atoms, with the device's bytes beside the host's.
+static void invalidate(const Place *place) { mapping_invalidate(place->mapping, place->offset, place->size); }
+static void flush(const Place *place) { mapping_flush(place->mapping, place->offset, place->size); }
 
 static Stop run_write(Reader *r, Place *place) {
     Bytes bytes = take_bytes(r);
     uint8_t *at = locate(place, bytes.size);
-    if (at) memcpy(at, bytes.data, bytes.size);
+    if (!at) return GO_ON;
+    invalidate(place);
+    memcpy(at, bytes.data, bytes.size);
+    flush(place);
     return GO_ON;
 }
 
@@ -59,17 +55,32 @@ static Stop run_columns(Reader *r, Place *place) {
     Bytes stored = take_bytes(r);
     if (!columns || columns > MOST_COLUMNS) reader_fail(r, "a record of columns is malformed");
     uint8_t *at = locate(place, stored.size);
-    if (at) columns_to_rows(at, stored.data, stored.size, columns);
+    if (!at) return GO_ON;
+    invalidate(place);
+    columns_to_rows(at, stored.data, stored.size, columns);
+    flush(place);
     return GO_ON;
 }
 
+// The first bit from `start` on that is `wanted`, or `end`.
+static size_t find_bit(const uint8_t *mask, size_t start, size_t end, bool wanted) {
+    size_t bit = start;
+    while (bit < end && (mask[bit / 8] >> bit % 8 & 1) != wanted)
+        bit += bit % 8 == 0 && mask[bit / 8] == (wanted ? 0 : 0xff) ? 8 : 1;
+    return smaller(bit, end);
+}
+
+// The bytes in between may be written by running work, so they are not even stored back.
 static Stop run_patch(Reader *r, Place *place) {
     Bytes mask = take_bytes(r), bytes = take_bytes(r);
     if (mask.size != round_up(bytes.size, 8) / 8) reader_fail(r, "a patch and its mask differ in length");
-    // The bytes in between may be written by running work, so they are not even stored back.
-    volatile uint8_t *at = locate(place, bytes.size);
-    for (size_t i = 0; at && i < bytes.size; i++)
-        if (mask.data[i / 8] >> i % 8 & 1) at[i] = bytes.data[i];
+    uint8_t *at = locate(place, bytes.size);
+    for (size_t start, end = 0; at && (start = find_bit(mask.data, end, bytes.size, true)) < bytes.size;) {
+        end = find_bit(mask.data, start, bytes.size, false);
+        mapping_invalidate(place->mapping, place->offset + start, end - start);
+        memcpy(at + start, bytes.data + start, end - start);
+        mapping_flush(place->mapping, place->offset + start, end - start);
+    }
     return GO_ON;
 }
 
@@ -81,15 +92,16 @@ static bool lacks_only_hosts_bytes(const uint8_t *word, const uint8_t *before, c
     return true;
 }
 
-// Either side may have made these changes. A word that the finished work has left as it was is taken to be the host's.
+// Only version 1 has this record. Either side may have made these changes. A word that the finished work has left as it
+// was is taken to be the host's.
 static Stop run_either(Reader *r, Place *place) {
     bool was_busy = take_uint(r), has_before = !take_nil(r);
     Bytes before = has_before ? take_bytes(r) : (Bytes){0}, after = take_bytes(r);
     if (has_before && before.size != after.size) reader_fail(r, "the two versions of a range differ in length");
     uint8_t *at = locate(place, after.size);
     if (!at) return GO_ON;
-    if (was_busy) drain(place->memory->dispatcher);
-    synchronize_caches(place->memory, CMD_vkInvalidateMappedMemoryRanges);
+    if (was_busy) drain(place->device);
+    invalidate(place);
     if (!memcmp(at, after.data, after.size)) return GO_ON;
     bool has_pasted = false;
     for (size_t i = 0, size; i < after.size; i += size) {
@@ -100,21 +112,50 @@ static Stop run_either(Reader *r, Place *place) {
         memcpy(at + i, after.data + i, size);
         has_pasted = true;
     }
+    flush(place);
     executor.status->contents_unproven += has_pasted;
     return GO_ON;
 }
 
-static Stop run_digest(Reader *r, Place *place) {
-    uint64_t size = take_uint(r), buffer = take_uint(r), recorded = take_uint(r);
-    const uint8_t *at = locate(place, size);
-    if (!at || !executor.checks_contents) return GO_ON;
-    for (size_t i = 0; i < executor.ignored_buffers.count; i++)
-        if (executor.ignored_buffers.items[i] == buffer) return GO_ON;
-    synchronize_caches(place->memory, CMD_vkInvalidateMappedMemoryRanges);
-    bool matches = digest(at, size) == recorded;
-    executor.status->contents_checked++;
-    executor.status->contents_matched += matches;
-    return matches ? GO_ON : report(PROBLEM_CONTENTS, buffer, place->offset, size);
+typedef struct {
+    const Place *place;
+    uint64_t digest;
+} Expected;
+
+static bool is_as_expected(const void *argument) {
+    const Expected *expected = argument;
+    const Place *place = expected->place;
+    invalidate(place);
+    return digest(place->mapping->bytes + place->offset, place->size) == expected->digest;
+}
+
+static bool is_checked(const Place *place, uint64_t owner_id) {
+    FOR_EACH(ignored, executor.ignored_buffers) {
+        if (*ignored == owner_id) return false;
+    }
+    const Object *owner = find_object(owner_id);
+    bool is_image = owner && owner->type == VK_OBJECT_TYPE_IMAGE;
+    return executor.checks_contents && (!is_image || place->device->is_captured_device);
+}
+
+static Stop check_digest(Reader *r, Place *place, bool counts_match) {
+    uint64_t size = take_uint(r), owner = take_uint(r), recorded = take_uint(r);
+    if (!locate(place, size) || !is_checked(place, owner)) return GO_ON;
+    bool matches = is_as_expected(&(Expected){place, recorded});
+    executor.status->contents_checked += counts_match || !matches;
+    executor.status->contents_matched += counts_match && matches;
+    return matches ? GO_ON : report(PROBLEM_CONTENTS, owner, place->offset, size);
+}
+
+static Stop run_digest(Reader *r, Place *place) { return check_digest(r, place, true); }
+
+// A replay that did nothing would match too, so a match is no proof.
+static Stop run_unchanged(Reader *r, Place *place) { return check_digest(r, place, false); }
+
+static Stop run_awaited(Reader *r, Place *place) {
+    uint64_t size = take_uint(r), recorded = take_uint(r);
+    if (locate(place, size)) poll_until(place->device, is_as_expected, &(Expected){place, recorded});
+    return GO_ON;
 }
 
 Stop run_memory_record(Bytes tag, size_t value_count) {
@@ -122,10 +163,10 @@ Stop run_memory_record(Bytes tag, size_t value_count) {
         const char *tag;
         size_t value_count;
         Stop (*run)(Reader *, Place *);
-        bool writes;
     } KINDS[] = {
-        {"write", 3, run_write, true},   {"columns", 4, run_columns, true}, {"patch", 4, run_patch, true},
-        {"either", 5, run_either, true}, {"digest", 5, run_digest, false},
+        {"write", 3, run_write},   {"columns", 4, run_columns},     {"patch", 4, run_patch},
+        {"digest", 5, run_digest}, {"unchanged", 5, run_unchanged}, {"awaited", 4, run_awaited},
+        {"either", 5, run_either},
     };
     Reader *r = &executor.decoder.reader;
     for (size_t i = 0; i < COUNT_OF(KINDS); i++) {
@@ -133,9 +174,7 @@ Stop run_memory_record(Bytes tag, size_t value_count) {
         if (value_count != KINDS[i].value_count) reader_fail(r, "a memory record has the wrong number of values");
         Place place = {.id = take_uint(r)};
         place.offset = take_uint(r);
-        Stop stop = KINDS[i].run(r, &place);
-        if (!r->error && KINDS[i].writes) synchronize_caches(place.memory, CMD_vkFlushMappedMemoryRanges);
-        return stop;
+        return KINDS[i].run(r, &place);
     }
     return STOP_RECORD;
 }

@@ -30,6 +30,12 @@ Object *object_in(const void *slot) {
     return NULL;
 }
 
+Object *if_on_device(Object *object, VkObjectType type, const Dispatcher *device) {
+    return object && object->type == type && !object->is_absent && object->dispatcher == device ? object : NULL;
+}
+
+Object *first_output(void) { return executor.outputs.count ? find_object(executor.outputs.items[0].id) : NULL; }
+
 static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *instance) {
     Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
@@ -37,6 +43,8 @@ static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *insta
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
+    driver_open(&dispatcher->driver, dispatcher->device, dispatcher->get_device_proc, executor.handoff.atom_size);
+    dispatcher->is_captured_device = executor.handoff.is_captured_device;
     dispatcher->next_device = executor.devices;
     return executor.devices = dispatcher;
 }
@@ -47,8 +55,9 @@ static void close_dispatcher(Dispatcher *dispatcher) {
         *link = dispatcher->next_device;
         break;
     }
-    free(dispatcher->used_queues.items), free(dispatcher->abandoned_fences.items),
-        free(dispatcher->retired_semaphores.items);
+    order_close(&dispatcher->order);
+    abandon_clears(&dispatcher->clears);
+    free(dispatcher->retired_semaphores.items);
     free(dispatcher);
 }
 
@@ -86,6 +95,9 @@ void adopt_outputs(const Call *call, bool are_absent) {
 static void forget(Object *object) {
     forget_children(object);
     if (has_own_dispatcher(object)) close_dispatcher(object->dispatcher);
+    if (object->type == VK_OBJECT_TYPE_SEMAPHORE || object->type == VK_OBJECT_TYPE_EVENT)
+        semaphore_release(object->sync.semaphore);
+    if (object->type == VK_OBJECT_TYPE_COMMAND_BUFFER) free(object->host_events.items);
     Object **link = &executor.objects[object->id % OBJECT_BUCKETS];
     while (*link != object) link = &(*link)->next_in_bucket;
     *link = object->next_in_bucket;

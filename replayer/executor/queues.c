@@ -1,48 +1,43 @@
-// Submissions and waits. Wherever the application learned that work was done, the replay waits for it.
+// Submissions and the host's signals, of which the order of work is kept.
+#include "batches.h"
 #include "executor.h"
 
-#define MILLISECOND 1000000ull
-#define PATIENCE_WHEN_BLOCKED (250 * MILLISECOND)
 #define SEMAPHORES_RETIRED 256
-#define EVENT_POLLS_WHEN_BLOCKED 10000
 
-bool is_wait(const Command *command) {
-    return command->canonical == CMD_vkWaitForFences || command->canonical == CMD_vkWaitSemaphores ||
-           command->canonical == CMD_vkQueueWaitIdle || command->canonical == CMD_vkDeviceWaitIdle;
+static Object *own_object_in(const void *slot, VkObjectType type) {
+    return if_on_device(object_in(slot), type, executor.call.dispatcher);
 }
 
-static bool may_wait_for_host(const Dispatcher *device) { return device->unmet_timelines || device->waits_for_events; }
-
-// Returns a fence behind all the work of the last queue in the list, or null if that failed.
-static VkFence submit_marker(Dispatcher *device) {
-    VkFence fence = VK_NULL_HANDLE;
-    FUNCTION(device, vkCreateFence)(device->device, &(VkFenceCreateInfo){.sType = STRUCTURE(FENCE_CREATE_INFO)}, NULL,
-                                    &fence);
-    if (fence &&
-        FUNCTION(device, vkQueueSubmit)(device->used_queues.items[device->used_queues.count - 1], 0, NULL, fence))
-        return VK_NULL_HANDLE;
-    return fence;
+static Stop note_queue(Call *call, uint32_t family) {
+    Stop stop = execute(call);
+    Object *queue = if_on_device(first_output(), VK_OBJECT_TYPE_QUEUE, call->dispatcher);
+    if (queue) queue->queue = order_add_queue(&call->dispatcher->order, (VkQueue)queue->handle, family);
+    return stop;
 }
 
-static VkResult await_marker(Dispatcher *device, VkFence fence, uint64_t patience) {
-    return fence ? FUNCTION(device, vkWaitForFences)(device->device, 1, &fence, VK_TRUE, patience)
-                 : VK_ERROR_DEVICE_LOST;
+static Stop get_queue(Call *call) {
+    return note_queue(call, ((Args_vkGetDeviceQueue *)call->arguments)->queueFamilyIndex);
 }
 
-static void dispose_of_marker(Dispatcher *device, VkFence fence, VkResult result) {
-    if (result == VK_TIMEOUT) LIST_APPEND(device->abandoned_fences, fence);
-    else FUNCTION(device, vkDestroyFence)(device->device, fence, NULL);
-    if (result == VK_SUCCESS) device->used_queues.count--;
+static Stop get_queue2(Call *call) {
+    return note_queue(call, ((Args_vkGetDeviceQueue2 *)call->arguments)->pQueueInfo->queueFamilyIndex);
 }
 
-VkResult drain(Dispatcher *device) {
-    VkResult result = VK_SUCCESS;
-    while (device->used_queues.count && result == VK_SUCCESS) {
-        VkFence fence = submit_marker(device);
-        result = await_marker(device, fence, may_wait_for_host(device) ? PATIENCE_WHEN_BLOCKED : UINT64_MAX);
-        dispose_of_marker(device, fence, result);
-    }
-    return result;
+static Stop create_sync_object(Call *call, VkObjectType type, Semaphore *semaphore) {
+    Stop stop = execute(call);
+    Object *made = if_on_device(first_output(), type, call->dispatcher);
+    if (made && !made->sync.semaphore) made->sync.semaphore = semaphore;
+    else semaphore_release(semaphore);
+    return stop;
+}
+
+static Stop create_semaphore(Call *call) {
+    ARGUMENTS(vkCreateSemaphore);
+    return create_sync_object(call, VK_OBJECT_TYPE_SEMAPHORE, semaphore_from(a->pCreateInfo));
+}
+
+static Stop create_event(Call *call) {
+    return create_sync_object(call, VK_OBJECT_TYPE_EVENT, semaphore_create(true, 0));
 }
 
 static void destroy_oldest_semaphores(Dispatcher *device, size_t count) {
@@ -68,176 +63,142 @@ static Stop destroy_device(Call *call) {
     // The application may have known by other means, such as a window's, that its work was over.
     drain(device);
     destroy_oldest_semaphores(device, device->retired_semaphores.count);
-    for (size_t i = 0; i < device->abandoned_fences.count; i++)
-        FUNCTION(device, vkDestroyFence)(device->device, device->abandoned_fences.items[i], NULL);
+    release_markers(&device->driver, &device->order);
+    release_clears(&device->clears, &device->driver);
     return execute(call);
 }
 
-static void note_timeline(const void *slot, uint64_t signalled, uint64_t awaited) {
-    Object *semaphore = object_in(slot);
-    // For a binary semaphore `signalled` is at its highest from the start.
-    if (!semaphore) return;
-    semaphore->dispatcher->unmet_timelines -= semaphore->timeline.awaited > semaphore->timeline.signalled;
-    semaphore->timeline.signalled = larger(semaphore->timeline.signalled, signalled);
-    semaphore->timeline.awaited = larger(semaphore->timeline.awaited, awaited);
-    semaphore->dispatcher->unmet_timelines += semaphore->timeline.awaited > semaphore->timeline.signalled;
-}
-
-static Object *first_output(void) { return executor.outputs.count ? find_object(executor.outputs.items[0].id) : NULL; }
-
-static Stop create_semaphore(Call *call) {
-    ARGUMENTS(vkCreateSemaphore);
-    const VkSemaphoreTypeCreateInfo *type = chain_find(a->pCreateInfo, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
-    Stop stop = execute(call);
-    if (first_output())
-        first_output()->timeline.signalled =
-            type && type->semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE ? type->initialValue : UINT64_MAX;
-    return stop;
+static Semaphore *find_semaphore(const VkSemaphore *slot) {
+    const Object *semaphore = own_object_in(slot, VK_OBJECT_TYPE_SEMAPHORE);
+    return semaphore ? semaphore->sync.semaphore : NULL;
 }
 
 static Stop signal_semaphore(Call *call) {
     ARGUMENTS(vkSignalSemaphore);
-    note_timeline(&a->pSignalInfo->semaphore, a->pSignalInfo->value, 0);
-    return execute(call);
-}
-
-static Stop execute_on(Call *call, VkQueue queue) {
-    Dispatcher *device = call->dispatcher;
-    size_t i = 0;
-    while (i < device->used_queues.count && device->used_queues.items[i] != queue) i++;
-    if (i == device->used_queues.count) LIST_APPEND(device->used_queues, queue);
-    executor.status->last_submit = executor.status->call;
-    return execute(call);
-}
-
-static Stop submit(Call *call) {
-    ARGUMENTS(vkQueueSubmit);
-    for (uint32_t index = 0; index < a->submitCount; index++) {
-        const VkSubmitInfo *info = &a->pSubmits[index];
-        const VkTimelineSemaphoreSubmitInfo *values = chain_find(info, STRUCTURE(TIMELINE_SEMAPHORE_SUBMIT_INFO));
-        for (uint32_t i = 0; values && values->pWaitSemaphoreValues &&
-                             i < smaller(info->waitSemaphoreCount, values->waitSemaphoreValueCount);
-             i++)
-            note_timeline(&info->pWaitSemaphores[i], 0, values->pWaitSemaphoreValues[i]);
-        for (uint32_t i = 0; values && values->pSignalSemaphoreValues &&
-                             i < smaller(info->signalSemaphoreCount, values->signalSemaphoreValueCount);
-             i++)
-            note_timeline(&info->pSignalSemaphores[i], values->pSignalSemaphoreValues[i], 0);
-    }
-    return execute_on(call, a->queue);
-}
-
-static Stop submit2(Call *call) {
-    ARGUMENTS(vkQueueSubmit2);
-    for (uint32_t index = 0; index < a->submitCount; index++) {
-        const VkSubmitInfo2 *info = &a->pSubmits[index];
-        for (uint32_t i = 0; i < info->waitSemaphoreInfoCount; i++)
-            note_timeline(&info->pWaitSemaphoreInfos[i].semaphore, 0, info->pWaitSemaphoreInfos[i].value);
-        for (uint32_t i = 0; i < info->signalSemaphoreInfoCount; i++)
-            note_timeline(&info->pSignalSemaphoreInfos[i].semaphore, info->pSignalSemaphoreInfos[i].value, 0);
-    }
-    return execute_on(call, a->queue);
-}
-
-static Stop wait_for_fences(Call *call) {
-    ((Args_vkWaitForFences *)call->arguments)->timeout = UINT64_MAX;
-    return execute(call);
-}
-
-static Stop wait_for_semaphores(Call *call) {
-    ((Args_vkWaitSemaphores *)call->arguments)->timeout = UINT64_MAX;
-    return execute(call);
-}
-
-static Stop get_fence_status(Call *call) {
-    ARGUMENTS(vkGetFenceStatus);
-    return call->recorded == VK_NOT_READY ? GO_ON
-                                          : conclude(call, await_marker(call->dispatcher, a->fence, UINT64_MAX));
-}
-
-static Stop get_semaphore_value(Call *call) {
-    ARGUMENTS(vkGetSemaphoreCounterValue);
-    VkSemaphoreWaitInfo info = {STRUCTURE(SEMAPHORE_WAIT_INFO), NULL, 0, 1, &a->semaphore, a->pValue};
-    PFN_vkWaitSemaphores wait = FUNCTION(call->dispatcher, vkWaitSemaphores);
-    return wait ? conclude(call, wait(a->device, &info, UINT64_MAX)) : report(PROBLEM_NO_COMMAND, 0, 0, 0);
-}
-
-static Stop wait_for_events(Call *call) {
-    call->dispatcher->waits_for_events = true;
+    order_signal_from_host(&call->dispatcher->order, find_semaphore(&a->pSignalInfo->semaphore), a->pSignalInfo->value);
     return execute(call);
 }
 
 static Stop set_or_reset_event(Call *call) {
-    Object *event = object_in(&((Args_vkSetEvent *)call->arguments)->event);
-    if (event) event->event_was_set = call->command->canonical == CMD_vkSetEvent;
+    Object *event = own_object_in(&((Args_vkSetEvent *)call->arguments)->event, VK_OBJECT_TYPE_EVENT);
+    Semaphore *signals = event ? event->sync.semaphore : NULL;
+    if (!signals) return execute(call);
+    event->sync.was_set = call->command->canonical == CMD_vkSetEvent;
+    if (event->sync.was_set) order_signal_from_host(&call->dispatcher->order, signals, signals->highest + 1);
+    else order_reset_event(signals);
     return execute(call);
 }
 
-// Only a change is news. The device may since have changed the event back, so the polling ends with the work.
-static Stop get_event_status(Call *call) {
-    ARGUMENTS(vkGetEventStatus);
+static Stop begin_commands(Call *call) {
+    call->parent->host_events.count = 0;
+    return execute(call);
+}
+
+static Stop wait_for_events(Call *call) {
+    ARGUMENTS(vkCmdWaitEvents);
+    for (uint32_t i = 0; i < a->eventCount; i++) {
+        const Object *event = object_in(&a->pEvents[i]);
+        if (event && waits_for_host(call->command->canonical, a, i)) LIST_APPEND(call->parent->host_events, event->id);
+    }
+    return execute(call);
+}
+
+static Stop execute_commands(Call *call) {
+    FOR_EACH(reference, executor.references) {
+        if (reference->object == call->parent) continue;
+        FOR_EACH(id, reference->object->host_events) LIST_APPEND(call->parent->host_events, *id);
+    }
+    return execute(call);
+}
+
+static void add_commands(Batch *batch, const VkCommandBuffer *slot) {
+    const Object *commands = object_in(slot);
+    if (!commands) return;
+    FOR_EACH(id, commands->host_events) {
+        const Object *event = if_on_device(find_object(*id), VK_OBJECT_TYPE_EVENT, executor.call.dispatcher);
+        if (event) add_use(&batch->host_events, event->sync.semaphore, 0, false);
+    }
+}
+
+// An acquire's signal is given on the queue that waits for it, since any other may be held up.
+static void give_owed_signals(const Dispatcher *device, const Queue *queue) {
+    FOR_EACH(reference, executor.references) {
+        Object *semaphore = if_on_device(reference->object, VK_OBJECT_TYPE_SEMAPHORE, device);
+        if (!semaphore || !semaphore->sync.owes_signal) continue;
+        semaphore->sync.owes_signal = false;
+        VkSubmitInfo info = {.sType = STRUCTURE(SUBMIT_INFO),
+                             .signalSemaphoreCount = 1,
+                             .pSignalSemaphores = (const VkSemaphore *)&semaphore->handle};
+        device->driver.QueueSubmit(queue->handle, 1, &info, VK_NULL_HANDLE);
+    }
+}
+
+Queue *begin_submission(Call *call) {
+    static const HandleReader READER = {find_semaphore, add_commands};
     Dispatcher *device = call->dispatcher;
-    Object *event = object_in(&a->event);
-    bool is_set = call->recorded == VK_EVENT_SET;
-    if (!event || (!is_set && !event->event_was_set)) return GO_ON;
-    event->event_was_set = is_set;
-    while (device->used_queues.count && executor_invoke() != call->recorded) {
-        VkFence fence = submit_marker(device);
-        VkResult result = VK_TIMEOUT;
-        for (uint64_t polls = 0; result == VK_TIMEOUT && executor_invoke() != call->recorded; polls++) {
-            if (may_wait_for_host(device) && polls == EVENT_POLLS_WHEN_BLOCKED) break;
-            result = await_marker(device, fence, MILLISECOND);
-        }
-        dispose_of_marker(device, fence, result);
-        if (result != VK_SUCCESS) break;
+    Queue *queue = call->parent->queue;
+    if (!queue) return NULL;
+    uint32_t command = call->command->canonical;
+    if (runs_commands(command, call->arguments)) await_clears_elsewhere(&device->clears, &device->driver, queue);
+    give_owed_signals(device, queue);
+    uint64_t last_serial = queue->submitted;
+    order_append(&device->order, queue, read_batches(command, call->arguments, &READER));
+    mark_before_held_work(&device->driver, queue, last_serial);
+    FOR_EACH(reference, executor.references) {
+        Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);
+        if (fence) fence->fence = fence_point(command, queue);
     }
+    return queue;
+}
+
+static Stop submit(Call *call) {
+    begin_submission(call);
+    executor.status->last_submit = executor.status->call;
+    return execute(call);
+}
+
+Stop run_clear(void) {
+    Reader *r = &executor.decoder.reader;
+    const Object *queue = find_object(take_uint(r));
+    if (!queue || queue->type != VK_OBJECT_TYPE_QUEUE || !queue->queue) reader_fail(r, "a record names no queue");
+    LIST_OF(FreshMemory) fresh = {0};
+    for (size_t left = take_array(r); left && !r->error; left--) {
+        if (take_array(r) != 2) reader_fail(r, "a record of a clear is malformed");
+        const Object *memory = if_on_device(find_object(take_uint(r)), VK_OBJECT_TYPE_DEVICE_MEMORY, queue->dispatcher);
+        bool holds_buffer = take_uint(r);
+        // Memory that this device can map was filled when it was made.
+        if (memory && !memory->memory.mapping.bytes)
+            LIST_APPEND(fresh, (FreshMemory){(VkDeviceMemory)memory->handle, memory->memory.mapping.size,
+                                             memory->memory.type_index, holds_buffer});
+    }
+    if (!r->error && fresh.count)
+        submit_clear(&queue->dispatcher->clears, &queue->dispatcher->driver, queue->queue, fresh.items, fresh.count);
+    free(fresh.items);
     return GO_ON;
 }
 
-static Stop create_query_pool(Call *call) {
-    const VkQueryPoolCreateInfo *info = ((Args_vkCreateQueryPool *)call->arguments)->pCreateInfo;
-    Stop stop = execute(call);
-    uint32_t values = info->queryType == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT ? 2 : 1;
-    if (info->queryType == VK_QUERY_TYPE_PIPELINE_STATISTICS) values = __builtin_popcount(info->pipelineStatistics);
-    if (first_output()) first_output()->values_per_query = values;
-    return stop;
-}
-
-static Stop get_query_results(Call *call) {
-    ARGUMENTS(vkGetQueryPoolResults);
-    const Object *pool = object_in(&a->queryPool);
-    if (!pool || !a->pData) return GO_ON;
-    size_t width = a->flags & VK_QUERY_RESULT_64_BIT ? 8 : 4;
-    bool all_were_ready = call->recorded == VK_SUCCESS && !(a->flags & VK_QUERY_RESULT_PARTIAL_BIT);
-    a->flags = (a->flags | VK_QUERY_RESULT_WAIT_BIT) & ~VK_QUERY_RESULT_PARTIAL_BIT;
-    if (all_were_ready) return execute(call);
-    Args_vkGetQueryPoolResults all = *a;
-    for (uint64_t i = 0, at = 0; all.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT && i < all.queryCount;
-         i++, at += larger(all.stride, 1)) {
-        if (at > all.dataSize || (pool->values_per_query + 1) * width > all.dataSize - at) break;
-        a->firstQuery = all.firstQuery + i, a->queryCount = 1, a->dataSize = all.dataSize - at,
-        a->pData = (char *)all.pData + at;
-        if (load_scalar((char *)a->pData + pool->values_per_query * width, width)) executor_invoke();
-    }
-    return GO_ON;
+static Stop free_memory(Call *call) {
+    await_clear_of(&call->dispatcher->clears, &call->dispatcher->driver,
+                   ((Args_vkFreeMemory *)call->arguments)->memory);
+    return execute(call);
 }
 
 const Hook QUEUE_HOOKS[COMMAND_COUNT] = {
+    [CMD_vkGetDeviceQueue] = get_queue,
+    [CMD_vkGetDeviceQueue2] = get_queue2,
     [CMD_vkDestroyDevice] = destroy_device,
     [CMD_vkCreateSemaphore] = create_semaphore,
     [CMD_vkDestroySemaphore] = destroy_semaphore,
     [CMD_vkSignalSemaphore] = signal_semaphore,
-    [CMD_vkQueueSubmit] = submit,
-    [CMD_vkQueueSubmit2] = submit2,
-    [CMD_vkWaitForFences] = wait_for_fences,
-    [CMD_vkWaitSemaphores] = wait_for_semaphores,
-    [CMD_vkGetFenceStatus] = get_fence_status,
-    [CMD_vkGetSemaphoreCounterValue] = get_semaphore_value,
-    [CMD_vkCmdWaitEvents] = wait_for_events,
-    [CMD_vkCmdWaitEvents2] = wait_for_events,
+    [CMD_vkCreateEvent] = create_event,
     [CMD_vkSetEvent] = set_or_reset_event,
     [CMD_vkResetEvent] = set_or_reset_event,
-    [CMD_vkGetEventStatus] = get_event_status,
-    [CMD_vkCreateQueryPool] = create_query_pool,
-    [CMD_vkGetQueryPoolResults] = get_query_results,
+    [CMD_vkBeginCommandBuffer] = begin_commands,
+    [CMD_vkCmdWaitEvents] = wait_for_events,
+    [CMD_vkCmdWaitEvents2] = wait_for_events,
+    [CMD_vkCmdExecuteCommands] = execute_commands,
+    [CMD_vkQueueSubmit] = submit,
+    [CMD_vkQueueSubmit2] = submit,
+    [CMD_vkQueueBindSparse] = submit,
+    [CMD_vkFreeMemory] = free_memory,
 };

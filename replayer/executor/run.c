@@ -39,10 +39,22 @@ EXPORT void executor_feed(const uint8_t *data, size_t size) {
     executor.decoder.reader = (Reader){data, data + size, NULL};
 }
 
+// The stub waited here, for all that would finish by itself.
+static Stop run_settled(Reader *r) {
+    const Object *device = find_object(take_uint(r));
+    if (!device || device->type != VK_OBJECT_TYPE_DEVICE || device->is_absent)
+        reader_fail(r, "a record names no device");
+    VkResult result = r->error ? VK_SUCCESS : drain(device->dispatcher);
+    return result < 0 ? report(PROBLEM_RESULT, 0, VK_SUCCESS, result) : GO_ON;
+}
+
 static Stop run_tagged(Reader *r, size_t value_count) {
     Bytes tag = take_bytes(r);
+    executor.call.command = NULL;
     if (value_count == 1 && bytes_are(tag, "result")) return run_result();
     if (value_count == 1 && bytes_are(tag, "thread")) return executor.thread = take_uint(r), GO_ON;
+    if (value_count == 1 && bytes_are(tag, "settled")) return run_settled(r);
+    if (value_count == 2 && bytes_are(tag, "clear")) return run_clear();
     // The uploads that follow the last call wanted belong to the next.
     if (executor.status->calls == executor.stop_after &&
         (bytes_are(tag, "write") || bytes_are(tag, "columns") || bytes_are(tag, "patch")))
@@ -81,8 +93,7 @@ static Stop resume(int64_t result) {
         call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
     Stop stop = conclude(call, result);
     if (is_new_memory)
-        open_memory(find_object(executor.outputs.items[0].id),
-                    ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo->allocationSize,
+        open_memory(first_output(), ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo,
                     executor.handoff.memory_flags);
     return stop;
 }
@@ -124,6 +135,15 @@ EXPORT bool executor_find(uint64_t id, uint64_t handles[2]) {
     if (!object || object->is_absent) return false;
     handles[0] = object->handle, handles[1] = (uint64_t)object->dispatcher->device;
     return true;
+}
+
+// Bytes of an allocation that the host can map, or else NULL.
+EXPORT const uint8_t *executor_mapped_bytes(uint64_t id, uint64_t offset, uint64_t size) {
+    const Object *memory = find_object(id);
+    const Mapping *mapping = memory && memory->type == VK_OBJECT_TYPE_DEVICE_MEMORY ? &memory->memory.mapping : NULL;
+    if (!mapping || !mapping->bytes || offset > mapping->size || size > mapping->size - offset) return NULL;
+    mapping_invalidate(mapping, offset, size);
+    return mapping->bytes + offset;
 }
 
 static void note_fault(int signal, siginfo_t *info, void *context __attribute__((unused))) {

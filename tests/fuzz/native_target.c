@@ -61,6 +61,8 @@ static int64_t allocate_memory(Call *call, Settings settings) {
     return result;
 }
 
+static Point last_present;
+
 static int64_t take_call(Call *call, Settings settings) {
     const Object *owner = call->parent;
     // The real handlers give these handles to the loader, which follows them.
@@ -69,6 +71,9 @@ static int64_t take_call(Call *call, Settings settings) {
     switch (call->command->canonical) {
     case CMD_vkAllocateMemory: return allocate_memory(call, settings);
     case CMD_vkCreateSwapchainKHR: return VK_SUCCESS;
+    case CMD_vkQueuePresentKHR: return executor_present(&last_present);
+    case CMD_vkAcquireNextImageKHR:
+    case CMD_vkAcquireNextImage2KHR: return executor_acquire(&last_present);
     case CMD_vkCreateDevice:
         executor_missing_features(call->dispatcher->instance, NULL, ((Args_vkCreateDevice *)call->arguments)->pCreateInfo, "vkGetPhysicalDeviceFeatures2");
     }
@@ -94,6 +99,7 @@ static ptrdiff_t play(const uint8_t *data, size_t size, Settings settings) {
 
 static void replay(const uint8_t *data, size_t size, Settings settings) {
     Status status = {0};
+    last_present = (Point){0};
     bool has_own_schema = next_is_map(&(Reader){data, data + size, NULL});
     null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT});
     executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES, settings.stop_after ?: UINT64_MAX);

@@ -1,6 +1,6 @@
 #include "null_driver.h"
 
-#include "views.h"
+#include "zeros.h"
 
 #define MOST_BACKED (4 * MIB)
 
@@ -87,7 +87,8 @@ int64_t null_driver_call(void) {
 
 // The executor also makes these calls of its own accord.
 
-static VkResult call_if_current(uint32_t command) { return executor.call.command->canonical == command ? null_driver_call() : VK_SUCCESS; }
+static bool is_current(uint32_t command) { return executor.call.command && executor.call.command->canonical == command; }
+static VkResult call_if_current(uint32_t command) { return is_current(command) ? null_driver_call() : VK_SUCCESS; }
 
 static VkResult create_fence(VkDevice device, const void *info, const void *allocator, uint64_t *fence) {
     (void)device, (void)info, (void)allocator;
@@ -115,23 +116,44 @@ static VkResult map_memory(VkDevice device, VkDeviceMemory memory, uint64_t offs
     return VK_ERROR_MEMORY_MAP_FAILED;
 }
 
+static VkResult create_pool(VkDevice device, const void *info, const void *allocator, uint64_t *pool) {
+    (void)device, (void)info, (void)allocator;
+    *pool = ++last_handle;
+    return call_if_current(CMD_vkCreateCommandPool);
+}
+
+// A clear would write through the handles, which are only numbers here.
+static VkResult allocate_commands(void) {
+    return is_current(CMD_vkAllocateCommandBuffers) ? null_driver_call() : VK_ERROR_OUT_OF_HOST_MEMORY;
+}
+
+static VkResult destroy_pool(void) { return call_if_current(CMD_vkDestroyCommandPool); }
 static VkResult destroy_fence(void) { return call_if_current(CMD_vkDestroyFence); }
+static VkResult signal_semaphore(void) { return call_if_current(CMD_vkSignalSemaphore); }
 static VkResult submit(void) { return call_if_current(CMD_vkQueueSubmit); }
-static VkResult flush(void) { return call_if_current(CMD_vkFlushMappedMemoryRanges); }
-static VkResult invalidate(void) { return call_if_current(CMD_vkInvalidateMappedMemoryRanges); }
-static void query_features(void) {}
+static VkResult do_nothing(void) { return VK_SUCCESS; }
 
 PFN_vkVoidFunction null_driver_proc(VkInstance instance, const char *name) {
     static const struct {
         const char *name;
         void *function;
     } OWN[] = {
-        {"vkGetDeviceProcAddr", null_driver_proc},       {GET_VIEWS_NAME, NULL},
-        {"vkCreateFence", create_fence},                 {"vkDestroyFence", destroy_fence},
-        {"vkWaitForFences", wait_for_fences},            {"vkWaitSemaphores", wait_for_semaphores},
-        {"vkMapMemory", map_memory},                     {"vkQueueSubmit", submit},
-        {"vkFlushMappedMemoryRanges", flush},            {"vkInvalidateMappedMemoryRanges", invalidate},
-        {"vkGetPhysicalDeviceFeatures", query_features}, {"vkGetPhysicalDeviceFeatures2", query_features},
+        {"vkGetDeviceProcAddr", null_driver_proc},
+        {STARTS_AS_ZEROS_NAME, NULL},
+        {"vkCreateFence", create_fence},
+        {"vkDestroyFence", destroy_fence},
+        {"vkWaitForFences", wait_for_fences},
+        {"vkWaitSemaphores", wait_for_semaphores},
+        {"vkSignalSemaphore", signal_semaphore},
+        {"vkMapMemory", map_memory},
+        {"vkQueueSubmit", submit},
+        {"vkCreateCommandPool", create_pool},
+        {"vkDestroyCommandPool", destroy_pool},
+        {"vkAllocateCommandBuffers", allocate_commands},
+        {"vkFlushMappedMemoryRanges", do_nothing},
+        {"vkInvalidateMappedMemoryRanges", do_nothing},
+        {"vkGetPhysicalDeviceFeatures", do_nothing},
+        {"vkGetPhysicalDeviceFeatures2", do_nothing},
     };
     (void)instance;
     for (size_t i = 0; i < COUNT_OF(OWN); i++)

@@ -16,7 +16,7 @@ import msgpack
 import zstandard
 
 MAGIC = b"\x28\xb5\x2f\xfd"
-TAGS = ("write", "patch", "either", "digest", "opaque", "device", "note", "result")
+TAGS = ("write", "patch", "either", "digest", "unchanged", "awaited", "opaque", "device", "note", "result")
 ODD_VALUES = (None, True, 0, 1, -1, 2**32 - 1, 2**63, 2**64 - 1, 0.5, "", "vk", b"", b"\xff" * 5, [], [None], [[]], {})
 
 

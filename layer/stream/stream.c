@@ -102,8 +102,8 @@ static bool is_within_limits(const Writer *record) {
     return !record->too_large && !reader.error;
 }
 
-void stream_append(Writer *record, const void *rest, size_t rest_size) {
-    uint32_t thread = current_thread()->number;
+// A thread of 0 leaves the record under whichever thread came last.
+static void append_as(uint32_t thread, Writer *record, const void *rest, size_t rest_size) {
     if (!is_within_limits(record)) {
         record_note("call-too-large", "a call is larger than a record may be, and is missing from the trace");
     } else if (lock_ring()) {
@@ -112,13 +112,21 @@ void stream_append(Writer *record, const void *rest, size_t rest_size) {
         flush_slots();
         while (ring_room(channel, channel->head) < THREAD_MARK_SIZE && wait_for_room()) continue;
         uint64_t head = channel->head;
-        if (is_recording)
-            head = write_in_pieces(ring_mark_thread(channel, head, thread), record->start, writer_size(record));
+        if (is_recording && thread) head = ring_mark_thread(channel, head, thread);
+        if (is_recording) head = write_in_pieces(head, record->start, writer_size(record));
         if (is_recording && rest_size) head = write_in_pieces(head, rest, rest_size);
         atomic_store_explicit(&channel->head, head, memory_order_release);
         unlock_ring(head_before);
     }
     writer_release(record);
+}
+
+void stream_append(Writer *record, const void *rest, size_t rest_size) {
+    append_as(current_thread()->number, record, rest, rest_size);
+}
+
+void stream_append_unowned(Writer *record, const void *rest, size_t rest_size) {
+    append_as(0, record, rest, rest_size);
 }
 
 void stream_add_opaque(OpaqueEntry entry) {

@@ -1,0 +1,123 @@
+#include "budget.h"
+
+#include <stdatomic.h>
+#include <stdio.h>
+
+#include "loader.h"
+#include "pieces.h"
+#include "proof.h"
+#include "toucher.h"
+
+// Costs are in bytes of cached memory. Uncached memory is write-combined or across the bus.
+#define UNCACHED_COST 16
+#define COST_OF_A_PIECE KIB
+#define BUDGET (4 * MIB)
+// Withholding can make such a user's system calls fail, so it starts later.
+#define BUDGET_OF_ORDINARY_USER (64 * MIB)
+#define MOST_READ_AHEAD MIB
+
+static bool is_being_debugged(void) {
+    FILE *status = fopen("/proc/self/status", "re");
+    char line[256];
+    int tracer = 0;
+    while (status && fgets(line, sizeof line, status) && sscanf(line, "TracerPid: %d", &tracer) != 1) continue;
+    if (status) fclose(status);
+    return tracer;
+}
+
+// A debugger cannot read a withheld page.
+bool may_withhold(void) { return !getenv("BDATRACE_EXACT_MAPPINGS") && !is_being_debugged(); }
+
+static void bring_back(Memory *memory, Range pages) {
+    pages_stop_withholding(&memory->pages, pages);
+    note_exposure(memory);
+    Piece piece = {memory, overlap(pages, whole_of(memory)), false};
+    fetch_pieces(&(Pieces){&piece, 1, 1});
+}
+
+// The page may hold a flag of running work, and so the data on other pages has to be there first.
+static void fetch_what_flags_announce(Tracker *tracker) {
+    Pieces running = {0};
+    add_running_pieces(tracker, &running);
+    fetch_pieces_flags_last(tracker, &running);
+    free(running.items);
+}
+
+static Range serve_touch(Tracker *tracker, uint64_t address) {
+    Memory *memory = (Memory *)pages_at(&tracker->pool, address);
+    uint64_t base = memory ? (uint64_t)memory->pages.program_view : 0, offset = address - base;
+    if (!memory || !ranges_touch(&memory->pages.withheld, (Range){offset, offset + PAGE}))
+        return (Range){address, address + PAGE};
+    bool is_in_sequence = address == tracker->last_touched.end;
+    uint64_t wanted = is_in_sequence ? smaller(2 * length_of(tracker->last_touched), MOST_READ_AHEAD) : PAGE;
+    Range pages = first_inside(&memory->pages.withheld, (Range){offset, offset + wanted});
+    bring_back(memory, pages);
+    bool has_changed = memory->changed.count;
+    prove_fetched(tracker);
+    if (has_changed && !is_in_sequence && memory->doubtful.count) {
+        fetch_what_flags_announce(tracker);
+        prove_fetched(tracker);
+    }
+    if (has_changed) note_doubtful_may_be_read(tracker);
+    tracker->last_touched = shifted(pages, base);
+    return tracker->last_touched;
+}
+
+// 0 for a piece that is always fetched.
+static uint64_t cost_of(const Piece *piece) {
+    const Memory *memory = piece->memory;
+    // The thread that serves touches has none of the driver's descriptors, and so cannot invalidate.
+    if (memory->origin == ORIGIN_HOST_IMPORT || memory->is_shared || !memory->mapping.is_coherent) return 0;
+    // Cached memory is quick enough where a program is sure to read it, or where withholding could break the program.
+    if (memory->is_cached && (piece->is_written || !memory->tracker->pool.watch.serves_system_calls)) return 0;
+    return COST_OF_A_PIECE + length_of(piece->bytes) * (memory->is_cached ? 1 : UNCACHED_COST);
+}
+
+static uint64_t highest_affordable_cost(const Tracker *tracker, const Pieces *pieces) {
+    uint64_t budget = tracker->pool.watch.serves_system_calls ? BUDGET : BUDGET_OF_ORDINARY_USER;
+    uint64_t total_by_bit_length[64] = {0}, total = 0;
+    FOR_EACH(piece, *pieces) {
+        uint64_t cost = cost_of(piece);
+        if (cost) total_by_bit_length[63 - __builtin_clzll(cost)] += cost;
+    }
+    for (int bit = 0; bit < 64; bit++) {
+        total += total_by_bit_length[bit];
+        if (total > budget) return (1ull << bit) - 1;
+    }
+    return UINT64_MAX;
+}
+
+static void warn_ordinary_user(const Tracker *tracker) {
+    static _Atomic bool has_warned;
+    if (tracker->pool.watch.serves_system_calls || atomic_exchange(&has_warned, true)) return;
+    warn("large uncached mappings are now fetched only when the program touches them, so a system call such as read() "
+         "or write() on one can fail with EFAULT; if that happens, use `bdatrace capture --exact-mappings`");
+}
+
+static bool withhold(Tracker *tracker, const Piece *piece) {
+    if (!pages_withhold(&tracker->pool, &piece->memory->pages, widened(piece->bytes, PAGE))) return false;
+    warn_ordinary_user(tracker);
+    return true;
+}
+
+void withhold_beyond_budget(Tracker *tracker, Pieces *pieces) {
+    if (!tracker->may_withhold || !tracker->pool.watch.works) return;
+    uint64_t affordable = highest_affordable_cost(tracker, pieces);
+    if (affordable == UINT64_MAX) return;
+    tracker->may_withhold = toucher_start(tracker, serve_touch);
+    size_t kept = 0;
+    FOR_EACH(piece, *pieces) {
+        if (!tracker->may_withhold || cost_of(piece) <= affordable || !withhold(tracker, piece))
+            pieces->items[kept++] = *piece;
+    }
+    pieces->count = kept;
+}
+
+void fetch_all_withheld(Tracker *tracker) {
+    if (!tracker->toucher) return;
+    FOR_EACH_MEMORY(memory, tracker, SET_ALL) {
+        FOR_EACH_PART(pages, first_inside, &memory->pages.withheld, EVERYTHING) bring_back(memory, pages);
+    }
+    prove_fetched(tracker);
+    note_doubtful_may_be_read(tracker);
+}

@@ -1,0 +1,104 @@
+#include "carrier.h"
+
+#include <time.h>
+
+#include "budget.h"
+#include "pieces.h"
+#include "proof.h"
+#include "to_device.h"
+
+#define SHORTEST_PAUSE MILLISECOND
+#define LONGEST_PAUSE (100 * MILLISECOND)
+// The program's own calls carry changes too, so while it makes them the carrier looks only this often.
+#define PAUSE_BESIDE_CALLS (4 * MILLISECOND)
+#define LONGEST_GAP_BESIDE_CALLS (50 * MILLISECOND)
+// A pause is at least this many times as long as the last round took, and this share of the time since any change.
+#define REST_FACTOR 20
+#define QUIET_DIVISOR 8
+
+typedef struct Carrier {
+    pthread_t thread;
+    pthread_cond_t wake;
+    bool is_dozing, should_stop;
+} Carrier;
+
+static uint64_t now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec * SECOND + time.tv_nsec;
+}
+
+static bool is_needed(const Tracker *tracker) {
+    return tracker->sets[SET_SHARED].count || (tracker->unfinished && tracker->mapped_count);
+}
+
+// Returns whether the device had changed anything.
+static bool carry_both_ways(Tracker *tracker) {
+    carry_all_to_device(tracker);
+    Pieces pieces = {0};
+    add_running_pieces(tracker, &pieces);
+    withhold_beyond_budget(tracker, &pieces);
+    bool has_changed = fetch_pieces_flags_last(tracker, &pieces);
+    free(pieces.items);
+    prove_fetched(tracker);
+    fetch_from_others(tracker);
+    return has_changed;
+}
+
+static void pause_for(Tracker *tracker, uint64_t pause) {
+    Carrier *carrier = tracker->carrier;
+    uint64_t end = now() + pause;
+    carrier->is_dozing = pause > PAUSE_BESIDE_CALLS;
+    pthread_cond_timedwait(&carrier->wake, &tracker->lock, &(struct timespec){end / SECOND, end % SECOND});
+}
+
+static void *carry_now_and_then(void *argument) {
+    Tracker *tracker = argument;
+    uint64_t calls_seen = 0, last_round = now(), last_change = last_round, rested = 0;
+    pthread_mutex_lock(&tracker->lock);
+    while (!tracker->carrier->should_stop) {
+        uint64_t start = now();
+        bool is_quiet = calls_seen == tracker->calls_with_effect;
+        calls_seen = tracker->calls_with_effect;
+        if (!is_quiet) last_change = start;
+        bool is_due = start >= rested && (is_quiet || start - last_round > LONGEST_GAP_BESIDE_CALLS);
+        if (is_due && is_needed(tracker)) {
+            if (carry_both_ways(tracker)) last_change = start;
+            last_round = now();
+            rested = last_round + REST_FACTOR * (last_round - start);
+        }
+        uint64_t pause = larger(SHORTEST_PAUSE, smaller((start - last_change) / QUIET_DIVISOR, LONGEST_PAUSE));
+        pause_for(tracker, is_quiet ? pause : PAUSE_BESIDE_CALLS);
+    }
+    pthread_mutex_unlock(&tracker->lock);
+    return NULL;
+}
+
+static void start_carrier(Tracker *tracker) {
+    Carrier *carrier = tracker->carrier = zeroed(sizeof *carrier);
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(&carrier->wake, &attributes);
+    if (start_thread(&carrier->thread, carry_now_and_then, tracker)) return;
+    free(carrier);
+    tracker->carrier = NULL;
+}
+
+void carrier_wake(Tracker *tracker) {
+    if (!is_needed(tracker)) return;
+    if (!tracker->carrier) start_carrier(tracker);
+    else if (tracker->carrier->is_dozing) pthread_cond_signal(&tracker->carrier->wake);
+}
+
+void carrier_stop(Tracker *tracker) {
+    Carrier *carrier = tracker->carrier;
+    if (!carrier) return;
+    pthread_mutex_lock(&tracker->lock);
+    carrier->should_stop = true;
+    pthread_cond_signal(&carrier->wake);
+    pthread_mutex_unlock(&tracker->lock);
+    pthread_join(carrier->thread, NULL);
+    free(carrier);
+    tracker->carrier = NULL;
+}

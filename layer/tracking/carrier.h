@@ -1,0 +1,9 @@
+// The thread that carries changes both ways now and then while work is running. It serves programs that poll a mapped
+// word or read breadcrumbs, and shaders that spin on a word that the host writes later.
+#pragma once
+#include "state.h"
+
+// Call this when work may have started, or memory has come to be shared.
+void carrier_wake(Tracker *tracker);
+// Call this without the lock.
+void carrier_stop(Tracker *tracker);

@@ -1,0 +1,18 @@
+// Lists the bytes that work may have written and that the program can see, and fetches them.
+#pragma once
+#include "state.h"
+
+// Of the work that has finished since the last such call.
+void add_finished_pieces(Tracker *tracker, Pieces *pieces);
+// Of the work that has started and is not known to have finished.
+void add_running_pieces(Tracker *tracker, Pieces *pieces);
+void add_running_pieces_of(Memory *memory, Range bytes, Pieces *pieces);
+// Of all work since the memory was last in view. Call it when the memory has been mapped again.
+void add_missed_pieces(Memory *memory, Pieces *pieces);
+
+// For a program that has been told that the work, or enough of it, is done.
+void fetch_pieces(const Pieces *pieces);
+// For a program that may be polling. Returns whether any byte had changed.
+bool fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces);
+// Records what other processes and APIs have written to shared memory.
+void fetch_from_others(Tracker *tracker);

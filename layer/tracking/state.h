@@ -1,0 +1,180 @@
+// What the parts of the tracker share. docs/architecture.md explains the scheme. Unless a comment says otherwise, a
+// range holds offsets of bytes in one allocation, and a function needs the tracker's lock.
+#pragma once
+#include <pthread.h>
+
+#include "markers.h"
+#include "pool.h"
+#include "twin.h"
+
+// Bytes are moved and recorded in pieces of at most this size.
+#define CHUNK (64 * PAGE)
+
+typedef struct Tracker Tracker;
+typedef struct Memory Memory;
+
+typedef enum {
+    TENANT_BUFFER,
+    TENANT_LINEAR_IMAGE,  // the host may read it through a mapping
+    TENANT_OPAQUE_IMAGE,  // laid out as the driver pleases
+} TenantKind;
+
+// Which work may write a tenant. Each includes the one before.
+typedef enum {
+    WRITTEN_BY_NONE,
+    WRITTEN_BY_TRANSFERS,  // commands that name the bytes
+    WRITTEN_BY_SHADERS,    // and by anything else whose reach is not known
+} Writers;
+
+// A buffer or an image, and its place in memory.
+typedef struct Tenant {
+    Memory *memory;  // NULL unless it is bound
+    struct Tenant *previous, *next;
+    uint64_t id;
+    Range bytes;
+    _Atomic uint64_t address;  // 0 until the program asks
+    TenantKind kind;
+    Writers writers;
+} Tenant;
+
+typedef enum {
+    ORIGIN_DRIVER,
+    ORIGIN_HOST_IMPORT,  // the program's side is its own pages
+    ORIGIN_FD_IMPORT,    // it holds what others put there
+} Origin;
+
+// The tracker keeps these sets so that it never has to go through every allocation.
+typedef enum {
+    SET_ALL,
+    SET_EXPOSED,     // the program can see, without our hearing of it, bytes that shaders may write
+    SET_UNDIGESTED,  // has bytes in `changed`, `unchanged` or `doubtful`
+    SET_IMPORTED,    // from the host
+    SET_SHARED,      // mapped, and open to other processes
+    SET_COUNT,
+} MemorySet;
+
+struct Memory {
+    Pages pages;  // first, so that the pool's pointer to it is also one to this
+    Tracker *tracker;
+    uint64_t id, size;
+    Mapping mapping;
+    bool is_host_visible, is_cached, is_shared;
+    Origin origin;
+    uint8_t *imported_pointer;
+    uint8_t *host_side;  // the program's bytes, as we reach them; NULL until it first maps them
+    Twin *twins;         // one for each page, as soon as any is needed
+    Range window;        // what the program has mapped, in whole pages but for the end of the allocation
+    Tenant *tenants;
+    size_t place_in_set[SET_COUNT];  // from 1; 0 if it is not in the set
+    size_t pending_writes;           // that name it, in unfinished work
+    uint64_t shader_epoch;           // the tracker's, when all of this was last up to date
+
+    Ranges shader_writable;
+    Ranges opaque;    // laid out by the driver, for an image or an acceleration structure, now or earlier
+    Ranges varying;   // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
+    Ranges outdated;  // written by transfers while the program did not have them mapped
+
+    // Fetched bytes wait in these for their digest.
+    Ranges changed;    // the device has written here
+    Ranges unchanged;  // it could have, and the bytes are as they were
+    Ranges doubtful;   // it has written here, and unfinished work may do so again
+};
+
+typedef enum {
+    WRITE_REPEATABLE,  // every byte, with values that a replay repeats
+    WRITE_COPY,        // every byte, from `source`
+    WRITE_SOME,        // repeatable values, but perhaps with gaps
+    WRITE_VARYING,
+} WriteKind;
+
+typedef struct {
+    WriteKind kind;
+    Memory *memory, *source;  // either may be NULL, once it is freed
+    Range bytes;
+    uint64_t source_start;
+} Write;
+
+// What one batch may write.
+typedef struct Work {
+    Tracker *tracker;
+    struct Work *previous, *next;
+    bool runs_shaders, has_started;
+    LIST_OF(Write) writes;
+} Work;
+
+// Bytes that are to be brought back to the program.
+typedef struct {
+    Memory *memory;
+    Range bytes;
+    bool is_written;  // for certain, so that they are worth a digest even if they look the same
+} Piece;
+
+typedef LIST_OF(Piece) Pieces;
+
+// A word of eight bytes that the device changed in the middle of its work.
+typedef struct {
+    Memory *memory;
+    uint64_t offset, value;
+    bool is_alone;  // its neighbours have not changed
+} Sighting;
+
+typedef LIST_OF(Sighting) Sightings;
+
+struct Tracker {
+    pthread_mutex_t lock;
+    pthread_rwlock_t queues_in_use;  // shared by the application's calls on queues; our own submissions exclude them
+    uint64_t device_id;
+    Driver driver;
+    Order order;
+    Pool pool;
+    LIST_OF(Memory *) sets[SET_COUNT];
+    size_t mapped_count;
+    bool shaders_store_part_words;  // the device has 8-bit or 16-bit storage enabled
+    bool has_images_to_fetch;       // so that commands that write images count as shaders do
+
+    Work *unfinished;
+    size_t shader_work, started_shader_work;  // how much of that runs shaders
+    uint64_t shader_epoch;                    // changes whenever shaders may have written since
+    Pieces finished_writes;                   // since bytes were last brought back
+    bool shaders_have_finished;               // likewise
+    bool settling_has_failed;                 // since work last finished
+    uint64_t crowd_limit;                     // unfinished batches at which to find out how many really are
+
+    Sightings sightings;         // the latest, which a polling program may have acted on
+    bool doubtful_may_be_read;   // the program has had reason to read doubtful bytes
+    uint64_t bytes_read;         // from the driver's mappings
+    uint64_t calls_with_effect;  // tells the carrier whether the program is quiet
+    bool may_withhold;           // see budget.h
+    Range last_touched;          // addresses, for reading ahead
+    struct Toucher *toucher;
+    struct Carrier *carrier;
+    uint8_t *snapshot, *scratch, *columns;  // a chunk each
+};
+
+static inline Range whole_of(const Memory *memory) { return (Range){0, memory->size}; }
+static inline Twin *twin_at(const Memory *memory, uint64_t offset) { return &memory->twins[offset / PAGE]; }
+
+// `run` takes each part of `range` that lies in one aligned run of `size` bytes, such as a page or a chunk.
+#define FOR_EACH_RUN(run, size, range) \
+    for (Range run = first_run(range, size); !is_empty(run); run = first_run((Range){run.end, (range).end}, size))
+
+static inline Range first_run(Range range, uint64_t size) {
+    return (Range){range.start, smaller(range.end, round_down(range.start, size) + size)};
+}
+
+// Goes backwards, so that the body may take the memory out of the set.
+#define FOR_EACH_MEMORY(memory, tracker, set)                                                         \
+    for (Memory * memory, **memory##_place = (tracker)->sets[set].items + (tracker)->sets[set].count; \
+         memory##_place != (tracker)->sets[set].items && (memory = *--memory##_place);)
+
+void join_set(Memory *memory, MemorySet set);
+void leave_set(Memory *memory, MemorySet set);
+// Call this when the program's view of the memory, or the bytes that shaders may write, have grown.
+void note_exposure(Memory *memory);
+// Has the bytes wait for their digest.
+void note_changed(Memory *memory, Range bytes);
+void create_twins(Memory *memory);
+// Copies a range of at most a chunk out of the twins, to the tracker's scratch space. Returns its first byte there.
+uint8_t *read_twins(const Memory *memory, Range bytes);
+// The thread takes no signals, which are the program's.
+bool start_thread(pthread_t *thread, void *(*run)(void *), void *argument);

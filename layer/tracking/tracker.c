@@ -1,0 +1,158 @@
+#include "tracker.h"
+
+#include <time.h>
+
+#include "budget.h"
+#include "carrier.h"
+#include "digests.h"
+#include "pieces.h"
+#include "proof.h"
+#include "to_device.h"
+#include "toucher.h"
+#include "work.h"
+
+// A shader may be spinning on a word that the waiting thread is yet to write.
+#define PATIENCE_FOR_RESULTS SECOND
+// Work that has set the flag that a program polls is usually about to end.
+#define PATIENCE_FOR_POLLED_RESULTS (2 * MILLISECOND)
+#define PATIENCE_FOR_QUEUES (50 * MILLISECOND)
+// A program that never waits must not make the order grow without end.
+#define CROWD 1024
+
+static pthread_mutex_t trackers_lock = PTHREAD_MUTEX_INITIALIZER;
+static LIST_OF(Tracker *) trackers;
+
+static void before_fork(void) {
+    pthread_mutex_lock(&trackers_lock);
+    FOR_EACH(tracker, trackers) {
+        pthread_mutex_lock(&(*tracker)->lock);
+        fetch_all_withheld(*tracker);
+        pthread_mutex_unlock(&(*tracker)->lock);
+    }
+}
+
+static void after_fork_in_parent(void) { pthread_mutex_unlock(&trackers_lock); }
+
+static void after_fork_in_child(void) {
+    trackers.count = 0;
+    pthread_mutex_unlock(&trackers_lock);
+}
+
+// Handlers that are registered later run earlier, and this one needs the locks that the stub's others take.
+static void guard_fork(void) { pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child); }
+
+void tracker_open(Tracker *tracker) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, guard_fork);
+    pthread_mutex_init(&tracker->lock, NULL);
+    pthread_rwlock_init(&tracker->queues_in_use, NULL);
+    tracker->order = (Order){.on_start = work_start, .on_finish = work_finish};
+    pool_open(&tracker->pool);
+    tracker->may_withhold = may_withhold();
+    tracker->crowd_limit = CROWD;
+    tracker->snapshot = must(malloc(CHUNK));
+    tracker->scratch = must(malloc(CHUNK));
+    tracker->columns = must(malloc(CHUNK));
+    pthread_mutex_lock(&trackers_lock);
+    LIST_APPEND(trackers, tracker);
+    pthread_mutex_unlock(&trackers_lock);
+}
+
+void tracker_stop(Tracker *tracker) {
+    pthread_mutex_lock(&trackers_lock);
+    for (size_t i = trackers.count; i--;)
+        if (trackers.items[i] == tracker) LIST_REMOVE_AT(trackers, i);
+    pthread_mutex_unlock(&trackers_lock);
+    carrier_stop(tracker);
+    toucher_stop(tracker);
+    release_markers(&tracker->driver, &tracker->order);
+}
+
+void tracker_close(Tracker *tracker) {
+    order_close(&tracker->order);
+    pool_close(&tracker->pool);
+    for (MemorySet set = SET_ALL; set < SET_COUNT; set++) free(tracker->sets[set].items);
+    free(tracker->finished_writes.items);
+    free(tracker->sightings.items);
+    free(tracker->snapshot);
+    free(tracker->scratch);
+    free(tracker->columns);
+}
+
+void bring_to_host(Tracker *tracker, Pieces *pieces) {
+    withhold_beyond_budget(tracker, pieces);
+    fetch_pieces(pieces);
+    free(pieces->items);
+    prove_fetched(tracker);
+    note_doubtful_may_be_read(tracker);
+}
+
+void after_wait(Tracker *tracker, bool has_seen_part) {
+    has_seen_part |= tracker->order.has_seen_part;
+    tracker->order.has_seen_part = false;
+    bool has_finished_writing = tracker->finished_writes.count || tracker->shaders_have_finished;
+    if (has_finished_writing || (has_seen_part && tracker->unfinished)) {
+        tracker->calls_with_effect++;
+        Pieces pieces = {0};
+        // The running shaders' pieces are the same as the finished ones'.
+        if (has_seen_part && tracker->started_shader_work) tracker->shaders_have_finished = false;
+        add_finished_pieces(tracker, &pieces);
+        if (has_seen_part) add_running_pieces(tracker, &pieces);
+        bring_to_host(tracker, &pieces);
+    }
+    fetch_from_others(tracker);
+}
+
+void after_host_image_write(Tracker *tracker) {
+    tracker->shaders_have_finished |= tracker->has_images_to_fetch;
+    after_wait(tracker, false);
+}
+
+static bool mark_ends_in_turn(Tracker *tracker) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    uint64_t deadline = now.tv_sec * SECOND + now.tv_nsec + PATIENCE_FOR_QUEUES;
+    if (pthread_rwlock_timedwrlock(&tracker->queues_in_use, &(struct timespec){deadline / SECOND, deadline % SECOND}))
+        return false;
+    VkResult result = mark_ends(&tracker->driver, &tracker->order);
+    pthread_rwlock_unlock(&tracker->queues_in_use);
+    return result == VK_SUCCESS;
+}
+
+// Waits for the work that will finish by itself, and has the replay do the same here.
+static bool settle(Tracker *tracker, uint64_t patience) {
+    if (!mark_ends_in_turn(tracker) || await_markers(&tracker->driver, &tracker->order, patience) != VK_SUCCESS)
+        return false;
+    record_settled(tracker);
+    after_wait(tracker, false);
+    return true;
+}
+
+// The program may have read a result while other work was running. Nothing tells that result from what the other work
+// has half written, so it has no digest yet, and the work now being released may overwrite it.
+static void save_proofs(Tracker *tracker) {
+    if (tracker->settling_has_failed || !is_proof_threatened(tracker)) return;
+    if (tracker->doubtful_may_be_read) tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
+    else settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
+}
+
+static uint64_t unfinished_batches(const Tracker *tracker) {
+    uint64_t count = 0;
+    for (const Queue *queue = tracker->order.queues; queue; queue = queue->next)
+        count += queue->submitted - queue->finished;
+    return count;
+}
+
+void before_release(Tracker *tracker) {
+    tracker->calls_with_effect++;
+    save_proofs(tracker);
+    if (unfinished_batches(tracker) >= tracker->crowd_limit) {
+        settle(tracker, PATIENCE_FOR_RESULTS);
+        tracker->crowd_limit = unfinished_batches(tracker) + CROWD;
+    }
+    fetch_from_others(tracker);
+    record_sightings(tracker);
+    carry_all_to_device(tracker);
+}
+
+void after_release(Tracker *tracker) { carrier_wake(tracker); }

@@ -1,0 +1,35 @@
+// Fills new allocations that the host cannot map with zeros, through a queue. A GPU hands them out with whatever they
+// held before, and a copy of bytes that nobody wrote would then differ between capture and replay.
+#pragma once
+#include "driver.h"
+#include "order.h"
+
+typedef struct {
+    VkDeviceMemory handle;
+    uint64_t size;
+    uint32_t type_index;
+    bool holds_buffer;  // one of the program's, which shows that its type takes buffers
+} FreshMemory;
+
+typedef struct {
+    const Queue *queue;
+    VkCommandPool pool;
+    VkFence fence;
+    LIST_OF(VkBuffer) aliases;
+    LIST_OF(VkDeviceMemory) memories;
+} Clear;
+
+// The clears that may still be running.
+typedef LIST_OF(Clear) Clears;
+
+// The caller has the queue to itself, and no work on it is held up. Later work on that queue sees the zeros.
+// Memory of a type that takes no buffers is passed over.
+void submit_clear(Clears *clears, const Driver *driver, const Queue *queue, const FreshMemory *fresh, size_t count);
+// Call this before each submission: nothing else orders it after the clears on other queues.
+void await_clears_elsewhere(Clears *clears, const Driver *driver, const Queue *queue);
+// Call this before the memory is freed, or written by the host.
+void await_clear_of(Clears *clears, const Driver *driver, VkDeviceMemory memory);
+// Call this before the device is destroyed.
+void release_clears(Clears *clears, const Driver *driver);
+// Frees our own memory, and leaves the driver's objects alone.
+void abandon_clears(Clears *clears);
