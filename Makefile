@@ -3,8 +3,8 @@ VENV := .venv
 BIN := $(VENV)/bin
 
 PACKAGES := gcc libc6-dev python3-venv libvulkan1 mesa-vulkan-drivers glslang-tools
-TEST_PACKAGES := chromium chromium-common gdb gfxreconstruct git graphviz libxcb1-dev pypy3 vulkan-tools \
-	vulkan-validationlayers xauth xvfb zstd
+TEST_PACKAGES := chromium chromium-common gdb gfxreconstruct git graphviz libdrm-amdgpu1 libxcb1-dev pypy3 \
+	vulkan-tools vulkan-validationlayers xauth xvfb zstd
 CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils vkd3d-demos
 FUZZ_PACKAGES := clang libclang-rt-dev
 FUZZ_SECONDS ?= 900
@@ -55,7 +55,7 @@ $(VENV)/installed: pyproject.toml
 
 test-tools: install
 	@scripts/install-system-packages $(TEST_PACKAGES)
-	@test -e build/lavapipe-25/icd.json || scripts/fetch-ray-tracing-driver build/lavapipe-25
+	@test -e build/radv-25/icd.json || scripts/fetch-test-drivers build
 
 clean:
 	rm -rf $(VENV) build bdatrace/_native *.egg-info
