@@ -32,10 +32,20 @@ def environment(driver="lavapipe", **variables):
     return clean | {"VK_ICD_FILENAMES": DRIVERS[driver]} | {name: str(value) for name, value in variables.items()}
 
 
-def run(command, driver="lavapipe", cwd=None, **variables):
-    """Upper-case keywords are environment variables, here and below."""
+def ordinary_user():
+    """A `launcher` that takes root's privileges away. The user stays the same, and so can still read the checkout."""
+    return ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
+
+
+def without_userfaultfd():
+    """A `launcher` under which userfaultfd is denied, as it is in a container."""
+    return [program("without_userfaultfd")]
+
+
+def run(command, driver="lavapipe", cwd=None, launcher=(), **variables):
+    """Upper-case keywords are environment variables, here and below. `launcher` goes in front of the command."""
     return subprocess.run(
-        [str(part) for part in command],
+        [str(part) for part in (*launcher, *command)],
         env=environment(driver, **variables),
         cwd=cwd,
         stdin=subprocess.DEVNULL,
@@ -64,8 +74,8 @@ def sample(name):
     return [sys.executable, str(ROOT / "samples" / f"{name}.py")]
 
 
-def capture(trace, command, status=0, **options):
-    finished = cli("capture", "--force", "-o", trace, "--", *command, **options)
+def capture(trace, command, status=0, flags=(), **options):
+    finished = cli("capture", "--force", *flags, "-o", trace, "--", *command, **options)
     assert finished.returncode == status, finished.stdout + finished.stderr
     return Path(trace)
 
