@@ -87,7 +87,9 @@ def gpu_layer() -> str:
 def preload(name: str, folder: Path) -> str:
     """A library for LD_PRELOAD, made of tests/programs/preloads/NAME.c."""
     source, library = ROOT / "tests" / "programs" / "preloads" / f"{name}.c", folder / f"{name}.so"
-    subprocess.run(["cc", *_WARNINGS, "-shared", "-fPIC", source, "-o", library], check=True)
+    with _is_stale(library, [source]) as is_stale:
+        if is_stale:
+            subprocess.run(["cc", *_WARNINGS, "-shared", "-fPIC", source, "-o", library], check=True)
     return str(library)
 
 

@@ -6,7 +6,7 @@
 import json
 import sys
 
-from .building import BUILD, GPU_LAYER, gpu_layer
+from .building import BUILD, GPU_LAYER, gpu_layer, preload
 
 SYSTEM_LAYERS = "/usr/share/vulkan/explicit_layer.d"
 
@@ -26,7 +26,7 @@ def radv(chip: str = "navi21") -> dict[str, str]:
     assert (folder / "icd.json").exists(), "RADV is not installed; `make test-tools` installs it"
     return {
         "VK_ICD_FILENAMES": str(folder / "icd.json"),
-        "LD_PRELOAD": str(folder / "libamdgpu_noop_drm_shim.so"),
+        "LD_PRELOAD": f"{folder / 'libamdgpu_noop_drm_shim.so'}:{preload('import_handles', folder)}",
         "AMDGPU_GPU_ID": chip,
     }
 
