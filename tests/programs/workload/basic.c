@@ -6,6 +6,24 @@ static void list(long count) { walk_new_list(count, 0); }
 // No tool can find these pointers to patch them.
 static void hidden(long count) { walk_new_list(count, HIDING_KEY); }
 
+// For a driver on which nothing executes.
+static void unchecked_list(long count) {
+    List list = create_list(count, HIDING_KEY);
+    walk(list.head, list.key);
+    destroy_list(list);
+}
+
+// The device fills the first half of a buffer that the host has written.
+static void half_filled(UNUSED long size) {
+    create_result(32);
+    memset(gpu.result.data, 0x11, 32);
+    flush(gpu.result, 0, 32);
+    Commands commands = begin();
+    record_fill(commands, gpu.result, 0, 16, 7);
+    submit_and_wait(commands);
+    expect(read_result(gpu.result, 8), (Result){7, 7});
+}
+
 // The kernel writes the mapping, which fails under a tool that write-protects it.
 static void fileread(long kib) {
     ssize_t size = kib * KIB;
@@ -25,6 +43,8 @@ static void fileread(long kib) {
 const Case BASIC_CASES[] = {
     {"list", list, DEVICE_AND_RESULT, 64},
     {"hidden", hidden, DEVICE_AND_RESULT, 64},
+    {"unchecked_list", unchecked_list, DEVICE_AND_RESULT, 64},
+    {"half_filled", half_filled, DEVICE_ONLY},
     {"fileread", fileread, DEVICE_AND_RESULT, 256},
     {0},
 };

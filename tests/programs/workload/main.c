@@ -4,7 +4,8 @@
 
 static const Case *const TABLES[] = {
     BASIC_CASES, TIMED_CASES, MEMORY_CASES, THREAD_CASES, JOURNAL_CASES, PROCESS_CASES, ENDING_CASES,
-    SHARING_CASES, NULL,
+    SHARING_CASES, MEMORY_TYPE_CASES, IMAGE_CASES, TIMESTAMP_CASES, WAITING_CASES, QUEUE_CASES, PRESENTING_CASES,
+    POLLING_CASES, READBACK_CASES, PAGE_CASES, IDLE_CASES, RAY_LIBRARY_CASES, NULL,
 };
 
 static void list_cases(void) {
@@ -37,7 +38,7 @@ int main(int argc, char **argv) {
 
     const Case *chosen = find_case(argv[1]);
     long size = argc > 2 ? parse_size(argv[2]) : chosen->default_size;
-    if (chosen->setup != NO_DEVICE) open_gpu(chosen->setup);
+    if (chosen->setup != NO_DEVICE) open_gpu_with(chosen->setup, chosen->extras ? chosen->extras : &(Extras){0});
     chosen->run(size);
     if (chosen->setup != NO_DEVICE) close_gpu();
     printf("%s ok\n", chosen->name);

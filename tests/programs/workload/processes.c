@@ -156,6 +156,40 @@ static void closes_fds(UNUSED long size) {
     REQUIRE(!memcmp(contents, TEXT, sizeof TEXT));
 }
 
+static void create_unread_result(VkDeviceSize size, uint32_t seed) {
+    create_result(size);
+    Commands commands = begin();
+    record_sequence(commands, gpu.result, size, seed);
+    submit_and_wait(commands);
+    invalidate(gpu.result, 0, VK_WHOLE_SIZE);
+}
+
+// The child is the first to touch the result.
+static void child_reads_result(long kib) {
+    die_if_stuck();
+    create_unread_result(kib * KIB, 5);
+    pid_t child = fork_or_quit();
+    if (!child) {
+        die_if_stuck();
+        expect_sequence(gpu.result.data, kib * KIB, 5);
+        _exit(0);
+    }
+    expect_success(child);
+    expect_sequence(gpu.result.data, kib * KIB, 5);
+}
+
+// Pages that a tool fetches on touch must not depend on a descriptor that the program can close.
+static void closes_fds_then_reads(long kib) {
+    enum { LIMIT = 1024 };
+    die_if_stuck();
+    create_unread_result(kib * KIB, 5);
+    for (int number = STDERR_FILENO + 1; number < LIMIT; number++)
+        if (!belongs_to_driver(number)) close(number);
+    closefrom(LIMIT);
+    expect_sequence(gpu.result.data, kib * KIB, 5);
+    walk_new_list(4, 0);
+}
+
 const Case PROCESS_CASES[] = {
     {"two_devices", two_devices, NO_DEVICE, 3},
     {"again", again, NO_DEVICE, 2},
@@ -164,5 +198,7 @@ const Case PROCESS_CASES[] = {
     {"exec_self", exec_self, DEVICE_AND_RESULT},
     {"own_segv_handler", own_segv_handler, DEVICE_AND_RESULT, 5},
     {"closes_fds", closes_fds, DEVICE_AND_RESULT},
+    {"child_reads_result", child_reads_result, DEVICE_ONLY, 32 * 1024},
+    {"closes_fds_then_reads", closes_fds_then_reads, DEVICE_ONLY, 32 * 1024},
     {0},
 };

@@ -6,8 +6,10 @@
 
 #include "accumulate_comp.h"
 #include "append_comp.h"
+#include "await_host_comp.h"
 #include "chase_comp.h"
 #include "delay_comp.h"
+#include "sequence_comp.h"
 #include "size_grid_comp.h"
 
 Gpu gpu;
@@ -39,36 +41,54 @@ void sleep_ms(long milliseconds) {
     while (nanosleep(&left, &left) && errno == EINTR) {}
 }
 
+void die_if_stuck(void) { alarm(30); }
+
 void run_threads(long count, void *(*work)(void *index)) {
     pthread_t threads[count];
     for (long i = 0; i < count; i++) REQUIRE(pthread_create(&threads[i], NULL, work, (void *)i) == 0);
     for (long i = 0; i < count; i++) pthread_join(threads[i], NULL);
 }
 
-void create_device(Setup setup) {
+static uint32_t count_extensions(const char *const *names) {
+    uint32_t count = 0;
+    while (count < MAX_EXTENSIONS && names[count]) count++;
+    return count;
+}
+
+static void create_device_with(Setup setup, const Extras *extras) {
     bool timed = setup == TIMED;
+    const char *instance_extensions[MAX_EXTENSIONS + 1];
+    uint32_t instance_extension_count = count_extensions(extras->instance_extensions);
+    memcpy(instance_extensions, extras->instance_extensions, sizeof extras->instance_extensions);
+    if (!timed) instance_extensions[instance_extension_count++] = VK_EXT_DEBUG_UTILS_EXTENSION_NAME;
     gpu = (Gpu){0};
     CHECK(vkCreateInstance(&(VkInstanceCreateInfo){VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO,
         .pApplicationInfo = &(VkApplicationInfo){VK_STRUCTURE_TYPE_APPLICATION_INFO,
-            .pApplicationName = "workload", .apiVersion = VK_API_VERSION_1_2},
-        .enabledExtensionCount = timed ? 0 : 1,
-        .ppEnabledExtensionNames = (const char *[]){VK_EXT_DEBUG_UTILS_EXTENSION_NAME}}, NULL, &gpu.instance));
+            .pApplicationName = "workload", .apiVersion = extras->vulkan_1_3 ? VK_API_VERSION_1_3 : VK_API_VERSION_1_2},
+        .enabledExtensionCount = instance_extension_count,
+        .ppEnabledExtensionNames = instance_extensions}, NULL, &gpu.instance));
     if (!timed) gpu.set_name =
         (PFN_vkSetDebugUtilsObjectNameEXT)vkGetInstanceProcAddr(gpu.instance, "vkSetDebugUtilsObjectNameEXT");
 
     REQUIRE(vkEnumeratePhysicalDevices(gpu.instance, &(uint32_t){1}, &gpu.physical_device) >= 0 && gpu.physical_device);
     vkGetPhysicalDeviceQueueFamilyProperties(gpu.physical_device, &(uint32_t){1}, &gpu.queue_family);
     if (!(gpu.queue_family.queueFlags & VK_QUEUE_COMPUTE_BIT)) quit(EXIT_UNSUPPORTED, "the first queue cannot compute");
+    uint32_t queue_count = 1 + extras->second_queue;
+    if (gpu.queue_family.queueCount < queue_count) quit(EXIT_UNSUPPORTED, "the first family has only one queue");
 
     VkResult created = vkCreateDevice(gpu.physical_device, &(VkDeviceCreateInfo){VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO,
         .pNext = &(VkPhysicalDeviceVulkan12Features){VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES,
-            .bufferDeviceAddress = VK_TRUE, .timelineSemaphore = !timed},
+            .pNext = extras->features, .bufferDeviceAddress = VK_TRUE, .timelineSemaphore = !timed},
+        .enabledExtensionCount = count_extensions(extras->device_extensions),
+        .ppEnabledExtensionNames = extras->device_extensions,
         .queueCreateInfoCount = 1,
         .pQueueCreateInfos = &(VkDeviceQueueCreateInfo){VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO,
-            .queueCount = 1, .pQueuePriorities = &(float){1}}}, NULL, &gpu.device);
-    if (created == VK_ERROR_FEATURE_NOT_PRESENT) quit(EXIT_UNSUPPORTED, "the device lacks bufferDeviceAddress");
+            .queueCount = queue_count, .pQueuePriorities = (float[]){1, 1}}}, NULL, &gpu.device);
+    if (created == VK_ERROR_FEATURE_NOT_PRESENT) quit(EXIT_UNSUPPORTED, "the device lacks a feature");
     check_result(created, "vkCreateDevice");
 }
+
+void create_device(Setup setup) { create_device_with(setup, &(Extras){0}); }
 
 void destroy_device(void) {
     vkDestroyDevice(gpu.device, NULL);
@@ -88,6 +108,8 @@ static VkShaderModule create_module(Shader shader) {
         [APPEND] = {append_comp, sizeof append_comp},
         [DELAY] = {delay_comp, sizeof delay_comp},
         [SIZE_GRID] = {size_grid_comp, sizeof size_grid_comp},
+        [SEQUENCE] = {sequence_comp, sizeof sequence_comp},
+        [AWAIT_HOST] = {await_host_comp, sizeof await_host_comp},
     };
     VkShaderModule module;
     CHECK(vkCreateShaderModule(gpu.device, &(VkShaderModuleCreateInfo){VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
@@ -108,9 +130,10 @@ static void create_pipeline(Shader shader) {
     vkDestroyShaderModule(gpu.device, module, NULL);
 }
 
-void open_gpu(Setup setup) {
-    create_device(setup);
+void open_gpu_with(Setup setup, const Extras *extras) {
+    create_device_with(setup, extras);
     vkGetDeviceQueue(gpu.device, 0, 0, &gpu.queue);
+    if (extras->second_queue) vkGetDeviceQueue(gpu.device, 0, 1, &gpu.second_queue);
     gpu.fence = create_fence();
 
     VkPhysicalDeviceMemoryProperties memory;
@@ -122,6 +145,8 @@ void open_gpu(Setup setup) {
     create_pipeline(CHASE);
     if (setup != DEVICE_ONLY) create_result(64);
 }
+
+void open_gpu(Setup setup) { open_gpu_with(setup, &(Extras){0}); }
 
 void close_gpu(void) {
     destroy_buffer(gpu.result);
@@ -233,6 +258,13 @@ VkEvent create_event(void) {
     return event;
 }
 
+VkSemaphore create_semaphore(void) {
+    VkSemaphore semaphore;
+    CHECK(vkCreateSemaphore(gpu.device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO}, NULL,
+        &semaphore));
+    return semaphore;
+}
+
 VkSemaphore create_timeline(void) {
     VkSemaphore timeline;
     CHECK(vkCreateSemaphore(gpu.device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO,
@@ -244,6 +276,11 @@ VkSemaphore create_timeline(void) {
 void signal_timeline(VkSemaphore timeline, uint64_t value) {
     CHECK(vkSignalSemaphore(gpu.device, &(VkSemaphoreSignalInfo){VK_STRUCTURE_TYPE_SEMAPHORE_SIGNAL_INFO,
         .semaphore = timeline, .value = value}));
+}
+
+void wait_timeline(VkSemaphore timeline, uint64_t value) {
+    CHECK(vkWaitSemaphores(gpu.device, &(VkSemaphoreWaitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO,
+        .semaphoreCount = 1, .pSemaphores = &timeline, .pValues = &value}, UINT64_MAX));
 }
 
 VkQueryPool create_timestamp_pool(uint32_t count) {
@@ -303,6 +340,36 @@ void record_full_barrier(Commands commands) {
         .dstAccessMask = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT}, 0, NULL, 0, NULL);
 }
 
+void record_fill(Commands commands, Buffer buffer, VkDeviceSize offset, VkDeviceSize size, uint32_t value) {
+    vkCmdFillBuffer(commands.buffer, buffer.buffer, offset, size, value);
+    record_full_barrier(commands);
+}
+
+void record_copy(Commands commands, Buffer from, Buffer to, VkBufferCopy region) {
+    vkCmdCopyBuffer(commands.buffer, from.buffer, to.buffer, 1, &region);
+    record_full_barrier(commands);
+}
+
+void record_sequence(Commands commands, Buffer output, VkDeviceSize size, uint32_t seed) {
+    bind_shader(commands, SEQUENCE, (Arguments){.output = output.address, .key = seed});
+    vkCmdDispatch(commands.buffer, size / PAGE, 1, 1);
+    record_full_barrier(commands);
+}
+
+void expect_sequence(const void *data, VkDeviceSize size, uint32_t seed) {
+    const uint32_t *words = data;
+    for (uint32_t i = 0; i < size / sizeof *words; i++)
+        if (words[i] != seed + i) quit(EXIT_WRONG, "word %u is %u, wanted %u", i, words[i], seed + i);
+}
+
+void record_layout_change(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to) {
+    VkPipelineStageFlags stages = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    vkCmdPipelineBarrier(commands.buffer, stages, stages, 0, 0, NULL, 0, NULL, 1, &(VkImageMemoryBarrier){
+        VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER, .srcAccessMask = VK_ACCESS_MEMORY_WRITE_BIT,
+        .dstAccessMask = VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT, .oldLayout = from, .newLayout = to,
+        .image = image, .subresourceRange = {VK_IMAGE_ASPECT_COLOR_BIT, .levelCount = 1, .layerCount = 1}});
+}
+
 void submit(Commands commands, VkFence fence) {
     CHECK(vkEndCommandBuffer(commands.buffer));
     CHECK(vkQueueSubmit(gpu.queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO,
@@ -321,6 +388,15 @@ void submit_on_timeline(Commands commands, VkSemaphore timeline, uint64_t wait, 
         .signalSemaphoreCount = signal != 0, .pSignalSemaphores = &timeline}, fence));
 }
 
+void submit_between(VkQueue queue, VkSemaphore wait, Commands commands, VkSemaphore signal, VkFence fence) {
+    CHECK(vkEndCommandBuffer(commands.buffer));
+    CHECK(vkQueueSubmit(queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO,
+        .waitSemaphoreCount = wait != VK_NULL_HANDLE, .pWaitSemaphores = &wait,
+        .pWaitDstStageMask = &(VkPipelineStageFlags){VK_PIPELINE_STAGE_ALL_COMMANDS_BIT},
+        .commandBufferCount = 1, .pCommandBuffers = &commands.buffer,
+        .signalSemaphoreCount = signal != VK_NULL_HANDLE, .pSignalSemaphores = &signal}, fence));
+}
+
 void wait_and_reset(VkFence fence) {
     CHECK(vkWaitForFences(gpu.device, 1, &fence, VK_TRUE, UINT64_MAX));
     CHECK(vkResetFences(gpu.device, 1, &fence));
@@ -332,6 +408,12 @@ void submit_and_wait(Commands commands) {
     wait_and_reset(gpu.fence);
     pthread_mutex_unlock(&queue_lock);
     discard(commands);
+}
+
+Buffer create_node(uint32_t value) {
+    Buffer node = create_buffer(sizeof(Node));
+    write_node(node, 0, (Node){0, value});
+    return node;
 }
 
 Result walk(VkDeviceAddress head, uint64_t key) {

@@ -20,9 +20,11 @@
 #define COMMON_USAGE \
     (VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT)
 
+enum { MAX_EXTENSIONS = 4 };
 enum { EXIT_USAGE = 64, EXIT_CALL_FAILED = 70, EXIT_WRONG = 71, EXIT_UNSUPPORTED = 77 };
 
 #define UNUSED __attribute__((unused))
+#define DEVICE_FUNCTION(name) ((PFN_##name)vkGetDeviceProcAddr(gpu.device, #name))
 #define CHECK(call) check_result(call, #call)
 #define REQUIRE(condition) \
     ((condition) ? (void)0 : quit(EXIT_WRONG, "%s:%d: not true: %s", __func__, __LINE__, #condition))
@@ -35,13 +37,24 @@ typedef enum {
     TIMED,             // As above, but without debug names or timeline semaphores.
 } Setup;
 
-typedef struct { const char *name; void (*run)(long size); Setup setup; long default_size; } Case;
+// What a case needs beyond Vulkan 1.2 with one queue, addresses and timelines.
+typedef struct {
+    bool vulkan_1_3;
+    bool second_queue;
+    const char *instance_extensions[MAX_EXTENSIONS];
+    const char *device_extensions[MAX_EXTENSIONS];
+    void *features;
+} Extras;
+
+typedef struct { const char *name; void (*run)(long size); Setup setup; long default_size; const Extras *extras; } Case;
 
 // Each table ends with an empty entry.
 extern const Case BASIC_CASES[], TIMED_CASES[], MEMORY_CASES[], THREAD_CASES[], JOURNAL_CASES[], PROCESS_CASES[],
-    ENDING_CASES[], SHARING_CASES[];
+    ENDING_CASES[], SHARING_CASES[], MEMORY_TYPE_CASES[], IMAGE_CASES[], TIMESTAMP_CASES[], WAITING_CASES[],
+    QUEUE_CASES[], PRESENTING_CASES[], POLLING_CASES[], READBACK_CASES[], PAGE_CASES[], IDLE_CASES[],
+    RAY_LIBRARY_CASES[];
 
-typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SHADER_COUNT } Shader;
+typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SEQUENCE, AWAIT_HOST, SHADER_COUNT } Shader;
 
 // These three are laid out as the shaders expect.
 typedef struct { uint64_t next; uint32_t value, unused; } Node;
@@ -57,6 +70,7 @@ typedef struct {
     VkPhysicalDevice physical_device;
     VkDevice device;
     VkQueue queue;
+    VkQueue second_queue;
     VkQueueFamilyProperties queue_family;
     VkFence fence;
     VkPipelineLayout layout;
@@ -85,12 +99,15 @@ _Noreturn void quit(int status, const char *format, ...) __attribute__((format(p
 void check_result(VkResult result, const char *call);
 void expect(Result got, Result wanted);
 void sleep_ms(long milliseconds);
+// For a case that a faulty tool would leave waiting for ever: ends the process after half a minute.
+void die_if_stuck(void);
 // Runs `work` on `count` threads, passing each its index, and joins them.
 void run_threads(long count, void *(*work)(void *index));
 
 void create_device(Setup setup);
 void destroy_device(void);
 void open_gpu(Setup setup);
+void open_gpu_with(Setup setup, const Extras *extras);
 void close_gpu(void);
 
 VkBuffer create_unbound_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkMemoryRequirements *needs);
@@ -111,8 +128,10 @@ Result read_result(Buffer buffer, VkDeviceSize offset);
 
 VkFence create_fence(void);
 VkEvent create_event(void);
+VkSemaphore create_semaphore(void);
 VkSemaphore create_timeline(void);
 void signal_timeline(VkSemaphore timeline, uint64_t value);
+void wait_timeline(VkSemaphore timeline, uint64_t value);
 VkQueryPool create_timestamp_pool(uint32_t count);
 
 Commands allocate_commands(VkCommandPoolCreateFlags flags);
@@ -125,13 +144,25 @@ void record_shader(Commands commands, Shader shader, Arguments arguments);
 // Holds up the commands after it for some tens of milliseconds.
 void record_delay(Commands commands);
 void record_full_barrier(Commands commands);
+// These three end with a full barrier.
+void record_fill(Commands commands, Buffer buffer, VkDeviceSize offset, VkDeviceSize size, uint32_t value);
+void record_copy(Commands commands, Buffer from, Buffer to, VkBufferCopy region);
+// A shader fills whole pages with words that follow from `seed`, which expect_sequence() checks.
+void record_sequence(Commands commands, Buffer output, VkDeviceSize size, uint32_t seed);
+void expect_sequence(const void *data, VkDeviceSize size, uint32_t seed);
+// Leaves the image's contents undefined if `from` is that layout.
+void record_layout_change(Commands commands, VkImage image, VkImageLayout from, VkImageLayout to);
 
 // The submitting functions end the command buffer first. Those that wait also discard it, and are thread-safe.
 void submit(Commands commands, VkFence fence);
 // A value of zero leaves out the wait or the signal.
 void submit_on_timeline(Commands commands, VkSemaphore timeline, uint64_t wait, uint64_t signal, VkFence fence);
+// Either semaphore may be null, and both are binary.
+void submit_between(VkQueue queue, VkSemaphore wait, Commands commands, VkSemaphore signal, VkFence fence);
 void wait_and_reset(VkFence fence);
 void submit_and_wait(Commands commands);
+// A buffer that holds a list of one node.
+Buffer create_node(uint32_t value);
 Result walk(VkDeviceAddress head, uint64_t key);
 
 // One allocation for each node. Pointers are stored XORed with `key`.
