@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -116,6 +117,18 @@ def assert_proven(report):
     assert report["problems"] == []
     assert report["addresses"]["matched"] == report["addresses"]["checked"] > 0
     assert report["contents"]["matched"] == report["contents"]["checked"] > 0
+
+
+def assert_wholly_proven(report):
+    """As `assert_proven`, and that no contents were taken from the trace on trust."""
+    assert_proven(report)
+    assert report["contents"]["unproven"] == 0
+
+
+def validation_messages(finished):
+    """The names of the messages that the Khronos validation layer printed."""
+    output = finished.stdout + finished.stderr
+    return set(re.findall(r"Validation (?:Error|Warning|Performance Warning): \[ ([\w-]+) \]", output))
 
 
 def only_problem(report, kind):

@@ -71,7 +71,8 @@ static void zeros_over_image(UNUSED long size) {
     Commands commands = begin();
     record_copy(commands, successor, gpu.result, (VkBufferCopy){.size = SIZE});
     submit_and_wait(commands);
-    for (size_t offset = 0; offset < SIZE; offset += sizeof(Result)) expect(read_result(gpu.result, offset), (Result){0});
+    for (size_t offset = 0; offset < SIZE; offset += sizeof(Result))
+        expect(read_result(gpu.result, offset), (Result){0});
     destroy_buffer(successor);
 }
 

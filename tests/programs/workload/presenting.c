@@ -100,6 +100,21 @@ static void present_beside_held_queue(long frames) {
     close_window(window);
 }
 
+// The frame is drawn on the second queue, and its present has to wait its turn on the first.
+static void present_on_held_queue(UNUSED long size) {
+    Window window = open_window();
+    uint32_t index = acquire(&window, window.acquired, VK_NULL_HANDLE);
+    Gate gate = close_gate();
+    Commands commands = record_frame(&window, index);
+    submit_between(gpu.second_queue, window.acquired, commands, window.drawn[index], gpu.fence);
+    present(&window, gpu.queue, index, NULL);
+    wait_and_reset(gpu.fence);
+    expect(read_result(gpu.result, 0), window.list.wanted);
+    open_gate(gate);
+    close_window(window);
+    discard(commands);
+}
+
 static void acquire_fence_ahead_of_gate(long frames) {
     Window window = open_window();
     for (long frame = 0; frame < frames; frame++) {
@@ -146,6 +161,7 @@ static const Extras LOW_LATENCY = {
 const Case PRESENTING_CASES[] = {
     {"present_fence", present_fence, DEVICE_AND_RESULT, 20, &PRESENT_FENCES},
     {"present_beside_held_queue", present_beside_held_queue, DEVICE_AND_RESULT, 6, &TWO_QUEUES},
+    {"present_on_held_queue", present_on_held_queue, DEVICE_AND_RESULT, 0, &TWO_QUEUES},
     {"acquire_fence_ahead_of_gate", acquire_fence_ahead_of_gate, DEVICE_AND_RESULT, 2, &ONE_QUEUE},
     {"latency_sleep", latency_sleep, DEVICE_AND_RESULT, 3, &LOW_LATENCY},
     {0},
