@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -32,10 +33,20 @@ def environment(driver="lavapipe", **variables):
     return clean | {"VK_ICD_FILENAMES": DRIVERS[driver]} | {name: str(value) for name, value in variables.items()}
 
 
-def run(command, driver="lavapipe", cwd=None, **variables):
-    """Upper-case keywords are environment variables, here and below."""
+def ordinary_user():
+    """A `launcher` that takes root's privileges away. The user stays the same, and so can still read the checkout."""
+    return ["setpriv", "--bounding-set=-all", "--inh-caps=-all"] if os.geteuid() == 0 else []
+
+
+def without_userfaultfd():
+    """A `launcher` under which userfaultfd is denied, as it is in a container."""
+    return [program("without_userfaultfd")]
+
+
+def run(command, driver="lavapipe", cwd=None, launcher=(), **variables):
+    """Upper-case keywords are environment variables, here and below. `launcher` goes in front of the command."""
     return subprocess.run(
-        [str(part) for part in command],
+        [str(part) for part in (*launcher, *command)],
         env=environment(driver, **variables),
         cwd=cwd,
         stdin=subprocess.DEVNULL,
@@ -64,8 +75,8 @@ def sample(name):
     return [sys.executable, str(ROOT / "samples" / f"{name}.py")]
 
 
-def capture(trace, command, status=0, **options):
-    finished = cli("capture", "--force", "-o", trace, "--", *command, **options)
+def capture(trace, command, status=0, flags=(), **options):
+    finished = cli("capture", "--force", *flags, "-o", trace, "--", *command, **options)
     assert finished.returncode == status, finished.stdout + finished.stderr
     return Path(trace)
 
@@ -106,6 +117,18 @@ def assert_proven(report):
     assert report["problems"] == []
     assert report["addresses"]["matched"] == report["addresses"]["checked"] > 0
     assert report["contents"]["matched"] == report["contents"]["checked"] > 0
+
+
+def assert_wholly_proven(report):
+    """As `assert_proven`, and that no contents were taken from the trace on trust."""
+    assert_proven(report)
+    assert report["contents"]["unproven"] == 0
+
+
+def validation_messages(finished):
+    """The names of the messages that the Khronos validation layer printed."""
+    output = finished.stdout + finished.stderr
+    return set(re.findall(r"Validation (?:Error|Warning|Performance Warning): \[ ([\w-]+) \]", output))
 
 
 def only_problem(report, kind):
