@@ -5,7 +5,7 @@ import math
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 
@@ -19,7 +19,13 @@ NEAR = 1 << 24
 MARGIN = 4096
 """How far past the end of a buffer a number may lie and still be taken for a pointer."""
 
+PAGE = 4096
+"""A GPU's fault report rounds its address down to a multiple of this."""
+
 _OWNERS_NAMED = 3
+# A fault report may give only 48 bits. The 16 above them are copies of the highest of those.
+_REPORTED_BITS = 48
+_UPPER_BITS = 0xFFFF << _REPORTED_BITS
 
 
 def byte_count(number: int) -> str:
@@ -60,6 +66,12 @@ class Resolution:
     nearest: Location | None
     """If there is neither, the closest buffer."""
     _fates: tuple[str, ...] = field(repr=False, default=())
+    in_page: tuple[Location, ...] = ()
+    """If the address starts a page, each buffer that has or had bytes in that page. The live ones come first."""
+    shortened: int | None = None
+    """The number that was given, if it was read as the low 48 bits of `address`."""
+    remarks: tuple[str, ...] = ()
+    """Sentences that say how the address was read, and which other buffers a fault there could concern."""
 
     def __bool__(self) -> bool:
         return bool(self.owners)
@@ -190,6 +202,7 @@ class AddressMap:
         return f", which {destroyed}" if destroyed else f", whose device was destroyed at call {buffer.ended}"
 
     def resolve(self, address: int, at: int | None) -> Resolution:
+        """Takes the address as exact, which a pointer found in the trace is."""
         if owners := self.owners(address, at):
             fates = tuple(self._fate(buffer, at) for buffer in owners[:_OWNERS_NAMED])
             return Resolution(address, at, tuple(locate(buffer, address) for buffer in owners), None, None, fates)
@@ -197,15 +210,56 @@ class AddressMap:
             return Resolution(address, at, (), locate(former, address), None, (self._fate(former, at),))
         return Resolution(address, at, (), None, self._nearest(address, at))
 
+    def resolve_reported(self, number: int, at: int | None) -> Resolution:
+        """Allows for what a GPU's fault report does to an address: it may cut it to 48 bits, and round it to a page."""
+        address = self._widened(number)
+        found = self.resolve(address, at)
+        in_page = self._in_page(address, at) if address % PAGE == 0 else ()
+        remarks = []
+        if address != number:
+            remarks.append(f"{number:#x} was read as the low 48 bits of {address:#x}, as in a GPU's fault report.")
+        if {place.buffer for place in in_page} - {place.buffer for place in (*found.owners, found.former) if place}:
+            remarks.append(
+                f"A GPU's fault report rounds down to a page, so it may mean any of the next {PAGE:,} bytes."
+            )
+            remarks += (self._share_of_page(place, at) for place in in_page)
+        shortened = None if address == number else number
+        return replace(found, in_page=in_page, shortened=shortened, remarks=tuple(remarks))
+
+    def _gap(self, address: int) -> int:
+        """-1 if a buffer ever held the address, and otherwise the distance to one, up to NEAR."""
+        found = self.resolve(address, None)
+        if found:
+            return -1
+        return min(found.nearest.distance, NEAR) if found.nearest else NEAR
+
+    def _widened(self, number: int) -> int:
+        """The number with its upper bits set, if they could have been cut off and it then lies closer to a buffer."""
+        could_be_cut = number.bit_length() == _REPORTED_BITS
+        return min(number, number | _UPPER_BITS, key=self._gap) if could_be_cut else number
+
+    def _in_page(self, start: int, at: int | None) -> tuple[Location, ...]:
+        last = math.inf if at is None else at
+
+        def live_then_latest_ended(buffer: Buffer) -> tuple[float, int, int]:
+            ended = buffer.ended if buffer.ended and buffer.ended <= last else math.inf
+            return -ended, buffer.address or 0, buffer.id
+
+        starting_later = self.spans[bisect_left(self.spans, (start + 1,)) : bisect_left(self.spans, (start + PAGE,))]
+        ever = (buffer for span in (*self._spans_at(start), *starting_later) for buffer in self._buffers[span])
+        so_far = (buffer for buffer in ever if (buffer.bound or buffer.created) <= last)
+        return tuple(locate(buffer, start) for buffer in sorted(so_far, key=live_then_latest_ended))
+
+    def _share_of_page(self, page_start: Location, at: int | None) -> str:
+        buffer = page_start.buffer
+        first = max(-page_start.offset, 0)
+        last = min(buffer.size - page_start.offset, PAGE) - 1
+        return f"Bytes {first:,} to {last:,} of the page: {buffer}{self._fate(buffer, at)}."
+
     def read(self, text: str) -> tuple[int, str | None]:
-        """The address, and if its digits could be in either base, the one that lands closer to a buffer."""
-
-        def distance(reading: tuple[int, str]) -> float:
-            found = self.resolve(reading[0], None)
-            return -1 if found else min(found.nearest.distance, NEAR) if found.nearest else NEAR
-
+        """The number, and if its digits could be in either base, the one that lands closer to a buffer."""
         choices = readings(text)
-        address, base = min(choices, key=distance)
+        address, base = min(choices, key=lambda reading: self._gap(self._widened(reading[0])))
         return address, base if len({number for number, _ in choices}) > 1 else None
 
 

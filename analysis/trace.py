@@ -101,8 +101,12 @@ class Trace:
         return find_shaders(self._file)
 
     def resolve(self, address: int | str, at: int | None = None) -> Resolution:
-        """Whose the address is once call `at` has been made, or without `at`, whose it ever was."""
-        return self._addresses.resolve(self._addresses.read(address)[0] if isinstance(address, str) else address, at)
+        """Whose the address is once call `at` has been made, or without `at`, whose it ever was.
+
+        The address may come from a GPU's fault report, which cuts it to 48 bits and rounds it down to a page.
+        """
+        number = self._addresses.read(address)[0] if isinstance(address, str) else address
+        return self._addresses.resolve_reported(number, at)
 
     def pointers(self, at: int | None = None) -> list[Pointer]:
         """The pointers that the last submit up to call `at` can reach; without `at`, the last that reaches any."""

@@ -139,8 +139,10 @@ class _Explainer:
             cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
         message = f"the driver crashed ({cause}) at {self._place(event)}{self._last_submit(event)}"
         if status["has_fault"]:
-            owner = self._look_up(lambda trace: trace.resolve(status["fault_address"], status["calls"]).describe())
-            message += f": a fault at address {status['fault_address']:#x}" + (f", which is {owner}" if owner else "")
+            # This fault is the processor's, so its address is exact.
+            address = status["fault_address"]
+            owner = self._look_up(lambda trace: trace._addresses.resolve(address, status["calls"]).describe())
+            message += f": a fault at address {address:#x}" + (f", which is {owner}" if owner else "")
         return message
 
     def describe(self, event: Event) -> tuple[str, str] | None:

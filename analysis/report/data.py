@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ...formats.summary import as_text
-from ..addresses import NEAR
+from ..addresses import NEAR, PAGE
 from ..findings import Finding
 from ..graph import SUBMITS
 from ..objects import hexadecimal
@@ -143,4 +143,5 @@ def page_data(trace: Trace, at: int | None) -> dict[str, Any]:
         "allocations": _allocations(trace),
         "graph": _graph(trace, at, checked.findings),
         "near": NEAR,
+        "page": PAGE,
     }

@@ -2,6 +2,7 @@
 
 const FIELDS = ["address", "at", "search"];
 const MOST_ADDRESSES = 50;
+const MOST_REMARKS = 100;
 
 let selected;
 
@@ -59,6 +60,15 @@ function callAsked() {
   return /^\d+$/.test(digits) ? Number(digits) : null;
 }
 
+// A page that is used again and again can have had more buffers than a list can show.
+function remarkLines(remarks) {
+  const shown = remarks.slice(0, MOST_REMARKS);
+  if (remarks.length > shown.length) {
+    shown.push(`And ${grouped(remarks.length - shown.length)} more, which bdatrace resolve lists.`);
+  }
+  return shown.map((remark) => element("div", { class: "quiet" }, remark));
+}
+
 // Returns the first answer.
 function showAnswers() {
   const words = byId("address")
@@ -74,6 +84,7 @@ function showAnswers() {
       { class: answer.state },
       element("code", {}, hex(answer.address)),
       `${reading} is ${answer.text}`,
+      ...remarkLines(answer.remarks),
     );
   });
   const hint = (text) => items.push(element("li", { class: "quiet" }, text));
@@ -125,7 +136,7 @@ function showPointers() {
 
 function showMatches() {
   const text = byId("search").value.trim().toLowerCase();
-  const holders = new Set(readings(text).flatMap((reading) => everHolding(reading.address)));
+  const holders = new Set(readings(text).flatMap((reading) => everHolding(widened(reading.address))));
   const usages = buffers.usages.map((usage) => usage.includes(text));
   const isMatch = (buffer) =>
     usages[buffers.usage[buffer]] ||

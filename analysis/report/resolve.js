@@ -2,6 +2,10 @@
 
 const OWNERS_NAMED = 3;
 const NEAR = BigInt(data.near);
+const PAGE = BigInt(data.page);
+// A fault report may give only 48 bits. The 16 above them are copies of the highest of those.
+const REPORTED_BITS = 48n;
+const UPPER_BITS = 0xffffn << REPORTED_BITS;
 
 function readings(text) {
   const digits = text.toLowerCase().replace(/[_`']/g, "");
@@ -86,11 +90,55 @@ function resolve(address, at) {
   return { address, state: "stray", buffer, gap: distance(buffer, address), text };
 }
 
+// The number with its upper bits set, if they could have been cut off and it then lies closer to a buffer.
+function widened(number) {
+  const couldBeCut = number >> (REPORTED_BITS - 1n) === 1n;
+  return couldBeCut ? least([number, number | UPPER_BITS], (address) => resolve(address, null).gap) : number;
+}
+
+// Each buffer that has or had bytes in the page: the live ones, and then the latest to have ended.
+function inPage(start, at) {
+  const ended = (buffer) => (isLive(buffer, at ?? Number.MAX_VALUE) ? Number.MAX_VALUE : endOf(buffer));
+  return placed
+    .filter((buffer) => edges[buffers.low[buffer]] < start + PAGE && start < edges[buffers.high[buffer]])
+    .filter((buffer) => at === null || startOf(buffer) <= at)
+    .sort(
+      (one, other) =>
+        ended(other) - ended(one) || buffers.low[one] - buffers.low[other] || buffers.id[one] - buffers.id[other],
+    );
+}
+
+function shareOfPage(buffer, start, at) {
+  const first = Math.max(Number(edges[buffers.low[buffer]] - start), 0);
+  const last = Math.min(Number(edges[buffers.high[buffer]] - start), data.page) - 1;
+  return `Bytes ${grouped(first)} to ${grouped(last)} of the page: ${labelOf(buffer)}${fateText(buffer, at)}.`;
+}
+
+// Allows for what a GPU's fault report does to an address: it may cut it to 48 bits, and round it to a page.
+function resolveReported(number, at) {
+  const address = widened(number);
+  const found = resolve(address, at);
+  const sharers = address % PAGE === 0n ? inPage(address, at) : [];
+  const isInAnswer = (buffer) =>
+    found.state === "dangling"
+      ? buffer === found.buffer
+      : edges[buffers.low[buffer]] <= address && isLive(buffer, at);
+  const remarks = [];
+  if (address !== number) {
+    remarks.push(`${hex(number)} was read as the low 48 bits of ${hex(address)}, as in a GPU's fault report.`);
+  }
+  if (!sharers.every(isInAnswer)) {
+    remarks.push(`A GPU's fault report rounds down to a page, so it may mean any of the next ${grouped(PAGE)} bytes.`);
+    for (const buffer of sharers) remarks.push(shareOfPage(buffer, address, at));
+  }
+  return { ...found, remarks };
+}
+
 // Digits that could be in either base are read in the one that lands closer to a buffer.
 function resolveText(text, at) {
   const choices = readings(text);
-  const chosen = least(choices, (reading) => resolve(reading.address, null).gap);
+  const chosen = least(choices, (reading) => resolve(widened(reading.address), null).gap);
   if (!chosen) return null;
   const isAmbiguous = choices.some((reading) => reading.address !== chosen.address);
-  return { ...resolve(chosen.address, at), base: isAmbiguous ? chosen.base : null };
+  return { ...resolveReported(chosen.address, at), base: isAmbiguous ? chosen.base : null };
 }

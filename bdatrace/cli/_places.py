@@ -1,6 +1,7 @@
 """What is known of an address, as JSON."""
 
 from ..analysis.addresses import Location, Resolution
+from ..analysis.objects import hexadecimal
 
 
 def _location(place: Location | None) -> dict[str, object] | None:
@@ -24,4 +25,13 @@ def resolution_json(found: Resolution) -> dict[str, object]:
         "former": _location(found.former),
         "nearest": _location(found.nearest),
         "description": found.describe(),
+    }
+
+
+def fault_report_json(found: Resolution) -> dict[str, object]:
+    """The further keys of an address that a user gave, which may not be exact."""
+    return {
+        "shortened": hexadecimal(found.shortened),
+        "in_page": list(map(_location, found.in_page)),
+        "remarks": found.remarks,
     }

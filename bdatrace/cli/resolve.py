@@ -7,7 +7,7 @@ from ._inspect import CALL, inspected, require_call
 from ._lines import print_lines
 from ._options import json_option, trace_argument
 from ._output import print_json, printable, say
-from ._places import resolution_json
+from ._places import fault_report_json, resolution_json
 from ._table import table
 
 
@@ -25,7 +25,8 @@ def _as_row(place: Location) -> tuple[str, ...]:
 def command(file: str, address: str, at: int | None, as_json: bool) -> int:
     """Say which buffer an address is in.
 
-    ADDRESS is hexadecimal, with or without 0x, or decimal. The status is 1 if it has no owner.
+    ADDRESS is hexadecimal, with or without 0x, or decimal. It may come from a GPU's fault report, cut to 48 bits and
+    rounded down to a page. The status is 1 if it has no owner.
     """
     readings(address)
     with inspected(file) as trace:
@@ -35,10 +36,12 @@ def command(file: str, address: str, at: int | None, as_json: bool) -> int:
     if base:
         say(f"read {address} as {base}" + ("; write 0x before it for hexadecimal" if base == "decimal" else ""))
     if as_json:
-        print_json(resolution_json(found) | {"at": at, "read_as": base})
+        print_json(resolution_json(found) | {"at": at, "read_as": base} | fault_report_json(found))
     else:
-        print_lines([printable(f"{number:#x} is {found.describe()}")])
+        print_lines([printable(f"{found.address:#x} is {found.describe()}")])
         if len(found.owners) > 1:
             heading = "ID", "NAME", "OFFSET", "SIZE", "BOUND", "ENDED"
             print_lines(["", *table([heading, *map(_as_row, found.owners)], right=(0, 2, 3, 4, 5))])
+        if found.remarks:
+            print_lines(["", *map(printable, found.remarks)])
     return 0 if found else 1

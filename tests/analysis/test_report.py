@@ -146,6 +146,26 @@ def test_the_box_resolves_as_the_library_does_up_to_64_bits(browse, records, tra
     assert answers[1] == "0x1ffffffffffffffff is not a 64-bit address."
 
 
+def test_the_box_reads_a_fault_report_as_the_library_does(browse, records, trace):
+    page = 0xFFFF_8001_0000_0000
+    addresses = (page - 8, page + 512, page + 4090, page + 8192 + 256, page + 512)
+    for call, address in zip(calls_of(records, "vkGetBufferDeviceAddress"), addresses, strict=False):
+        call[-1] = address
+    write_records(trace, records)
+    numbers = [page + offset for offset in (-4096, 0, 8, 4096, 8192, 12288, 1 << 30)]
+    spellings = [*map(hex, numbers), *(hex(number % (1 << 48)) for number in numbers), "800100000000"]
+    with bdatrace.open(trace) as opened:
+        moments = [None, 1, *(call for buffer in opened.buffers for call in (buffer.bound, buffer.ended))]
+        found = [opened.resolve(text, at) for at in moments for text in spellings]
+        remarks = opened.resolve("0x800100000000").remarks
+    script = f"""return {json.dumps(moments)}
+        .flatMap((at) => {json.dumps(spellings)}.map((text) => resolveText(text, at)))
+        .map((answer) => [hex(answer.address), answer.text, ...answer.remarks]);"""
+    assert browse(trace, script) == [[hex(one.address), one.describe(), *one.remarks] for one in found]
+    assert len(remarks) == 6
+    assert browse(trace, address="0x800100000000").texts("answers", "li/div") == [*remarks]
+
+
 def test_text_from_a_trace_stays_text(browse, records, tmp_path):
     records[0]["program"] = [HOSTILE_NAME]
     calls_of(records, "vkSetDebugUtilsObjectNameEXT")[0][2][-1] = HOSTILE_NAME
