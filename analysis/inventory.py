@@ -9,6 +9,7 @@ from typing import Any
 from ..formats.reader import TraceFile
 from ..formats.summary import as_text
 from .decoding import flag_names
+from .layout import DeviceFacts, allocation_addresses
 from .objects import Allocation, Buffer
 from .reading import Reader, View, chained, reads, struct_name
 
@@ -27,6 +28,8 @@ class Inventory:
         self.devices_created: dict[int, int] = {}
         self.devices_destroyed: dict[int, int] = {}
         self._opaque_addresses: dict[int, int] = {}
+        self._facts_by_physical_device: dict[int, DeviceFacts] = {}
+        self._facts_by_device: dict[int, DeviceFacts] = {}
         self._flags: Callable[[str, int], tuple[str, ...]] = cache(
             lambda type_name, bits: flag_names(file.names, type_name, bits)
         )
@@ -99,12 +102,17 @@ class Inventory:
         if allocation := self.allocations.get(call.memory):
             allocation.destroyed = allocation.destroyed or number
 
+    @reads("device")
+    def _device_facts(self, _: int, values: tuple[Any, ...]) -> None:
+        self._facts_by_physical_device[values[1]] = values[2]
+
     @reads("vkCreateDevice")
     def _create_device(self, number: int, call: View) -> None:
         if call.pDevice:
             asking = (link for link in call.pCreateInfo.pNext if getattr(link, "bufferDeviceAddress", 0))
             self.address_features[call.pDevice] = set(map(struct_name, asking))
             self.devices_created[call.pDevice] = number
+            self._facts_by_device[call.pDevice] = self._facts_by_physical_device.get(call.physicalDevice, {})
 
     @reads("vkDestroyDevice")
     def _destroy_device(self, number: int, call: View) -> None:
@@ -125,16 +133,12 @@ class Inventory:
             self.names.pop(object_id, None)
 
     def _complete_allocations(self) -> None:
-        bases: dict[int, int | None] = {}
-        for buffer in self.buffers.values():
-            if buffer.address is not None and buffer.memory is not None:
-                base = buffer.address - (buffer.offset or 0)
-                if bases.setdefault(buffer.memory, base) != base:
-                    bases[buffer.memory] = None
         for allocation in self.allocations.values():
             allocation.name = self.names.get(allocation.id)
-            allocation.address = bases.get(allocation.id)
             allocation.opaque_address = self._opaque_addresses.get(allocation.id)
+        addresses = allocation_addresses(self.allocations, self.buffers.values(), self._facts_by_device)
+        for memory, address in addresses.items():
+            self.allocations[memory].address = address
 
     def _complete_buffers(self) -> None:
         uses = Counter(name for object_id, name in self.names.items() if object_id in self.buffers)

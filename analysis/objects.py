@@ -31,7 +31,7 @@ class Allocation:
     destroyed: int | None = None
     name: str | None = None
     address: int | None = None
-    """Known if the addresses of the buffers in it agree on one."""
+    """Known if a buffer in it has an address, and the driver is one that puts buffers at their offsets from this."""
     opaque_address: int | None = None
 
     def __str__(self) -> str:
