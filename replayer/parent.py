@@ -7,8 +7,9 @@ from typing import Literal
 from ..formats.errors import TraceError, UsageError
 from ..formats.paths import StrPath
 from ..layer.environment import VALIDATION_LAYER, with_layers
-from .protocol import Job
+from .protocol import Event, Job
 from .results import AddressCheck, Problem, ReplayResult, Tally
+from .stalls import announce, stall_warning
 from .supervisor import Outcome, supervise
 
 # Each child has another random layout, so the range of an import is seldom taken twice.
@@ -89,14 +90,22 @@ def run_job(
         if progress and done:
             progress(done, os.path.getsize(job.path))
 
+    stalls: list[Event] = []
+
+    def on_stall(status: dict[str, int], seconds: float) -> None:
+        text = stall_warning(job.path, status, seconds, timeout)
+        stalls.append({"kind": "warning", "call": status["call"], "command": status["command"], "text": text})
+        announce(text)
+
     for tries_left in reversed(range(_TRIES_FOR_IMPORTS)):
-        outcome = supervise(job._replace(forgives_imports=not tries_left), environment, timeout, on_progress)
+        attempt = job._replace(forgives_imports=not tries_left)
+        outcome = supervise(attempt, environment, timeout, on_progress, on_stall)
         if not any(event.get("is_import") for event in outcome.events):
             break
     for event in outcome.events:
         if event["kind"] in ("unreadable", "usage"):
             raise (UsageError if event["kind"] == "usage" else TraceError)(event["text"])
-    return outcome
+    return outcome._replace(events=[*stalls, *outcome.events])
 
 
 def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> ReplayResult:

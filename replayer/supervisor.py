@@ -14,6 +14,10 @@ from .launch import Child, start_child
 from .protocol import STATUS_FIELDS, STATUS_SIZE, Event, Job
 
 _POLL_MILLISECONDS = 100
+_STALL_SECONDS = 10
+
+OnStall = Callable[[dict[str, int], float], None]
+"""Is given the child's status and the seconds for which that has not changed, once for each call that stalls."""
 
 
 class Outcome(NamedTuple):
@@ -36,12 +40,15 @@ def _parse(data: bytes | bytearray) -> list[Event]:
     return events
 
 
-def _listen(child: Child, timeout: float | None, on_progress: Callable[[int], None]) -> tuple[list[Event], bool]:
+def _listen(
+    child: Child, timeout: float | None, on_progress: Callable[[int], None], on_stall: OnStall
+) -> tuple[list[Event], bool]:
     """Until the pipe closes, or one call has lasted `timeout`. Also returns whether it came to that."""
     received = bytearray()
     watcher = select.poll()
     watcher.register(child.events_fd, select.POLLIN)
     last_status, last_change = _read_status(child), time.monotonic()
+    stalled_calls: set[int] = set()
     while True:
         if watcher.poll(_POLL_MILLISECONDS):
             received += (data := os.read(child.events_fd, 1 << 16))
@@ -53,6 +60,9 @@ def _listen(child: Child, timeout: float | None, on_progress: Callable[[int], No
             last_status, last_change = status, time.monotonic()
         elif timeout is not None and time.monotonic() - last_change > timeout:
             return _parse(received), True
+        elif time.monotonic() - last_change > _STALL_SECONDS and status["call"] not in stalled_calls:
+            stalled_calls.add(status["call"])
+            on_stall(status, _STALL_SECONDS)
 
 
 def _end(child: Child) -> int:
@@ -64,14 +74,14 @@ def _end(child: Child) -> int:
 
 
 def supervise(
-    job: Job, environment: dict[str, str], timeout: float | None, on_progress: Callable[[int], None]
+    job: Job, environment: dict[str, str], timeout: float | None, on_progress: Callable[[int], None], on_stall: OnStall
 ) -> Outcome:
     child = start_child(environment)
     with open(child.shared_fd, "rb") as shared:
         try:
             with contextlib.suppress(BrokenPipeError), open(child.job_fd, "wb") as sink:
                 sink.write(marshal.dumps((tuple(job), environment)))
-            events, has_hung = _listen(child, timeout, on_progress)
+            events, has_hung = _listen(child, timeout, on_progress, on_stall)
         finally:
             return_code = _end(child)
             os.close(child.events_fd)

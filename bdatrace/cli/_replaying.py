@@ -5,6 +5,7 @@ from typing import Any
 
 from ..replayer.parent import replay
 from ..replayer.results import ReplayResult
+from ..replayer.stalls import is_stall_warning
 from ._output import count, print_json, printable, progress, say
 
 
@@ -67,7 +68,8 @@ def run_replay(file: str, as_json: bool, no_opaque_addresses: bool = False, **op
     with progress("replaying") as show:
         result = replay(file, opaque_addresses=not no_opaque_addresses, progress=show, **options)
     for warning in result.warnings:
-        say(f"warning: {warning}")
+        if not is_stall_warning(warning):
+            say(f"warning: {warning}")
     for problem in result.problems:
         say(f"{'warning' if problem.is_warning else 'error'}: {problem.message}")
     # The status stands even if nobody reads the output.
