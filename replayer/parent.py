@@ -27,6 +27,7 @@ def replay(
     timeout: float | None = None,
     contents: Literal["strict", "warn", "off"] = "strict",
     ignore_buffers: Iterable[int | str] = (),
+    require_proof: bool = False,
     opaque_addresses: bool = True,
     list_addresses: bool = False,
     env: Mapping[str, str] | None = None,
@@ -53,7 +54,40 @@ def replay(
         screenshots=_frame_ranges(screenshots, os.fspath(screenshot_dir)),
         screenshot_dir=os.fspath(screenshot_dir),
     )
-    return result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
+    result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
+    if require_proof and (gaps := _gaps_in_proof(job, result)):
+        problem = Problem("missing-proof", result.calls, f"proof is required, but {'. Also, '.join(gaps)}")
+        return result._replace(problems=(*result.problems, problem))
+    return result
+
+
+def _why_nothing_was_checked(job: Job) -> str:
+    if not job.checks_contents:
+        return "--contents off turns the check off; leave that out"
+    remedy = "have the program wait for its work and read a result from mapped memory, and capture it again"
+    if job.ignored_buffers:
+        return f"the trace has no digest of a buffer that is not ignored; leave out --ignore-buffer, or {remedy}"
+    return f"the trace has no digest of what the device wrote; {remedy}"
+
+
+def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
+    """Each is a cause and its remedy."""
+    gaps = []
+    # A replay that failed may not have got as far as the checks, and its own problem says why.
+    if result.ok and not result.contents.checked:
+        gaps.append(f"no contents were checked: {_why_nothing_was_checked(job)}")
+    if result.unproven:
+        ranges = "1 range of memory is" if result.unproven == 1 else f"{result.unproven:,} ranges of memory are"
+        gaps.append(
+            f"{ranges} unproven: either the host or the device may have written there, so the bytes came from the "
+            "trace; capture the program again, and have it wait for work before it touches what that work writes"
+        )
+    if any(problem.is_warning for problem in result.problems):
+        gaps.append(
+            "contents that differ are not proved, even with --contents warn; "
+            "use --ignore-buffer for a buffer that varies from run to run"
+        )
+    return gaps
 
 
 def _buffer_ids(path: StrPath, wanted: list[int | str]) -> tuple[int, ...]:

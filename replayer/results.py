@@ -14,6 +14,7 @@ STATUS_OF_KIND = {
     "result-mismatch": 1,
     "bad-trace": 4,
     "incomplete-trace": 4,
+    "missing-proof": 1,
 }
 
 

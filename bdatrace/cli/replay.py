@@ -36,6 +36,7 @@ def _parse_frames(_context: click.Context, _option: click.Parameter, text: str |
     help="What to do when a buffer holds other bytes than at capture.",
 )
 @click.option("--ignore-buffer", "ignore_buffers", metavar="ID|NAME", multiple=True, help="Do not check its contents.")
+@click.option("--require-proof", is_flag=True, help="Fail if no contents were checked, or any are unproven.")
 @click.option("--no-opaque-addresses", is_flag=True, help="Let the driver choose addresses, to see the proof fail.")
 @click.option("--list-addresses", is_flag=True, help="Show each captured address beside the replayed one.")
 @json_option

@@ -1,0 +1,76 @@
+"""What a replay says of contents that it could not prove."""
+
+import pytest
+
+import bdatrace
+
+from .building import ROOT
+from .support import assert_proven, calls_of, environment, only_problem, read_records, replay, tagged, write_records
+
+LIST = ROOT / "tests" / "traces" / "v1-list.bdat"
+COMPARED = ROOT / "tests" / "traces" / "v1-compared.bdat"
+
+
+def without_digests(records):
+    return [record for record in records if isinstance(record, dict) or record[0] != "digest"]
+
+
+@pytest.fixture
+def mismatching():
+    records = read_records(LIST)
+    tagged(records, "digest")[0][5] ^= 1
+    return records
+
+
+@pytest.fixture
+def pasted():
+    """A dispatch is left out, and the replay takes what it would have written from the trace."""
+    records = read_records(COMPARED)
+    dropped = calls_of(records, "vkCmdDispatch")[-2]
+    return [record for record in records if record is not dropped]
+
+
+@pytest.mark.parametrize("flags", [(), ("--contents", "warn")])
+def test_a_proven_replay_passes(flags):
+    assert_proven(replay(LIST, "--require-proof", *flags))
+
+
+def test_nothing_checked_fails(trace):
+    write_records(trace, without_digests(read_records(LIST)))
+    assert replay(trace)["problems"] == []
+    message = only_problem(replay(trace, "--require-proof", status=1), "missing-proof")
+    assert "no contents were checked: the trace has no digest" in message
+    assert "capture it again" in message
+
+
+def test_unproven_ranges_fail(pasted, trace):
+    write_records(trace, pasted)
+    lenient = replay(trace)
+    assert_proven(lenient)
+    assert lenient["contents"]["unproven"] > 0
+    message = only_problem(replay(trace, "--require-proof", status=1), "missing-proof")
+    assert "unproven: either the host or the device" in message
+
+
+def test_the_option_that_left_nothing_to_check_is_named():
+    report = replay(LIST, "--require-proof", "--contents", "off", status=1)
+    assert "--contents off" in only_problem(report, "missing-proof")
+    digested = [digest[4] for digest in tagged(read_records(LIST), "digest")]
+    result = bdatrace.replay(LIST, require_proof=True, ignore_buffers=digested, env=environment())
+    (problem,) = result.problems
+    assert (result.status, result.ok, problem.kind) == (1, False, "missing-proof")
+    assert "leave out --ignore-buffer" in problem.message
+
+
+def test_a_forgiven_mismatch_is_no_proof(mismatching, trace):
+    write_records(trace, mismatching)
+    replay(trace, "--contents", "warn")
+    mismatch, missing = replay(trace, "--contents", "warn", "--require-proof", status=1)["problems"]
+    assert (mismatch["is_warning"], missing["kind"]) == (True, "missing-proof")
+    only_problem(replay(trace, "--require-proof", status=1), "content-mismatch")
+
+
+def test_other_problems_keep_their_status(pasted, trace):
+    only_problem(replay(LIST, "--require-proof", "--gpu", 9, status=5), "no-device")
+    cut_short = replay(write_records(trace, pasted[:-3]), "--require-proof", status=4)
+    assert [problem["kind"] for problem in cut_short["problems"]] == ["incomplete-trace", "missing-proof"]
