@@ -111,11 +111,19 @@ class _Explainer:
 
     def _contents(self, event: Event) -> str:
         buffer = self._buffer(event["object"])
-        start = event["offset"] - ((buffer and buffer.offset) or 0)
+        if buffer:
+            start = event["offset"] - (buffer.offset or 0)
+            noun = "buffer"
+            where = f"its bytes {start} to {start + event['size'] - 1}"
+            remedy = f"--contents warn or --ignore-buffer {buffer.id}"
+        else:
+            # A digest is of a buffer or of a linear image, and only a readable trace says which.
+            noun = "image" if self._is_readable else "buffer or image"
+            where = f"bytes {event['offset']} to {event['offset'] + event['size'] - 1} of its memory"
+            remedy = "--contents warn"
         return (
-            f"after {self._place(event)}: {self._label('buffer', event['object'])} does not hold what it did "
-            f"at capture, in its bytes {start} to {start + event['size'] - 1}. If a shader varies from run to run, "
-            f"as with an atomic append, use --contents warn or --ignore-buffer {event['object']}"
+            f"after {self._place(event)}: {self._label(noun, event['object'])} does not hold what it did at capture, "
+            f"in {where}. If a shader varies from run to run, as with an atomic append, use {remedy}"
         )
 
     def _result(self, event: Event) -> tuple[str, str]:

@@ -74,3 +74,16 @@ def test_other_problems_keep_their_status(pasted, trace):
     only_problem(replay(LIST, "--require-proof", "--gpu", 9, status=5), "no-device")
     cut_short = replay(write_records(trace, pasted[:-3]), "--require-proof", status=4)
     assert [problem["kind"] for problem in cut_short["problems"]] == ["incomplete-trace", "missing-proof"]
+
+
+def test_a_mismatch_in_an_image_is_placed_in_its_memory(mismatching, trace):
+    image, device = 1000, calls_of(mismatching, "vkCreateBuffer")[0][1]
+    create_image = [command[0] for command in mismatching[1][2]].index("vkCreateImage")
+    # A linear, two-dimensional RGBA image of 4 by 2 pixels, for transfers.
+    info = [None, 0, 1, 37, [4, 2, 1], 1, 1, 1, 1, 2, 0, 0, None, 0]
+    digest = tagged(mismatching, "digest")[0]
+    digest[2:5] = 16, 32, image
+    mismatching.insert(mismatching.index(digest), [create_image, device, info, None, image, 0])
+    message = only_problem(replay(write_records(trace, mismatching), status=1), "content-mismatch")
+    assert "image 1000 does not hold what it did at capture, in bytes 16 to 47 of its memory" in message
+    assert message.endswith("use --contents warn")

@@ -33,7 +33,7 @@ def _parse_frames(_context: click.Context, _option: click.Parameter, text: str |
     type=click.Choice(["strict", "warn", "off"]),
     default="strict",
     show_default=True,
-    help="What to do when a buffer holds other bytes than at capture.",
+    help="What to do when a buffer or an image holds other bytes than at capture.",
 )
 @click.option("--ignore-buffer", "ignore_buffers", metavar="ID|NAME", multiple=True, help="Do not check its contents.")
 @click.option("--require-proof", is_flag=True, help="Fail if no contents were checked, or any are unproven.")
