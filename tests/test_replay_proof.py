@@ -22,14 +22,6 @@ def mismatching():
     return records
 
 
-@pytest.fixture
-def pasted():
-    """A dispatch is left out, and the replay takes what it would have written from the trace."""
-    records = read_records(COMPARED)
-    dropped = calls_of(records, "vkCmdDispatch")[-2]
-    return [record for record in records if record is not dropped]
-
-
 @pytest.mark.parametrize("flags", [(), ("--contents", "warn")])
 def test_a_proven_replay_passes(flags):
     assert_proven(replay(LIST, "--require-proof", *flags))
@@ -43,12 +35,11 @@ def test_nothing_checked_fails(trace):
     assert "capture it again" in message
 
 
-def test_unproven_ranges_fail(pasted, trace):
-    write_records(trace, pasted)
-    lenient = replay(trace)
+def test_unproven_ranges_fail():
+    lenient = replay(COMPARED)
     assert_proven(lenient)
     assert lenient["contents"]["unproven"] > 0
-    message = only_problem(replay(trace, "--require-proof", status=1), "missing-proof")
+    message = only_problem(replay(COMPARED, "--require-proof", status=1), "missing-proof")
     assert "unproven: either the host or the device" in message
 
 
@@ -70,9 +61,9 @@ def test_a_forgiven_mismatch_is_no_proof(mismatching, trace):
     only_problem(replay(trace, "--require-proof", status=1), "content-mismatch")
 
 
-def test_other_problems_keep_their_status(pasted, trace):
+def test_other_problems_keep_their_status(trace):
     only_problem(replay(LIST, "--require-proof", "--gpu", 9, status=5), "no-device")
-    cut_short = replay(write_records(trace, pasted[:-3]), "--require-proof", status=4)
+    cut_short = replay(write_records(trace, read_records(COMPARED)[:-3]), "--require-proof", status=4)
     assert [problem["kind"] for problem in cut_short["problems"]] == ["incomplete-trace", "missing-proof"]
 
 
