@@ -111,11 +111,19 @@ class _Explainer:
 
     def _contents(self, event: Event) -> str:
         buffer = self._buffer(event["object"])
-        start = event["offset"] - ((buffer and buffer.offset) or 0)
+        if buffer:
+            start = event["offset"] - (buffer.offset or 0)
+            noun = "buffer"
+            where = f"its bytes {start} to {start + event['size'] - 1}"
+            remedy = f"--contents warn or --ignore-buffer {buffer.id}"
+        else:
+            # A digest is of a buffer or of a linear image, and only a readable trace says which.
+            noun = "image" if self._is_readable else "buffer or image"
+            where = f"bytes {event['offset']} to {event['offset'] + event['size'] - 1} of its memory"
+            remedy = "--contents warn"
         return (
-            f"after {self._place(event)}: {self._label('buffer', event['object'])} does not hold what it did "
-            f"at capture, in its bytes {start} to {start + event['size'] - 1}. If a shader varies from run to run, "
-            f"as with an atomic append, use --contents warn or --ignore-buffer {event['object']}"
+            f"after {self._place(event)}: {self._label(noun, event['object'])} does not hold what it did at capture, "
+            f"in {where}. If a shader varies from run to run, as with an atomic append, use {remedy}"
         )
 
     def _result(self, event: Event) -> tuple[str, str]:
@@ -139,8 +147,10 @@ class _Explainer:
             cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
         message = f"the driver crashed ({cause}) at {self._place(event)}{self._last_submit(event)}"
         if status["has_fault"]:
-            owner = self._look_up(lambda trace: trace.resolve(status["fault_address"], status["calls"]).describe())
-            message += f": a fault at address {status['fault_address']:#x}" + (f", which is {owner}" if owner else "")
+            # This fault is the processor's, so its address is exact.
+            address = status["fault_address"]
+            owner = self._look_up(lambda trace: trace._addresses.resolve(address, status["calls"]).describe())
+            message += f": a fault at address {address:#x}" + (f", which is {owner}" if owner else "")
         return message
 
     def describe(self, event: Event) -> tuple[str, str] | None:
