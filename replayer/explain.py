@@ -86,8 +86,10 @@ class _Explainer:
         cause = f"{taken}; try again, without preloaded libraries or other layers"
         if not device["is_same"]:
             cause = f"{other} ({device['name']}, against {device['captured_on']}); replay on that one. Or else {taken}"
+        answer = self._result_name(event["found"]) if "found" in event else _REFUSAL
+        wording = "" if answer == _REFUSAL else f" (which this driver calls {answer})"
         return (
-            f"{_REFUSAL} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
+            f"{_REFUSAL}{wording} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
             f"of {event['size']} bytes{tenant} cannot have {', '.join(wanted) or 'its recorded group handles'}. "
             f"Likely cause: {cause}"
         )

@@ -11,7 +11,7 @@ from .protocol import Ended, Job, Reporter
 
 _REFUSED = lib.VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS
 _BUFFER_INFO = ffi.typeof("VkBufferCreateInfo *")
-# ANV answers a taken address with this.
+# ANV answers a taken address with this, which a second try without the address tells from a real lack of memory.
 _OUT_OF_MEMORY = lib.VK_ERROR_OUT_OF_DEVICE_MEMORY
 _HOST_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT
 _FD_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR
@@ -77,11 +77,13 @@ class Recreator:
         if address:
             opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = chain, address, opaque
         result: int = lib.vkCreateBuffer(device, info, NULL, arguments[3])
+        is_refused = result == _REFUSED
         if result == _OUT_OF_MEMORY and address:
             info.pNext = chain
-            result = _REFUSED if lib.vkCreateBuffer(device, info, NULL, arguments[3]) >= 0 else result
-        if result == _REFUSED:
-            raise Ended("refused", object=handoff.words[ID], noun="buffer", size=info.size, opaque_address=address)
+            is_refused = lib.vkCreateBuffer(device, info, NULL, arguments[3]) >= 0
+        if is_refused:
+            details = {"object": handoff.words[ID], "noun": "buffer", "size": info.size, "opaque_address": address}
+            raise Ended("refused", found=result, **details)
         return result
 
     def _needs_alias(self, info: Any, device: Device) -> bool:
@@ -114,16 +116,17 @@ class Recreator:
         if address:
             opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = info.pNext, address, opaque
         result: int = lib.vkAllocateMemory(device.handle, info, NULL, arguments[3])
+        is_refused = result == _REFUSED
         if result == _OUT_OF_MEMORY and address:
             info.pNext = opaque.pNext
             if lib.vkAllocateMemory(device.handle, info, NULL, arguments[3]) >= 0:
                 lib.vkFreeMemory(device.handle, ffi.cast("VkDeviceMemory *", arguments[3])[0], NULL)
-                result = _REFUSED
-        if result != _REFUSED:
+                is_refused = True
+        if not is_refused:
             return result
         details = {"object": memory_id, "noun": "memory", "size": info.allocationSize, "opaque_address": address}
         if not (is_import and self._job.forgives_imports):
-            raise Ended("refused", is_import=is_import, **details)
+            raise Ended("refused", is_import=is_import, found=result, **details)
         self._reporter.send("misplaced", **details)
         info.pNext = opaque.pNext
         return int(lib.vkAllocateMemory(device.handle, info, NULL, arguments[3]))

@@ -57,8 +57,9 @@ def test_an_unknown_struct_is_reported_and_those_after_it_are_kept(trace):
     assert "struct of unknown type" in replay(trace)["warnings"][0]
 
 
-def test_an_import_whose_range_is_taken_fails_only_if_its_address_was_asked_for(captured, trace, tmp_path):
-    source = captured(api_case("address_imported_host"))
+def test_an_import_whose_range_is_taken_fails_only_if_its_address_was_asked_for(trace, tmp_path):
+    """Only in version 1 does an import lie where the program's own pages did."""
+    source = ROOT / "tests" / "traces" / "v1-import.bdat"
     records = read_records(source)
     batches = [record for record in tagged(records, "opaque") if record[1] == "VkMemoryAllocateInfo"]
     token = next(token for batch in batches for token in batch[4] if token >> 48 == 0xBD13)

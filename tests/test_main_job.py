@@ -82,18 +82,10 @@ def test_a_changed_input_byte_is_found_in_the_buffer_that_it_affects(captured, t
     assert report["contents"]["matched"] == report["contents"]["checked"] - len(report["problems"])
 
 
-def test_work_that_is_left_out_is_not_covered_by_pasting_its_result(captured, trace):
-    records = read_records(captured(workload("list")))
+def test_work_that_is_left_out_is_not_covered_by_pasting_its_result(captured, trace, tracking):
+    records = read_records(captured(workload("list"), **tracking))
     calls_of(records, "vkCmdDispatch")[0][2] = 0
     assert "buffer 'result'" in only_problem(replay(write_records(trace, records), status=1), "content-mismatch")
-
-
-def test_where_the_writer_is_unknown_left_out_work_is_called_unproven(captured, trace):
-    source = captured(workload("list"), BDATRACE_WRITE_TRACKING="compare")
-    assert replay(source)["contents"]["unproven"] == 0
-    records = read_records(source)
-    calls_of(records, "vkCmdDispatch")[0][2] = 0
-    assert "unproven: 1 range" in cli("replay", write_records(trace, records)).stdout
 
 
 def test_a_content_mismatch_can_be_a_warning_ignored_or_unchecked(captured, trace):

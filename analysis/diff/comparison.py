@@ -168,10 +168,12 @@ class _Comparison:
             fields = self._files[0].schema.struct_named("VkBufferDeviceAddressInfo").fields
             info = dict(zip((field.name for field in fields), first[command.places["pInfo"][0]], strict=False))
             if buffer := inventory.buffers.get(info["buffer"]):
-                # A program may work out the addresses of the other buffers in the same memory.
+                after = buffer.size
+                # Where addresses follow from offsets, a program may work out those of other buffers in the memory.
                 memory = inventory.allocations.get(buffer.memory or 0)
-                before = buffer.offset or 0
-                after = max(buffer.size, memory.size - before if memory else 0)
+                if memory and memory.address is not None:
+                    before = buffer.offset or 0
+                    after = max(buffer.size, memory.size - before)
         with guarded(self._files[1]):
             other = index(second[command.result[1]] or 0)
         if (address := first[command.result[0]]) and other:

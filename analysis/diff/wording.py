@@ -29,7 +29,7 @@ class Run:
         return self._trace._inventory
 
     def pointer(self, address: int, at: int) -> str | None:
-        found = self._trace.resolve(address, at)
+        found = self._trace._addresses.resolve(address, at)
         place = found.owners[0] if found else found.former
         return f"a pointer to {place}" if place else None
 

@@ -39,7 +39,7 @@ static void bring_back(Memory *memory, Range pages) {
 static void fetch_what_flags_announce(Tracker *tracker) {
     Pieces running = {0};
     add_running_pieces(tracker, &running);
-    fetch_pieces_flags_last(tracker, &running);
+    fetch_pieces_flags_last(tracker, &running, true);
     free(running.items);
 }
 

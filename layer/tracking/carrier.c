@@ -15,6 +15,8 @@
 // A pause is at least this many times as long as the last round took, and this share of the time since any change.
 #define REST_FACTOR 20
 #define QUIET_DIVISOR 8
+// A shader may never stop writing until the host has seen its flag.
+#define MOST_RESTLESS_ROUNDS 100
 
 typedef struct Carrier {
     pthread_t thread;
@@ -32,17 +34,16 @@ static bool is_needed(const Tracker *tracker) {
     return tracker->sets[SET_SHARED].count || (tracker->unfinished && tracker->mapped_count);
 }
 
-// Returns whether the device had changed anything.
-static bool carry_both_ways(Tracker *tracker) {
+static Activity carry_both_ways(Tracker *tracker, bool cannot_wait) {
     carry_all_to_device(tracker);
     Pieces pieces = {0};
     add_running_pieces(tracker, &pieces);
     withhold_beyond_budget(tracker, &pieces);
-    bool has_changed = fetch_pieces_flags_last(tracker, &pieces);
+    Activity activity = fetch_pieces_flags_last(tracker, &pieces, cannot_wait);
     free(pieces.items);
     prove_fetched(tracker);
     fetch_from_others(tracker);
-    return has_changed;
+    return activity;
 }
 
 static void pause_for(Tracker *tracker, uint64_t pause) {
@@ -54,7 +55,7 @@ static void pause_for(Tracker *tracker, uint64_t pause) {
 
 static void *carry_now_and_then(void *argument) {
     Tracker *tracker = argument;
-    uint64_t calls_seen = 0, last_round = now(), last_change = last_round, rested = 0;
+    uint64_t calls_seen = 0, last_round = now(), last_change = last_round, rested = 0, restless_rounds = 0;
     pthread_mutex_lock(&tracker->lock);
     while (!tracker->carrier->should_stop) {
         uint64_t start = now();
@@ -63,7 +64,9 @@ static void *carry_now_and_then(void *argument) {
         if (!is_quiet) last_change = start;
         bool is_due = start >= rested && (is_quiet || start - last_round > LONGEST_GAP_BESIDE_CALLS);
         if (is_due && is_needed(tracker)) {
-            if (carry_both_ways(tracker)) last_change = start;
+            Activity activity = carry_both_ways(tracker, restless_rounds >= MOST_RESTLESS_ROUNDS);
+            restless_rounds = activity == DEVICE_IS_WRITING ? restless_rounds + 1 : 0;
+            if (activity != DEVICE_IS_QUIET) last_change = start;
             last_round = now();
             rested = last_round + REST_FACTOR * (last_round - start);
         }

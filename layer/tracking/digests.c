@@ -23,7 +23,7 @@ void digest_twins(Memory *memory, const Ranges *bytes, DigestKind kind) {
 void record_sightings(Tracker *tracker) {
     FOR_EACH(sighting, tracker->sightings) {
         Memory *memory = sighting->memory;
-        Range word = overlap(shifted((Range){0, sizeof sighting->value}, sighting->offset), whole_of(memory));
+        Range word = overlap(shifted((Range){0, sizeof sighting->after}, sighting->offset), whole_of(memory));
         // If the work is known to have finished by now, the replay has waited for all of it.
         Contended contended = find_contended(memory, STARTED_WORK);
         bool repeats = !ranges_touch(&memory->varying, word) && !ranges_touch(&memory->opaque, word);

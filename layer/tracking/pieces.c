@@ -102,13 +102,9 @@ void fetch_pieces(const Pieces *pieces) {
     }
 }
 
-static bool is_same_sighting(const Sighting *a, const Sighting *b) {
-    return a->memory == b->memory && a->offset == b->offset && a->value == b->value;
-}
-
-static bool are_same_sightings(const Sightings *a, const Sightings *b) {
+static bool are_at_same_places(const Sightings *a, const Sightings *b) {
     for (size_t i = 0; a->count == b->count && i < a->count; i++)
-        if (!is_same_sighting(&a->items[i], &b->items[i])) return false;
+        if (a->items[i].memory != b->items[i].memory || a->items[i].offset != b->items[i].offset) return false;
     return a->count == b->count;
 }
 
@@ -121,23 +117,20 @@ static void keep_sighting(Tracker *tracker, const Sighting *sighting) {
     LIST_APPEND(*kept, *sighting);
 }
 
-static void fetch_edges(Tracker *tracker, const Sightings *edges, bool are_steady) {
-    for (int is_alone = false; is_alone <= true; is_alone++) {
-        FOR_EACH(edge, *edges) {
-            if (edge->is_alone != is_alone) continue;
-            fetch_edge(edge);
-            // A replay would never catch a value that changes all the time.
-            if (are_steady) keep_sighting(tracker, edge);
-        }
+// `later` holds the same words as the next pass found them. A replay would never catch one that changes all the time.
+static void keep_steady_sightings(Tracker *tracker, const Sightings *edges, const Sightings *later, bool is_outermost) {
+    for (size_t i = 0; i < edges->count; i++) {
+        const Sighting *edge = &edges->items[i];
+        if (edge->is_outermost == is_outermost && edge->after == later->items[i].after) keep_sighting(tracker, edge);
     }
 }
 
-// A pass may read the data before the device writes it, and the flag afterwards. So passes go on until one finds
-// nothing new, and only then does the program see the edges.
-bool fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces) {
+// A pass may read the data before the device writes it, and the flag afterwards. So the program gets to see the edges
+// that one pass found only when the next has found nothing else.
+Activity fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces, bool cannot_wait) {
     Sightings edges = {0}, earlier_edges = {0};
-    bool is_steady = false, has_changed = false;
-    for (int pass = 0; pass < MOST_PASSES && !is_steady; pass++) {
+    Activity activity = DEVICE_IS_WRITING;
+    for (int pass = 0; pass < MOST_PASSES && activity == DEVICE_IS_WRITING; pass++) {
         free(earlier_edges.items);
         earlier_edges = edges;
         edges = (Sightings){0};
@@ -146,13 +139,19 @@ bool fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces) {
             Range words = overlap(widened(piece->bytes, sizeof(uint64_t)), whole_of(piece->memory));
             has_new_data |= fetch_all_but_edges(piece->memory, words, &edges);
         }
-        is_steady = !has_new_data && are_same_sightings(&edges, &earlier_edges);
-        has_changed |= !is_steady;
+        if (!has_new_data && are_at_same_places(&edges, &earlier_edges))
+            activity = pass ? DEVICE_HAS_WRITTEN : DEVICE_IS_QUIET;
     }
-    fetch_edges(tracker, &edges, is_steady);
+    if (activity != DEVICE_IS_WRITING) {
+        fetch_edges(&earlier_edges);
+        keep_steady_sightings(tracker, &earlier_edges, &edges, false);
+        keep_steady_sightings(tracker, &earlier_edges, &edges, true);
+    } else if (cannot_wait) {
+        fetch_edges(&edges);
+    }
     free(edges.items);
     free(earlier_edges.items);
-    return has_changed;
+    return activity;
 }
 
 void fetch_from_others(Tracker *tracker) {

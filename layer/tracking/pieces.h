@@ -12,7 +12,12 @@ void add_missed_pieces(Memory *memory, Pieces *pieces);
 
 // For a program that has been told that the work, or enough of it, is done.
 void fetch_pieces(const Pieces *pieces);
-// For a program that may be polling. Returns whether any byte had changed.
-bool fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces);
+
+typedef enum { DEVICE_IS_QUIET, DEVICE_HAS_WRITTEN, DEVICE_IS_WRITING } Activity;
+
+// For a program that may be polling. While the device is writing, words that could be flags are kept back for a later
+// call, unless the caller cannot wait.
+Activity fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces, bool cannot_wait);
+
 // Records what other processes and APIs have written to shared memory.
 void fetch_from_others(Tracker *tracker);

@@ -114,8 +114,8 @@ typedef LIST_OF(Piece) Pieces;
 // A word of eight bytes that the device changed in the middle of its work.
 typedef struct {
     Memory *memory;
-    uint64_t offset, value;
-    bool is_alone;  // its neighbours have not changed
+    uint64_t offset, before, after;
+    bool is_outermost;  // the first or the last change in its piece
 } Sighting;
 
 typedef LIST_OF(Sighting) Sightings;

@@ -28,7 +28,7 @@ def on_a_terminal(*arguments, **variables):
 
 def test_info_summarizes(bug):
     facts = json.loads(cli("info", bug("freed"), "--json").stdout)
-    assert (facts["version"], facts["complete"], facts["commands"]["vkQueueSubmit"]) == (1, True, 1)
+    assert (facts["version"], facts["complete"], facts["commands"]["vkQueueSubmit"]) == (2, True, 1)
     assert facts["calls"] == sum(facts["commands"].values())
     text = cli("info", bug("freed")).stdout
     assert "bugs freed" in text and "exited with status 0" in text and "llvmpipe" in text

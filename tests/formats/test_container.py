@@ -120,7 +120,7 @@ def test_zstd_and_msgpack_alone_read_a_trace(list_trace):
     unpacker = msgpack.Unpacker()
     unpacker.feed(subprocess.run(["zstd", "-dc", list_trace], capture_output=True, check=True).stdout)
     header, *rest = unpacker
-    assert (header["format"], header["version"]) == ("bdatrace", 1)
+    assert (header["format"], header["version"]) == ("bdatrace", 2)
     assert [record[0] for record in (*rest[:2], *rest[-3:])] == ["schema", "names", "end", "index", "index_at"]
     assert [record for record in rest if isinstance(record[0], int)] == read(list_trace)[0]
 

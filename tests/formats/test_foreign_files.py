@@ -28,7 +28,7 @@ FILES = {
     "peer.gfxr": (make_gfxr, "is a GFXReconstruct capture"),
     "frame.rdc": (holding(b"RDOC\0\0\0\0\x02\x01\0\0" + bytes(64)), "is a RenderDoc capture"),
     "text.zst": (holding(frame(b"Some text.\n" * 99)), "is a zstd file, but not a bdatrace trace"),
-    "newer.bdat": (holding(frame(packed([{"format": "bdatrace", "version": 2}]))), "newer format version 2"),
+    "newer.bdat": (holding(frame(packed([{"format": "bdatrace", "version": 3}]))), "newer format version 3"),
 }
 RARER_FILES = {
     "unchecked.zst": (holding(zstandard.compress(b"Some text.\n")), "is a zstd file, but not a bdatrace trace"),

@@ -90,7 +90,7 @@ int64_t null_driver_call(void) {
 static bool is_current(uint32_t command) { return executor.call.command && executor.call.command->canonical == command; }
 static VkResult call_if_current(uint32_t command) { return is_current(command) ? null_driver_call() : VK_SUCCESS; }
 
-static VkResult create_fence(VkDevice device, const void *info, const void *allocator, uint64_t *fence) {
+static VkResult make_fence(VkDevice device, const void *info, const void *allocator, uint64_t *fence) {
     (void)device, (void)info, (void)allocator;
     *fence = ++last_handle;
     return call_if_current(CMD_vkCreateFence);
@@ -140,7 +140,7 @@ PFN_vkVoidFunction null_driver_proc(VkInstance instance, const char *name) {
     } OWN[] = {
         {"vkGetDeviceProcAddr", null_driver_proc},
         {STARTS_AS_ZEROS_NAME, NULL},
-        {"vkCreateFence", create_fence},
+        {"vkCreateFence", make_fence},
         {"vkDestroyFence", destroy_fence},
         {"vkWaitForFences", wait_for_fences},
         {"vkWaitSemaphores", wait_for_semaphores},
