@@ -19,13 +19,18 @@ CASES = [
     "poll_semaphore",
     "journal 40",
     "threads 40000",
+    "shared_page",
+    "poll_then_read",
+    "read_result 32768",
 ]
 FOLDER = BUILD / "tsan"
 SANITIZE = ["-g", "-O1", "-fsanitize=thread"]
 # The sanitizer leaves a program only the lowest 512 GiB to place memory in.
 LOW_WINDOW = ["-DWINDOW_START=0x1000000000ull", "-DWINDOW_SIZE=0x1000000000ull"]
 # The tracker reads mapped memory while other threads may write it, and records such writes at its next look.
-SUPPRESSIONS = "race:page_has_changed\nrace:take_snapshot\n"
+SUPPRESSIONS = "".join(
+    f"race:{name}\n" for name in ("twin_equals", "take_snapshot", "read_driver_page", "has_first_word_changed")
+)
 
 
 def build():

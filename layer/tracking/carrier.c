@@ -5,6 +5,7 @@
 #include "budget.h"
 #include "pieces.h"
 #include "proof.h"
+#include "threads.h"
 #include "to_device.h"
 
 #define SHORTEST_PAUSE MILLISECOND

@@ -10,7 +10,7 @@
 #define POPULATE_FOR_READING 22
 #define POPULATE_FOR_WRITING 23
 
-bool is_accessible(const uint8_t *start, uint64_t size, bool for_writing) {
+bool populate(const uint8_t *start, uint64_t size, bool for_writing) {
     Range pages = widened(shifted((Range){0, size}, (uint64_t)start), PAGE);
     int advice = for_writing ? POPULATE_FOR_WRITING : POPULATE_FOR_READING;
     return !madvise((void *)pages.start, length_of(pages), advice);

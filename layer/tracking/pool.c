@@ -2,9 +2,12 @@
 
 #include <sys/mman.h>
 
+#include "threads.h"
+
 #define SEGMENT_SIZE (256 * MIB)
 // Scanning a gap this small is quicker than another system call.
 #define GAP_WORTH_SCANNING (2 * MIB)
+#define SMALLEST_STREAM MIB
 #define MOST_WITHHELD_RANGES 8192
 
 // Its ranges are addresses in the program's view.
@@ -13,6 +16,7 @@ struct Segment {
     uint8_t *own_view;
     Ranges unclaimed, in_use;
     Ranges written;           // found by a scan, and not visited yet
+    Ranges streaming;         // rewritten between most visits, so that comparing them is cheaper than their faults
     LIST_OF(Pages *) claims;  // by address
 };
 
@@ -38,23 +42,33 @@ static Segment *open_segment(Pool *pool, uint64_t size) {
     return segment;
 }
 
-static void close_segment(Pool *pool, size_t index) {
-    Segment *segment = pool->segments.items[index];
+static void *unmap_and_free(void *closed) {
+    Segment *segment = closed;
     munmap((void *)segment->whole.start, length_of(segment->whole));
     munmap(segment->own_view, length_of(segment->whole));
+    free(segment);
+    return NULL;
+}
+
+// The kernel takes a while to free many pages, and the program need not wait for that.
+static void close_segment(Pool *pool, size_t index, bool in_background) {
+    Segment *segment = pool->segments.items[index];
     ranges_remove(&pool->ever_withheld, segment->whole);
     ranges_release(&segment->unclaimed);
     ranges_release(&segment->in_use);
     ranges_release(&segment->written);
+    ranges_release(&segment->streaming);
     free(segment->claims.items);
-    free(segment);
     LIST_REMOVE_AT(pool->segments, index);
+    pthread_t thread;
+    if (in_background && start_thread(&thread, unmap_and_free, segment)) pthread_detach(thread);
+    else unmap_and_free(segment);
 }
 
 void pool_open(Pool *pool) { watch_open(&pool->watch); }
 
 void pool_close(Pool *pool) {
-    while (pool->segments.count) close_segment(pool, pool->segments.count - 1);
+    while (pool->segments.count) close_segment(pool, pool->segments.count - 1, false);
     free(pool->segments.items);
     ranges_release(&pool->ever_withheld);
     watch_close(&pool->watch);
@@ -101,19 +115,8 @@ bool pages_claim(Pool *pool, Pages *pages, uint64_t size) {
     return true;
 }
 
-static void close_spare_segments(Pool *pool) {
-    bool has_spare = false;
-    for (size_t i = pool->segments.count; i--;) {
-        const Segment *segment = pool->segments.items[i];
-        if (segment->claims.count) continue;
-        if (has_spare || length_of(segment->whole) > SEGMENT_SIZE) close_segment(pool, i);
-        else has_spare = true;
-    }
-}
-
-void pages_release(Pool *pool, Pages *pages) {
+static void make_unclaimed(Pool *pool, const Pages *pages) {
     Segment *segment = pages->segment;
-    if (!segment) return;
     Range addresses = whole_claim(pages);
     if (ranges_touch(&pool->ever_withheld, addresses)) watch_writes_only(&pool->watch, addresses);
     ranges_remove(&pool->ever_withheld, addresses);
@@ -121,12 +124,22 @@ void pages_release(Pool *pool, Pages *pages) {
     madvise(pages->own_view, pages->size, MADV_REMOVE);
     ranges_remove(&segment->in_use, addresses);
     ranges_remove(&segment->written, addresses);
+    ranges_remove(&segment->streaming, addresses);
     ranges_add(&segment->unclaimed, addresses);
     size_t index = first_claim_ending_after(segment, addresses.start);
     LIST_REMOVE_AT(segment->claims, index);
+}
+
+void pages_release(Pool *pool, Pages *pages) {
+    if (!pages->segment) return;
+    size_t index = 0;
+    while (pool->segments.items[index] != pages->segment) index++;
+    // The first segment stays, for a program that makes and frees one small mapping over and over.
+    bool is_large = pages->size >= SEGMENT_SIZE / 4;
+    if (pages->segment->claims.count == 1 && (index || is_large)) close_segment(pool, index, is_large);
+    else make_unclaimed(pool, pages);
     ranges_release(&pages->withheld);
     *pages = (Pages){0};
-    if (!segment->claims.count) close_spare_segments(pool);
 }
 
 Pages *pages_at(const Pool *pool, uint64_t address) {
@@ -149,6 +162,7 @@ void pages_stop_using(Pool *pool, Pages *pages, Range range) {
     Range addresses = addresses_of(pages, range);
     FOR_EACH_PART(part, first_inside, &segment->in_use, addresses) watch_scan(&pool->watch, part, &segment->written);
     ranges_remove(&segment->in_use, addresses);
+    ranges_remove(&segment->streaming, addresses);
 }
 
 static void scan_pages_in_use(Pool *pool, Segment *segment, Range within) {
@@ -165,13 +179,17 @@ static void scan_pages_in_use(Pool *pool, Segment *segment, Range within) {
 }
 
 static void visit_written_in(Pool *pool, Segment *segment, Range within, VisitWritten visit) {
-    scan_pages_in_use(pool, segment, within);
+    FOR_EACH_PART(part, first_outside, &segment->streaming, within) scan_pages_in_use(pool, segment, part);
+    FOR_EACH_PART(part, first_inside, &segment->streaming, within) ranges_add(&segment->written, part);
     FOR_EACH_PART(run, first_inside, &segment->written, within) {
         for (size_t i = first_claim_ending_after(segment, run.start); i < segment->claims.count; i++) {
             Pages *pages = segment->claims.items[i];
             Range part = overlap(run, whole_claim(pages));
             if (is_empty(part)) break;
-            visit(pages, shifted(part, -(uint64_t)pages->program_view));
+            size_t changed = visit(pages, shifted(part, -(uint64_t)pages->program_view));
+            bool is_stream = length_of(part) >= SMALLEST_STREAM && 2 * changed * PAGE > length_of(part);
+            if (is_stream && is_empty(first_outside(&segment->in_use, part))) ranges_add(&segment->streaming, part);
+            else ranges_remove(&segment->streaming, part);
         }
     }
     ranges_remove(&segment->written, within);

@@ -33,8 +33,9 @@ Pages *pages_at(const Pool *pool, uint64_t address);
 void pages_start_using(Pages *pages, Range range);
 void pages_stop_using(Pool *pool, Pages *pages, Range range);
 
-// Calls `visit` for each run of pages that the program may have written since the run was last visited.
-typedef void (*VisitWritten)(Pages *pages, Range range);
+// Calls `visit` for each run of pages that the program may have written since the run was last visited. It returns
+// how many of them had changed.
+typedef size_t (*VisitWritten)(Pages *pages, Range range);
 void pool_visit_written(Pool *pool, VisitWritten visit);
 void pages_visit_written(Pool *pool, Pages *pages, Range range, VisitWritten visit);
 

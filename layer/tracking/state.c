@@ -1,7 +1,5 @@
 #include "state.h"
 
-#include <signal.h>
-
 void join_set(Memory *memory, MemorySet set) {
     if (memory->place_in_set[set]) return;
     LIST_APPEND(memory->tracker->sets[set], memory);
@@ -37,13 +35,4 @@ uint8_t *read_twins(const Memory *memory, Range bytes) {
     for (uint64_t page = first_page; page < bytes.end; page += PAGE)
         twin_read(twin_at(memory, page), scratch + (page - first_page));
     return scratch + (bytes.start - first_page);
-}
-
-bool start_thread(pthread_t *thread, void *(*run)(void *), void *argument) {
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    bool has_started = !pthread_create(thread, NULL, run, argument);
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return has_started;
 }

@@ -176,5 +176,3 @@ void note_changed(Memory *memory, Range bytes);
 void create_twins(Memory *memory);
 // Copies a range of at most a chunk out of the twins, to the tracker's scratch space. Returns its first byte there.
 uint8_t *read_twins(const Memory *memory, Range bytes);
-// The thread takes no signals, which are the program's.
-bool start_thread(pthread_t *thread, void *(*run)(void *), void *argument);

@@ -2,10 +2,12 @@
 
 #include "digests.h"
 #include "imported.h"
+#include "threads.h"
 #include "work.h"
 
 #define BLOCKS_IN_PAGE (PAGE / BLOCK)
 #define CACHE_LINE 64
+#define SMALLEST_PREPARED (16 * MIB)
 
 // The carrying of up to a chunk of one allocation.
 typedef struct {
@@ -13,7 +15,8 @@ typedef struct {
     const Contended *contended;
     uint64_t start;     // of the chunk
     uint8_t *snapshot;  // of its changed pages; other threads may be writing the real ones
-    Range unsent;       // bytes of the snapshot, gathered while they adjoin
+    size_t changed_pages;
+    Range unsent;  // bytes of the snapshot, gathered while they adjoin
 } Carry;
 
 static void send(Memory *memory, Range bytes, const uint8_t *contents) {
@@ -160,8 +163,9 @@ static void carry_page(Carry *carry, Range page, const uint8_t *contents) {
     record_sightings(carry->memory->tracker);
     if (is_hosts_alone(carry, page)) gather_blocks(carry, page.start, blocks);
     else send_changed_bytes(carry, page.start, contents, blocks);
-    twin_write(twin, contents);
+    twin_write(twin, contents, blocks);
     twin->host_has_written = true;
+    carry->changed_pages++;
 }
 
 static void take_snapshot(uint8_t *snapshot, const uint8_t *page, uint64_t size) {
@@ -169,32 +173,59 @@ static void take_snapshot(uint8_t *snapshot, const uint8_t *page, uint64_t size)
     memset(snapshot + size, 0, PAGE - size);
 }
 
-static void carry_chunk(Memory *memory, const Contended *contended, Range chunk) {
-    Carry carry = {memory, contended, chunk.start, memory->tracker->snapshot, {0, 0}};
+static size_t carry_chunk(Memory *memory, const Contended *contended, Range chunk) {
+    Carry carry = {memory, contended, chunk.start, memory->tracker->snapshot, 0, {0, 0}};
     const uint8_t *source = memory->host_side + chunk.start;
-    if (memory->origin == ORIGIN_HOST_IMPORT && !is_accessible(source, length_of(chunk), false)) {
+    if (memory->origin == ORIGIN_HOST_IMPORT && !populate(source, length_of(chunk), false)) {
         memcpy(carry.snapshot, read_twins(memory, chunk), round_up(length_of(chunk), PAGE));
         read_protected(carry.snapshot, source, length_of(chunk));
         source = carry.snapshot;
     }
+    // Without the kernel's word for it, most pages turn out to be as they were. So do new ones that the program zeroes.
+    bool is_written = memory->tracker->pool.watch.works && memory->origin != ORIGIN_HOST_IMPORT;
     FOR_EACH_RUN(page, PAGE, chunk) {
         uint64_t at = page.start - chunk.start;
         // The processor does not read ahead across pages by itself.
         for (uint64_t ahead = at + 2 * PAGE; ahead < smaller(at + 3 * PAGE, length_of(chunk)); ahead += CACHE_LINE)
             __builtin_prefetch(source + ahead);
-        if (length_of(page) == PAGE && twin_equals(twin_at(memory, page.start), source + at)) continue;
+        const Twin *twin = twin_at(memory, page.start);
+        bool is_likely_same = !is_written || (!twin->kept && length_of(chunk) == CHUNK);
+        if (is_likely_same && length_of(page) == PAGE && twin_equals(twin, source + at)) continue;
         if (source != carry.snapshot) take_snapshot(carry.snapshot + at, source + at, length_of(page));
         carry_page(&carry, page, carry.snapshot + at);
     }
     send_gathered(&carry);
+    return carry.changed_pages;
 }
 
-static void carry_pages(Pages *pages, Range range) {
+static void *populate_and_free(void *argument) {
+    Range addresses = *(Range *)argument;
+    free(argument);
+    FOR_EACH_RUN(run, CHUNK, addresses) populate((const uint8_t *)run.start, length_of(run), true);
+    return NULL;
+}
+
+// A CPU driver's pages come into being when they are first written, and another core can see to that ahead of us.
+static void prepare_drivers_pages(const Memory *memory, Range bytes) {
+    const Tracker *tracker = memory->tracker;
+    bool is_first_write = tracker->pool.watch.works && !twin_at(memory, bytes.start)->host_has_written;
+    if (!tracker->driver.starts_as_zeros || !is_first_write || length_of(bytes) < SMALLEST_PREPARED) return;
+    Range *addresses = must(malloc(sizeof *addresses));
+    *addresses = shifted(bytes, (uint64_t)memory->mapping.bytes);
+    pthread_t thread;
+    if (start_thread(&thread, populate_and_free, addresses)) pthread_detach(thread);
+    else free(addresses);
+}
+
+static size_t carry_pages(Pages *pages, Range range) {
     Memory *memory = (Memory *)pages;
     Range bytes = overlap(range, whole_of(memory));
     Contended contended = find_contended(memory, ALL_WORK);
-    FOR_EACH_RUN(chunk, CHUNK, bytes) carry_chunk(memory, &contended, chunk);
+    if (memory->origin == ORIGIN_DRIVER) prepare_drivers_pages(memory, bytes);
+    size_t changed_pages = 0;
+    FOR_EACH_RUN(chunk, CHUNK, bytes) changed_pages += carry_chunk(memory, &contended, chunk);
     release_contended(&contended);
+    return changed_pages;
 }
 
 void carry_all_to_device(Tracker *tracker) {

@@ -26,7 +26,7 @@ static void merge_words(uint8_t *target, const uint8_t *before, const uint8_t *a
 static void merge(Memory *memory, Range bytes, const uint8_t *before, const uint8_t *after) {
     uint8_t *target = memory->host_side + bytes.start;
     uint64_t size = length_of(overlap(bytes, whole_of(memory)));
-    if (memory->origin != ORIGIN_HOST_IMPORT || is_accessible(target, size, true)) {
+    if (memory->origin != ORIGIN_HOST_IMPORT || populate(target, size, true)) {
         merge_words(target, before, after, length_of(bytes));
         return;
     }
@@ -36,19 +36,20 @@ static void merge(Memory *memory, Range bytes, const uint8_t *before, const uint
     write_protected(target, copy, size);
 }
 
-static void remember_devices_page(Twin *twin, const uint8_t *contents) {
-    twin_write(twin, contents);
+static void remember_devices_page(Twin *twin, const uint8_t *contents, BlockSet blocks) {
+    twin_write(twin, contents, blocks);
     twin->device_has_written = true;
 }
 
 // `contents` is the whole page as the driver has it, as far as that is to be believed.
 static bool accept_page(Memory *memory, uint64_t page, const uint8_t *contents) {
     Twin *twin = twin_at(memory, page);
-    if (twin_equals(twin, contents)) return false;
+    BlockSet blocks = twin_differences(twin, contents);
+    if (!blocks) return false;
     uint8_t before[PAGE];
     twin_read(twin, before);
     merge(memory, (Range){page, page + PAGE}, before, contents);
-    remember_devices_page(twin, contents);
+    remember_devices_page(twin, contents, blocks);
     return true;
 }
 
@@ -138,7 +139,7 @@ void fetch_edges(const Sightings *edges) {
         uint8_t contents[PAGE];
         twin_read(twin, contents);
         memcpy(contents + edge->offset % PAGE, &edge->after, WORD);
-        remember_devices_page(twin, contents);
+        remember_devices_page(twin, contents, 1ull << edge->offset % PAGE / BLOCK);
         // The stores that follow then find their pages mapped and in the cache.
         if (edge->memory->origin != ORIGIN_HOST_IMPORT)
             __atomic_fetch_or(edge->memory->host_side + edge->offset, 0, __ATOMIC_RELAXED);

@@ -4,6 +4,8 @@
 #include <semaphore.h>
 #include <unistd.h>
 
+#include "threads.h"
+
 typedef struct Toucher {
     Tracker *tracker;
     ServeTouch serve;

@@ -7,10 +7,10 @@
 static const uint8_t ZEROS[PAGE];
 
 static inline bool blocks_differ(const uint8_t *first, const uint8_t *second) {
-    typedef uint64_t Pair __attribute__((vector_size(16), aligned(1), may_alias));
-    const Pair *a = (const Pair *)first, *b = (const Pair *)second;
-    Pair difference = (a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]);
-    return difference[0] | difference[1];
+    typedef uint64_t Half __attribute__((vector_size(BLOCK / 2), aligned(1), may_alias));
+    const Half *a = (const Half *)first, *b = (const Half *)second;
+    Half difference = (a[0] ^ b[0]) | (a[1] ^ b[1]);
+    return difference[0] | difference[1] | difference[2] | difference[3];
 }
 
 static inline BlockSet differing_blocks(const uint8_t *first, const uint8_t *second) {
@@ -20,7 +20,12 @@ static inline BlockSet differing_blocks(const uint8_t *first, const uint8_t *sec
     return differing;
 }
 
-BlockSet twin_differences(const Twin *twin, const uint8_t *page) {
+// Comparing is most of the tracker's own work, and newer processors do it in half the steps.
+#ifdef __x86_64__
+__attribute__((target_clones("avx2", "default")))
+#endif
+static BlockSet
+compare_with_twin(const Twin *twin, const uint8_t *page) {
     if (twin->kept == ALL_BLOCKS) return differing_blocks(twin->blocks, page);
     BlockSet differing = differing_blocks(ZEROS, page) & ~twin->kept;
     const uint8_t *kept = twin->blocks;
@@ -30,6 +35,8 @@ BlockSet twin_differences(const Twin *twin, const uint8_t *page) {
     }
     return differing;
 }
+
+BlockSet twin_differences(const Twin *twin, const uint8_t *page) { return compare_with_twin(twin, page); }
 
 bool twin_equals(const Twin *twin, const uint8_t *page) {
     if (twin->kept == ALL_BLOCKS) return !memcmp(twin->blocks, page, PAGE);
@@ -49,8 +56,8 @@ void twin_read(const Twin *twin, uint8_t *page) {
     }
 }
 
-void twin_write(Twin *twin, const uint8_t *page) {
-    BlockSet kept = twin->kept == ALL_BLOCKS ? ALL_BLOCKS : twin->kept | differing_blocks(ZEROS, page);
+void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks) {
+    BlockSet kept = twin->kept | blocks;
     if (__builtin_popcountll(kept) > MOST_PACKED_BLOCKS) kept = ALL_BLOCKS;
     if (kept != twin->kept) {
         free(twin->blocks);

@@ -19,7 +19,8 @@ typedef struct {
 bool twin_equals(const Twin *twin, const uint8_t *page);
 BlockSet twin_differences(const Twin *twin, const uint8_t *page);
 void twin_read(const Twin *twin, uint8_t *page);
-void twin_write(Twin *twin, const uint8_t *page);
+// The page differs from the twin in no other blocks than these.
+void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks);
 
 // The bytes in which two words differ, as 0xff each.
 static inline uint64_t differing_bytes(uint64_t a, uint64_t b) {
