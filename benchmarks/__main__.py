@@ -1,5 +1,6 @@
 """Runs the benchmark and prints its tables. With --update-docs, also puts them into docs/performance.md."""
 
+import json
 import os
 import platform
 import re
@@ -13,11 +14,14 @@ import click
 from . import tables
 from .chart import chart
 from .runs import Bench, Results
+from .submits import NEIGHBOURS, submit_costs
 
 _ROOT = Path(__file__).resolve().parent.parent
 _STEPS = ("alone", "peer capture", "peer replay", "capture", "replay")
 _FALLBACK_STEPS = ("fallback capture", "fallback replay")
 _SCALED_STEPS = ("capture", "replay", "info", "buffers", "check")
+_WORKLOADS = (*tables.CEILINGS, "empty")
+_RADV_STEPS = ("alone", "peer capture", "capture")
 _FEW_ROUNDS = 3
 _USUAL_SIZES = {"calls": 4_000_000, "scatter": 500, "upload": 1024, "buffers": 102_400}
 
@@ -49,13 +53,24 @@ def _update_docs(sections: dict[str, str], compared: dict[str, Results]) -> None
     (_ROOT / "docs" / "images" / "performance.svg").write_text(chart(ratios))
 
 
+def _radv_sections(folder: Path, workload: str, rounds: int) -> dict[str, str]:
+    click.echo("measuring on RADV", err=True)
+    bench = Bench(folder, {**os.environ, **json.loads(_output(sys.executable, "-m", "tests.gpus", "radv"))})
+    times = {}
+    for name in tables.RADV_CEILINGS:
+        bench.run([workload, name], _RADV_STEPS, 1)
+        times[name] = bench.run([workload, name], _RADV_STEPS, rounds)
+    costs = {name: submit_costs(bench, [workload, *case], _FEW_ROUNDS) for name, case in NEIGHBOURS.items()}
+    return {"radv": tables.radv_table(times), "submits": tables.submit_table(costs)}
+
+
 @click.command()
-@click.argument("only", nargs=-1, type=click.Choice([*tables.CEILINGS, "empty"]))
+@click.argument("only", nargs=-1, type=click.Choice([*_WORKLOADS, "radv"]))
 @click.option("--rounds", default=7, show_default=True, help="Runs of each command.")
 @click.option("--quick", is_flag=True, help="Leave out the fallback tracker and the tenfold sizes.")
 @click.option("--update-docs", is_flag=True, help="Rewrite the figures and the chart in the docs.")
 def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> None:
-    """Measure the workloads named, or all. vkcube needs a display."""
+    """Measure the workloads named, or all; `radv` stands for those on AMD's driver. vkcube needs a display."""
     workload = _output(sys.executable, "-m", "tests.building", "workload")
     driver = next(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*.json"))
     everything: dict[str, Results] = {}
@@ -63,7 +78,7 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
     tenfold: dict[str, Results] = {}
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), {"VK_ICD_FILENAMES": str(driver), **os.environ})
-        for name in only or [*tables.CEILINGS, "empty"]:
+        for name in (name for name in _WORKLOADS if not only or name in only):
             click.echo(f"measuring {name}", err=True)
             program = ["vkcube", "--c", "2000"] if name == "vkcube" else [workload, name]
             # The first run of each fills the file and shader caches.
@@ -76,12 +91,14 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
                 for _ in range(_FEW_ROUNDS):
                     usual[name] = bench.run(program, _SCALED_STEPS, 1, usual.get(name))
                     tenfold[name] = bench.run(larger, _SCALED_STEPS, 1, tenfold.get(name))
+        on_radv = _radv_sections(Path(folder), workload, rounds) if not only or "radv" in only else {}
     compared = {name: results for name, results in everything.items() if name in tables.CEILINGS}
     sections = {
         "machine": _machine(),
         "ratios": tables.ratio_table(compared),
         "times": tables.time_table(everything),
         "memory": tables.memory_table(everything),
+        **on_radv,
     }
     if not quick:
         sections |= {"fallback": tables.fallback_table(compared), "scale": tables.scale_table(usual, tenfold)}

@@ -43,7 +43,7 @@ class Bench:
     folder: Path
     environment: Mapping[str, str]
 
-    def _commands(self, program: Sequence[str]) -> dict[str, tuple[list[str], dict[str, str]]]:
+    def commands(self, program: Sequence[str]) -> dict[str, tuple[list[str], dict[str, str]]]:
         ours, theirs = str(self.folder / "trace.bdat"), str(self.folder / "trace.gfxr")
         peer = {
             "VK_INSTANCE_LAYERS": "VK_LAYER_LUNARG_gfxreconstruct",
@@ -62,16 +62,19 @@ class Bench:
             **{name: ([BDATRACE, name, ours], {}) for name in ("info", "buffers", "check")},
         }
 
+    def remove_traces(self) -> None:
+        """This also keeps the kernel from writing them out during a later run."""
+        for old in self.folder.glob("trace.*"):
+            old.unlink()
+
     def run(self, program: Sequence[str], steps: Sequence[str], rounds: int, so_far: Results | None = None) -> Results:
         """Takes the steps in turn in each round, so that a slow spell of the machine falls on all alike."""
-        commands, results = self._commands(program), so_far or {step: Series() for step in steps}
+        commands, results = self.commands(program), so_far or {step: Series() for step in steps}
         for _ in range(rounds):
             for step in steps:
                 command, variables = commands[step]
                 if is_capture := step.endswith("capture"):
-                    # Deleting a trace also keeps the kernel from writing it out during a later run.
-                    for old in self.folder.glob("trace.*"):
-                        old.unlink()
+                    self.remove_traces()
                 results[step].runs.append(measure(command, {**self.environment, **variables}, self.folder / "log"))
                 if is_capture:
                     results[step].trace_size = next(self.folder.glob("trace.*")).stat().st_size / 1e6

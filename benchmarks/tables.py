@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from .runs import Results
+from .submits import SubmitCost
 
 # The most that bdatrace divided by the peer may be: capture time, replay time, trace size.
 CEILINGS = {
@@ -14,6 +15,8 @@ CEILINGS = {
     "distinct_buffers": (3.0, 4.0, 0.1),
     "vkcube": (1.05, 1.0, 0.5),
 }
+# The same for capture time on RADV.
+RADV_CEILINGS = {"calls": 0.4, "scatter": 0.6, "upload": 0.6}
 
 
 def ratios(results: Results) -> tuple[float, float, float]:
@@ -77,6 +80,23 @@ def fallback_table(compared: dict[str, Results]) -> str:
 
     headings = ["Workload", "Capture, s", "Divided by the peer", "Replay, s", "Trace, MB", "With the stub, MB"]
     return _table(headings, (row(*item) for item in compared.items()))
+
+
+def radv_table(on_radv: dict[str, Results]) -> str:
+    def row(name: str, results: Results) -> list[str]:
+        alone, ours, peer = (results[step].seconds for step in ("alone", "capture", "peer capture"))
+        return [name, f"{alone:.3f}", f"{ours:.3f}", f"{peer:.3f}", _ratio_cell(ours / peer, RADV_CEILINGS[name])]
+
+    headings = ["Workload", "Alone, s", "Capture, s", "Peer capture, s", "Divided by the peer"]
+    return _table(headings, (row(*item) for item in on_radv.items()))
+
+
+def submit_table(costs: dict[str, dict[str, SubmitCost]]) -> str:
+    def cell(cost: SubmitCost) -> str:
+        return f"{cost.milliseconds:.3f} ms" + ("" if cost.bytes_read is None else f", {cost.bytes_read:,.0f} B")
+
+    ways = next(iter(costs.values()))
+    return _table(["Idle mappings", *costs], ([way, *(cell(column[way]) for column in costs.values())] for way in ways))
 
 
 def scale_table(usual: dict[str, Results], tenfold: dict[str, Results]) -> str:

@@ -11,9 +11,17 @@ from .support import assert_proven, cli, replay
 from .surface import PROMISED, surface
 
 TRACES = ROOT / "tests" / "traces"
+CALLS_IN_TRACE = {
+    "v1-list": 108,
+    "v1-shared-page": 226,
+    "v1-compared": 226,
+    "v2-shared-page": 221,
+    "v2-device-local": 58,
+    "v2-polled": 87,
+}
 
 
-@pytest.mark.parametrize(("name", "calls"), [("v1-list", 108), ("v1-shared-page", 226), ("v1-compared", 226)])
+@pytest.mark.parametrize(("name", "calls"), CALLS_IN_TRACE.items())
 def test_a_released_trace_opens_whole_and_replays(name, calls, driver):
     with bdatrace.open(TRACES / f"{name}.bdat") as trace:
         assert trace.complete

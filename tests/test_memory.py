@@ -1,10 +1,11 @@
-"""The host's writes arrive, and the device's are checked, with both ways of telling them apart."""
+"""The host's writes arrive, and the device's are checked, with both ways of finding the host's."""
 
 import pytest
 
 from .support import (
     api_case,
     assert_proven,
+    calls_of,
     capture,
     only_problem,
     read_records,
@@ -54,7 +55,7 @@ def test_memory_that_is_not_coherent(case, trace, tracking):
 
 
 def test_memory_from_the_driver_itself_is_tracked_too(trace):
-    """As on a GPU: there is one view of it, and it does not begin as zeros."""
+    """As on a GPU, it does not begin as zeros."""
     capture(trace, api_case("render_pass"), BDATRACE_ADDRESS_LAYER="off", MALLOC_PERTURB_=90)
     report = replay(trace, BDATRACE_ADDRESS_LAYER="off", MALLOC_PERTURB_=165)
     assert report["contents"]["matched"] == report["contents"]["checked"] > 0
@@ -76,3 +77,28 @@ def test_a_shader_that_varies_is_a_content_mismatch_that_can_be_set_aside(captur
     # Another driver orders the appends differently for certain.
     assert "'appended'" in only_problem(replay(trace, status=1, driver="swiftshader"), "content-mismatch")
     assert_proven(replay(trace, "--ignore-buffer", "appended", driver="swiftshader"))
+
+
+def test_changed_work_is_found_even_if_it_left_the_bytes_as_they_were(captured, trace, tracking):
+    source = captured(workload("same_result"), **tracking)
+    assert replay(source)["contents"] == {"checked": 1, "matched": 1, "unproven": 0}
+    records = read_records(source)
+    push = calls_of(records, "vkCmdPushConstants")[1]
+    push[-1] = bytes(8) + push[-1][8:]
+    assert "buffer 'result'" in only_problem(replay(write_records(trace, records), status=1), "content-mismatch")
+
+
+def test_the_replay_waits_for_what_the_program_polled(captured, trace, tracking):
+    source = captured(workload("poll_then_overwrite"), **tracking)
+    assert_proven(replay(source))
+    records = read_records(source)
+    assert tagged(records, "awaited")
+    hasty = [records[0], *(record for record in records[1:] if record[0] not in ("awaited", "settled"))]
+    assert replay(write_records(trace, hasty), status=1)["problems"][0]["kind"] == "content-mismatch"
+
+
+def test_a_result_that_is_read_among_frames_in_flight_is_proved_before_it_is_overwritten(captured, tracking):
+    records = read_records(captured(workload("shared_page"), **tracking))
+    first_wait = records.index(calls_of(records, "vkWaitForFences")[0])
+    second_wait = records.index(calls_of(records, "vkWaitForFences")[1], first_wait + 1)
+    assert "digest" in [record[0] for record in records[first_wait:second_wait]]

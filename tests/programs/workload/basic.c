@@ -40,11 +40,20 @@ static void fileread(long kib) {
     destroy_buffer(input);
 }
 
+// The second walk writes the very bytes that are there already.
+static void same_result(long count) {
+    List list = create_list(count, 0);
+    check_list(list);
+    check_list(list);
+    destroy_list(list);
+}
+
 const Case BASIC_CASES[] = {
     {"list", list, DEVICE_AND_RESULT, 64},
     {"hidden", hidden, DEVICE_AND_RESULT, 64},
     {"unchecked_list", unchecked_list, DEVICE_AND_RESULT, 64},
     {"half_filled", half_filled, DEVICE_ONLY},
     {"fileread", fileread, DEVICE_AND_RESULT, 256},
+    {"same_result", same_result, DEVICE_AND_RESULT, 4},
     {0},
 };

@@ -47,8 +47,28 @@ static void shader_awaits_host(UNUSED long size) {
     destroy_buffer(word);
 }
 
+// Only the flag tells the host that the slow work has read its input.
+static void poll_then_overwrite(UNUSED long size) {
+    enum { FLAG = 32 };
+    Buffer input = create_buffer(sizeof(Node));
+    write_node(input, 0, (Node){0, 1});
+    Commands slow = begin();
+    for (int i = 0; i < 3; i++) record_delay(slow);
+    record_shader(slow, CHASE, (Arguments){input.address, gpu.result.address + sizeof(Result)});
+    record_fill(slow, gpu.result, FLAG, sizeof(uint32_t), 1);
+    for (int i = 0; i < 3; i++) record_delay(slow);
+    submit(slow, VK_NULL_HANDLE);
+    poll_until(at(gpu.result, FLAG), 1);
+    write_node(input, 0, (Node){0, 2});
+    expect(walk(input.address, 0), (Result){2, 1});
+    expect(read_result(gpu.result, sizeof(Result)), (Result){1, 1});
+    discard(slow);
+    destroy_buffer(input);
+}
+
 const Case POLLING_CASES[] = {
     {"poll_then_read", poll_then_read, DEVICE_ONLY, 16},
     {"shader_awaits_host", shader_awaits_host, DEVICE_AND_RESULT},
+    {"poll_then_overwrite", poll_then_overwrite, DEVICE_AND_RESULT},
     {0},
 };
