@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from .module import ANY_INDEX, ATOMIC_UPDATES, Instruction, Module, Op, Path, Repeats
+from .binary import Instruction
+from .module import ANY_INDEX, Module, Path, Repeats
 from .shapes import Behaviour, Binding, Region, Shape, Span
+from .spec import ATOMIC_UPDATES, Op
 
 _PUSH_CONSTANT = 9
 _DESCRIPTOR_CLASSES = (2, 12)

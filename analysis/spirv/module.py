@@ -1,20 +1,14 @@
 """Parses a SPIR-V module: its types with their layout, its variables and its functions."""
 
-from array import array
-from collections.abc import Iterator, Sequence
-from enum import IntEnum
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from ...formats.scanner import BadRecord
+from .binary import Instruction, decode, text_of
+from .spec import Capability, Decoration, Op, Storage
 
-PHYSICAL_STORAGE = 5349
 ANY_INDEX = -1
 
-_MAGIC = 0x07230203
-_HEADER_WORDS = 5
-_PHYSICAL_ADDRESSES = 5347
-_ARRAY_STRIDE, _BINDING, _DESCRIPTOR_SET, _OFFSET = 6, 33, 34, 35
 _MOST_MEMBERS = 1024
 _EXECUTION_MODELS = {
     0x1: (0,), 0x2: (1,), 0x4: (2,), 0x8: (3,), 0x10: (4,), 0x20: (5,), 0x40: (5267, 5364), 0x80: (5268, 5365),
@@ -22,55 +16,6 @@ _EXECUTION_MODELS = {
 }  # fmt: skip
 
 
-class Op(IntEnum):
-    NAME = 5
-    MEMBER_NAME = 6
-    ENTRY_POINT = 15
-    CAPABILITY = 17
-    INT = 21
-    FLOAT = 22
-    VECTOR = 23
-    MATRIX = 24
-    ARRAY = 28
-    RUNTIME_ARRAY = 29
-    STRUCT = 30
-    POINTER = 32
-    CONSTANT = 43
-    SPEC_CONSTANT_OP = 52
-    FUNCTION = 54
-    FUNCTION_PARAMETER = 55
-    FUNCTION_END = 56
-    FUNCTION_CALL = 57
-    VARIABLE = 59
-    LOAD = 61
-    STORE = 62
-    COPY_MEMORY = 63
-    ACCESS_CHAIN = 65
-    IN_BOUNDS_ACCESS_CHAIN = 66
-    PTR_ACCESS_CHAIN = 67
-    IN_BOUNDS_PTR_ACCESS_CHAIN = 70
-    DECORATE = 71
-    MEMBER_DECORATE = 72
-    COMPOSITE_CONSTRUCT = 80
-    COMPOSITE_EXTRACT = 81
-    COMPOSITE_INSERT = 82
-    COPY_OBJECT = 83
-    CONVERT_PTR_TO_U = 117
-    CONVERT_U_TO_PTR = 120
-    BITCAST = 124
-    I_ADD = 128
-    I_SUB = 130
-    SELECT = 169
-    ATOMIC_LOAD = 227
-    ATOMIC_STORE = 228
-    PHI = 245
-    RETURN_VALUE = 254
-    COPY_LOGICAL = 400
-
-
-ATOMIC_UPDATES = (*range(229, 243), 5614, 5615, 6035)
-
-Instruction = tuple[int, Sequence[int]]
 Path = tuple[int, ...]
 Repeats = tuple[tuple[int, int | None], ...]
 """The stride and length of each array around something, outermost first. An open-ended array has no length."""
@@ -91,27 +36,10 @@ class Function(NamedTuple):
     body: list[Instruction]
 
 
-def _instructions(code: bytes) -> Iterator[Instruction]:
-    words = array("I", code[: len(code) // 4 * 4])
-    if len(words) < _HEADER_WORDS or words[0] != _MAGIC:
-        raise BadRecord("a shader is not SPIR-V")
-    position = _HEADER_WORDS
-    while position < len(words):
-        end = position + (words[position] >> 16)
-        if not position < end <= len(words):
-            raise BadRecord("a shader has an instruction of impossible length")
-        yield words[position] & 0xFFFF, words[position + 1 : end]
-        position = end
-
-
-def _text(words: Sequence[int]) -> str:
-    return array("I", words).tobytes().partition(b"\0")[0].decode(errors="backslashreplace")
-
-
 def uses_addresses(code: bytes) -> bool:
     """Whether the module may follow device addresses. Capabilities come first, so this reads very little."""
-    for op, operands in _instructions(code):
-        if op != Op.CAPABILITY or operands[0] == _PHYSICAL_ADDRESSES:
+    for op, operands in decode(code):
+        if op != Op.CAPABILITY or operands[0] == Capability.PHYSICAL_STORAGE_BUFFER_ADDRESSES:
             return op == Op.CAPABILITY
     return False
 
@@ -129,7 +57,7 @@ class Module:
         self.size = cache(self._size)
         self.widest_integer = cache(self._widest_integer)
         function = None
-        for op, operands in _instructions(code):
+        for op, operands in decode(code):
             if op == Op.FUNCTION:
                 function = self.functions[operands[1]] = Function([], [])
             elif op == Op.FUNCTION_END:
@@ -151,11 +79,11 @@ class Module:
         elif op == Op.SPEC_CONSTANT_OP and operands[2] in (Op.CONVERT_U_TO_PTR, Op.BITCAST):
             self.globals.append((operands[2], (*operands[:2], *operands[3:])))
         elif op == Op.ENTRY_POINT:
-            self._entries.append((_text(operands[2:]), operands[0], operands[1]))
+            self._entries.append((text_of(operands[2:]), operands[0], operands[1]))
         elif op == Op.NAME:
-            self._names[operands[0], None] = _text(operands[1:])
+            self._names[operands[0], None] = text_of(operands[1:])
         elif op == Op.MEMBER_NAME:
-            self._names[operands[0], operands[1]] = _text(operands[2:])
+            self._names[operands[0], operands[1]] = text_of(operands[2:])
         elif (op, len(operands)) in ((Op.DECORATE, 3), (Op.MEMBER_DECORATE, 4)):
             self._decorations[tuple(operands[:-1])] = operands[-1]
 
@@ -178,13 +106,15 @@ class Module:
 
     def is_address(self, type_id: int | None) -> bool:
         op, operands = self.type(type_id)
-        return op == Op.POINTER and operands[0] == PHYSICAL_STORAGE
+        return op == Op.POINTER and operands[0] == Storage.PHYSICAL_STORAGE_BUFFER
 
     def binding(self, variable: int) -> tuple[int, int]:
-        return self._decorations.get((variable, _DESCRIPTOR_SET), 0), self._decorations.get((variable, _BINDING), 0)
+        return self._decorations.get((variable, Decoration.DESCRIPTOR_SET), 0), self._decorations.get(
+            (variable, Decoration.BINDING), 0
+        )
 
     def offset(self, struct: int, member: int) -> int:
-        return self._decorations.get((struct, member, _OFFSET), 0)
+        return self._decorations.get((struct, member, Decoration.OFFSET), 0)
 
     def member_name(self, struct: int, member: int) -> str | None:
         name = self._names.get((struct, member))
@@ -194,7 +124,7 @@ class Module:
         """Between the elements of an array, vector or matrix, or of the array that a pointer is into."""
         op, operands = self.type(type_id)
         element = self.pointee(type_id) if op == Op.POINTER else operands[0]
-        return self._decorations.get((type_id, _ARRAY_STRIDE)) or self.size(element) or 1
+        return self._decorations.get((type_id, Decoration.ARRAY_STRIDE)) or self.size(element) or 1
 
     def length(self, type_id: int) -> int | None:
         op, operands = self.type(type_id)

@@ -1,0 +1,106 @@
+"""Finds the instructions that go to memory through a device address."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ...formats.scanner import BadRecord
+from .binary import Instruction, text_of
+from .editor import Editor
+from .module import Module
+from .spec import ATOMIC_UPDATES, FIRST_EXTENSION_OP, Op, Storage
+
+_READ, _WRITE = False, True
+# For each opcode, the place of each pointer among its operands, and whether it is written through.
+_POINTER_OPERANDS: dict[int, tuple[tuple[int, bool], ...]] = {
+    **dict.fromkeys(
+        (Op.LOAD, Op.ATOMIC_LOAD, Op.COOPERATIVE_MATRIX_LOAD, Op.COOPERATIVE_MATRIX_LOAD_NV), ((2, _READ),)
+    ),
+    **dict.fromkeys(
+        (Op.STORE, Op.ATOMIC_STORE, Op.COOPERATIVE_MATRIX_STORE, Op.COOPERATIVE_MATRIX_STORE_NV), ((0, _WRITE),)
+    ),
+    **dict.fromkeys((Op.COPY_MEMORY, Op.COPY_MEMORY_SIZED), ((0, _WRITE), (1, _READ))),
+    **dict.fromkeys(ATOMIC_UPDATES, ((2, _WRITE),)),
+}
+# Modf and Frexp give their second result through a pointer.
+_GLSL_WITH_POINTER = (35, 51)
+_GLSL_POINTER_PLACE = 5
+_STEPS = (
+    Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN, Op.COPY_OBJECT,
+    Op.RAW_ACCESS_CHAIN_NV,
+)  # fmt: skip
+_HARMLESS_EXTENSION_OPS = (Op.RAW_ACCESS_CHAIN_NV, Op.EXT_INST_WITH_FORWARD_REFS)
+
+
+class UnknownAccess(BadRecord):
+    """The shader does something with a device address that is not understood."""
+
+
+class Access(NamedTuple):
+    place: int
+    """Of the pointer, among the instruction's operands."""
+    pointer: int
+    is_write: bool
+
+
+class Pointers:
+    """The values of a module that are device addresses."""
+
+    def __init__(self, editor: Editor, module: Module) -> None:
+        self._module = module
+        self.types: dict[int, int] = {}
+        self._steps: dict[int, Instruction] = {}
+        self._glsl = {operands[0] for _, operands in editor.imports if text_of(operands[1:]) == "GLSL.std.450"}
+        address_types = {type_id for type_id in module.types if module.is_address(type_id)}
+        for op, operands in editor.declarations:
+            if op == Op.UNTYPED_POINTER and operands[1] == Storage.PHYSICAL_STORAGE_BUFFER:
+                raise UnknownAccess("it has untyped pointers")
+            if op in (Op.UNDEF, Op.CONSTANT_NULL, Op.SPEC_CONSTANT_OP) and operands[0] in address_types:
+                self.types[operands[1]] = operands[0]
+        for function in editor.functions:
+            # Inside a function, a first operand that names a type is the type of the result.
+            for op, operands in function[1:]:
+                if len(operands) > 1 and operands[0] in address_types:
+                    self.types[operands[1]] = operands[0]
+                    if op in _STEPS:
+                        self._steps[operands[1]] = op, operands
+
+    def accesses(self, op: int, operands: Sequence[int]) -> list[Access]:
+        places = _POINTER_OPERANDS.get(op)
+        if op == Op.EXT_INST and operands[2] in self._glsl and operands[3] in _GLSL_WITH_POINTER:
+            places = ((_GLSL_POINTER_PLACE, _WRITE),)
+        if places:
+            return [Access(place, operands[place], writes) for place, writes in places if operands[place] in self.types]
+        is_unknown = op >= FIRST_EXTENSION_OP and op not in _HARMLESS_EXTENSION_OPS
+        if is_unknown and not self.types.keys().isdisjoint(operands):
+            raise UnknownAccess(f"it gives a pointer to the instruction with opcode {op}")
+        return []
+
+    def chain(self, pointer: int) -> tuple[int, list[Instruction]]:
+        """The pointer that this one was derived from by access chains alone, and those chains in order."""
+        steps: list[Instruction] = []
+        while pointer in self._steps and len(steps) <= len(self._steps):
+            steps.append(self._steps[pointer])
+            pointer = steps[-1][1][2]
+        return pointer, steps[::-1]
+
+    def has_constant_offset(self, steps: list[Instruction]) -> bool:
+        """Whether the chains stay within one object of their first pointer's type, at a place that never varies."""
+        is_chain = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.COPY_OBJECT)
+        return all(
+            op in is_chain and all(index in self._module.constants for index in operands[3:]) for op, operands in steps
+        ) and Op.RUNTIME_ARRAY not in self.kinds_passed(steps)
+
+    def kinds_passed(self, steps: list[Instruction]) -> set[int]:
+        """The opcodes of the types that the chains index into, and of those that the last one ends on."""
+        module, kinds = self._module, set()
+        reached = 0
+        for op, operands in steps:
+            reached = module.pointee(self.types.get(operands[2]))
+            has_element = op in (Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
+            for index in () if op == Op.RAW_ACCESS_CHAIN_NV else operands[3 + has_element :]:
+                kind, parts = module.type(reached)
+                kinds.add(kind)
+                reached = parts[module.constants[index]] if kind == Op.STRUCT else parts[0]
+        while module.type(reached)[0] == Op.ARRAY:
+            reached = module.type(reached)[1][0]
+        return kinds | {module.type(reached)[0]}

@@ -1,0 +1,230 @@
+"""Writes SPIR-V instructions from Python expressions. Everything is done in 32-bit words, which every driver has."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from .binary import Instruction
+from .editor import Editor
+from .spec import MEMORY_ACCESS_ALIGNED, Op, Storage
+
+
+class Condition:
+    """A boolean that the shader computes."""
+
+    def __init__(self, code: "Code", value: int) -> None:
+        self._code = code
+        self.id = value
+
+    def _combine(self, op: Op, *others: "Condition") -> "Condition":
+        return self._code.condition(op, self.id, *(other.id for other in others))
+
+    def __and__(self, other: "Condition") -> "Condition":
+        return self._combine(Op.LOGICAL_AND, other)
+
+    def __or__(self, other: "Condition") -> "Condition":
+        return self._combine(Op.LOGICAL_OR, other)
+
+    def __invert__(self) -> "Condition":
+        return self._combine(Op.LOGICAL_NOT)
+
+    def choose(self, if_true: "Word | int", if_false: "Word | int") -> "Word":
+        code = self._code
+        return code.word(Op.SELECT, self.id, code.id_of(if_true), code.id_of(if_false))
+
+    def choose_address(self, if_true: "Address", if_false: "Address") -> "Address":
+        return Address(self.choose(if_true.low, if_false.low), self.choose(if_true.high, if_false.high))
+
+
+class Word:
+    """An unsigned 32-bit integer that the shader computes. Arithmetic wraps around."""
+
+    def __init__(self, code: "Code", value: int) -> None:
+        self._code = code
+        self.id = value
+
+    def _combine(self, op: Op, other: "Word | int") -> "Word":
+        return self._code.word(op, self.id, self._code.id_of(other))
+
+    def __add__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.I_ADD, other)
+
+    def __sub__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.I_SUB, other)
+
+    def __mul__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.I_MUL, other)
+
+    def __floordiv__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.U_DIV, other)
+
+    def __and__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.BITWISE_AND, other)
+
+    def __or__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.BITWISE_OR, other)
+
+    def __xor__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.BITWISE_XOR, other)
+
+    def __lshift__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.SHIFT_LEFT_LOGICAL, other)
+
+    def __rshift__(self, other: "Word | int") -> "Word":
+        return self._combine(Op.SHIFT_RIGHT_LOGICAL, other)
+
+    def __lt__(self, other: "Word | int") -> Condition:
+        return self._code.condition(Op.U_LESS_THAN, self.id, self._code.id_of(other))
+
+    def equals(self, other: "Word | int") -> Condition:
+        return self._code.condition(Op.I_EQUAL, self.id, self._code.id_of(other))
+
+
+class Address(NamedTuple):
+    """A 64-bit number, as two words."""
+
+    low: Word
+    high: Word
+
+    def plus(self, offset: Word | int) -> "Address":
+        low = self.low + offset
+        return Address(low, self.high + (low < self.low).choose(1, 0))
+
+    def plus_address(self, other: "Address") -> "Address":
+        low, high = self.plus(other.low)
+        return Address(low, high + other.high)
+
+    def minus(self, other: "Address") -> "Address":
+        return Address(self.low - other.low, self.high - other.high - (self.low < other.low).choose(1, 0))
+
+    def is_null(self) -> Condition:
+        return (self.low | self.high).equals(0)
+
+
+class Code:
+    """Instructions, in the order in which they were asked for."""
+
+    def __init__(self, editor: Editor) -> None:
+        self.editor = editor
+        self.instructions: list[Instruction] = []
+
+    def do(self, op: int, *operands: int) -> None:
+        self.instructions.append((op, operands))
+
+    def value(self, op: int, type_id: int, *operands: int) -> int:
+        made = self.editor.new_id()
+        self.do(op, type_id, made, *operands)
+        return made
+
+    def word(self, op: Op, *operands: int) -> Word:
+        return Word(self, self.value(op, self.editor.word, *operands))
+
+    def condition(self, op: Op, *operands: int) -> Condition:
+        return Condition(self, self.value(op, self.editor.type(Op.BOOL), *operands))
+
+    def id_of(self, value: Word | int) -> int:
+        return value.id if isinstance(value, Word) else self.editor.constant(value)
+
+    def constant(self, value: int) -> Word:
+        return Word(self, self.editor.constant(value))
+
+    def constant_address(self, value: int) -> Address:
+        return Address(self.constant(value), self.constant(value >> 32))
+
+    def split(self, vector: int, count: int) -> list[Word]:
+        if count == 1:
+            return [Word(self, vector)]
+        return [self.word(Op.COMPOSITE_EXTRACT, vector, index) for index in range(count)]
+
+    def join(self, words: Sequence[Word | int]) -> int:
+        if len(words) == 1:
+            return self.id_of(words[0])
+        return self.value(Op.COMPOSITE_CONSTRUCT, self.editor.words(len(words)), *map(self.id_of, words))
+
+    def address_of(self, pointer: int) -> Address:
+        """Of a pointer or a 64-bit integer."""
+        return Address(*self.split(self.value(Op.BITCAST, self.editor.words(2), pointer), 2))
+
+    def cast(self, address: Address, type_id: int) -> int:
+        """To a pointer or a 64-bit integer."""
+        return self.value(Op.BITCAST, type_id, self.join(address))
+
+    def pointer_to_words(self, address: Address, count: int) -> int:
+        pointee = self.editor.words(count)
+        return self.cast(address, self.editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, pointee))
+
+    def load(self, address: Address, count: int = 1) -> list[Word]:
+        """One, two or four words of device memory, which are aligned to their whole size."""
+        pointer = self.pointer_to_words(address, count)
+        return self.split(
+            self.value(Op.LOAD, self.editor.words(count), pointer, MEMORY_ACCESS_ALIGNED, 4 * count), count
+        )
+
+    def store(self, address: Address, words: Sequence[Word | int]) -> None:
+        pointer = self.pointer_to_words(address, len(words))
+        self.do(Op.STORE, pointer, self.join(words), MEMORY_ACCESS_ALIGNED, 4 * len(words))
+
+    def read(self, variable: int, count: int = 1) -> list[Word]:
+        return self.split(self.value(Op.LOAD, self.editor.words(count), variable), count)
+
+    def write(self, variable: int, words: Sequence[Word | int]) -> None:
+        self.do(Op.STORE, variable, self.join(words))
+
+
+class Function(Code):
+    """A new function of the module. Only here may code branch: among the shader's own, that would upset its OpPhi."""
+
+    def __init__(self, editor: Editor, result_type: int, *parameter_types: int) -> None:
+        super().__init__(editor)
+        signature = editor.type(Op.FUNCTION_TYPE, result_type, *parameter_types)
+        self.id = self.value(Op.FUNCTION, result_type, 0, signature)
+        self.parameters = [self.value(Op.FUNCTION_PARAMETER, type_id) for type_id in parameter_types]
+        self.do(Op.LABEL, editor.new_id())
+        self._variables_place = len(self.instructions)
+
+    def variable(self, words: Sequence[Word | int]) -> int:
+        """A local that holds these words from here on."""
+        made = self.editor.new_id()
+        pointer = self.editor.type(Op.POINTER, Storage.FUNCTION, self.editor.words(len(words)))
+        self.instructions.insert(self._variables_place, (Op.VARIABLE, (pointer, made, Storage.FUNCTION)))
+        self.write(made, words)
+        return made
+
+    @contextlib.contextmanager
+    def only_if(self, condition: Condition) -> Iterator[None]:
+        inside, after = self.editor.new_id(), self.editor.new_id()
+        self.do(Op.SELECTION_MERGE, after, 0)
+        self.do(Op.BRANCH_CONDITIONAL, condition.id, inside, after)
+        self.do(Op.LABEL, inside)
+        yield
+        self.do(Op.BRANCH, after)
+        self.do(Op.LABEL, after)
+
+    @contextlib.contextmanager
+    def counting_to(self, count: Word) -> Iterator[Word]:
+        header, test, body, step, after = (self.editor.new_id() for _ in range(5))
+        counter = self.variable([0])
+        self.do(Op.BRANCH, header)
+        self.do(Op.LABEL, header)
+        self.do(Op.LOOP_MERGE, after, step, 0)
+        self.do(Op.BRANCH, test)
+        self.do(Op.LABEL, test)
+        (index,) = self.read(counter)
+        self.do(Op.BRANCH_CONDITIONAL, (index < count).id, body, after)
+        self.do(Op.LABEL, body)
+        yield index
+        self.do(Op.BRANCH, step)
+        self.do(Op.LABEL, step)
+        self.write(counter, [index + 1])
+        self.do(Op.BRANCH, header)
+        self.do(Op.LABEL, after)
+
+    def finish(self, result: int | None = None) -> int:
+        """Adds the function to the module, and returns its id."""
+        if result is None:
+            self.do(Op.RETURN)
+        else:
+            self.do(Op.RETURN_VALUE, result)
+        self.do(Op.FUNCTION_END)
+        self.editor.functions.append(self.instructions)
+        return self.id
