@@ -21,8 +21,8 @@ _MEMORY_TOKENS = (0xBD11, 0xBD13)
 DeviceFacts = Mapping[str, Any]
 
 
-def _is_known_to_add_offsets(device: DeviceFacts) -> bool:
-    """RADV and ANV do, and a CPU driver's addresses are pointers into the allocation."""
+def adds_offsets(device: DeviceFacts) -> bool:
+    """Whether the device is known to. RADV and ANV do, and a CPU driver's addresses point into the allocation."""
     name = as_text(device.get("name", ""))
     is_anv = device.get("vendor_id") == _VENDOR_INTEL and name.startswith("Intel")
     return "RADV" in name or is_anv or device.get("type") == _PHYSICAL_DEVICE_TYPE_CPU
@@ -50,7 +50,7 @@ def allocation_addresses(
     # Buffers that disagree in one allocation show what the driver may do in any. Agreement can be chance.
     with_own_ranges = {allocations[memory].device for memory, found in bases.items() if len(found) > 1}
     with_own_ranges |= {device for device, facts in devices.items() if facts.get("vendor_id") == _VENDOR_NVIDIA}
-    with_added_offsets = {device for device, facts in devices.items() if _is_known_to_add_offsets(facts)}
+    with_added_offsets = {device for device, facts in devices.items() if adds_offsets(facts)}
     addresses = {}
     for memory, (base, *_) in bases.items():
         allocation = allocations[memory]

@@ -17,7 +17,7 @@ PACKAGE = ROOT / "bdatrace"
 GENERATED = ROOT / "build" / "generated"
 SOURCE_FOLDERS = (
     "formats/native", "layer/common", "layer/work", "layer/stream", "layer/tracking", "layer/stub", "layer/address",
-    "replayer/executor",
+    "replayer/executor", "replayer/portable",
 )  # fmt: skip
 
 # library -> patterns of its sources; generated ones start with "api_".
@@ -30,7 +30,7 @@ LIBRARIES = {
     "address/libbdatrace_address.so": "api_tables.c layer/address/*.c layer/common/*.c formats/native/edit.c",
     "libbdatrace_executor.so": (
         "api_tables.c replayer/executor/*.c formats/native/decode*.c formats/native/edit.c formats/native/unpack.c"
-        " formats/native/columns.c layer/work/*.c"
+        " formats/native/columns.c layer/work/*.c replayer/portable/*.c layer/common/ranges.c"
     ),
     "libbdatrace_scanner.so": "formats/native/scan.c formats/native/columns.c formats/native/unpack.c",
     "libbdatrace_drain.so": "tracer/drain.c layer/stream/channel.c",

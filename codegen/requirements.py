@@ -98,9 +98,8 @@ def _number_providers(
     return {number: _on_device(registry, names) for number, names in by_number.items()}
 
 
-def _buffer_usage_providers(registry: Any, providers: dict[str, list[str]]) -> dict[int, list[str]]:
-    # The older type goes last and wins: the registry credits the newer one's copies of its bits to maintenance5.
-    masks = (registry.bitmasks["VkBufferUsageFlagBits2"], registry.bitmasks["VkBufferUsageFlagBits"])
+def _bit_providers(registry: Any, providers: dict[str, list[str]], *names: str) -> dict[int, list[str]]:
+    masks = (registry.bitmasks[name] for name in names)
     return {flag.value: providers.get(flag.name, [_ALWAYS]) for mask in masks for flag in mask.flags}
 
 
@@ -153,7 +152,9 @@ def requirements(registry: Any) -> bytes:
             for struct in chained
             if "VkDeviceCreateInfo" in struct.extends
         },
-        "buffer_usage": _buffer_usage_providers(registry, providers),
+        # The older type goes last and wins: the registry credits the newer one's copies of its bits to maintenance5.
+        "buffer_usage": _bit_providers(registry, providers, "VkBufferUsageFlagBits2", "VkBufferUsageFlagBits"),
+        "image_usage": _bit_providers(registry, providers, "VkImageUsageFlagBits"),
         "capabilities": _capability_providers(registry),
         "spirv_extensions": {item.name: _spirv_providers(item) for item in registry.spirv if item.extension},
     }

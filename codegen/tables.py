@@ -42,6 +42,8 @@ def _field_row(api: Api, c_type: str, field: Field, length: str) -> str:
         "FIELD_REQUIRED": field.required,
         "FIELD_MAY_BE_JUNK": field.may_be_junk,
         "FIELD_DESTROYED": field.destroyed,
+        "FIELD_ADDRESS": field.kind == "address",
+        "FIELD_ENUMERATION": field.kind == "enum",
     }
     return (
         f'    {{"{field.name}", {length}, offsetof({c_type}, {field.name}), {_element_size(c_type, field)}, {target}, '

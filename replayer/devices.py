@@ -1,25 +1,25 @@
 """Creates instances, and chooses and creates devices."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..layer.environment import VALIDATION_LAYER
 from . import native
-from .binding import NULL, enumerated, extension_names, ffi, layer_names, lib, number, properties_of, struct, text
+from .binding import NULL, enumerated, extension_names, ffi, layer_names, lib, number, struct
+from .portable.reasons import Reasons
 from .protocol import Ended, Job, Reporter
+from .wishes import VERSION_1_0, VERSION_1_2, Candidate, Versions, extensions_in, queue_requests
 
-_VERSION_1_1 = 1 << 22 | 1 << 12
+if TYPE_CHECKING:
+    from .portable.fitting import Fitting
+
 _HOST_VISIBLE, _DEVICE_LOCAL = lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, lib.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
 # Replay flushes and invalidates for itself, and the other properties are hints.
 _ESSENTIAL_PROPERTIES = _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_PROTECTED_BIT
+HOST_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT
 _IMPORT_CHOICES = (
     _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_HOST_COHERENT_BIT | lib.VK_MEMORY_PROPERTY_HOST_CACHED_BIT,
     _HOST_VISIBLE,
 )
-# Layers offer these, or they concern only the window.
-_DISPENSABLE_EXTENSIONS = {
-    "VK_EXT_debug_marker", "VK_EXT_tooling_info", "VK_EXT_validation_cache", "VK_EXT_hdr_metadata",
-    "VK_KHR_incremental_present", "VK_GOOGLE_display_timing",
-}  # fmt: skip
 _WINDOW_SYSTEMS = {f"VK_KHR_{system}_surface" for system in ("xcb", "xlib", "wayland")}
 
 Change = tuple[bytes, bytes, int]
@@ -31,13 +31,15 @@ class Device:
     def __init__(self, handle: Any, physical: Any, info: Any, recorded_types: list[int], has_feature: bool) -> None:
         self.handle = handle
         self.has_feature = has_feature
+        self.fitting: Fitting | None = None
+        """Set in a portable replay."""
         self._recorded_types = recorded_types
         memory = struct("VkPhysicalDeviceMemoryProperties")
         lib.vkGetPhysicalDeviceMemoryProperties(physical, memory)
         self.memory_types = [memory.memoryTypes[index].propertyFlags for index in range(memory.memoryTypeCount)]
         self.queue_families: dict[int, int] = {}
         queue = ffi.new("VkQueue *")
-        for request in _queue_requests(info):
+        for request in queue_requests(info):
             for index in range(request.queueCount):
                 if request.flags:
                     wanted = struct("VkDeviceQueueInfo2", "DEVICE_QUEUE_INFO_2", flags=request.flags, queueIndex=index)
@@ -58,22 +60,24 @@ class Device:
             )
         return self._recorded_types[recorded_index]
 
-    def type_used_for_import(self, recorded_index: int) -> int:
-        """Of the captured device's types. The stub needs one that it can map, and chooses in the same way."""
-        if self.recorded_properties(recorded_index) & _HOST_VISIBLE:
+    def type_used_for(self, info: Any) -> int:
+        """Of the captured device's types. For a host import, the stub chose one that it could map, in the same way."""
+        recorded_index: int = info.memoryTypeIndex
+        imported = ffi.cast("VkImportMemoryHostPointerInfoEXT *", native.chain_find(info, HOST_IMPORT))
+        if self.recorded_properties(recorded_index) & _HOST_VISIBLE or not imported or not imported.handleType:
             return recorded_index
         types = list(enumerate(self._recorded_types))
         suitable = (index for wanted in _IMPORT_CHOICES for index, flags in types if flags & wanted == wanted)
         return next(suitable, recorded_index)
 
-    def memory_type_for(self, recorded_index: int) -> int:
-        """The same type if it is alike, or else the nearest."""
+    def memory_types_for(self, recorded_index: int) -> list[int]:
+        """Those that would do. The same type comes first if it is alike, and otherwise the nearest."""
         wanted = self.recorded_properties(recorded_index)
         essential = wanted & _ESSENTIAL_PROPERTIES
         candidates = [index for index, flags in enumerate(self.memory_types) if flags & essential == essential]
         if not candidates:
             raise Ended("no-device", text=f"missing: a memory type with the property flags {wanted:#x}")
-        return min(candidates, key=lambda i: ((self.memory_types[i] ^ wanted).bit_count(), i != recorded_index))
+        return sorted(candidates, key=lambda i: ((self.memory_types[i] ^ wanted).bit_count(), i != recorded_index))
 
     def own_memory_type(self, allowed: int, for_host: bool) -> int:
         """For the replayer's own buffers and images."""
@@ -82,17 +86,9 @@ class Device:
         return max(candidates, key=lambda index: self.memory_types[index] & wanted)
 
 
-def _queue_requests(info: Any) -> list[Any]:
-    return [info.pQueueCreateInfos[index] for index in range(info.queueCreateInfoCount)]
-
-
-def _extensions(info: Any) -> list[str]:
-    return [text(info.ppEnabledExtensionNames[index]) for index in range(info.enabledExtensionCount)]
-
-
 def _keep_extensions(info: Any, kept: set[str]) -> None:
     """Also drops the application's layers: the replay has its own."""
-    names = [info.ppEnabledExtensionNames[index] for index, name in enumerate(_extensions(info)) if name in kept]
+    names = [info.ppEnabledExtensionNames[index] for index, name in enumerate(extensions_in(info)) if name in kept]
     for index, name in enumerate(names):
         ffi.cast("char **", info.ppEnabledExtensionNames)[index] = name
     info.enabledExtensionCount, info.enabledLayerCount, info.ppEnabledLayerNames = len(names), 0, NULL
@@ -105,9 +101,10 @@ def apply_changes(info: Any, changes: list[Change]) -> None:
 
 
 class Devices:
-    def __init__(self, job: Job, reporter: Reporter) -> None:
+    def __init__(self, job: Job, reporter: Reporter, reasons: Reasons) -> None:
         self._job, self._reporter = job, reporter
-        self._versions: dict[int, int] = {}
+        self._reasons = reasons
+        self._versions: dict[int, Versions] = {}
         self._by_handle: dict[int, Device] = {}
         self.recorded: dict[int, dict[str, Any]] = {}
         """The facts of each captured device, by the id of its physical device."""
@@ -122,55 +119,66 @@ class Devices:
         info = ffi.cast("VkInstanceCreateInfo *", arguments[0])
         # The chain holds callbacks and settings for layers.
         info.pNext = NULL
-        wanted = set(_extensions(info)) - _WINDOW_SYSTEMS
+        wanted = set(extensions_in(info)) - _WINDOW_SYSTEMS
         _keep_extensions(info, wanted and wanted & extension_names(lib.vkEnumerateInstanceExtensionProperties))
+        recorded = max(info.pApplicationInfo.apiVersion if info.pApplicationInfo else 0, VERSION_1_0)
+        # A driver may have addresses and timelines in its core only, and not as the extensions that the program used.
+        versions = Versions(recorded, max(recorded, VERSION_1_2) if self._job.is_portable else recorded)
+        if versions.replayed != recorded:
+            application = info.pApplicationInfo or struct("VkApplicationInfo", "APPLICATION_INFO")
+            application.apiVersion = versions.replayed
+            info.pApplicationInfo = application
         created = ffi.cast("VkInstance *", arguments[2])
         result: int = lib.vkCreateInstance(info, NULL, created)
         if result < 0:
             raise Ended("no-instance", found=result)
-        self._versions[number(created[0])] = info.pApplicationInfo.apiVersion if info.pApplicationInfo else 0
+        self._versions[number(created[0])] = versions
         return result
 
-    def _missing_features(self, physical: Any, info: Any) -> list[str]:
+    def _candidates(self, facts: dict[str, Any]) -> dict[int, Candidate]:
+        """By their numbers, with the captured device first."""
         instance = native.instance()
-        suffix = b"KHR" if self._versions[number(instance)] < _VERSION_1_1 else b""
-        return text(native.missing_features(instance, physical, info, b"vkGetPhysicalDeviceFeatures2" + suffix)).split()
-
-    def _missing(self, physical: Any, info: Any) -> list[str]:
-        offered = extension_names(lib.vkEnumerateDeviceExtensionProperties, physical) | _DISPENSABLE_EXTENSIONS
-        families = enumerated(lib.vkGetPhysicalDeviceQueueFamilyProperties, "VkQueueFamilyProperties", physical)
-        return [
-            *(f"extension {name}" for name in _extensions(info) if name not in offered),
-            *(f"feature {name}" for name in self._missing_features(physical, info)),
-            *(
-                f"{request.queueCount} queues in family {request.queueFamilyIndex}"
-                for request in _queue_requests(info)
-                if request.queueFamilyIndex >= len(families)
-                or request.queueCount > families[request.queueFamilyIndex].queueCount
-            ),
-        ]
-
-    def _choose(self, info: Any, facts: dict[str, Any]) -> Any:
-        physicals = list(enumerated(lib.vkEnumeratePhysicalDevices, "VkPhysicalDevice", native.instance()))
-        names = [text(properties_of(physical).deviceName) for physical in physicals]
-        listing = ", ".join(f"{index}: {name}" for index, name in enumerate(names)) or "none"
+        physicals = enumerated(lib.vkEnumeratePhysicalDevices, "VkPhysicalDevice", instance)
+        found = [Candidate(physical, self._versions[number(instance)]) for physical in physicals]
         gpu = self._job.gpu
-        if not physicals or (gpu is not None and gpu >= len(physicals)):
+        if not found or (gpu is not None and gpu >= len(found)):
+            listing = ", ".join(f"{index}: {candidate.name}" for index, candidate in enumerate(found)) or "none"
             raise Ended(
                 "no-device", text=f"missing: device {gpu or 0} (the devices are {listing}); see `bdatrace doctor`"
             )
-        order = sorted(range(len(names)), key=lambda index: names[index] != facts.get("name")) if gpu is None else [gpu]
-        reasons = []
-        for index in order:
-            if not (missing := self._missing(physicals[index], info)):
-                return physicals[index]
-            reasons.append(f"missing on device {index}, {names[index]}: {', '.join(missing)}")
-        raise Ended("no-device", text=f"{'; '.join(reasons)}; the trace was captured on {facts.get('name')}")
+        order = sorted(range(len(found)), key=lambda index: found[index].name != facts.get("name"))
+        return {index: found[index] for index in (order if gpu is None else [gpu])}
 
-    def _offers(self, physical: Any, changes: list[Change]) -> bool:
+    def _choose(self, info: Any, facts: dict[str, Any]) -> Candidate:
+        candidates = self._candidates(facts)
+        missing = {index: candidate.missing(info) for index, candidate in candidates.items()}
+        best = min(missing, key=lambda index: len(missing[index]))
+        if self._job.is_portable or not missing[best]:
+            return candidates[best]
+        reasons = (f"missing on device {i}, {candidates[i].name}: {', '.join(names)}" for i, names in missing.items())
+        raise Ended(
+            "no-device",
+            text=f"{'; '.join(reasons)}; the trace was captured on {facts.get('name')}. "
+            "With --portable, the replay goes without whatever the trace does not use",
+        )
+
+    def _enable_capture_replay(self, candidate: Candidate, info: Any, changes: list[Change]) -> bool:
         alone = struct("VkDeviceCreateInfo", "DEVICE_CREATE_INFO")
         apply_changes(alone, changes)
-        return not self._missing_features(physical, alone)
+        if not candidate.features_in(alone).missing:
+            apply_changes(info, changes)
+            return True
+        self.all_have_feature = False
+        warning = f"nothing provides capture-replay addresses on {candidate.name}, so addresses can only be compared"
+        self._reporter.send("warning", text=warning)
+        return False
+
+    def _fit(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same: bool) -> "Fitting":
+        from .portable.fitting import Fitting
+
+        fitting = Fitting(candidate, info, facts, is_same)
+        fitting.announce(self._reporter, self._reasons)
+        return fitting
 
     def create_device(self, handoff: native.Handoff, changes: list[Change]) -> int:
         arguments = handoff.arguments
@@ -178,22 +186,19 @@ class Devices:
         facts = self.recorded[number(arguments[0])]
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT)
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO)
-        physical = self._choose(info, facts)
-        _keep_extensions(info, extension_names(lib.vkEnumerateDeviceExtensionProperties, physical))
-        properties = properties_of(physical)
-        name = text(properties.deviceName)
-        is_same = (name, properties.driverVersion) == (facts.get("name"), facts.get("driver_version"))
-        self._reporter.send("device", name=name, captured_on=str(facts.get("name")), is_same=is_same)
-        handoff.words[native.ATOM_SIZE] = properties.limits.nonCoherentAtomSize
+        candidate = self._choose(info, facts)
+        is_same = candidate.is_described_by(facts)
+        self._reporter.send("device", name=candidate.name, captured_on=str(facts.get("name")), is_same=is_same)
+        fitting = self._fit(candidate, info, facts, is_same) if self._job.is_portable else None
+        _keep_extensions(info, candidate.extensions)
+        has_feature = not fitting and self._enable_capture_replay(candidate, info, changes)
+        handoff.words[native.ATOM_SIZE] = candidate.properties.limits.nonCoherentAtomSize
         handoff.words[native.IS_CAPTURED_DEVICE] = is_same
-        if has_feature := self._offers(physical, changes):
-            apply_changes(info, changes)
-        else:
-            self.all_have_feature = False
-            warning = f"nothing provides capture-replay addresses on {name}, so addresses can only be compared"
-            self._reporter.send("warning", text=warning)
+        handoff.words[native.FIT] = number(fitting.for_executor) if fitting else 0
         created = ffi.cast("VkDevice *", arguments[3])
-        result: int = lib.vkCreateDevice(physical, info, NULL, created)
+        result: int = lib.vkCreateDevice(candidate.physical, info, NULL, created)
         if result >= 0:
-            self._by_handle[number(created[0])] = Device(created[0], physical, info, facts["memory_types"], has_feature)
+            device = Device(created[0], candidate.physical, info, facts["memory_types"], has_feature)
+            device.fitting = fitting
+            self._by_handle[number(created[0])] = device
         return result

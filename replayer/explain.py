@@ -91,7 +91,7 @@ class _Explainer:
         return (
             f"{_REFUSAL}{wording} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
             f"of {event['size']} bytes{tenant} cannot have {', '.join(wanted) or 'its recorded group handles'}. "
-            f"Likely cause: {cause}"
+            f"Likely cause: {cause}. With --portable, the replay needs no address to be free"
         )
 
     def _address(self, event: Event) -> tuple[str, str]:
@@ -105,7 +105,9 @@ class _Explainer:
         if not self._job.uses_opaque_addresses:
             reason = "; that is to be expected with --no-opaque-addresses"
         elif memory and not memory.opaque_address:
-            reason = f"; {memory} got no opaque address at capture, so it cannot be put back"
+            reason = f"; {memory} got no opaque address at capture, so it cannot be put back; use --portable"
+        else:
+            reason = "; --portable replays it wherever it lies"
         return "address-mismatch", (
             f"{self._place(event)}: {self._label(noun, event['object'])} "
             f"is at {event['found']:#x}, and was at {event['recorded']:#x} at capture{reason}"
@@ -123,9 +125,13 @@ class _Explainer:
             noun = "image" if self._is_readable else "buffer or image"
             where = f"bytes {event['offset']} to {event['offset'] + event['size'] - 1} of its memory"
             remedy = "--contents warn"
+        is_same = all(device["is_same"] for device in self._events("device"))
+        variation = (
+            "from run to run, as with an atomic append" if is_same else "between drivers, as floats' rounding does"
+        )
         return (
             f"after {self._place(event)}: {self._label(noun, event['object'])} does not hold what it did at capture, "
-            f"in {where}. If a shader varies from run to run, as with an atomic append, use {remedy}"
+            f"in {where}. If a shader varies {variation}, use {remedy}"
         )
 
     def _result(self, event: Event) -> tuple[str, str]:
@@ -137,6 +143,27 @@ class _Explainer:
         recorded = self._result_name(event["recorded"])
         kind = "no-device" if found in _LACKS else "result-mismatch"
         return kind, f"{self._place(event)} gave {found}, and gave {recorded} at capture"
+
+    def _lack(self, event: Event) -> str:
+        if event["origin"] == event["call"]:
+            return f"{self._place(event)} {event['text']}; replay on another device"
+        origin = self._look_up(lambda trace: next(trace.calls(first=event["origin"])).name) or ""
+        noun = next((noun for noun in ("shader", "pipeline", "image", "buffer") if noun in origin.lower()), "object")
+        return (
+            f"{self._place(event)} depends on {self._label(noun, event['object'])} from call {event['origin']} "
+            f"({origin}), which {event['text']}; replay on another device"
+        )
+
+    def _whose(self, address: int, call: int) -> str:
+        owner = self._look_up(lambda trace: trace._addresses.resolve(address, call).describe())
+        return f"{address:#x}" + (f", which is {owner}" if owner else "")
+
+    def _bad_access(self, event: Event) -> str:
+        verb = "wrote to" if event["is_write"] else "read from"
+        return (
+            f"in the submit at call {event['submit']} or one just before it, the device {verb} address "
+            f"{self._whose(event['address'], event['submit'])}. The access went to a spare page"
+        )
 
     def _last_submit(self, event: Event) -> str:
         submit = self._outcome.status["last_submit"]
@@ -151,8 +178,9 @@ class _Explainer:
         if status["has_fault"]:
             # This fault is the processor's, so its address is exact.
             address = status["fault_address"]
-            owner = self._look_up(lambda trace: trace._addresses.resolve(address, status["calls"]).describe())
-            message += f": a fault at address {address:#x}" + (f", which is {owner}" if owner else "")
+            # A portable replay's addresses are not the trace's.
+            whose = f"{address:#x}" if self._job.is_portable else self._whose(address, status["calls"])
+            message += f": a fault at address {whose}"
         return message
 
     def describe(self, event: Event) -> tuple[str, str] | None:
@@ -173,7 +201,17 @@ class _Explainer:
             case "result" | "own-call-failed":
                 return self._result(event)
             case "no-command":
-                return "no-device", f"missing: the device does not have the command of {self._place(event)}"
+                remedy = "replay on another device" if self._job.is_portable else "try --portable"
+                return "no-device", f"missing: the device does not have the command of {self._place(event)}; {remedy}"
+            case "lack":
+                return "no-device", self._lack(event)
+            case "bad-access":
+                return "bad-access", self._bad_access(event)
+            case "stray-address":
+                return (
+                    "bad-access",
+                    f"{self._place(event)} has the address {self._whose(event['recorded'], event['call'])}",
+                )
             case "no-instance":
                 result = self._result_name(event["found"])
                 return "no-device", f"missing: a Vulkan driver (vkCreateInstance gave {result}); see `bdatrace doctor`"

@@ -23,6 +23,7 @@ def extract_buffer(
     buffer: int | str,
     at: int | None = None,
     *,
+    portable: bool = False,
     gpu: int | None = None,
     timeout: float | None = None,
     env: Mapping[str, str] | None = None,
@@ -40,8 +41,10 @@ def extract_buffer(
         raise UsageError(f"{found} was never bound to memory, so it has no bytes")
     if at is not None and not found.bound <= at <= last:
         raise UsageError(f"{found} has no bytes at call {at}; choose a call from {found.bound} to {last}")
-    place = (found.memory, found.offset or 0, found.size)
-    job = Job(os.fspath(path), gpu, checks_contents=False, stop_after=at or last, extraction=place)
+    place = (found.id, found.memory, found.offset or 0, found.size)
+    job = Job(
+        os.fspath(path), gpu, checks_contents=False, stop_after=at or last, extraction=place, is_portable=portable
+    )
     outcome = run_job(job, env, timeout, progress)
     result, data = result_of(job, outcome), outcome.extracted
     if result.problems:

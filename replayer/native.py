@@ -7,11 +7,21 @@ from ..formats.libraries import load_library
 from .binding import ffi, lib
 
 NEEDS_INPUT, CALL, RECORD, PROBLEM, BAD_TRACE, REACHED = range(6)
-PROBLEM_KINDS = ("address", "group-handles", "contents", "result", "no-command")
+PROBLEM_KINDS = (
+    "address",
+    "group-handles",
+    "contents",
+    "result",
+    "no-command",
+    "translated",
+    "lack",
+    "bad-access",
+    "stray-address",
+)
 
 # The words of the handoff.
 HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
-ATOM_SIZE, IS_CAPTURED_DEVICE = range(10, 12)
+ATOM_SIZE, IS_CAPTURED_DEVICE, FIT = range(10, 13)
 
 _library = load_library("executor", {})
 
@@ -28,8 +38,16 @@ ignore_buffer = _function("ignore_buffer", "void (*)(uint64_t)")
 feed = _function("feed", "void (*)(char *, size_t)")
 run = _function("run", "int (*)(int64_t)")
 drain = _function("drain", "int (*)(void)")
-find = _function("find", "_Bool (*)(uint64_t, void **)")
-mapped_bytes = _function("mapped_bytes", "char *(*)(uint64_t, uint64_t, uint64_t)")
+locate = _function("locate", "_Bool (*)(uint64_t, uint64_t, uint64_t, uint64_t, void **)")
+
+# These are for a portable replay, and for replacing shaders.
+watch_shaders = _function("watch_shaders", "void (*)(void *, void *)")
+watch_use = _function("watch_use", "_Bool (*)(char *, char *, int, uint64_t, uint32_t)")
+watch_extension = _function("watch_extension", "void (*)(uint32_t, uint32_t)")
+leave_out = _function("leave_out", "_Bool (*)(char *)")
+expect_structure_copy = _function("expect_structure_copy", "void (*)(uint64_t, uint64_t)")
+table_addresses = _function("table_addresses", "_Bool (*)(uint64_t *)")
+finds_bad_access = _function("finds_bad_access", "_Bool (*)(void)")
 
 # These concern the call that Python has been handed.
 invoke = _function("invoke", "int64_t (*)(void)")
@@ -39,11 +57,13 @@ acquire = _function("acquire", "int (*)(void *)")
 output_id = _function("output_id", "uint64_t (*)(void *)")
 command_name = _function("command_name", "char *(*)(void)")
 instance = _function("instance", "void *(*)(void)")
+device = _function("device", "void *(*)(void)")
+call_number = _function("call_number", "uint64_t (*)(void)")
 chain_find = _function("chain_find", "void *(*)(void *, int)")
 chain_remove = _function("chain_remove", "void (*)(void *, int)")
 is_shared_with_others = _function("is_shared_with_others", "_Bool (*)(void *)")
 set_bits = _function("set_bits", "_Bool (*)(void *, char *, char *, uint64_t)")
-missing_features = _function("missing_features", "char *(*)(void *, void *, void *, char *)")
+list_features = _function("list_features", "char *(*)(void *, void *, void *, char *, _Bool)")
 
 
 def new_point() -> Any:

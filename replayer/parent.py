@@ -28,6 +28,8 @@ def replay(
     contents: Literal["strict", "warn", "off"] = "strict",
     ignore_buffers: Iterable[int | str] = (),
     require_proof: bool = False,
+    portable: bool = False,
+    replace_shaders: Mapping[int, StrPath | bytes] | None = None,
     opaque_addresses: bool = True,
     list_addresses: bool = False,
     env: Mapping[str, str] | None = None,
@@ -53,6 +55,8 @@ def replay(
         validates=validate,
         screenshots=_frame_ranges(screenshots, os.fspath(screenshot_dir)),
         screenshot_dir=os.fspath(screenshot_dir),
+        is_portable=portable,
+        replacements=_replacements(path, replace_shaders),
     )
     result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
     if require_proof and (gaps := _gaps_in_proof(job, result)):
@@ -88,6 +92,14 @@ def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
             "use --ignore-buffer for a buffer that varies from run to run"
         )
     return gaps
+
+
+def _replacements(path: StrPath, wanted: Mapping[int, StrPath | bytes] | None) -> tuple[tuple[int, bytes], ...]:
+    if not wanted:
+        return ()
+    from .replacements import read_replacements
+
+    return read_replacements(path, wanted)
 
 
 def _buffer_ids(path: StrPath, wanted: list[int | str]) -> tuple[int, ...]:
@@ -172,4 +184,5 @@ def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> Re
         devices=texts("device", "name"),
         screenshots=texts("screenshot", "path"),
         address_checks=tuple(checks),
+        translated=status["addresses_translated"],
     )

@@ -8,9 +8,10 @@ from ..formats.reader import TraceFile
 from ..formats.scanner import BadRecord, unpack
 from ..formats.summary import as_text
 from . import native, readback
-from .binding import check, ffi
+from .binding import check, ffi, number
 from .devices import Devices
 from .native import CALL, HANDLER, NEEDS_INPUT, PROBLEM, REACHED, RECORD
+from .portable.reasons import Reasons
 from .protocol import SHARED_FD, STATUS_FIELDS, Ended, Job, Reporter
 from .recreate import Recreator
 from .windows import Windows
@@ -24,19 +25,18 @@ class Player:
         self._trace = trace
         self._job, self._reporter, self._status = job, reporter, status
         self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses, job.stop_after)
-        self._devices = devices = Devices(job, reporter)
+        self._reasons = Reasons()
+        self._devices = devices = Devices(job, reporter, self._reasons)
         self._recreator = recreator = Recreator(job, reporter, handoff, devices, trace.version)
         self._windows = windows = Windows(job, reporter, handoff, devices)
         self._is_complete = False
         self._mismatched_objects: set[int] = set()
+        self._bad_addresses: set[int] = set()
         self._reports_by_kind: Counter[str] = Counter()
         handlers: dict[str, Callable[[], int]] = {
             "vkCreateInstance": lambda: devices.create_instance(handoff.arguments),
             "vkCreateDevice": recreator.create_device,
-            "vkCreateBuffer": recreator.create_buffer,
-            "vkAllocateMemory": recreator.allocate_memory,
-            "vkCreateAccelerationStructureKHR": recreator.create_acceleration_structure,
-            "vkCreateRayTracingPipelinesKHR": recreator.create_ray_tracing_pipelines,
+            **(self._portable_handlers() if job.is_portable else self._opaque_address_handlers()),
             "vkCreateSwapchainKHR": windows.create_swapchain,
             "vkDestroySwapchainKHR": windows.destroy_swapchain,
             "vkGetSwapchainImagesKHR": windows.get_images,
@@ -49,6 +49,25 @@ class Player:
             native.hand_over(name.encode(), handler)
         for buffer in job.ignored_buffers:
             native.ignore_buffer(buffer)
+        if job.is_portable or job.replacements:
+            from .shaders import Shaders
+
+            self._shaders = Shaders(job, devices, self._reasons)
+
+    def _opaque_address_handlers(self) -> dict[str, Callable[[], int]]:
+        return {
+            "vkCreateBuffer": self._recreator.create_buffer,
+            "vkAllocateMemory": self._recreator.allocate_memory,
+            "vkCreateAccelerationStructureKHR": self._recreator.create_acceleration_structure,
+            "vkCreateRayTracingPipelinesKHR": self._recreator.create_ray_tracing_pipelines,
+        }
+
+    def _portable_handlers(self) -> dict[str, Callable[[], int]]:
+        from .portable.allocation import allocate_memory
+        from .portable.foresight import tell_of_structure_copies
+
+        tell_of_structure_copies(self._trace)
+        return {"vkAllocateMemory": lambda: allocate_memory(self._handoff, self._devices)}
 
     def play(self) -> None:
         trace = self._trace
@@ -63,6 +82,8 @@ class Player:
             raise Ended("bad-trace", text=f"a record is not as the format describes it ({error!r})") from None
         # A program that died in a submit has the replay die here.
         check(native.drain(), "vkWaitForFences")
+        if native.finds_bad_access():
+            self._take_problem()
         if self._job.extraction:
             self._extract(*self._job.extraction)
         self._reporter.send("finished", is_complete=self._is_complete, frames=self._windows.frames)
@@ -85,7 +106,7 @@ class Player:
 
     def _take_record(self, record: list[Any]) -> None:
         match record:
-            case ["opaque", _, changes, ids, addresses]:
+            case ["opaque", _, changes, ids, addresses] if not self._job.is_portable:
                 self._recreator.note_opaque_addresses(changes, ids, addresses)
             case ["group_handles", pipeline, bytes(handles)]:
                 self._recreator.note_group_handles(pipeline, handles)
@@ -107,26 +128,34 @@ class Player:
         kind = native.PROBLEM_KINDS[self._handoff.words[native.PROBLEM_KIND]]
         values = self._handoff.signed if kind == "result" else self._handoff.words
         object_id, recorded, found = values[native.ID], values[native.RECORDED], values[native.FOUND]
-        if kind == "address" and self._job.lists_addresses:
+        if kind == "lack":
+            raise Ended(kind, object=object_id, origin=recorded, text=self._reasons[found])
+        if kind in ("address", "translated") and self._job.lists_addresses:
             self._reporter.send("address-check", object=object_id, recorded=recorded, found=found)
         if kind == "contents":
             if object_id not in self._mismatched_objects and self._may_report(kind):
                 self._mismatched_objects.add(object_id)
                 self._reporter.send(kind, object=object_id, offset=recorded, size=found)
+        elif kind == "bad-access":
+            if recorded not in self._bad_addresses and self._may_report(kind):
+                self._bad_addresses.add(recorded)
+                self._reporter.send(kind, submit=object_id, address=recorded, is_write=bool(found))
         elif kind == "result" and found >= 0:
             if self._may_report(kind):
                 self._reporter.send(kind, recorded=recorded, found=found)
-        elif kind != "address" or recorded != found:
+        elif kind != "translated" and (kind != "address" or recorded != found):
             # Going on would submit work that holds a wrong address, or uses what was not made.
             raise Ended(kind, object=object_id, recorded=recorded, found=found)
 
-    def _extract(self, memory: int, offset: int, size: int) -> None:
-        handles = ffi.new("void *[2]")
-        if self._status[STATUS_FIELDS.index("calls")] != self._job.stop_after or not native.find(memory, handles):
+    def _extract(self, buffer: int, memory: int, offset: int, size: int) -> None:
+        found = ffi.new("void *[4]")
+        is_there = self._status[STATUS_FIELDS.index("calls")] == self._job.stop_after
+        if not is_there or not native.locate(buffer, memory, offset, size, found):
             return
+        device, handle, place, mapped = found
         with open(SHARED_FD, "ab", closefd=False) as file:
-            if mapped := native.mapped_bytes(memory, offset, size):
+            if mapped:
                 # The kernel cannot write from every driver's mapping.
                 file.write(bytes(ffi.buffer(mapped, size)))
             else:
-                file.write(readback.read_memory(self._devices[handles[1]], handles[0], offset, size))
+                file.write(readback.read_memory(self._devices[device], handle, number(place), size))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 # The words of the status page, as in executor.h.
 STATUS_FIELDS = (
     "calls", "call", "command", "last_submit", "addresses_checked", "addresses_matched", "contents_checked",
-    "contents_matched", "contents_unproven", "has_fault", "fault_address", "bytes_read",
+    "contents_matched", "contents_unproven", "has_fault", "fault_address", "bytes_read", "addresses_translated",
 )  # fmt: skip
 STATUS_SIZE = 8 * len(STATUS_FIELDS)
 EVENTS_FD, SHARED_FD = 3, 4
@@ -28,10 +28,13 @@ class Job(NamedTuple):
     """Ranges of frames, both ends included."""
     screenshot_dir: str = "."
     stop_after: int = NO_LIMIT
-    extraction: tuple[int, int, int] | None = None
-    """The memory, offset and size to read when the replay stops. The bytes follow the status in the shared file."""
+    extraction: tuple[int, int, int, int] | None = None
+    """The buffer, memory, offset and size to read at the stop. The bytes follow the status in the shared file."""
     forgives_imports: bool = False
     """Whether imported memory may go elsewhere if its range is taken."""
+    is_portable: bool = False
+    replacements: tuple[tuple[int, bytes], ...] = ()
+    """The id of a shader, and the code to run in its place."""
 
 
 class Ended(Exception):

@@ -5,7 +5,7 @@ from typing import Any
 
 from . import native
 from .binding import NULL, ffi, lib, number, struct
-from .devices import Change, Device, Devices, apply_changes
+from .devices import HOST_IMPORT, Change, Device, Devices, apply_changes
 from .native import ARGUMENTS, ID, MEMORY_FLAGS, Handoff
 from .protocol import Ended, Job, Reporter
 
@@ -13,7 +13,6 @@ _REFUSED = lib.VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS
 _BUFFER_INFO = ffi.typeof("VkBufferCreateInfo *")
 # ANV answers a taken address with this, which a second try without the address tells from a real lack of memory.
 _OUT_OF_MEMORY = lib.VK_ERROR_OUT_OF_DEVICE_MEMORY
-_HOST_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT
 _FD_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR
 _DEDICATED = lib.VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO
 
@@ -100,18 +99,17 @@ class Recreator:
         treatment, address = self._take(memory_id, device.handle)
         apply_changes(info, treatment.changes)
         # An import cannot ask for an address, so it is replayed as an ordinary allocation that does.
-        is_import = bool(native.chain_find(info, _FD_IMPORT))
-        if host_import := native.chain_find(info, _HOST_IMPORT):
-            # Since version 2, capture does the same.
-            is_import = self._version == 1
-            if ffi.cast("VkImportMemoryHostPointerInfoEXT *", host_import).handleType:
-                info.memoryTypeIndex = device.type_used_for_import(info.memoryTypeIndex)
+        # Since version 2, capture does the same with a host import.
+        is_import = bool(
+            native.chain_find(info, _FD_IMPORT) or (self._version == 1 and native.chain_find(info, HOST_IMPORT))
+        )
+        info.memoryTypeIndex = device.type_used_for(info)
         if self._needs_alias(info, device):
             native.chain_remove(info, _DEDICATED)
         opaque = self._memory_address
-        for structure_type in (_HOST_IMPORT, _FD_IMPORT, opaque.sType):
+        for structure_type in (HOST_IMPORT, _FD_IMPORT, opaque.sType):
             native.chain_remove(info, structure_type)
-        info.memoryTypeIndex = device.memory_type_for(info.memoryTypeIndex)
+        info.memoryTypeIndex = device.memory_types_for(info.memoryTypeIndex)[0]
         self._handoff.words[MEMORY_FLAGS] = device.memory_types[info.memoryTypeIndex]
         if address:
             opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = info.pNext, address, opaque

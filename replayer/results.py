@@ -11,6 +11,7 @@ STATUS_OF_KIND = {
     "invalid-opaque-capture-address": 3,
     "address-mismatch": 1,
     "content-mismatch": 1,
+    "bad-access": 1,
     "result-mismatch": 1,
     "bad-trace": 4,
     "incomplete-trace": 4,
@@ -52,6 +53,8 @@ class ReplayResult(NamedTuple):
     screenshots: tuple[str, ...]
     address_checks: tuple[AddressCheck, ...]
     """Empty unless `list_addresses` was given."""
+    translated: int = 0
+    """Addresses that a portable replay translated. They are not among those checked."""
 
     @property
     def status(self) -> int:

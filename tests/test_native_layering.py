@@ -36,7 +36,9 @@ def test_includes():
     assert_no_circle(parts)
 
 
-@pytest.mark.parametrize("folders", ["layer/tracking layer/work layer/stream", "replayer/executor layer/work"])
+@pytest.mark.parametrize(
+    "folders", ["layer/tracking layer/work layer/stream", "replayer/executor replayer/portable layer/work"]
+)
 def test_calls(folders):
     sources = native.sources(" ".join(f"{folder}/*.c" for folder in folders.split()))
     # The executor's one global is data that every part shares.

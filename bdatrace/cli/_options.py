@@ -4,3 +4,6 @@ import click
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 trace_argument = click.argument("file", type=click.Path(readable=False))
+portable_option = click.option(
+    "--portable", is_flag=True, help="Replay on any driver, by translating addresses and going without what it lacks."
+)

@@ -4,16 +4,17 @@ import contextlib
 from typing import Any
 
 from ..replayer.parent import replay
-from ..replayer.results import ReplayResult
+from ..replayer.results import ReplayResult, Tally
 from ..replayer.stalls import is_stall_warning
 from ._output import count, print_json, printable, progress, say
 
 
 def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
-    """What click would make of `FILE [--json]`, less the defaults. None leaves any other form to click."""
-    files = [argument for argument in arguments if argument != "--json"]
+    """What click would make of `FILE [--json] [--portable]`, less the defaults. None leaves any other form to click."""
+    files = [argument for argument in arguments if argument not in ("--json", "--portable")]
     is_plain = len(files) == 1 and not files[0].startswith("-")
-    return {"file": files[0], "as_json": "--json" in arguments} if is_plain else None
+    flags = {"as_json": "--json" in arguments, "portable": "--portable" in arguments}
+    return {"file": files[0], **flags} if is_plain else None
 
 
 def _as_json(result: ReplayResult) -> dict[str, Any]:
@@ -21,6 +22,7 @@ def _as_json(result: ReplayResult) -> dict[str, Any]:
         "status": result.status,
         "calls": result.calls,
         "addresses": result.addresses._asdict(),
+        "translated": result.translated,
         "contents": {**result.contents._asdict(), "unproven": result.unproven},
         "problems": [problem._asdict() for problem in result.problems],
         "warnings": result.warnings,
@@ -43,18 +45,23 @@ def _print_addresses(result: ReplayResult) -> None:
             c.name or "",
             f"{c.recorded:#x}",
             f"{c.replayed:#x}",
-            "same" if c.recorded == c.replayed else "DIFFERS",
+            "translated" if result.translated else "same" if c.recorded == c.replayed else "DIFFERS",
         ]
         for c in result.address_checks
     ]
     print_table(["call", "id", "name", "captured", "replayed", ""], rows)
 
 
+def _tally_text(tally: Tally) -> str:
+    return f"{tally.matched:,} of {tally.checked:,} matched" if tally.checked else "none checked"
+
+
 def _print_summary(result: ReplayResult) -> None:
     where = f" on {' and '.join(result.devices)}" if result.devices else ""
     print(printable(f"replayed {count(result.calls, 'call')}{where}"))
-    for label, tally in (("addresses", result.addresses), ("contents", result.contents)):
-        print(f"{label}: " + (f"{tally.matched:,} of {tally.checked:,} matched" if tally.checked else "none checked"))
+    translated = f"{result.translated:,} translated, so none checked"
+    print(f"addresses: {translated if result.translated else _tally_text(result.addresses)}")
+    print(f"contents: {_tally_text(result.contents)}")
     if result.unproven:
         ranges = count(result.unproven, "range")
         print(f"unproven: {ranges} came from the trace, because either the host or the device may have written there")

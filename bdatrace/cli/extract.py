@@ -8,7 +8,7 @@ import click
 from ..analysis.trace import Trace
 from ..formats.errors import UsageError
 from ..replayer.extraction import extract_buffer
-from ._options import json_option, trace_argument
+from ._options import json_option, portable_option, trace_argument
 from ._output import count, print_json, printable, progress, size_text
 
 
@@ -55,6 +55,7 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
     "-o", "--output", metavar="PATH", type=click.Path(), required=True, help="The file, or the shaders' folder."
 )
 @click.option("--force", is_flag=True, help="Replace files that exist.")
+@portable_option
 @click.option("--gpu", metavar="N", type=click.IntRange(min=0), help="Replay on this device.")
 @click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
 @json_option

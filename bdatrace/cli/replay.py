@@ -1,11 +1,12 @@
 """bdatrace replay"""
 
+import os
 import re
 from typing import Any
 
 import click
 
-from ._options import json_option, trace_argument
+from ._options import json_option, portable_option, trace_argument
 from ._replaying import run_replay
 
 
@@ -19,10 +20,31 @@ def _parse_frames(_context: click.Context, _option: click.Parameter, text: str |
     return spans
 
 
+def _parse_replacements(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:
+    replacements = {}
+    for text in texts:
+        found = re.fullmatch(r"\s*#?([0-9]{1,18})\s*=(.+)", text, re.DOTALL)
+        if not found:
+            raise click.BadParameter(f"{text!r} is not ID=FILE, as in 12=fixed.spv; `extract --shaders` gives the ids")
+        if int(found[1]) in replacements:
+            raise click.BadParameter(f"shader {found[1]} is replaced twice; give one file for it")
+        replacements[int(found[1])] = os.path.expanduser(found[2])
+    return replacements
+
+
 @click.command("replay")
 @trace_argument
 @click.option(
     "--gpu", metavar="N", type=click.IntRange(min=0), help="Use this device, as `bdatrace doctor` numbers them."
+)
+@portable_option
+@click.option(
+    "--replace-shader",
+    "replace_shaders",
+    metavar="ID=FILE.spv",
+    multiple=True,
+    callback=_parse_replacements,
+    help="Run this code in place of a recorded shader.",
 )
 @click.option("--validate", is_flag=True, help="Run under the Khronos validation layer.")
 @click.option("--screenshots", metavar="1,5-9", callback=_parse_frames, help="Write these frames as PNG files.")

@@ -22,7 +22,10 @@ void decoder_close(Decoder *d) {
     release_overflow(d);
     for (size_t i = 0; i < STRUCT_COUNT; i++) free(d->schema.structs[i].fields);
     for (size_t i = 0; i < d->schema.command_count; i++) free(d->schema.commands[i].plan.fields);
-    free(d->schema.commands), free(d->schema.own_struct), free(d->room);
+    free(d->schema.commands);
+    free(d->schema.own_struct);
+    free(d->room);
+    free(d->seen.items);
 }
 
 static void *allocate_overflow(Decoder *d, size_t size, size_t charge) {
@@ -58,6 +61,8 @@ static void decode_struct(Decoder *d, size_t index, uint8_t *at) {
         if (type->structure_type != NO_STRUCTURE_TYPE) memcpy(at, &type->structure_type, sizeof(VkStructureType));
         decode_fields(d, type, plan, at);
         d->depth--;
+        if (UNLIKELY(d->is_watched[index]) && !d->in_output)
+            LIST_APPEND(d->seen, (SeenStruct){type, at, d->handle_count});
     }
 }
 
@@ -73,6 +78,10 @@ static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
         int own = index < d->schema.struct_count ? d->schema.own_struct[index] : -1;
         if (own < 0 || STRUCTS[own].structure_type == NO_STRUCTURE_TYPE)
             reader_fail(r, "a chain holds a struct that this version does not know");
+        if (!r->error && d->is_left_out[own]) {
+            skip_values(r, 1);
+            continue;
+        }
         if (r->error || !(*link = allocate(d, STRUCTS[own].size))) return;
         decode_struct(d, own, (uint8_t *)*link);
         link = &(*link)->pNext;
@@ -223,6 +232,7 @@ static void decode_fields(Decoder *d, const Type *type, const Plan *plan, uint8_
 void *decode_arguments(Decoder *d, const CommandPlan *plan) {
     if (UNLIKELY(d->overflow)) release_overflow(d);
     d->room_used = d->depth = 0;
+    d->seen.count = d->handle_count = 0;
     d->in_output = false;
     d->failed_field = NULL;
     uint8_t *arguments = allocate(d, plan->command->arguments.size);

@@ -24,6 +24,12 @@ typedef struct {
 } Schema;
 
 typedef struct {
+    const Type *type;
+    void *value;
+    size_t handles_before_end;  // how many of the call's handles had been resolved when it was complete
+} SeenStruct;
+
+typedef struct {
     Reader reader;
     Schema schema;
     uint8_t *room;
@@ -32,6 +38,11 @@ typedef struct {
     int depth;
     bool in_output;
     const Field *failed_field;
+    // The user sets these two. The watched structs among a call's inputs are listed, each after those nested in it.
+    bool is_watched[STRUCT_COUNT];
+    bool is_left_out[STRUCT_COUNT];  // of chains
+    LIST_OF(SeenStruct) seen;
+    size_t handle_count;  // kept by resolve_handle
 } Decoder;
 
 void decoder_open(Decoder *d);

@@ -43,6 +43,13 @@ static void release_uses(SemaphoreUses *uses) {
     free(uses->items);
 }
 
+void batch_destroy(Batch *batch) {
+    release_uses(&batch->waits);
+    release_uses(&batch->signals);
+    release_uses(&batch->host_events);
+    free(batch);
+}
+
 static bool are_promised(const SemaphoreUses *uses, Level level) {
     FOR_EACH(use, *uses) {
         if (use->semaphore->promised[level] < use->value) return false;
@@ -182,9 +189,7 @@ static void finish_oldest(Order *order, Queue *queue) {
     if (!queue->oldest) queue->newest = NULL;
     FOR_EACH(signal, batch->signals) retire_signal(signal);
     if (batch->work && order->on_finish) order->on_finish(batch->work);
-    release_uses(&batch->signals);
-    release_uses(&batch->host_events);
-    free(batch);
+    batch_destroy(batch);
 }
 
 static void reach_point(Order *order, Point point) {

@@ -82,6 +82,8 @@ void semaphore_release(Semaphore *semaphore);
 // The value counts only for a timeline. A null semaphore is left out.
 void add_use(SemaphoreUses *uses, Semaphore *semaphore, uint64_t value, bool is_partial);
 
+// For a batch that is not in the order.
+void batch_destroy(Batch *batch);
 // Takes over a list of new batches.
 void order_append(Order *order, Queue *queue, Batch *batches);
 void order_signal_from_host(Order *order, Semaphore *semaphore, uint64_t value);

@@ -58,8 +58,7 @@ Stop conclude(Call *call, int64_t found) {
     return differs || found == VK_ERROR_DEVICE_LOST ? report(PROBLEM_RESULT, 0, call->recorded, found) : GO_ON;
 }
 
-// These may have come from a layer or the loader, and do nothing that a program could see.
-static bool is_dispensable(const Command *command) {
+bool is_dispensable(const Command *command) {
     return strstr(command->arguments.name, "Debug") || strstr(command->arguments.name, "ValidationCache");
 }
 

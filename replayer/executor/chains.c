@@ -15,17 +15,20 @@ EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *f
     return true;
 }
 
-static void list_missing(FILE *out, const Type *type, const char *wanted, const char *offered) {
-    for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
-        if (field->kind == KIND_UINT && load_scalar(wanted + field->offset, field->size) &&
-            !load_scalar(offered + field->offset, field->size))
-            fprintf(out, "%s ", field->name);
+static void list_wanted(FILE *out, const Type *type, char *wanted, const char *offered, bool turns_off) {
+    for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
+        if (field->kind != KIND_UINT || !load_scalar(wanted + field->offset, field->size)) continue;
+        bool is_offered = load_scalar(offered + field->offset, field->size);
+        fprintf(out, "%s%s ", is_offered ? "" : "-", field->name);
+        if (!is_offered && turns_off) store_scalar(wanted + field->offset, field->size, VK_FALSE);
+    }
 }
 
-// The names of the features that `info` enables and the device lacks, each followed by a space.
-EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical,
-                                             const VkDeviceCreateInfo *info, const char *query_name) {
-    static char names[16 * KIB];
+// The names of the features that `info` enables, each followed by a space. Those that the device lacks have a minus in
+// front, and with `turns_off` they are then no longer enabled.
+EXPORT const char *executor_list_features(VkInstance instance, VkPhysicalDevice physical, VkDeviceCreateInfo *info,
+                                          const char *query_name, bool turns_off) {
+    static char names[64 * KIB];
     VkPhysicalDeviceFeatures2 offered = {.sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2)};
     const VkPhysicalDeviceFeatures2 *chained = chain_find(info, offered.sType);
     const VkPhysicalDeviceFeatures *core = chained ? &chained->features : info->pEnabledFeatures;
@@ -38,10 +41,11 @@ EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevi
 
     FILE *out = must(fmemopen(memset(names, 0, sizeof names), sizeof names - 1, "w"));
     if (core)
-        list_missing(out, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures], (const char *)core,
-                     (const char *)&offered.features);
+        list_wanted(out, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures], (char *)core, (const char *)&offered.features,
+                    turns_off);
     for (const VkBaseOutStructure *node = offered.pNext; query && node; node = node->pNext)
-        list_missing(out, &STRUCTS[struct_index(node->sType)], chain_find(info, node->sType), (const char *)node);
+        list_wanted(out, &STRUCTS[struct_index(node->sType)], chain_find(info, node->sType), (const char *)node,
+                    turns_off);
     fclose(out);
     return names;
 }

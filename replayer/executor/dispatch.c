@@ -1,5 +1,6 @@
 // Decodes a call, and decides who runs it and when.
-#include "executor.h"
+#include "adapting.h"
+#include "holding.h"
 
 static Stop hand_over(Call *call, uint8_t handler) {
     // Python gives the handle to the loader, which follows it. Only physical devices are its own to choose.
@@ -20,6 +21,11 @@ static bool lacks_output(const Call *call) {
     return is_needed && !*(void **)((char *)call->arguments + last->offset);
 }
 
+static inline bool needs_adapting(const Call *call) {
+    return executor.decoder.seen.count || executor.has_absent_reference ||
+           executor.is_command_watched[call->command->canonical];
+}
+
 static inline Stop dispatch(Call *call) {
     const Command *command = call->command;
     if (command->flags & COMMAND_HAS_OUTPUT) {
@@ -32,9 +38,12 @@ static inline Stop dispatch(Call *call) {
         return bad_trace("a call is made on no object");
     if (UNLIKELY(!(command->flags & COMMAND_REPLAYED)) && !handler) return skip(call);
     if (UNLIKELY(command->canonical == CMD_vkLatencySleepNV)) return sleep_for_latency(call);
+    if (UNLIKELY(executor.prepare_shader) && needs_adapting(call)) {
+        Stop stop;
+        if (adapt_arguments(call, &stop)) return stop;
+    }
     if (UNLIKELY(handler || executor.has_absent_reference || !call->dispatcher)) return hand_over(call, handler);
-    Hook hook = CALL_HOOKS[command->canonical] ?: QUEUE_HOOKS[command->canonical] ?: WAIT_HOOKS[command->canonical];
-    return hook ? hook(call) : execute(call);
+    return UNLIKELY(call->dispatcher->portable) ? run_portably(call) : run_hooked(call);
 }
 
 // False if the reader failed.
@@ -67,16 +76,16 @@ Stop run_call(uint64_t index, size_t value_count, const uint8_t *start) {
         reader_fail(r, "a call has a command that this version does not know");
     if (r->error || !decode_call(&schema->commands[index], value_count)) return GO_ON;
     status->call = ++status->calls, status->command = index;
+    executor.call.record = (Bytes){start, r->at - start};
     if (executor.call.is_complete || !is_wait(executor.call.command)) return dispatch(&executor.call);
     size_t size = r->at - start;
     await_result((Unfinished){.deferred = {memcpy(zeroed(size), start, size), size}});
     return GO_ON;
 }
 
-// What a wait waited for may have been submitted, by another thread, at any time up to its result.
-static Stop run_wait(const Unfinished *wait, int64_t recorded) {
+static Stop run_saved_call(Bytes record, int64_t recorded) {
     Reader *r = &executor.decoder.reader, outer = *r;
-    *r = (Reader){wait->deferred.data, wait->deferred.data + wait->deferred.size, NULL};
+    *r = (Reader){record.data, record.data + record.size, NULL};
     size_t value_count = take_array(r) - 1;
     bool is_sound = decode_call(&executor.decoder.schema.commands[take_uint(r)], value_count);
     const char *error = r->error;
@@ -92,8 +101,21 @@ Stop run_result(void) {
     if (!call || executor.decoder.reader.error) return GO_ON;
     Stop stop = GO_ON;
     executor.status->call = call->call, executor.status->command = call->command;
-    if (call->deferred.data && recorded != VK_TIMEOUT) stop = run_wait(call, recorded);
+    // What a wait waited for may have been submitted, by another thread, at any time up to its result.
+    if (call->deferred.data && recorded != VK_TIMEOUT) stop = run_saved_call(call->deferred, recorded);
     else if (call->compares_result && call->found != recorded) stop = report(PROBLEM_RESULT, 0, recorded, call->found);
     drop_unfinished(call);
+    return stop;
+}
+
+Stop run_held_calls(void) {
+    Stop stop = GO_ON;
+    Bytes record;
+    for (uint64_t number; stop == GO_ON && resume_held_call(&record, &number);) {
+        uint64_t current = executor.status->call;
+        executor.status->call = number;
+        stop = run_saved_call(record, VK_SUCCESS);
+        if (stop == GO_ON) executor.status->call = current;
+    }
     return stop;
 }

@@ -7,7 +7,18 @@
 // Keep the next four in step with replayer/native.py.
 typedef enum { STOP_NEEDS_INPUT, STOP_CALL, STOP_RECORD, STOP_PROBLEM, STOP_BAD_TRACE, STOP_REACHED, GO_ON } Stop;
 
-typedef enum { PROBLEM_ADDRESS, PROBLEM_GROUP_HANDLES, PROBLEM_CONTENTS, PROBLEM_RESULT, PROBLEM_NO_COMMAND } Problem;
+typedef enum {
+    PROBLEM_ADDRESS,
+    PROBLEM_GROUP_HANDLES,
+    PROBLEM_CONTENTS,
+    PROBLEM_RESULT,
+    PROBLEM_NO_COMMAND,
+    // The rest arise only in a portable replay.
+    PROBLEM_TRANSLATED,     // no problem: an address that is to be listed
+    PROBLEM_LACK,           // the device lacks what the call needs
+    PROBLEM_ACCESS,         // a shader went to an address in no buffer
+    PROBLEM_STRAY_ADDRESS,  // the call has such an address among its arguments
+} Problem;
 
 // Shared with the parent process, which reads it when this one has died.
 typedef struct {
@@ -15,6 +26,7 @@ typedef struct {
     uint64_t addresses_checked, addresses_matched, contents_checked, contents_matched, contents_unproven;
     uint64_t has_fault, fault_address;
     uint64_t bytes_read;  // set by Python
+    uint64_t addresses_translated;
 } Status;
 
 typedef struct {
@@ -27,6 +39,7 @@ typedef struct {
     uint64_t size;
     uint64_t problem, recorded, found;
     uint64_t atom_size, is_captured_device;  // set by Python for a device
+    const void *fit;                         // likewise, if the replay is portable
 } Handoff;
 
 typedef struct Object Object;
@@ -43,8 +56,15 @@ typedef struct Dispatcher {
     Order order;
     Clears clears;
     LIST_OF(VkSemaphore) retired_semaphores;
-    bool is_captured_device;  // and driver, which therefore lays images out the same way
+    struct Portable *portable;  // NULL unless the replay is portable
+    bool is_captured_device;    // and driver, which therefore lays images out the same way
 } Dispatcher;
+
+// Why an object could not be made, and which call and object that began with.
+typedef struct {
+    uint32_t reason;  // 0 for none
+    uint64_t call, object;
+} Lack;
 
 struct Object {
     uint64_t id, handle;
@@ -52,7 +72,11 @@ struct Object {
     Dispatcher *dispatcher;
     VkObjectType type;
     bool is_absent;  // the replay has no such object: a surface, a callback, a physical device
+    Lack lack;
     Object *parent, *first_child, *previous_sibling, *next_sibling;
+    // A portable replay keeps more of some objects.
+    void *state;
+    void (*release)(Object *);
     union {
         struct {
             Mapping mapping;
@@ -68,6 +92,7 @@ struct Object {
         Queue *queue;
         LIST_OF(uint64_t) host_events;  // the ids of those that a command buffer waits for
         uint32_t values_per_query;
+        uint32_t family;  // of a command pool, as recorded
     };
 };
 
@@ -92,10 +117,15 @@ typedef struct {
     void *arguments;
     Dispatcher *dispatcher;
     Object *parent;  // of what it makes
+    Bytes record;
     int64_t recorded;
     bool compares_result;
     bool is_complete;  // false for a call that is recorded apart from its result
 } Call;
+
+// Python may change the code and its size. It returns the reason why the shader cannot be run, or 0.
+typedef uint32_t (*PrepareShader)(uint64_t id, const void **code, size_t *size, bool is_spirv);
+typedef void (*WritePatcher)(const void *table_addresses, const uint32_t **code, size_t *size);
 
 #ifndef OBJECT_BUCKETS
 #define OBJECT_BUCKETS (1 << 17)
@@ -115,6 +145,10 @@ typedef struct {
     LIST_OF(uint64_t) ignored_buffers;
     Dispatcher *devices;
     uint8_t handlers[COMMAND_COUNT];
+    PrepareShader prepare_shader;  // NULL unless shaders are rewritten or replaced
+    WritePatcher write_patcher;
+    bool is_command_watched[COMMAND_COUNT];
+    bool holds_calls;  // see holding.h
     Object *objects[OBJECT_BUCKETS];
 } Executor;
 
@@ -132,8 +166,8 @@ EXPORT VkResult executor_drain(void);
 
 // chains.c
 EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits);
-EXPORT const char *executor_missing_features(VkInstance instance, VkPhysicalDevice physical,
-                                             const VkDeviceCreateInfo *info, const char *query_name);
+EXPORT const char *executor_list_features(VkInstance instance, VkPhysicalDevice physical, VkDeviceCreateInfo *info,
+                                          const char *query_name, bool turns_off);
 
 // objects.c
 Object *find_object(uint64_t id);
@@ -143,6 +177,9 @@ Object *object_in(const void *slot);
 Object *if_on_device(Object *object, VkObjectType type, const Dispatcher *device);
 // The first object that the current call made, if any.
 Object *first_output(void);
+// The id of the object whose handle the current call is to store in `slot`, or 0.
+EXPORT uint64_t executor_output_id(const uint64_t *slot);
+void adopt_output(const Reference *output, const Call *call, bool is_absent);
 void adopt_outputs(const Call *call, bool are_absent);
 void forget_destroyed(void);
 void forget_children(Object *object);
@@ -158,6 +195,8 @@ Stop bad_trace(const char *error);
 Stop execute(Call *call);
 Stop conclude(Call *call, int64_t found);
 Stop skip(Call *call);
+// These may have come from a layer or the loader, and do nothing that a program could see.
+bool is_dispensable(const Command *command);
 // This thread's call that awaits its result, if any.
 Unfinished *unfinished_call(void);
 void await_result(Unfinished call);
@@ -169,16 +208,28 @@ EXPORT void executor_stand_in(void);
 typedef Stop (*Hook)(Call *call);
 extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT], WAIT_HOOKS[COMMAND_COUNT];
 
+static inline Stop run_hooked(Call *call) {
+    uint32_t command = call->command->canonical;
+    Hook hook = CALL_HOOKS[command] ?: QUEUE_HOOKS[command] ?: WAIT_HOOKS[command];
+    return hook ? hook(call) : execute(call);
+}
+
+// hooks.c
+// Makes those pipelines of the call that are among its outputs.
+Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count, VkPipeline *pipelines);
+
 // waits.c
 bool is_wait(const Command *command);
 // Waits for all the submitted work that needs nothing more from the host.
 VkResult drain(Dispatcher *device);
+VkResult drain_within(Dispatcher *device, uint64_t patience);
 // Waits until `is_done` says so, or no work is left that could bring that about.
 void poll_until(Dispatcher *device, bool (*is_done)(const void *), const void *argument);
 
 // queues.c
 // Tells the order of the current call's batches, which the caller then submits. NULL if it names no queue.
 Queue *begin_submission(Call *call);
+Batch *read_current_batches(void);
 Stop run_clear(void);
 
 // windows.c
@@ -194,3 +245,5 @@ Stop run_memory_record(Bytes tag, size_t value_count);
 // dispatch.c
 Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);
 Stop run_result(void);
+// Runs the held calls that can go on.
+Stop run_held_calls(void);

@@ -102,7 +102,7 @@ static Stop reset_descriptor_pool(Call *call) {
 }
 
 // Whether a pipeline is in the cache is luck. Those that the application got must be made, and no others.
-static Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count, VkPipeline *pipelines) {
+Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count, VkPipeline *pipelines) {
     const uint64_t optional = VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT;
     for (size_t i = 0; i < executor.outputs.count; i++) {
         Reference *output = &executor.outputs.items[i];

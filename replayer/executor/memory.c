@@ -1,7 +1,7 @@
 // Applies the host's recorded writes to memory, and checks the device's against their digests.
 #include "columns.h"
 #include "digest.h"
-#include "executor.h"
+#include "homes.h"
 
 void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPropertyFlags flags) {
     if (!memory || memory->is_absent || !memory->dispatcher->device) return;
@@ -16,7 +16,7 @@ void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPrope
 // The range that a record is about.
 typedef struct {
     uint64_t id, offset, size;
-    Dispatcher *device;
+    const Object *memory;
     const Mapping *mapping;
 } Place;
 
@@ -29,7 +29,7 @@ static uint8_t *locate(Place *place, uint64_t size) {
         return NULL;
     }
     place->size = size;
-    place->device = memory->dispatcher;
+    place->memory = memory;
     place->mapping = &memory->memory.mapping;
     if (place->offset > place->mapping->size || size > place->mapping->size - place->offset)
         reader_fail(r, "a record reaches past the end of its memory");
@@ -38,7 +38,25 @@ static uint8_t *locate(Place *place, uint64_t size) {
 
 // A write needs this too: a flush takes whole atoms, with the device's bytes beside the host's.
 static void invalidate(const Place *place) { mapping_invalidate(place->mapping, place->offset, place->size); }
-static void flush(const Place *place) { mapping_flush(place->mapping, place->offset, place->size); }
+
+static void flush(const Place *place) {
+    mapping_flush(place->mapping, place->offset, place->size);
+    if (place->mapping == &place->memory->memory.mapping)
+        repeat_in_homes(place->memory, (Range){place->offset, place->offset + place->size});
+}
+
+// For reading what the device wrote: in a portable replay, the buffer may lie elsewhere. `owner` is 0 if it is not
+// known.
+static uint8_t *locate_for_reading(Place *place, uint64_t size, uint64_t owner) {
+    if (!locate(place, size)) return NULL;
+    uint64_t offset = place->offset;
+    const Mapping *home = find_home(place->memory, &offset, size, owner);
+    if (home && home->bytes) {
+        place->mapping = home;
+        place->offset = offset;
+    }
+    return place->mapping->bytes + place->offset;
+}
 
 static Stop run_write(Reader *r, Place *place) {
     Bytes bytes = take_bytes(r);
@@ -77,9 +95,10 @@ static Stop run_patch(Reader *r, Place *place) {
     uint8_t *at = locate(place, bytes.size);
     for (size_t start, end = 0; at && (start = find_bit(mask.data, end, bytes.size, true)) < bytes.size;) {
         end = find_bit(mask.data, start, bytes.size, false);
-        mapping_invalidate(place->mapping, place->offset + start, end - start);
+        Place run = {place->id, place->offset + start, end - start, place->memory, place->mapping};
+        invalidate(&run);
         memcpy(at + start, bytes.data + start, end - start);
-        mapping_flush(place->mapping, place->offset + start, end - start);
+        flush(&run);
     }
     return GO_ON;
 }
@@ -98,9 +117,9 @@ static Stop run_either(Reader *r, Place *place) {
     bool was_busy = take_uint(r), has_before = !take_nil(r);
     Bytes before = has_before ? take_bytes(r) : (Bytes){0}, after = take_bytes(r);
     if (has_before && before.size != after.size) reader_fail(r, "the two versions of a range differ in length");
-    uint8_t *at = locate(place, after.size);
+    uint8_t *at = locate_for_reading(place, after.size, 0);
     if (!at) return GO_ON;
-    if (was_busy) drain(place->device);
+    if (was_busy) drain(place->memory->dispatcher);
     invalidate(place);
     if (!memcmp(at, after.data, after.size)) return GO_ON;
     bool has_pasted = false;
@@ -135,16 +154,17 @@ static bool is_checked(const Place *place, uint64_t owner_id) {
     }
     const Object *owner = find_object(owner_id);
     bool is_image = owner && owner->type == VK_OBJECT_TYPE_IMAGE;
-    return executor.checks_contents && (!is_image || place->device->is_captured_device);
+    return executor.checks_contents && (!is_image || place->memory->dispatcher->is_captured_device);
 }
 
 static Stop check_digest(Reader *r, Place *place, bool counts_match) {
     uint64_t size = take_uint(r), owner = take_uint(r), recorded = take_uint(r);
-    if (!locate(place, size) || !is_checked(place, owner)) return GO_ON;
+    uint64_t recorded_offset = place->offset;
+    if (!locate_for_reading(place, size, owner) || !is_checked(place, owner)) return GO_ON;
     bool matches = is_as_expected(&(Expected){place, recorded});
     executor.status->contents_checked += counts_match || !matches;
     executor.status->contents_matched += counts_match && matches;
-    return matches ? GO_ON : report(PROBLEM_CONTENTS, owner, place->offset, size);
+    return matches ? GO_ON : report(PROBLEM_CONTENTS, owner, recorded_offset, size);
 }
 
 static Stop run_digest(Reader *r, Place *place) { return check_digest(r, place, true); }
@@ -154,7 +174,8 @@ static Stop run_unchanged(Reader *r, Place *place) { return check_digest(r, plac
 
 static Stop run_awaited(Reader *r, Place *place) {
     uint64_t size = take_uint(r), recorded = take_uint(r);
-    if (locate(place, size)) poll_until(place->device, is_as_expected, &(Expected){place, recorded});
+    if (locate_for_reading(place, size, 0))
+        poll_until(place->memory->dispatcher, is_as_expected, &(Expected){place, recorded});
     return GO_ON;
 }
 

@@ -19,6 +19,7 @@ void resolve_handle(Decoder *d, const Field *field, uint64_t id, uint64_t *slot)
         *slot = object->handle;
         executor.has_absent_reference |= object->is_absent;
         LIST_APPEND(executor.references, (Reference){slot, object, field, id});
+        d->handle_count = executor.references.count;
     } else if (!(field->flags & FIELD_MAY_BE_JUNK)) {
         reader_fail(&d->reader, "an id names no live object");
     }
@@ -35,6 +36,12 @@ Object *if_on_device(Object *object, VkObjectType type, const Dispatcher *device
 }
 
 Object *first_output(void) { return executor.outputs.count ? find_object(executor.outputs.items[0].id) : NULL; }
+
+EXPORT uint64_t executor_output_id(const uint64_t *slot) {
+    for (size_t i = 0; i < executor.outputs.count; i++)
+        if (executor.outputs.items[i].slot == slot) return executor.outputs.items[i].id;
+    return 0;
+}
 
 static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *instance) {
     Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
@@ -83,17 +90,19 @@ static void add_object(const Reference *output, const Call *call, bool is_absent
     parent->first_child = object;
 }
 
+void adopt_output(const Reference *output, const Call *call, bool is_absent) {
+    is_absent |= !*output->slot || output->field->target == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
+    // Queues and the like are handed out more than once.
+    if (!find_object(output->id)) add_object(output, call, is_absent);
+}
+
 void adopt_outputs(const Call *call, bool are_absent) {
-    for (size_t i = 0; i < executor.outputs.count; i++) {
-        const Reference *output = &executor.outputs.items[i];
-        bool is_absent = are_absent || !*output->slot || output->field->target == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
-        // Queues and the like are handed out more than once.
-        if (!find_object(output->id)) add_object(output, call, is_absent);
-    }
+    FOR_EACH(output, executor.outputs) adopt_output(output, call, are_absent);
 }
 
 static void forget(Object *object) {
     forget_children(object);
+    if (object->release) object->release(object);
     if (has_own_dispatcher(object)) close_dispatcher(object->dispatcher);
     if (object->type == VK_OBJECT_TYPE_SEMAPHORE || object->type == VK_OBJECT_TYPE_EVENT)
         semaphore_release(object->sync.semaphore);

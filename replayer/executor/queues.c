@@ -133,8 +133,12 @@ static void give_owed_signals(const Dispatcher *device, const Queue *queue) {
     }
 }
 
-Queue *begin_submission(Call *call) {
+Batch *read_current_batches(void) {
     static const HandleReader READER = {find_semaphore, add_commands};
+    return read_batches(executor.call.command->canonical, executor.call.arguments, &READER);
+}
+
+Queue *begin_submission(Call *call) {
     Dispatcher *device = call->dispatcher;
     Queue *queue = call->parent->queue;
     if (!queue) return NULL;
@@ -142,7 +146,7 @@ Queue *begin_submission(Call *call) {
     if (runs_commands(command, call->arguments)) await_clears_elsewhere(&device->clears, &device->driver, queue);
     give_owed_signals(device, queue);
     uint64_t last_serial = queue->submitted;
-    order_append(&device->order, queue, read_batches(command, call->arguments, &READER));
+    order_append(&device->order, queue, read_current_batches());
     mark_before_held_work(&device->driver, queue, last_serial);
     FOR_EACH(reference, executor.references) {
         Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);

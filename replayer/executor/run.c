@@ -3,7 +3,9 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 
-#include "executor.h"
+#include "adapting.h"
+#include "homes.h"
+#include "hooks.h"
 
 Executor executor;
 
@@ -91,10 +93,13 @@ static Stop resume(int64_t result) {
     }
     bool is_new_memory =
         call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
+    bool makes_device = call->command->canonical == CMD_vkCreateDevice;
     Stop stop = conclude(call, result);
     if (is_new_memory)
         open_memory(first_output(), ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo,
                     executor.handoff.memory_flags);
+    if (is_new_memory && call->dispatcher->portable) open_residence(first_output());
+    if (makes_device && executor.handoff.fit) open_portable(first_output(), executor.handoff.fit);
     return stop;
 }
 
@@ -103,7 +108,12 @@ EXPORT Stop executor_run(int64_t result) {
     Reader *r = &executor.decoder.reader;
     Stop stop = executor.awaits_python ? resume(result) : GO_ON;
     const uint8_t *start = r->at;
-    while (stop == GO_ON && !r->error && (start = r->at) < r->end) stop = run_record(r);
+    while (stop == GO_ON && !r->error) {
+        if (UNLIKELY(executor.holds_calls)) stop = run_held_calls();
+        start = r->at;
+        if (stop != GO_ON || start == r->end) break;
+        stop = run_record(r);
+    }
     if (r->error && r->error != CUT_SHORT) return bad_trace(r->error);
     if (stop != GO_ON && stop != STOP_RECORD) return stop;
     executor.handoff.data = start, executor.handoff.size = r->at - start;
@@ -119,31 +129,37 @@ EXPORT VkResult executor_drain(void) {
     return worst;
 }
 
-// Of the call that Python was handed: the id of the object whose handle it is to store in `slot`, or 0.
-EXPORT uint64_t executor_output_id(const uint64_t *slot) {
-    for (size_t i = 0; i < executor.outputs.count; i++)
-        if (executor.outputs.items[i].slot == slot) return executor.outputs.items[i].id;
-    return 0;
+// Whether a shader has gone to an address in no buffer since the last wait. If so, the handoff describes that.
+EXPORT bool executor_finds_bad_access(void) {
+    for (const Dispatcher *device = executor.devices; device; device = device->next_device)
+        if (check_accesses(device) != GO_ON) return true;
+    return false;
 }
 
 EXPORT const char *executor_command_name(void) { return COMMANDS[executor.call.command->canonical].arguments.name; }
+EXPORT uint64_t executor_call_number(void) { return executor.status->call; }
+EXPORT VkDevice executor_device(void) { return executor.call.dispatcher->device; }
 EXPORT VkInstance executor_instance(void) { return executor.call.dispatcher->instance; }
 
-// Gives the handles of a live object and of its device.
-EXPORT bool executor_find(uint64_t id, uint64_t handles[2]) {
-    const Object *object = find_object(id);
-    if (!object || object->is_absent) return false;
-    handles[0] = object->handle, handles[1] = (uint64_t)object->dispatcher->device;
-    return true;
-}
+// Where bytes of a buffer lie in this replay. Keep it in step with Player._extract.
+typedef struct {
+    VkDevice device;
+    VkDeviceMemory memory;
+    uint64_t offset;
+    const uint8_t *bytes;  // NULL unless the host can map them
+} Whereabouts;
 
-// Bytes of an allocation that the host can map, or else NULL.
-EXPORT const uint8_t *executor_mapped_bytes(uint64_t id, uint64_t offset, uint64_t size) {
-    const Object *memory = find_object(id);
-    const Mapping *mapping = memory && memory->type == VK_OBJECT_TYPE_DEVICE_MEMORY ? &memory->memory.mapping : NULL;
-    if (!mapping || !mapping->bytes || offset > mapping->size || size > mapping->size - offset) return NULL;
-    mapping_invalidate(mapping, offset, size);
-    return mapping->bytes + offset;
+// False if the memory is not there.
+EXPORT bool executor_locate(uint64_t buffer_id, uint64_t memory_id, uint64_t offset, uint64_t size,
+                            Whereabouts *found) {
+    const Object *memory = find_object(memory_id);
+    if (!memory || memory->is_absent || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY) return false;
+    const Mapping *mapping = find_home(memory, &offset, size, buffer_id) ?: &memory->memory.mapping;
+    if (offset > mapping->size || size > mapping->size - offset) return false;
+    if (mapping->bytes) mapping_invalidate(mapping, offset, size);
+    *found = (Whereabouts){memory->dispatcher->device, mapping->memory, offset,
+                           mapping->bytes ? mapping->bytes + offset : NULL};
+    return true;
 }
 
 static void note_fault(int signal, siginfo_t *info, void *context __attribute__((unused))) {

@@ -14,7 +14,7 @@ bool is_wait(const Command *command) {
            command->canonical == CMD_vkQueueWaitIdle || command->canonical == CMD_vkDeviceWaitIdle;
 }
 
-static VkResult drain_within(Dispatcher *device, uint64_t patience) {
+VkResult drain_within(Dispatcher *device, uint64_t patience) {
     VkResult result = mark_ends(&device->driver, &device->order);
     return result == VK_SUCCESS ? await_markers(&device->driver, &device->order, patience) : result;
 }

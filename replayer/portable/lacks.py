@@ -121,12 +121,15 @@ class Lacks:
         """Commands that are now unavailable, and can be skipped without changing results."""
         self.buffer_usage = 0
         """The bits of VkBufferUsageFlags2 that are now unavailable."""
+        self.image_usage = 0
+        """The same for VkImageUsageFlags."""
         if self._dropped:
             self.extension_numbers = self._lost_numbers()
             self.uses = self._lost_uses()
             self.hints = self._lost_hints(HINT_STRUCTS, _table("structs"))
             self.hint_commands = self._lost_hints(HINT_COMMANDS, _table("commands"))
             self.buffer_usage = self._lost_buffer_usage()
+            self.image_usage = sum(bit for bit, providers in _table("image_usage").items() if self._lost(providers))
 
     def of_shader(self, code: bytes) -> str | None:
         """The first dropped feature or extension that the SPIR-V cannot do without, if any."""

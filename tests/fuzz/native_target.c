@@ -29,8 +29,14 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
     static uint64_t counts[COMMAND_COUNT], places[3 * 16];
     static uint8_t marks[COMMAND_COUNT];
     memset(marks, settings.flags % 3 + 1, sizeof marks);
-    Scan scan = {.command_count = COMMAND_COUNT, .counts = counts, .marks = marks, .tags = "write\0columns\0schema\0note\0",
-                 .first_call = settings.stop_after, .picked = must(malloc(size)), .places = places, .place_capacity = COUNT_OF(places) / 3};
+    Scan scan = {.command_count = COMMAND_COUNT,
+                 .counts = counts,
+                 .marks = marks,
+                 .tags = "write\0columns\0schema\0note\0",
+                 .first_call = settings.stop_after,
+                 .picked = must(malloc(size)),
+                 .places = places,
+                 .place_capacity = COUNT_OF(places) / 3};
     size_t done = 0;
     do {
         bdatrace_scan(&scan, data + done, size - done);
@@ -46,18 +52,29 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
 // Stands for replayer/player.py and its handlers.
 
 static const char *const HANDED_OVER[] = {
-    "vkCreateInstance", "vkCreateDevice", "vkCreateBuffer", "vkAllocateMemory", "vkCreateAccelerationStructureKHR",
-    "vkCreateRayTracingPipelinesKHR", "vkCreateSwapchainKHR", "vkDestroySwapchainKHR", "vkGetSwapchainImagesKHR",
-    "vkAcquireNextImageKHR", "vkAcquireNextImage2KHR", "vkQueuePresentKHR",
+    "vkCreateInstance",
+    "vkCreateDevice",
+    "vkCreateBuffer",
+    "vkAllocateMemory",
+    "vkCreateAccelerationStructureKHR",
+    "vkCreateRayTracingPipelinesKHR",
+    "vkCreateSwapchainKHR",
+    "vkDestroySwapchainKHR",
+    "vkGetSwapchainImagesKHR",
+    "vkAcquireNextImageKHR",
+    "vkAcquireNextImage2KHR",
+    "vkQueuePresentKHR",
 };
 
 static int64_t allocate_memory(Call *call, Settings settings) {
     ARGUMENTS(vkAllocateMemory);
-    executor_set_bits((void *)a->pAllocateInfo, "VkMemoryAllocateFlagsInfo", "flags", VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
+    executor_set_bits((void *)a->pAllocateInfo, "VkMemoryAllocateFlagsInfo", "flags",
+                      VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
     chain_remove((void *)a->pAllocateInfo, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     int64_t result = executor_invoke();
     executor.handoff.memory_flags = settings.flags & IS_COHERENT ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : 0;
-    if (null_driver_back(*a->pMemory, a->pAllocateInfo->allocationSize)) executor.handoff.memory_flags |= VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
+    if (null_driver_back(*a->pMemory, a->pAllocateInfo->allocationSize))
+        executor.handoff.memory_flags |= VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
     return result;
 }
 
@@ -75,13 +92,16 @@ static int64_t take_call(Call *call, Settings settings) {
     case CMD_vkAcquireNextImageKHR:
     case CMD_vkAcquireNextImage2KHR: return executor_acquire(&last_present);
     case CMD_vkCreateDevice:
-        executor_missing_features(call->dispatcher->instance, NULL, ((Args_vkCreateDevice *)call->arguments)->pCreateInfo, "vkGetPhysicalDeviceFeatures2");
+        executor_list_features(call->dispatcher->instance, NULL,
+                               (void *)((Args_vkCreateDevice *)call->arguments)->pCreateInfo,
+                               "vkGetPhysicalDeviceFeatures2", true);
     }
     return null_driver_call();
 }
 
 static bool is_fatal(const Handoff *handoff) {
-    return handoff->problem == PROBLEM_NO_COMMAND || (handoff->problem == PROBLEM_RESULT && (int64_t)handoff->found < 0);
+    return handoff->problem == PROBLEM_NO_COMMAND ||
+           (handoff->problem == PROBLEM_RESULT && (int64_t)handoff->found < 0);
 }
 
 // Returns how many bytes are left over, or -1 when the replay ends here.
@@ -102,7 +122,8 @@ static void replay(const uint8_t *data, size_t size, Settings settings) {
     last_present = (Point){0};
     bool has_own_schema = next_is_map(&(Reader){data, data + size, NULL});
     null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT});
-    executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES, settings.stop_after ?: UINT64_MAX);
+    executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES,
+                  settings.stop_after ?: UINT64_MAX);
     if (!has_own_schema) executor.decoder.schema = own_schema;
     for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++) executor_hand_over(HANDED_OVER[i], i + 1);
     executor_ignore_buffer(settings.split);

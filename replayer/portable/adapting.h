@@ -1,0 +1,12 @@
+// The executor's way into a portable replay, and into the replacing of shaders.
+#pragma once
+#include "portable.h"
+
+// Call this when Python has made the device.
+void open_portable(Object *device, const Fit *fit);
+// Looks at the structs that the decoder was asked to watch, and changes them. Returns whether that dealt with the call.
+bool adapt_arguments(Call *call, Stop *stop);
+// Runs a call on a portable device.
+Stop run_portably(Call *call);
+// Reports what a shader has found in no buffer since the last time, if anything.
+Stop check_accesses(const Dispatcher *device);

@@ -1,0 +1,160 @@
+"""Fits a recorded VkDeviceCreateInfo to a device that has other extensions, features and queues."""
+
+from typing import Any, NamedTuple
+
+from ...analysis.layout import adds_offsets
+from .. import native
+from ..binding import NULL, ffi, lib, number, struct, text
+from ..protocol import Reporter
+from ..wishes import DISPENSABLE_EXTENSIONS, Candidate, extensions_in, queue_requests
+from .lacks import Lacks, Test, belongs_to, promoted_after, without_unmet
+from .reasons import Reasons
+
+_GRAPHICS_AND_COMPUTE = (lib.VK_QUEUE_COMPUTE_BIT, lib.VK_QUEUE_GRAPHICS_BIT)
+_STORES_IN_ALL_STAGES = ("vertexPipelineStoresAndAtomics", "fragmentStoresAndAtomics")
+_PATCH_VERSION = 0xFFF
+_NAMES_IN_NOTE = 12
+
+_READS_ADDRESSES = "has the device read addresses from memory in a way that --portable cannot translate"
+_HOLDS_DRIVERS_BYTES = "serializes an acceleration structure, whose bytes hold addresses and are the driver's own"
+# The values of VkIndirectCommandsTokenTypeEXT whose data has an address: index and vertex buffers, draws with a count,
+# and the tracing of rays.
+_TOKENS_WITH_ADDRESSES = (3, 4, 7, 8, 1000202003, 1000328001, 1000386004)
+_UNTRANSLATABLE = (
+    *((name, "", Test.ANY, 0, _READS_ADDRESSES) for name in (
+        "vkCmdCopyMemoryIndirectKHR", "vkCmdCopyMemoryIndirectNV", "vkCmdCopyMemoryToImageIndirectKHR",
+        "vkCmdCopyMemoryToImageIndirectNV", "vkCmdDecompressMemoryIndirectCountEXT",
+        "vkCmdDecompressMemoryIndirectCountNV", "vkCmdBuildAccelerationStructuresIndirectKHR",
+    )),
+    *(("VkIndirectCommandsLayoutTokenEXT", "type", Test.EQUALS, token, _READS_ADDRESSES)
+      for token in _TOKENS_WITH_ADDRESSES),
+    ("vkCmdCopyAccelerationStructureToMemoryKHR", "", Test.ANY, 0, _HOLDS_DRIVERS_BYTES),
+    ("vkCmdCopyMemoryToAccelerationStructureKHR", "", Test.ANY, 0, _HOLDS_DRIVERS_BYTES),
+)  # fmt: skip
+
+
+class Fit(NamedTuple):
+    """As in portable.h."""
+
+    physical: int
+    folds_families: bool
+    family: int
+    queue_count: int
+    folds_queues: bool
+    missing_buffer_usage: int
+    missing_image_usage: int
+    has_addresses: bool
+    traces_rays: bool
+    adds_offsets: bool
+
+
+class Fitting:
+    """Changes `info`, which must not outlive this object."""
+
+    def __init__(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same_device: bool) -> None:
+        self._candidate = candidate
+        self._info = info
+        self._kept_alive: list[Any] = []
+        self.is_same_device = is_same_device
+        version = min(candidate.versions.replayed, candidate.properties.apiVersion) & ~_PATCH_VERSION
+        recorded_version = min(candidate.versions.recorded, facts.get("api_version", version)) & ~_PATCH_VERSION
+        asked = set(extensions_in(info))
+        wanted = asked | promoted_after(version, recorded_version)
+        extensions = self._keep_extensions(wanted, version)
+        features, dropped_features = self._keep_features(extensions, version)
+        self._dropped = [*sorted(asked - extensions - DISPENSABLE_EXTENSIONS), *sorted(dropped_features)]
+        self.lacks = Lacks(wanted - extensions, dropped_features, extensions, features, version)
+        has_addresses = "bufferDeviceAddress" in features
+        self.reports_accesses = has_addresses and self._allow_stores_in_all_stages()
+        self.fit = Fit(
+            number(candidate.physical),
+            *self._fold_queues(facts),
+            self.lacks.buffer_usage,
+            self.lacks.image_usage,
+            has_addresses,
+            has_addresses and "accelerationStructure" in features,
+            adds_offsets(facts),
+        )
+        self.for_executor = ffi.new("uint64_t[]", list(map(int, self.fit)))
+
+    def _keep_alive(self, value: Any) -> Any:
+        self._kept_alive.append(value)
+        return value
+
+    def _keep_extensions(self, wanted: set[str], version: int) -> set[str]:
+        offered = wanted & self._candidate.extensions
+        kept = offered if offered == wanted else without_unmet(offered, version)
+        names = [self._keep_alive(ffi.new("char[]", name.encode())) for name in sorted(kept)]
+        self._info.ppEnabledExtensionNames = self._keep_alive(ffi.new("char *[]", names))
+        self._info.enabledExtensionCount = len(names)
+        return kept
+
+    def _chained_types(self) -> list[int]:
+        types, link = [], ffi.cast("VkBaseOutStructure *", self._info.pNext)
+        while link:
+            types.append(link.sType)
+            link = link.pNext
+        return types
+
+    def _keep_features(self, extensions: set[str], version: int) -> tuple[set[str], set[str]]:
+        """Those that stay on, and those that are dropped."""
+        asked = self._candidate.features_in(self._info)
+        if "accelerationStructure" in asked.offered and "bufferDeviceAddress" not in asked.offered:
+            # The replay reaches structures and scratch by address, whether or not the program did.
+            has_core = native.chain_find(self._info, lib.VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES)
+            owner = b"VkPhysicalDeviceVulkan12Features" if has_core else b"VkPhysicalDeviceBufferDeviceAddressFeatures"
+            native.set_bits(self._info, owner, b"bufferDeviceAddress", 1)
+        for structure_type in self._chained_types():
+            if not self.is_same_device and not belongs_to(structure_type, extensions, version):
+                native.chain_remove(self._info, structure_type)
+        kept = set(self._candidate.features_in(self._info, turn_off_missing=True).offered)
+        return kept, {name for name in (*asked.offered, *asked.missing) if "CaptureReplay" not in name} - kept
+
+    def _allow_stores_in_all_stages(self) -> bool:
+        offered = struct("VkPhysicalDeviceFeatures")
+        lib.vkGetPhysicalDeviceFeatures(self._candidate.physical, offered)
+        if not all(getattr(offered, name) for name in _STORES_IN_ALL_STAGES):
+            return False
+        if chained := native.chain_find(self._info, lib.VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2):
+            enabled = ffi.cast("VkPhysicalDeviceFeatures2 *", chained).features
+        else:
+            enabled = self._info.pEnabledFeatures or self._keep_alive(struct("VkPhysicalDeviceFeatures"))
+            self._info.pEnabledFeatures = enabled
+        for name in _STORES_IN_ALL_STAGES:
+            setattr(enabled, name, True)
+        return True
+
+    def _fold_queues(self, facts: dict[str, Any]) -> tuple[bool, int, int, bool]:
+        """A trace does not say what each of its families could do, so on another device all go onto the ablest."""
+        candidate, info = self._candidate, self._info
+        if text(candidate.properties.deviceName) == facts.get("name") and not candidate.missing_queues(info):
+            return False, 0, 0, False
+        families = candidate.families
+        family = max(
+            range(len(families)),
+            key=lambda index: [bool(families[index].queueFlags & bit) for bit in _GRAPHICS_AND_COMPUTE],
+        )
+        wanted = sum(request.queueCount for request in queue_requests(info))
+        count = max(min(wanted, families[family].queueCount), 1)
+        request = struct("VkDeviceQueueCreateInfo", "DEVICE_QUEUE_CREATE_INFO", queueFamilyIndex=family, pNext=NULL)
+        request.queueCount = count
+        request.pQueuePriorities = self._keep_alive(ffi.new("float[]", [1.0] * count))
+        info.queueCreateInfoCount = 1
+        info.pQueueCreateInfos = self._keep_alive(request)
+        return True, family, count, wanted > count
+
+    def announce(self, reporter: Reporter, reasons: Reasons) -> None:
+        """Tells the user what was dropped, and the executor what to look out for."""
+        if dropped := self._dropped:
+            more = f" and {len(dropped) - _NAMES_IN_NOTE} more" if len(dropped) > _NAMES_IN_NOTE else ""
+            name = text(self._candidate.properties.deviceName)
+            listing = ", ".join(dropped[:_NAMES_IN_NOTE])
+            reporter.send("warning", text=f"{name} lacks these, so the replay goes without: {listing}{more}")
+        for name in (*self.lacks.hints, *self.lacks.hint_commands):
+            native.leave_out(name.encode())
+        for extension, needs in self.lacks.extension_numbers.items():
+            native.watch_extension(extension, reasons.missing(needs))
+        for use in self.lacks.uses:
+            native.watch_use(use.owner.encode(), use.field.encode(), use.test, use.value, reasons.missing(use.needs))
+        for owner, field, test, value, reason in _UNTRANSLATABLE:
+            native.watch_use(owner.encode(), field.encode(), test, value, reasons.number_of(reason))

@@ -1,0 +1,174 @@
+// Images, whose size and layout are each driver's own.
+#include "homes.h"
+#include "hooks.h"
+#include "lacks.h"
+#include "storage.h"
+
+typedef struct {
+    VkSubresourceLayout recorded, real;
+} LayoutPair;
+
+typedef struct {
+    Resident resident;
+    bool is_linear, is_disjoint;
+    uint64_t recorded_size;       // 0 unless the program asked
+    LIST_OF(LayoutPair) layouts;  // of the subresources that the program asked about
+} Image;
+
+static void release_image(Object *object) {
+    Image *image = object->state;
+    evict_resident(&image->resident);
+    destroy_storage(object->dispatcher->portable, image->resident.home);
+    free(image->resident.moved_starts.items);
+    free(image->layouts.items);
+    free(image);
+}
+
+static bool is_supported(const Portable *portable, const VkImageCreateInfo *info) {
+    if (portable->device->is_captured_device || info->tiling > VK_IMAGE_TILING_LINEAR) return true;
+    PFN_vkGetPhysicalDeviceImageFormatProperties query =
+        (PFN_vkGetPhysicalDeviceImageFormatProperties)executor.get_instance_proc(
+            portable->device->instance, "vkGetPhysicalDeviceImageFormatProperties");
+    // Such an image's usage need only suit the formats of its views.
+    VkImageUsageFlags usage =
+        info->flags & VK_IMAGE_CREATE_EXTENDED_USAGE_BIT ? VK_IMAGE_USAGE_TRANSFER_DST_BIT : info->usage;
+    VkImageFormatProperties limits;
+    VkResult result =
+        query(portable->fit.physical, info->format, info->imageType, info->tiling, usage, info->flags, &limits);
+    return result == VK_SUCCESS && limits.sampleCounts & info->samples && info->mipLevels <= limits.maxMipLevels &&
+           info->arrayLayers <= limits.maxArrayLayers && info->extent.width <= limits.maxExtent.width &&
+           info->extent.height <= limits.maxExtent.height && info->extent.depth <= limits.maxExtent.depth;
+}
+
+static Stop create_image(Call *call) {
+    VkImageCreateInfo *info = (VkImageCreateInfo *)((Args_vkCreateImage *)call->arguments)->pCreateInfo;
+    chain_remove(info, STRUCTURE(EXTERNAL_MEMORY_IMAGE_CREATE_INFO));
+    info->usage = info->usage & ~PORTABLE->fit.missing_image_usage ?: VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    if (!is_supported(PORTABLE, info)) return run_lacking(call, lack_here(LACKS_IMAGE));
+    Stop stop = run_hooked(call);
+    Image *image = attach_state(first_output(), sizeof *image, release_image);
+    if (!image) return stop;
+    image->resident.object = first_output();
+    image->is_linear = info->tiling == VK_IMAGE_TILING_LINEAR;
+    image->is_disjoint = info->flags & VK_IMAGE_CREATE_DISJOINT_BIT;
+    return stop;
+}
+
+static Image *image_in(const Portable *portable, const VkImage *slot) {
+    return state_of(if_on_device(object_in(slot), VK_OBJECT_TYPE_IMAGE, portable->device));
+}
+
+// Outputs hold their recorded values until the driver writes over them.
+
+static Stop get_requirements(Call *call) {
+    ARGUMENTS(vkGetImageMemoryRequirements);
+    Image *image = image_in(PORTABLE, &a->image);
+    if (image) image->recorded_size = a->pMemoryRequirements->size;
+    return run_hooked(call);
+}
+
+static Stop get_requirements2(Call *call) {
+    ARGUMENTS(vkGetImageMemoryRequirements2);
+    Image *image = image_in(PORTABLE, &a->pInfo->image);
+    if (image) image->recorded_size = a->pMemoryRequirements->memoryRequirements.size;
+    return run_hooked(call);
+}
+
+// The host wrote its texels by the recorded layout, so each row goes to where this driver has it.
+static void move_rows(Resident *resident, const LayoutPair *layout) {
+    const VkSubresourceLayout *from = &layout->recorded, *to = &layout->real;
+    if (from->rowPitch == to->rowPitch || !from->rowPitch) {
+        move_bytes(resident, shifted((Range){0, from->size}, from->offset), to->offset);
+        return;
+    }
+    Range row = {0, smaller(from->rowPitch, to->rowPitch)};
+    for (uint64_t i = 0; i * from->rowPitch < from->size && i * to->rowPitch < to->size; i++)
+        move_bytes(resident, shifted(row, from->offset + i * from->rowPitch), to->offset + i * to->rowPitch);
+}
+
+static void move_texels(Image *image) {
+    Resident *resident = &image->resident;
+    if (!image->is_linear || !resident->memory || !resident->home) return;
+    forget_moved_bytes(resident);
+    if (!image->layouts.count) move_bytes(resident, (Range){0, resident->home->mapping.size}, 0);
+    FOR_EACH(layout, image->layouts) move_rows(resident, layout);
+}
+
+static Stop get_layout_into(Call *call, const VkImage *slot, const VkSubresourceLayout *output) {
+    LayoutPair layout = {.recorded = *output};
+    Stop stop = run_hooked(call);
+    layout.real = *output;
+    Image *image = image_in(PORTABLE, slot);
+    if (!image || !image->is_linear) return stop;
+    FOR_EACH(known, image->layouts) {
+        if (known->recorded.offset == layout.recorded.offset) return stop;
+    }
+    LIST_APPEND(image->layouts, layout);
+    // Otherwise the bytes are in place already, and the device may have written over them since.
+    bool is_same = layout.recorded.offset == layout.real.offset && layout.recorded.rowPitch == layout.real.rowPitch;
+    if (!is_same || image->layouts.count > 1) move_texels(image);
+    return stop;
+}
+
+static Stop get_layout(Call *call) {
+    ARGUMENTS(vkGetImageSubresourceLayout);
+    return get_layout_into(call, &a->image, a->pLayout);
+}
+
+static Stop get_layout2(Call *call) {
+    ARGUMENTS(vkGetImageSubresourceLayout2);
+    return get_layout_into(call, &a->image, &a->pLayout->subresourceLayout);
+}
+
+// Changes the arguments if the image has to have a home. False if there is no room for one.
+static bool place_image(Portable *portable, const VkImage *handle, VkDeviceMemory *memory_handle, uint64_t *offset) {
+    Image *image = image_in(portable, handle);
+    Object *memory = if_on_device(object_in(memory_handle), VK_OBJECT_TYPE_DEVICE_MEMORY, portable->device);
+    if (!image || image->is_disjoint || !state_of(memory) || image->resident.home) return true;
+    VkMemoryRequirements needs;
+    CALL(portable, vkGetImageMemoryRequirements)(portable->device->device, *handle, &needs);
+    bool spares_neighbours =
+        portable->device->is_captured_device || (!image->is_linear && needs.size <= image->recorded_size);
+    if (spares_neighbours && fits_in(memory, *offset, &needs)) return true;
+    bool is_for_host = image->is_linear && memory->memory.mapping.bytes;
+    image->resident.home = create_home(portable, &needs, is_for_host ? FOR_HOST : ON_DEVICE);
+    if (!image->resident.home) return false;
+    settle_resident(&image->resident, memory, *offset);
+    move_texels(image);
+    *memory_handle = image->resident.home->mapping.memory;
+    *offset = 0;
+    return true;
+}
+
+static Stop bind_image(Call *call) {
+    ARGUMENTS(vkBindImageMemory);
+    return place_image(PORTABLE, &a->image, &a->memory, &a->memoryOffset) ? run_hooked(call) : report_no_room();
+}
+
+static Stop bind_images(Call *call) {
+    ARGUMENTS(vkBindImageMemory2);
+    VkBindImageMemoryInfo *infos = (VkBindImageMemoryInfo *)a->pBindInfos;
+    for (uint32_t i = 0; i < a->bindInfoCount; i++)
+        if (!place_image(PORTABLE, &infos[i].image, &infos[i].memory, &infos[i].memoryOffset)) return report_no_room();
+    return run_hooked(call);
+}
+
+// A clear that is still waiting would wipe what the host copies.
+static Stop copy_on_host(Call *call) {
+    Dispatcher *device = call->dispatcher;
+    PORTABLE->uncleared.count = 0;
+    await_clears_elsewhere(&device->clears, &device->driver, NULL);
+    return run_hooked(call);
+}
+
+const Hook IMAGE_HOOKS[COMMAND_COUNT] = {
+    [CMD_vkCreateImage] = create_image,
+    [CMD_vkGetImageMemoryRequirements] = get_requirements,
+    [CMD_vkGetImageMemoryRequirements2] = get_requirements2,
+    [CMD_vkGetImageSubresourceLayout] = get_layout,
+    [CMD_vkGetImageSubresourceLayout2] = get_layout2,
+    [CMD_vkBindImageMemory] = bind_image,
+    [CMD_vkBindImageMemory2] = bind_images,
+    [CMD_vkCopyMemoryToImage] = copy_on_host,
+    [CMD_vkCopyImageToImage] = copy_on_host,
+};

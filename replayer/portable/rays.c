@@ -1,0 +1,326 @@
+// Ray tracing. Structures and their scratch get memory of the size that this driver needs, and instances and shader
+// binding tables are read from patched copies.
+#include "hooks.h"
+#include "lacks.h"
+#include "patching.h"
+#include "storage.h"
+
+#define INSTANCE_SIZE 64
+// The size of an indirect trace's tables is known only to the device.
+#define MOST_INDIRECT_TABLE_SIZE MIB
+
+// What this driver needs for a structure for which the captured one needed `recorded` bytes.
+typedef struct RoomNeeded {
+    uint64_t recorded, real;
+} RoomNeeded;
+
+typedef struct {
+    Storage *storage;
+    uint64_t room;
+    Range recorded;  // its address
+} Structure;
+
+typedef struct {
+    uint64_t target, source;
+} StructureCopy;
+
+static LIST_OF(StructureCopy) copies;
+
+// Python tells of each copy in advance, since a compacted structure's size says nothing of what it will hold.
+EXPORT void executor_expect_structure_copy(uint64_t target, uint64_t source) {
+    LIST_APPEND(copies, (StructureCopy){target, source});
+}
+
+static uint64_t room_for(const Portable *portable, uint64_t recorded_size) {
+    uint64_t room = 0;
+    FOR_EACH(needed, portable->structure_rooms) {
+        if (needed->recorded <= recorded_size) room = larger(room, needed->real);
+    }
+    return room;
+}
+
+static Stop get_build_sizes(Call *call) {
+    const VkAccelerationStructureBuildSizesInfoKHR *sizes =
+        ((Args_vkGetAccelerationStructureBuildSizesKHR *)call->arguments)->pSizeInfo;
+    RoomNeeded needed = {.recorded = sizes->accelerationStructureSize};
+    Stop stop = run_hooked(call);
+    needed.real = sizes->accelerationStructureSize;
+    if (needed.real > room_for(PORTABLE, needed.recorded)) LIST_APPEND(PORTABLE->structure_rooms, needed);
+    return stop;
+}
+
+static Structure *structure_of(const Portable *portable, Object *object) {
+    return state_of(if_on_device(object, VK_OBJECT_TYPE_ACCELERATION_STRUCTURE_KHR, portable->device));
+}
+
+static uint64_t room_for_copies(const Portable *portable, uint64_t target) {
+    uint64_t room = 0;
+    FOR_EACH(copy, copies) {
+        if (copy->target != target) continue;
+        const Structure *source = structure_of(portable, find_object(copy->source));
+        room = larger(room, source ? source->room : room_for(portable, UINT64_MAX));
+    }
+    return room;
+}
+
+static void release_structure(Object *object) {
+    Structure *structure = object->state;
+    remove_addresses(object->dispatcher->portable, structure->recorded, object->id);
+    destroy_storage(object->dispatcher->portable, structure->storage);
+    free(structure);
+}
+
+// Returns the address that it has here.
+static uint64_t learn_address(Object *object, uint64_t recorded) {
+    Portable *portable = object->dispatcher->portable;
+    Structure *structure = object->state;
+    VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR),
+                                                         NULL, (VkAccelerationStructureKHR)object->handle};
+    uint64_t real = CALL(portable, vkGetAccelerationStructureDeviceAddressKHR)(portable->device->device, &query);
+    if (structure->recorded.start == recorded) return real;
+    remove_addresses(portable, structure->recorded, object->id);
+    structure->recorded = (Range){recorded, recorded + 1};
+    add_addresses(portable, structure->recorded, real, object->id, OF_STRUCTURE);
+    return real;
+}
+
+static Stop create_structure(Call *call) {
+    VkAccelerationStructureCreateInfoKHR *info =
+        (void *)((Args_vkCreateAccelerationStructureKHR *)call->arguments)->pCreateInfo;
+    if (!PORTABLE->fit.traces_rays || !executor.outputs.count) return run_hooked(call);
+    uint64_t buffer_address = recorded_address_of(object_in(&info->buffer)), offset = info->offset;
+    uint64_t room = larger(room_for(PORTABLE, info->size), room_for_copies(PORTABLE, executor.outputs.items[0].id));
+    room = larger(room, info->size);
+    Storage *storage =
+        create_storage(PORTABLE, room, VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR, ON_DEVICE);
+    if (!storage) return report_no_room();
+    info->createFlags &= ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
+    info->deviceAddress = info->offset = 0;
+    info->buffer = storage->buffer;
+    info->size = room;
+    Stop stop = run_hooked(call);
+    Structure *structure = attach_state(first_output(), sizeof *structure, release_structure);
+    if (!structure) {
+        destroy_storage(PORTABLE, storage);
+        return stop;
+    }
+    *structure = (Structure){storage, room, {0, 0}};
+    // Layers over Direct3D take this for its address, and may never ask.
+    if (buffer_address) learn_address(first_output(), buffer_address + offset);
+    return stop;
+}
+
+static Stop destroy_structure(Call *call) {
+    let_table_users_finish(PORTABLE);
+    return run_hooked(call);
+}
+
+static Stop get_structure_address(Call *call) {
+    ARGUMENTS(vkGetAccelerationStructureDeviceAddressKHR);
+    Object *object = object_in(&a->pInfo->accelerationStructure);
+    if (!structure_of(PORTABLE, object)) return GO_ON;
+    uint64_t real = learn_address(object, call->recorded);
+    executor.status->addresses_translated++;
+    return executor.lists_addresses ? report(PROBLEM_TRANSLATED, object->id, call->recorded, real) : GO_ON;
+}
+
+static bool patch_instances(Object *commands, VkAccelerationStructureGeometryInstancesDataKHR *instances,
+                            VkAccelerationStructureBuildRangeInfoKHR *range) {
+    uint64_t size = (uint64_t)range->primitiveCount * INSTANCE_SIZE;
+    Storage *copy =
+        add_storage(commands, size, VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR, false);
+    if (!copy) return false;
+    PatchJob job = {.source = instances->data.deviceAddress + range->primitiveOffset,
+                    .target = copy->address,
+                    .word_count = size / 4,
+                    .stride = INSTANCE_SIZE,
+                    .kind = instances->arrayOfPointers ? PATCH_INSTANCE_POINTERS : PATCH_INSTANCES};
+    instances->data.deviceAddress = copy->address;
+    instances->arrayOfPointers = VK_FALSE;
+    range->primitiveOffset = 0;
+    return record_patch(commands, job);
+}
+
+static Stop prepare_build(Call *call, VkAccelerationStructureBuildGeometryInfoKHR *info,
+                          VkAccelerationStructureBuildRangeInfoKHR *ranges) {
+    uint32_t *counts = decoder_allocate(&executor.decoder, info->geometryCount * sizeof *counts);
+    if (!counts || (info->geometryCount && !info->pGeometries && !info->ppGeometries))
+        return bad_trace("a build has no geometry");
+    for (uint32_t i = 0; i < info->geometryCount; i++) {
+        VkAccelerationStructureGeometryKHR *geometry =
+            (void *)(info->pGeometries ? &info->pGeometries[i] : info->ppGeometries[i]);
+        counts[i] = ranges[i].primitiveCount;
+        if (geometry->geometryType == VK_GEOMETRY_TYPE_INSTANCES_KHR &&
+            !patch_instances(call->parent, &geometry->geometry.instances, &ranges[i]))
+            return report_no_room();
+    }
+    VkAccelerationStructureBuildSizesInfoKHR sizes = {.sType = STRUCTURE(ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR)};
+    CALL(PORTABLE, vkGetAccelerationStructureBuildSizesKHR)
+    (call->dispatcher->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
+    const Structure *target = structure_of(PORTABLE, object_in(&info->dstAccelerationStructure));
+    bool is_update = info->mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
+    if (target && !is_update && target->room < sizes.accelerationStructureSize)
+        return run_lacking(call, lack_here(LACKS_STRUCTURE_ROOM));
+    Storage *scratch = add_storage(call->parent, larger(sizes.buildScratchSize, sizes.updateScratchSize), 0, false);
+    if (!scratch) return report_no_room();
+    info->scratchData.deviceAddress = scratch->address;
+    return GO_ON;
+}
+
+static Stop build_structures(Call *call) {
+    ARGUMENTS(vkCmdBuildAccelerationStructuresKHR);
+    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    for (uint32_t i = 0; i < a->infoCount; i++) {
+        Stop stop = prepare_build(call, (void *)&a->pInfos[i], (void *)a->ppBuildRangeInfos[i]);
+        if (stop != GO_ON) return stop;
+    }
+    end_patching(call->parent);
+    return run_hooked(call);
+}
+
+// The stack that the captured driver needed says nothing of this one's, which is left to work it out.
+static void drop_dynamic_stack_size(VkPipelineDynamicStateCreateInfo *dynamic) {
+    VkDynamicState *states = dynamic ? (VkDynamicState *)dynamic->pDynamicStates : NULL;
+    for (uint32_t i = states ? dynamic->dynamicStateCount : 0; i--;)
+        if (states[i] == VK_DYNAMIC_STATE_RAY_TRACING_PIPELINE_STACK_SIZE_KHR)
+            states[i] = states[--dynamic->dynamicStateCount];
+}
+
+static Stop create_ray_pipelines(Call *call) {
+    ARGUMENTS(vkCreateRayTracingPipelinesKHR);
+    const uint64_t replayable = VK_PIPELINE_CREATE_RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY_BIT_KHR;
+    VkRayTracingPipelineCreateInfoKHR *infos = (void *)a->pCreateInfos;
+    for (uint32_t i = 0; i < a->createInfoCount; i++) {
+        VkPipelineCreateFlags2CreateInfo *flags2 =
+            chain_find(&infos[i], STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
+        infos[i].flags &= ~replayable;
+        if (flags2) flags2->flags &= ~replayable;
+        drop_dynamic_stack_size((void *)infos[i].pDynamicState);
+    }
+    a->deferredOperation = VK_NULL_HANDLE;
+    if (call->recorded > 0) call->recorded = VK_SUCCESS;
+    return create_pipelines(call, infos, sizeof *infos, &a->createInfoCount, a->pPipelines);
+}
+
+static Stop get_group_handles(Call *call) {
+    ARGUMENTS(vkGetRayTracingShaderGroupHandlesKHR);
+    const Object *pipeline = object_in(&a->pipeline);
+    uint8_t *recorded = decoder_allocate(&executor.decoder, a->dataSize);
+    if (!recorded || !pipeline) return GO_ON;
+    memcpy(recorded, a->pData, a->dataSize);
+    Stop stop = execute(call);
+    for (size_t i = 0; stop == GO_ON && i < smaller(a->groupCount, a->dataSize / GROUP_HANDLE_SIZE); i++) {
+        GroupHandle handle = {.pipeline = pipeline->id};
+        memcpy(handle.recorded, recorded + i * GROUP_HANDLE_SIZE, GROUP_HANDLE_SIZE);
+        memcpy(handle.real, (uint8_t *)a->pData + i * GROUP_HANDLE_SIZE, GROUP_HANDLE_SIZE);
+        if (!add_group_handle(PORTABLE, &handle)) stop = report_no_room();
+    }
+    executor.status->addresses_translated++;
+    return stop;
+}
+
+static bool patch_table(Object *commands, VkStridedDeviceAddressRegionKHR *table) {
+    if (!table->size || !table->deviceAddress) {
+        *table = (VkStridedDeviceAddressRegionKHR){0};
+        return true;
+    }
+    Storage *copy = add_storage(commands, table->size, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR, false);
+    if (!copy) return false;
+    PatchJob job = {.source = table->deviceAddress,
+                    .target = copy->address,
+                    .word_count = table->size / 4,
+                    .stride = table->stride ?: table->size,
+                    .kind = PATCH_RECORDS,
+                    .detail = recording_of(commands)->ray_pipeline_id};
+    table->deviceAddress = copy->address;
+    return record_patch(commands, job);
+}
+
+// For vkCmdTraceRaysKHR and vkCmdTraceRaysIndirectKHR, whose first five arguments are the same.
+static Stop trace_rays(Call *call) {
+    ARGUMENTS(vkCmdTraceRaysKHR);
+    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    const VkStridedDeviceAddressRegionKHR *tables[] = {a->pRaygenShaderBindingTable, a->pMissShaderBindingTable,
+                                                       a->pHitShaderBindingTable, a->pCallableShaderBindingTable};
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        if (!patch_table(call->parent, (void *)tables[i])) return report_no_room();
+    end_patching(call->parent);
+    return run_hooked(call);
+}
+
+static Stop trace_rays_from_memory(Call *call) {
+    ARGUMENTS(vkCmdTraceRaysIndirect2KHR);
+    typedef VkTraceRaysIndirectCommand2KHR Command2;
+    const size_t tables[] = {
+        offsetof(Command2, raygenShaderRecordAddress), offsetof(Command2, missShaderBindingTableAddress),
+        offsetof(Command2, hitShaderBindingTableAddress), offsetof(Command2, callableShaderBindingTableAddress)};
+    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    Object *commands = call->parent;
+    Storage *command = add_storage(commands, sizeof(Command2), VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT, true);
+    if (!command) return report_no_room();
+    PatchJob rest = {
+        a->indirectDeviceAddress, command->address, sizeof(Command2) / 4, sizeof(Command2), PATCH_WORDS, 0, {0}};
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        Storage *copy =
+            add_storage(commands, MOST_INDIRECT_TABLE_SIZE, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR, false);
+        if (!copy) return report_no_room();
+        memcpy(command->bytes + tables[i], &copy->address, sizeof copy->address);
+        rest.detail |= 3u << tables[i] / 4;
+        PatchJob job = {.source = rest.source + tables[i],
+                        .target = copy->address,
+                        .word_count = MOST_INDIRECT_TABLE_SIZE / 4,
+                        .kind = i ? PATCH_INDIRECT_RECORDS : PATCH_INDIRECT_RECORD,
+                        .detail = recording_of(commands)->ray_pipeline_id};
+        if (!record_patch(commands, job)) return report_no_room();
+    }
+    if (!record_patch(commands, rest)) return report_no_room();
+    end_patching(commands);
+    a->indirectDeviceAddress = command->address;
+    return run_hooked(call);
+}
+
+static Stop begin_commands(Call *call) {
+    reset_recording(call->parent);
+    return run_hooked(call);
+}
+
+static Stop bind_pipeline(Call *call) {
+    ARGUMENTS(vkCmdBindPipeline);
+    if (!PORTABLE->fit.traces_rays) return execute(call);
+    Recording *recording = recording_of(call->parent);
+    const Object *pipeline = object_in(&a->pipeline);
+    if (a->pipelineBindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR && pipeline)
+        recording->ray_pipeline_id = pipeline->id;
+    if (a->pipelineBindPoint == VK_PIPELINE_BIND_POINT_COMPUTE) {
+        recording->compute_pipeline = a->pipeline;
+        recording->compute_shader = VK_NULL_HANDLE;
+    }
+    return execute(call);
+}
+
+static Stop bind_shaders(Call *call) {
+    ARGUMENTS(vkCmdBindShadersEXT);
+    for (uint32_t i = 0; PORTABLE->fit.traces_rays && i < a->stageCount; i++) {
+        if (a->pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT) continue;
+        recording_of(call->parent)->compute_pipeline = VK_NULL_HANDLE;
+        recording_of(call->parent)->compute_shader = a->pShaders ? a->pShaders[i] : VK_NULL_HANDLE;
+    }
+    return run_hooked(call);
+}
+
+const Hook RAY_HOOKS[COMMAND_COUNT] = {
+    [CMD_vkGetAccelerationStructureBuildSizesKHR] = get_build_sizes,
+    [CMD_vkCreateAccelerationStructureKHR] = create_structure,
+    [CMD_vkDestroyAccelerationStructureKHR] = destroy_structure,
+    [CMD_vkGetAccelerationStructureDeviceAddressKHR] = get_structure_address,
+    [CMD_vkCmdBuildAccelerationStructuresKHR] = build_structures,
+    [CMD_vkCreateRayTracingPipelinesKHR] = create_ray_pipelines,
+    [CMD_vkGetRayTracingShaderGroupHandlesKHR] = get_group_handles,
+    [CMD_vkCmdSetRayTracingPipelineStackSizeKHR] = skip,
+    [CMD_vkCmdTraceRaysKHR] = trace_rays,
+    [CMD_vkCmdTraceRaysIndirectKHR] = trace_rays,
+    [CMD_vkCmdTraceRaysIndirect2KHR] = trace_rays_from_memory,
+    [CMD_vkBeginCommandBuffer] = begin_commands,
+    [CMD_vkCmdBindPipeline] = bind_pipeline,
+    [CMD_vkCmdBindShadersEXT] = bind_shaders,
+};

@@ -1,0 +1,17 @@
+// Makes memory and buffers of the replay's own. Each function gives NULL if the device has no room.
+#pragma once
+#include "portable.h"
+
+typedef enum { ON_DEVICE, FOR_HOST } Access;
+
+// Memory of zeros, for a buffer or an image that does not fit where it was recorded.
+Storage *create_home(Portable *portable, const VkMemoryRequirements *needs, Access access);
+// A buffer with an address. It starts as zeros only if it is for the host.
+Storage *create_storage(Portable *portable, uint64_t size, VkBufferUsageFlags usage, Access access);
+// The same, with a given alignment and in one of some types of memory.
+Storage *create_storage_to_suit(Portable *portable, const VkMemoryRequirements *needs, uint64_t usage, Access access);
+void destroy_storage(Portable *portable, Storage *storage);
+// Call this before each submit that runs commands.
+void clear_new_homes(Portable *portable, const Queue *queue);
+// Call this before the device is destroyed. Each storage must still be destroyed by its owner.
+void close_storages(Portable *portable);

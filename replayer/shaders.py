@@ -1,0 +1,88 @@
+"""Gets each shader ready as the executor comes to it: replaces it if the user asked, and rewrites it if need be."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..analysis.spirv.binary import entry_points
+from ..formats.scanner import BadRecord
+from . import native
+from .binding import ffi
+from .devices import Devices
+from .portable.lookup import TableAddresses
+from .portable.reasons import Reasons
+from .portable.rewriting import needs_rewriting, rewrite
+from .protocol import Job
+
+if TYPE_CHECKING:
+    from .portable.fitting import Fitting
+
+_SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
+
+
+class CannotRun(Exception):
+    """Its text is a reason, as reasons.py has them."""
+
+
+class Shaders:
+    def __init__(self, job: Job, devices: Devices, reasons: Reasons) -> None:
+        self._devices = devices
+        self._reasons = reasons
+        self._replacements = dict(job.replacements)
+        # The driver reads the code after the executor's callback has returned.
+        self._call = 0
+        self._code_of_call: list[Any] = []
+        self._callbacks = (
+            ffi.callback("uint32_t(uint64_t, void **, size_t *, _Bool)", self._prepare, onerror=self._fail),
+            ffi.callback("void(uint64_t *, void **, size_t *)", self._write_patcher),
+        )
+        native.watch_shaders(*self._callbacks)
+
+    def _fail(self, _: object, error: BaseException, __: object) -> int:
+        """A shader is never run as it is because the replayer failed on it."""
+        return self._reasons.number_of(f"cannot be rewritten, because the replayer failed with {error!r}")
+
+    def _hand_over(self, code: bytes, pointer: Any, size: Any) -> None:
+        if self._call != native.call_number():
+            self._call = native.call_number()
+            self._code_of_call.clear()
+        self._code_of_call.append(ffi.from_buffer(code))
+        pointer[0] = self._code_of_call[-1]
+        size[0] = len(code)
+
+    def _replaced(self, object_id: int, code: bytes) -> bytes:
+        replacement = self._replacements.get(object_id)
+        # A pipeline may hold its shaders itself, and then the stage says which is meant.
+        return replacement if replacement and entry_points(replacement) & entry_points(code) else code
+
+    def _fitted(self, code: bytes, fitting: "Fitting") -> bytes:
+        if needs := fitting.lacks.of_shader(code):
+            raise CannotRun(self._reasons[self._reasons.missing(needs)])
+        try:
+            if not fitting.fit.has_addresses or not needs_rewriting(code):
+                return code
+            addresses = ffi.new("uint64_t[]", len(TableAddresses._fields))
+            if not native.table_addresses(addresses):
+                raise CannotRun("needs the address table, for which the device has no room")
+            return rewrite(code, TableAddresses(*addresses), fitting.reports_accesses)
+        except _SYMPTOMS_OF_BAD_CODE as error:
+            cause = error if isinstance(error, BadRecord) else "it is not valid SPIR-V"
+            raise CannotRun(f"cannot be rewritten: {cause}") from None
+
+    def _prepare(self, object_id: int, pointer: Any, size: Any, is_spirv: bool) -> int:
+        fitting = self._devices[native.device()].fitting
+        if not is_spirv:
+            is_safe = not fitting or (fitting.is_same_device and not fitting.fit.has_addresses)
+            return 0 if is_safe else self._reasons.number_of("cannot be rewritten: it is a driver's own binary")
+        recorded = bytes(ffi.buffer(pointer[0], size[0])) if pointer[0] else b""
+        try:
+            code = self._replaced(object_id, recorded)
+            code = self._fitted(code, fitting) if fitting else code
+        except CannotRun as reason:
+            return self._reasons.number_of(str(reason))
+        if code is not recorded:
+            self._hand_over(code, pointer, size)
+        return 0
+
+    def _write_patcher(self, addresses: Any, pointer: Any, size: Any) -> None:
+        from .portable.patcher import patcher
+
+        self._hand_over(patcher(TableAddresses(*addresses[0 : len(TableAddresses._fields)])), pointer, size)
