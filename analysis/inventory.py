@@ -9,7 +9,8 @@ from typing import Any
 from ..formats.reader import TraceFile
 from ..formats.summary import as_text
 from .decoding import flag_names
-from .layout import DeviceFacts, allocation_addresses
+from .drivers import DeviceFacts
+from .layout import allocation_addresses
 from .objects import Allocation, Buffer
 from .reading import Reader, View, chained, reads, struct_name
 

@@ -6,26 +6,14 @@ each capture-replay buffer an address range of its own.
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any
 
-from ..formats.summary import as_text
+from .drivers import DeviceFacts, adds_offsets
 from .objects import Allocation, Buffer
 
 _VENDOR_NVIDIA = 0x10DE
-_VENDOR_INTEL = 0x8086
-_PHYSICAL_DEVICE_TYPE_CPU = 4
 _ADDRESS_BITS = 48
 # The top bits of the address layer's opaque addresses, for memory of its own and for imported memory.
 _MEMORY_TOKENS = (0xBD11, 0xBD13)
-
-DeviceFacts = Mapping[str, Any]
-
-
-def adds_offsets(device: DeviceFacts) -> bool:
-    """Whether the device is known to. RADV and ANV do, and a CPU driver's addresses point into the allocation."""
-    name = as_text(device.get("name", ""))
-    is_anv = device.get("vendor_id") == _VENDOR_INTEL and name.startswith("Intel")
-    return "RADV" in name or is_anv or device.get("type") == _PHYSICAL_DEVICE_TYPE_CPU
 
 
 def _is_confirmed_by_opaque_address(allocation: Allocation, base: int) -> bool:

@@ -22,6 +22,7 @@ _FALLBACK_STEPS = ("fallback capture", "fallback replay")
 _SCALED_STEPS = ("capture", "replay", "info", "buffers", "check")
 _WORKLOADS = (*tables.CEILINGS, "empty")
 _RADV_STEPS = ("alone", "peer capture", "capture")
+_PORTABLE_STEPS = ("replay", "portable replay")
 _FEW_ROUNDS = 3
 _USUAL_SIZES = {"calls": 4_000_000, "scatter": 500, "upload": 1024, "buffers": 102_400}
 
@@ -64,13 +65,27 @@ def _radv_sections(folder: Path, workload: str, rounds: int) -> dict[str, str]:
     return {"radv": tables.radv_table(times), "submits": tables.submit_table(costs)}
 
 
+def _program(workload: str, name: str) -> list[str]:
+    return ["vkcube", "--c", "2000"] if name == "vkcube" else [workload, *name.split()]
+
+
+def _portable_section(bench: Bench, workload: str, rounds: int) -> dict[str, str]:
+    click.echo("measuring portable replays", err=True)
+    replayed = {}
+    for name in tables.PORTABLE_CEILINGS:
+        program = _program(workload, name)
+        bench.run(program, ("capture", *_PORTABLE_STEPS), 1)
+        replayed[name] = bench.run(program, _PORTABLE_STEPS, rounds)
+    return {"portable": tables.portable_table(replayed)}
+
+
 @click.command()
-@click.argument("only", nargs=-1, type=click.Choice([*_WORKLOADS, "radv"]))
+@click.argument("only", nargs=-1, type=click.Choice([*_WORKLOADS, "radv", "portable"]))
 @click.option("--rounds", default=7, show_default=True, help="Runs of each command.")
 @click.option("--quick", is_flag=True, help="Leave out the fallback tracker and the tenfold sizes.")
 @click.option("--update-docs", is_flag=True, help="Rewrite the figures and the chart in the docs.")
 def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> None:
-    """Measure the workloads named, or all; `radv` stands for those on AMD's driver. vkcube needs a display."""
+    """Measure the workloads named, or all. `radv` and `portable` stand for groups of them. vkcube needs a display."""
     workload = _output(sys.executable, "-m", "tests.building", "workload")
     driver = next(Path("/usr/share/vulkan/icd.d").glob("lvp_icd*.json"))
     everything: dict[str, Results] = {}
@@ -80,7 +95,7 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
         bench = Bench(Path(folder), {"VK_ICD_FILENAMES": str(driver), **os.environ})
         for name in (name for name in _WORKLOADS if not only or name in only):
             click.echo(f"measuring {name}", err=True)
-            program = ["vkcube", "--c", "2000"] if name == "vkcube" else [workload, name]
+            program = _program(workload, name)
             # The first run of each fills the file and shader caches.
             bench.run(program, _STEPS, 1)
             everything[name] = bench.run(program, _STEPS, rounds)
@@ -92,6 +107,7 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
                     usual[name] = bench.run(program, _SCALED_STEPS, 1, usual.get(name))
                     tenfold[name] = bench.run(larger, _SCALED_STEPS, 1, tenfold.get(name))
         on_radv = _radv_sections(Path(folder), workload, rounds) if not only or "radv" in only else {}
+        portable = _portable_section(bench, workload, rounds) if not only or "portable" in only else {}
     compared = {name: results for name, results in everything.items() if name in tables.CEILINGS}
     sections = {
         "machine": _machine(),
@@ -99,6 +115,7 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
         "times": tables.time_table(everything),
         "memory": tables.memory_table(everything),
         **on_radv,
+        **portable,
     }
     if not quick:
         sections |= {"fallback": tables.fallback_table(compared), "scale": tables.scale_table(usual, tenfold)}

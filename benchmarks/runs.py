@@ -58,6 +58,7 @@ class Bench:
             "capture": (capture, {}),
             "fallback capture": (capture, {"BDATRACE_WRITE_TRACKING": "compare"}),
             "replay": ([BDATRACE, "replay", ours], {}),
+            "portable replay": ([BDATRACE, "replay", "--portable", ours], {}),
             "fallback replay": ([BDATRACE, "replay", ours], {}),
             **{name: ([BDATRACE, name, ours], {}) for name in ("info", "buffers", "check")},
         }

@@ -16,6 +16,7 @@ CEILINGS = {
     "vkcube": (1.05, 1.0, 0.5),
 }
 # The same for capture time on RADV.
+PORTABLE_CEILINGS = {"roam 100": 3, "roam 100000": 3, "calls": 1.1, "scatter": 1.1, "upload": 1.1, "vkcube": 1.1}
 RADV_CEILINGS = {"calls": 0.4, "scatter": 0.6, "upload": 0.6}
 
 
@@ -89,6 +90,23 @@ def radv_table(on_radv: dict[str, Results]) -> str:
 
     headings = ["Workload", "Alone, s", "Capture, s", "Peer capture, s", "Divided by the peer"]
     return _table(headings, (row(*item) for item in on_radv.items()))
+
+
+def portable_table(replayed: dict[str, Results]) -> str:
+    def row(name: str, results: Results) -> list[str]:
+        plain, portable = results["replay"], results["portable replay"]
+        ratio = _ratio_cell(portable.seconds / plain.seconds, PORTABLE_CEILINGS[name])
+        return [
+            name,
+            f"{plain.seconds:.3f}",
+            f"{portable.seconds:.3f}",
+            ratio,
+            f"{plain.peak:.0f}",
+            f"{portable.peak:.0f}",
+        ]
+
+    headings = ["Workload", "Replay, s", "Portable, s", "Divided", "Replay, MB", "Portable, MB"]
+    return _table(headings, (row(*item) for item in replayed.items()))
 
 
 def submit_table(costs: dict[str, dict[str, SubmitCost]]) -> str:

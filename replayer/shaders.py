@@ -1,21 +1,22 @@
 """Gets each shader ready as the executor comes to it: replaces it if the user asked, and rewrites it if need be."""
 
+import struct
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.spirv.binary import entry_points
 from ..formats.scanner import BadRecord
 from . import native
 from .binding import ffi
 from .devices import Devices
-from .portable.lookup import TableAddresses
 from .portable.reasons import Reasons
-from .portable.rewriting import needs_rewriting, rewrite
 from .protocol import Job
 
 if TYPE_CHECKING:
     from .portable.fitting import Fitting
 
 _SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
+# OpCapability PhysicalStorageBufferAddresses, and the first word of OpConvertUToAccelerationStructureKHR. Looking for
+# these bytes spares a trace without pointers the time that it takes to import the rewriter.
+_SIGNS_OF_ADDRESSES = (struct.pack("<HHI", 17, 2, 5347), struct.pack("<HH", 4447, 4))
 
 
 class CannotRun(Exception):
@@ -49,15 +50,23 @@ class Shaders:
         size[0] = len(code)
 
     def _replaced(self, object_id: int, code: bytes) -> bytes:
-        replacement = self._replacements.get(object_id)
+        if not (replacement := self._replacements.get(object_id)):
+            return code
+        from ..analysis.spirv.binary import entry_points
+
         # A pipeline may hold its shaders itself, and then the stage says which is meant.
-        return replacement if replacement and entry_points(replacement) & entry_points(code) else code
+        return replacement if entry_points(replacement) & entry_points(code) else code
 
     def _fitted(self, code: bytes, fitting: "Fitting") -> bytes:
         if needs := fitting.lacks.of_shader(code):
             raise CannotRun(self._reasons[self._reasons.missing(needs)])
+        if not fitting.fit.has_addresses or not any(sign in code for sign in _SIGNS_OF_ADDRESSES):
+            return code
+        from .portable.lookup import TableAddresses
+        from .portable.rewriting import needs_rewriting, rewrite
+
         try:
-            if not fitting.fit.has_addresses or not needs_rewriting(code):
+            if not needs_rewriting(code):
                 return code
             addresses = ffi.new("uint64_t[]", len(TableAddresses._fields))
             if not native.table_addresses(addresses):
@@ -83,6 +92,7 @@ class Shaders:
         return 0
 
     def _write_patcher(self, addresses: Any, pointer: Any, size: Any) -> None:
+        from .portable.lookup import TableAddresses
         from .portable.patcher import patcher
 
         self._hand_over(patcher(TableAddresses(*addresses[0 : len(TableAddresses._fields)])), pointer, size)

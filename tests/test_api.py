@@ -10,6 +10,7 @@ import bdatrace
 from bdatrace.formats.paths import native_path
 
 from .building import ROOT, preload, program
+from .portable.support import MOVED, validate_rewritten_shaders
 from .support import (
     DRIVERS,
     UNSUPPORTED,
@@ -45,6 +46,10 @@ def test_case(case, trace, display, capfd):
         result = bdatrace.replay(trace, env=environment(driver), timeout=60)
         assert result.ok, (driver, result.problems)
         assert result.contents.matched == result.contents.checked > 0
+        moved = bdatrace.replay(trace, portable=True, env=environment(driver, **MOVED), timeout=60)
+        assert moved.ok, (driver, moved.problems)
+        assert moved.contents == result.contents
+        validate_rewritten_shaders(trace)
     assert "lavapipe25" in supported
 
 

@@ -1,12 +1,17 @@
 """Third-party programs give the same output under capture as alone, and replay. `make clients` runs them all."""
 
 import re
+import struct
 import subprocess
 
 import pytest
 
+import bdatrace
+
 from .building import BUILD, ROOT
-from .support import cli, replay, run
+from .gpus import radv
+from .portable.support import replay_portably, validate_rewritten_shaders
+from .support import capture, cli, environment, replay, run
 
 SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
 # They run until a signal comes.
@@ -63,3 +68,15 @@ def test_client(name, driver, trace, tmp_path, display):
     assert report["calls"] > 50
     assert all(report[proof]["checked"] for proof in proofs)
     assert cli("check", trace).returncode == 0
+    assert replay_portably(trace, driver=driver)["contents"] == report["contents"]
+    assert validate_rewritten_shaders(trace) > 0 or "addresses" not in proofs
+
+
+@pytest.mark.clients
+def test_slangpy_from_radv_gives_on_lavapipe_what_it_wanted(trace):
+    """Its own check fails at capture, since nothing executes there."""
+    capture(trace, CLIENTS["slangpy"][0], status=1, **radv())
+    with bdatrace.open(trace) as opened:
+        buffers = [buffer.id for buffer in opened.buffers if buffer.size == 16]
+    found = [bdatrace.extract_buffer(trace, key, portable=True, env=environment("lavapipe25")) for key in buffers]
+    assert struct.pack("<4I", 44, 33, 22, 11) in found

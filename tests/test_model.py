@@ -89,6 +89,9 @@ def test_a_replay_proves_the_program_and_misses_no_write(model, command, seed, d
     assert replayed.status == 0, replayed.problems
     assert replayed.contents.matched == replayed.contents.checked > 0
     assert replayed.unproven == 0
+    # Plain lavapipe has one queue and one memory type.
+    folded = bdatrace.replay(trace, portable=True, env=environment(), timeout=REPLAY_TIMEOUT)
+    assert (folded.problems, folded.contents) == ((), replayed.contents)
 
     for take_out in (remove_device_write, blank_host_write):
         records = read_records(trace)

@@ -160,6 +160,16 @@ class Code:
             self.value(Op.LOAD, self.editor.words(count), pointer, MEMORY_ACCESS_ALIGNED, 4 * count), count
         )
 
+    def load_pairs(self, address: Address, count: int) -> list[Word]:
+        """Twice `count` words, loaded as pointers: lavapipe pays for each component, and these need no Int64."""
+        editor = self.editor
+        pair = editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, editor.word)
+        to_pair = editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, pair)
+        # The pairs are aligned to their whole size, so no sum carries.
+        places = (self.cast(Address(address.low + 8 * index, address.high), to_pair) for index in range(count))
+        loaded = [self.value(Op.LOAD, pair, place, MEMORY_ACCESS_ALIGNED, 8) for place in places]
+        return [word for pointer in loaded for word in self.address_of(pointer)]
+
     def store(self, address: Address, words: Sequence[Word | int]) -> None:
         pointer = self.pointer_to_words(address, len(words))
         self.do(Op.STORE, pointer, self.join(words), MEMORY_ACCESS_ALIGNED, 4 * len(words))

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ...analysis.layout import adds_offsets
+from ...analysis.drivers import adds_offsets
 from .. import native
 from ..binding import NULL, ffi, lib, number, struct, text
 from ..protocol import Reporter

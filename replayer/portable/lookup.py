@@ -41,12 +41,12 @@ def look_up(code: Function, table: TableAddresses, address: Address) -> Found:
     key = address.high << 32 - _KEY_SHIFT | address.low >> _KEY_SHIFT
     offset = address.low & (1 << _PAGE_BITS) - 1
     slot = address.low >> _PAGE_BITS & (1 << _ROOT_BITS) - 1
-    low, high, multiplier, shifts = first = code.load(_entry_at(code, table.root, slot, 1 << _ROOT_BITS), 4)
+    low, high, multiplier, shifts = first = code.load_pairs(_entry_at(code, table.root, slot, 1 << _ROOT_BITS), 2)
     entry = code.variable(first)
     with code.only_if(~(shifts < _IS_NODE)):
         row = key * multiplier >> (shifts >> 8 & 31)
         cell = (row << _PAGE_BITS | offset) >> (shifts & 31)
-        code.write(entry, code.load(Address(low, high).plus(cell << _ENTRY_BITS), 4))
+        code.write(entry, code.load_pairs(Address(low, high).plus(cell << _ENTRY_BITS), 2))
     low, high, entry_key, span = code.read(entry, 4)
     is_there = entry_key.equals(key) & (offset - (span & 0xFFFF) < span >> 16)
     return Found(is_there, Address(low, high), offset)

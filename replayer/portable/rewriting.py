@@ -24,11 +24,7 @@ _ENDS_OF_INVOCATION = (
 
 
 def needs_rewriting(code: bytes) -> bool:
-    if uses_addresses(code):
-        return True
-    is_converted = Op.CONVERT_U_TO_ACCELERATION_STRUCTURE
-    # Looking for the instruction's first word spares most shaders the decoding.
-    return (4 << 16 | is_converted).to_bytes(4, "little") in code and any(op == is_converted for op, _ in decode(code))
+    return uses_addresses(code) or any(op == Op.CONVERT_U_TO_ACCELERATION_STRUCTURE for op, _ in decode(code))
 
 
 class _Helpers:

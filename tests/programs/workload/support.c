@@ -9,6 +9,7 @@
 #include "await_host_comp.h"
 #include "chase_comp.h"
 #include "delay_comp.h"
+#include "roam_comp.h"
 #include "sequence_comp.h"
 #include "size_grid_comp.h"
 
@@ -110,6 +111,7 @@ static VkShaderModule create_module(Shader shader) {
         [SIZE_GRID] = {size_grid_comp, sizeof size_grid_comp},
         [SEQUENCE] = {sequence_comp, sizeof sequence_comp},
         [AWAIT_HOST] = {await_host_comp, sizeof await_host_comp},
+        [ROAM] = {roam_comp, sizeof roam_comp},
     };
     VkShaderModule module;
     CHECK(vkCreateShaderModule(gpu.device, &(VkShaderModuleCreateInfo){VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,

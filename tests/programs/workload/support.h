@@ -52,9 +52,9 @@ typedef struct { const char *name; void (*run)(long size); Setup setup; long def
 extern const Case BASIC_CASES[], TIMED_CASES[], MEMORY_CASES[], THREAD_CASES[], JOURNAL_CASES[], PROCESS_CASES[],
     ENDING_CASES[], SHARING_CASES[], MEMORY_TYPE_CASES[], IMAGE_CASES[], TIMESTAMP_CASES[], WAITING_CASES[],
     QUEUE_CASES[], PRESENTING_CASES[], POLLING_CASES[], READBACK_CASES[], PAGE_CASES[], IDLE_CASES[],
-    RAY_LIBRARY_CASES[];
+    RAY_LIBRARY_CASES[], ROAMING_CASES[];
 
-typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SEQUENCE, AWAIT_HOST, SHADER_COUNT } Shader;
+typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SEQUENCE, AWAIT_HOST, ROAM, SHADER_COUNT } Shader;
 
 // These three are laid out as the shaders expect.
 typedef struct { uint64_t next; uint32_t value, unused; } Node;

@@ -1,0 +1,93 @@
+"""Traces go from one driver to another, which has other extensions, features, queues and memory."""
+
+import re
+
+import pytest
+
+from bdatrace.layer.environment import VALIDATION_LAYER
+
+from .. import test_gpu_path
+from ..building import program
+from ..gpus import as_gpu, radv
+from ..support import UNSUPPORTED, api_case, cli, only_problem, replay, run, validation_messages, workload
+from .support import MOVED, assert_contents_proven, replay_portably
+
+CASES = run([program("api"), "--list"]).stdout.split()
+# Debian 12's validation layer crashes on what these use, with or without bdatrace.
+TOO_NEW_FOR_VALIDATION = re.compile(
+    "descriptors2|device_generated|host_image_copy|junk_dynamic_rendering|shader_object|map_memory2"
+)
+# These wait for a value that only a device which executes can give.
+NEED_EXECUTION = {"events", "query_occlusion", "query_timestamp", "timeline_signal_from_thread"}
+
+
+def run_validated(case, trace, source, target, display):
+    """Replays on the target what the case did on the source. Returns None if the source cannot run it."""
+    is_validated = not TOO_NEW_FOR_VALIDATION.search(case)
+    layers = {"VK_INSTANCE_LAYERS": VALIDATION_LAYER} if is_validated else {}
+    captured = cli("capture", "-o", trace, *api_case(case), DISPLAY=display, **layers, **source)
+    if captured.returncode == UNSUPPORTED:
+        return None
+    contents = "off" if "AMDGPU_GPU_ID" in target else "strict"
+    flags = ["--portable", "--timeout", 60, "--contents", contents, *(["--validate"] if is_validated else [])]
+    replayed = cli("replay", trace, *flags, **MOVED, **target)
+    assert validation_messages(replayed) <= validation_messages(captured)
+    return replayed
+
+
+def assert_runs_unless_something_is_lacking(replayed, case, **target):
+    if replayed.returncode == 0:
+        return
+    assert replayed.returncode == 5, replayed.stderr
+    if case == "shader_objects_binary" and "a driver's own binary" in replayed.stderr:
+        return
+    assert run(api_case(case), **target).returncode == UNSUPPORTED, replayed.stderr
+    assert re.search(r"call \d+ \(vk\w+\)", replayed.stderr)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_from_lavapipe_to_swiftshader(case, trace, display):
+    replayed = run_validated(case, trace, {"driver": "lavapipe25"}, {"driver": "swiftshader"}, display)
+    assert_runs_unless_something_is_lacking(replayed, case, driver="swiftshader")
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case not in NEED_EXECUTION])
+def test_from_lavapipe_to_radv(case, trace, display):
+    replayed = run_validated(case, trace, {"driver": "lavapipe25"}, radv(), display)
+    assert_runs_unless_something_is_lacking(replayed, case, **radv())
+
+
+@pytest.mark.parametrize("case", ["address_suballocated", "address_imported_host", "render_pass", "indirect_draw"])
+def test_from_navi21_to_polaris10(case, trace, display):
+    assert run_validated(case, trace, radv(), radv("polaris10"), display).returncode == 0
+
+
+class TestWhatTheDeviceLacks:
+    def test_what_is_not_used_is_dropped_with_one_note(self, captured):
+        trace = captured(api_case("address_usage2"), driver="lavapipe25")
+        assert "--portable" in only_problem(replay(trace, status=5, driver="swiftshader"), "no-device")
+        report = replay_portably(trace, driver="swiftshader")
+        assert_contents_proven(report)
+        (note,) = report["warnings"]
+        assert "goes without: VK_KHR_maintenance5" in note
+
+    def test_an_extension_is_found_in_the_core(self, captured):
+        assert_contents_proven(replay_portably(captured(api_case("address_vulkan11_khr")), driver="swiftshader"))
+
+    @pytest.mark.parametrize(
+        ("case", "wording"),
+        [
+            ("multi_draw", r"call \d+ \(vkCmdDrawMultiEXT\) needs feature multiDraw"),
+            ("transform_feedback", r"depends on shader \d+ from call \d+ .* needs feature transformFeedback"),
+            ("mesh_shader", r"depends on pipeline \d+ from call \d+ .* needs feature meshShader"),
+        ],
+    )
+    def test_what_is_used_is_named(self, case, wording, captured):
+        report = replay_portably(captured(api_case(case), driver="lavapipe25"), status=5, driver="swiftshader")
+        assert re.search(wording, only_problem(report, "no-device"))
+
+
+@pytest.mark.parametrize("case", [*test_gpu_path.CASES, "upload_on_second_queue"])
+def test_a_gpus_queues_and_memory_types_fold_onto_lavapipes(case, captured):
+    trace = captured(workload(case), **as_gpu("queues", "non-coherent", "device-local", "uncached"))
+    assert_contents_proven(replay_portably(trace))
