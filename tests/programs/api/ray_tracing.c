@@ -1,25 +1,12 @@
 // One ray through each cell of a grid. Geometry g of instance i covers cell (g, 2 * i).
-#include "support.h"
+#include "ray_tracing.h"
 
 #include "scene_query_comp.h"
 #include "scene_rchit.h"
 #include "scene_rgen.h"
 #include "scene_rmiss.h"
 
-enum { GEOMETRIES = 2, INSTANCES = 3, HIT_RECORDS = 2, FIRST_CUSTOM_INDEX = 5, MISS_VALUE = 7 };
-#define BOTTOM VK_ACCELERATION_STRUCTURE_TYPE_BOTTOM_LEVEL_KHR
-#define TOP VK_ACCELERATION_STRUCTURE_TYPE_TOP_LEVEL_KHR
-#define INPUT_USAGE (VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR | ADDRESS_USAGE)
-
-typedef VkAccelerationStructureKHR Structure;
-
-typedef struct {
-    bool geometry_pointers; // ppGeometries in place of pGeometries
-    bool copied;            // the bottom level is compacted and the top level cloned
-    bool plain_bottom, plain_top; // the storage buffer has no address usage
-} Variant;
-
-static void open_ray_device(const char *extension, void *feature) {
+void open_ray_device(const char *extension, void *feature) {
     VkPhysicalDeviceVulkan12Features core = {TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES), feature,
                                              .bufferDeviceAddress = VK_TRUE};
     VkPhysicalDeviceAccelerationStructureFeaturesKHR features = {
@@ -28,12 +15,11 @@ static void open_ray_device(const char *extension, void *feature) {
                         &features});
 }
 
-static VkDeviceSize align_up(VkDeviceSize value, VkDeviceSize alignment) {
+VkDeviceSize align_up(VkDeviceSize value, VkDeviceSize alignment) {
     return (value + alignment - 1) / alignment * alignment;
 }
 
-// The words and the address are those of the first aligned byte.
-static Buffer aligned_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkDeviceSize alignment) {
+Buffer aligned_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkDeviceSize alignment) {
     Buffer buffer = create_buffer(size + alignment, usage | ADDRESS_USAGE);
     VkDeviceSize skipped = align_up(buffer.address, alignment) - buffer.address;
     buffer.address += skipped;
@@ -41,7 +27,7 @@ static Buffer aligned_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkDevi
     return buffer;
 }
 
-static Structure create_structure(VkAccelerationStructureTypeKHR type, VkDeviceSize size, Variant variant) {
+Structure create_structure(VkAccelerationStructureTypeKHR type, VkDeviceSize size, Variant variant) {
     enum { OFFSET = 256 };
     bool plain = type == TOP ? variant.plain_top : variant.plain_bottom;
     VkBufferUsageFlags usage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | (plain ? 0 : ADDRESS_USAGE);
@@ -101,7 +87,7 @@ static Structure build(VkAccelerationStructureTypeKHR type, const VkAcceleration
                            VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR);
 }
 
-static Structure build_bottom(Variant variant) {
+Structure build_bottom(Variant variant) {
     VkAccelerationStructureGeometryKHR geometries[GEOMETRIES];
     VkAccelerationStructureBuildRangeInfoKHR ranges[GEOMETRIES];
     for (uint32_t i = 0; i < GEOMETRIES; i++) {
@@ -136,8 +122,7 @@ static uint32_t record_base(uint32_t record) {
     return 1000 * (1 + record);
 }
 
-// Everything but the pipeline.
-static Kernel scene_kernel(Structure scene, VkShaderStageFlags stage) {
+Kernel scene_kernel(Structure scene, VkShaderStageFlags stage) {
     VkDescriptorSetLayoutBinding bindings[] = {{0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, stage},
                                                {1, VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR, 1, stage}};
     Kernel kernel = {create_buffer(BYTES, STORAGE_USAGE)};
