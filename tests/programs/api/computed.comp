@@ -1,0 +1,12 @@
+#version 460
+#extension GL_GOOGLE_include_directive : require
+#include "pointers.glsl"
+layout(buffer_reference, buffer_reference_align = 8) buffer Job { uvec2 bases[2]; Words computed[64]; };
+layout(push_constant) uniform Root { Job job; };
+layout(binding = 0) buffer Result { uint words[]; };
+
+void main() {
+    uint i = gl_GlobalInvocationID.x;
+    words[i] = job.computed[i].at[0];
+    job.computed[i].at[0] = i;
+}
