@@ -13,7 +13,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 GPU_LAYER = "VK_LAYER_BDATRACE_test_gpu"
-SHADER_SUFFIXES = {".comp", ".vert", ".frag", ".geom", ".tesc", ".tese", ".mesh", ".task", ".rgen", ".rmiss", ".rchit"}
+SHADER_SUFFIXES = {
+    *(".comp", ".vert", ".frag", ".geom", ".tesc", ".tese", ".mesh", ".task"),
+    *(".rgen", ".rmiss", ".rchit", ".rahit", ".rint", ".rcall"),
+}
 _WARNINGS = ["-Wall", "-Wextra", "-Wno-missing-field-initializers", *(["-Werror"] if os.environ.get("CI") else [])]
 
 
