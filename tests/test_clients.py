@@ -11,7 +11,7 @@ import bdatrace
 from .building import BUILD, ROOT
 from .gpus import radv
 from .portable.support import replay_portably, validate_rewritten_shaders
-from .support import capture, cli, environment, replay, run
+from .support import BDATRACE, cli, environment, replay, run
 
 SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
 # They run until a signal comes.
@@ -75,7 +75,7 @@ def test_client(name, driver, trace, tmp_path, display):
 @pytest.mark.clients
 def test_slangpy_from_radv_gives_on_lavapipe_what_it_wanted(trace):
     """Its own check fails at capture, since nothing executes there."""
-    capture(trace, CLIENTS["slangpy"][0], status=1, **radv())
+    assert run([*BDATRACE, "capture", "-o", trace, *CLIENTS["slangpy"][0]], **radv()).returncode == 1
     with bdatrace.open(trace) as opened:
         buffers = [buffer.id for buffer in opened.buffers if buffer.size == 16]
     found = [bdatrace.extract_buffer(trace, key, portable=True, env=environment("lavapipe25")) for key in buffers]

@@ -48,6 +48,8 @@ class Pointers:
     def __init__(self, editor: Editor, module: Module) -> None:
         self._module = module
         self.types: dict[int, int] = {}
+        self.integer_types: dict[int, int] = {}
+        """The type of each value that could be an index."""
         self._steps: dict[int, Instruction] = {}
         self._glsl = {operands[0] for _, operands in editor.imports if text_of(operands[1:]) == "GLSL.std.450"}
         address_types = {type_id for type_id in module.types if module.is_address(type_id)}
@@ -56,13 +58,20 @@ class Pointers:
                 raise UnknownAccess("it has untyped pointers")
             if op in (Op.UNDEF, Op.CONSTANT_NULL, Op.SPEC_CONSTANT_OP) and operands[0] in address_types:
                 self.types[operands[1]] = operands[0]
+            if op >= Op.CONSTANT or op == Op.UNDEF:
+                self._note_if_integer(operands)
         for function in editor.functions:
             # Inside a function, a first operand that names a type is the type of the result.
             for op, operands in function[1:]:
+                self._note_if_integer(operands)
                 if len(operands) > 1 and operands[0] in address_types:
                     self.types[operands[1]] = operands[0]
                     if op in _STEPS:
                         self._steps[operands[1]] = op, operands
+
+    def _note_if_integer(self, operands: Sequence[int]) -> None:
+        if len(operands) > 1 and self._module.type(operands[0])[0] == Op.INT:
+            self.integer_types[operands[1]] = operands[0]
 
     def accesses(self, op: int, operands: Sequence[int]) -> list[Access]:
         places = _POINTER_OPERANDS.get(op)

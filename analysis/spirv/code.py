@@ -76,6 +76,13 @@ class Word:
     def __lt__(self, other: "Word | int") -> Condition:
         return self._code.condition(Op.U_LESS_THAN, self.id, self._code.id_of(other))
 
+    def times_in_full(self, factor: int) -> list["Word"]:
+        """The low and the high word of the product."""
+        code, word = self._code, self._code.editor.word
+        return code.split(
+            code.value(Op.U_MUL_EXTENDED, code.editor.type(Op.STRUCT, word, word), self.id, code.id_of(factor)), 2
+        )
+
     def equals(self, other: "Word | int") -> Condition:
         return self._code.condition(Op.I_EQUAL, self.id, self._code.id_of(other))
 
@@ -96,6 +103,10 @@ class Address(NamedTuple):
 
     def minus(self, other: "Address") -> "Address":
         return Address(self.low - other.low, self.high - other.high - (self.low < other.low).choose(1, 0))
+
+    def times(self, factor: int) -> "Address":
+        low, carry = self.low.times_in_full(factor)
+        return Address(low, self.high * factor + carry)
 
     def is_null(self) -> Condition:
         return (self.low | self.high).equals(0)

@@ -60,6 +60,7 @@ class Op(IntEnum):
     COMPOSITE_EXTRACT = 81
     COMPOSITE_INSERT = 82
     COPY_OBJECT = 83
+    S_CONVERT = 114
     CONVERT_PTR_TO_U = 117
     CONVERT_U_TO_PTR = 120
     BITCAST = 124
@@ -67,6 +68,7 @@ class Op(IntEnum):
     I_SUB = 130
     I_MUL = 132
     U_DIV = 134
+    U_MUL_EXTENDED = 151
     LOGICAL_OR = 166
     LOGICAL_AND = 167
     LOGICAL_NOT = 168
@@ -128,6 +130,9 @@ class Storage(IntEnum):
 
 class Capability(IntEnum):
     SHADER = 1
+    FLOAT_16 = 9
+    INT_16 = 22
+    INT_8 = 39
     PHYSICAL_STORAGE_BUFFER_ADDRESSES = 5347
 
 

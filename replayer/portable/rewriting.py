@@ -12,6 +12,7 @@ from ...analysis.spirv.binary import Instruction, decode
 from ...analysis.spirv.code import Address, Code, Function, Word
 from ...analysis.spirv.editor import Editor
 from ...analysis.spirv.module import Module, uses_addresses
+from ...analysis.spirv.reckoning import Reckoner
 from ...analysis.spirv.spec import Op, Storage
 from .lookup import TableAddresses, translate
 
@@ -76,6 +77,7 @@ class _FunctionRewriter:
         self._pointers = pointers
         self._helpers = helpers
         self.code = Code(editor)
+        self._reckoner = Reckoner(self.code, module, pointers)
         # These three hold for the current block only.
         self._held_by_variable: dict[int, int] = {}
         self._same_as: dict[int, int] = {}
@@ -100,10 +102,10 @@ class _FunctionRewriter:
         original = self._same_as.get(root, root)
         if is_shared and original in self._moved_roots:
             return self._follow(self._moved_roots[original], steps)
-        address = code.address_of(access.pointer)
+        address = self._reckoner.address_of(access.pointer)
         real = self._call(self._helpers.translate_pointer, address, access.is_write)
         # A matrix's layout is a matter of the struct around it, so a pointer to one cannot be made from an address.
-        if not is_shared and Op.MATRIX not in pointers.kinds_passed(steps):
+        if not is_shared and Op.MATRIX not in pointers.kinds_passed(steps) and self._reckoner.may_cast(access.pointer):
             return code.cast(real, pointers.types[access.pointer])
         moved_root = code.cast(code.address_of(root).plus_address(real.minus(address)), root_type)
         if is_shared:

@@ -3,6 +3,8 @@
 import subprocess
 
 import bdatrace
+from bdatrace.analysis.spirv.binary import HEADER_WORDS, decode, encode, words_of
+from bdatrace.analysis.spirv.spec import Op
 from bdatrace.replayer.portable.lookup import TableAddresses
 from bdatrace.replayer.portable.rewriting import needs_rewriting, rewrite
 
@@ -31,12 +33,18 @@ def complaints_about(code):
     return (finished.stdout + finished.stderr).decode() if finished.returncode else ""
 
 
+def without_source(code):
+    """Debian 12's spirv-val refuses any module that names Slang as its language."""
+    kept = ((op, operands) for op, operands in decode(code) if op not in (Op.SOURCE, Op.SOURCE_CONTINUED))
+    return encode(words_of(code)[:HEADER_WORDS], kept)
+
+
 def validate_rewritten_shaders(trace):
     """Returns how many there were."""
     with bdatrace.open(trace) as opened:
         shaders = [shader.code for shader in opened.shaders() if needs_rewriting(shader.code)]
     for code in shaders:
-        assert complaints_about(rewrite(code, ANY_TABLE, reports=True)) == ""
+        assert complaints_about(rewrite(without_source(code), ANY_TABLE, reports=True)) == ""
     return len(shaders)
 
 

@@ -1,6 +1,7 @@
 """Pointers lead to the right bytes although every buffer lies somewhere else."""
 
 import json
+import re
 import struct
 
 import pytest
@@ -61,6 +62,17 @@ class TestCapturedOnRadv:
         assert any(wanted)
         assert extracted(trace, RESULTS[name], "lavapipe25") == wanted
         assert validate_rewritten_shaders(trace) > 0
+
+    @pytest.mark.parametrize("case", ["pointer_atomics", "ray_shader_records", "ray_device_instances", "ray_indirect"])
+    def test_a_case_gives_its_result(self, case, captured):
+        """A result is a buffer whose bytes the replay of the capture on RADV finds changed."""
+        trace = captured(api_case(case), status=1, **radv())
+        problems = replay_portably(trace, status=1, driver="lavapipe25")["problems"]
+        results = [int(re.search(r"--ignore-buffer (\d+)", problem["message"])[1]) for problem in problems]
+        wanted = bdatrace.extract_buffer(
+            captured(api_case(case), driver="lavapipe25"), results[0], env=environment("lavapipe25")
+        )
+        assert bdatrace.extract_buffer(trace, results[0], portable=True, env=environment("lavapipe25")) == wanted
 
     def test_no_sample_is_left_out(self):
         assert {path.stem for path in (ROOT / "samples").glob("*.py")} == {*RESULTS, "dangling_pointer"}
