@@ -24,6 +24,9 @@ HINT_STRUCTS: dict[str, tuple[str, ...]] = {
     "VkImageFormatListCreateInfo": (),
     "VkMemoryDedicatedAllocateInfo": (),
     "VkMemoryPriorityAllocateInfoEXT": ("memoryPriority",),
+    # Room for descriptors. A binding of such a kind shows the use.
+    "VkDescriptorPoolInlineUniformBlockCreateInfo": (),
+    "VkMutableDescriptorTypeCreateInfoEXT": ("mutableDescriptorType",),
     # How work is compiled and scheduled.
     "VkAmigoProfilingSubmitInfoSEC": ("amigoProfiling",),
     "VkDeviceQueueGlobalPriorityCreateInfo": (),

@@ -100,7 +100,17 @@ static bool is_used(const Use *use, const uint8_t *owner) {
     }
 }
 
+// These only make room for descriptors, and pools.c takes out the kinds that the device lacks. No shader can reach an
+// acceleration structure unnoticed, so its binding is only room too.
+static bool only_makes_room(const Type *type, const void *value) {
+    if (type == &STRUCTS[STRUCT_VkDescriptorSetLayoutBinding])
+        return ((const VkDescriptorSetLayoutBinding *)value)->descriptorType ==
+               VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR;
+    return type == &STRUCTS[STRUCT_VkDescriptorPoolSize] || type == &STRUCTS[STRUCT_VkMutableDescriptorTypeListEXT];
+}
+
 uint32_t find_lack(const Type *type, const void *value) {
+    if (only_makes_room(type, value)) return LACKS_NOTHING;
     FOR_EACH(use, watched.uses) {
         if (use->owner == type && is_used(use, value)) return use->reason;
     }

@@ -1,0 +1,56 @@
+"""What a device lacks is replaced or left out, where the results stay the same. The traces are edited to ask for it."""
+
+from ..support import api_case, calls_of, cli, read_records, validation_messages, write_records
+from .support import MOVED, assert_contents_proven, replay_portably
+
+ACCELERATION_STRUCTURE = 1000150000
+
+
+class Editor:
+    """Reaches the fields of recorded structs by their names."""
+
+    def __init__(self, trace):
+        self._records = read_records(trace)
+        self._structs = {name: [field[0] for field in fields] for name, fields in self._records[1][1]}
+
+    def infos(self, command):
+        return [call[2] for call in calls_of(self._records, command)]
+
+    def get(self, struct, value, field):
+        return value[self._structs[struct].index(field)]
+
+    def set(self, struct, value, **fields):
+        for field, content in fields.items():
+            value[self._structs[struct].index(field)] = content
+
+    def append(self, struct, value, count, array, item):
+        items = [*(self.get(struct, value, array) or ()), item]
+        self.set(struct, value, **{count: len(items), array: items})
+
+    def chain_of(self, struct, *fields):
+        return [[list(self._structs).index(struct), [None, *fields]]]
+
+    def enable(self, extension):
+        for info in self.infos("vkCreateDevice"):
+            self.append("VkDeviceCreateInfo", info, "enabledExtensionCount", "ppEnabledExtensionNames", extension)
+
+    def write(self, trace):
+        return write_records(trace, self._records)
+
+
+def assert_valid(trace, **target):
+    replayed = cli("replay", trace, "--portable", "--validate", "--timeout", 60, **MOVED, **target)
+    assert replayed.returncode == 0, replayed.stderr
+    assert validation_messages(replayed) == set()
+
+
+def test_room_for_a_lacking_kind_of_descriptor_is_no_use_of_it(captured, trace):
+    editor = Editor(captured(api_case("misfit_buffers")))
+    editor.enable("VK_KHR_acceleration_structure")
+    for info in editor.infos("vkCreateDescriptorPool"):
+        editor.append("VkDescriptorPoolCreateInfo", info, "poolSizeCount", "pPoolSizes", [ACCELERATION_STRUCTURE, 8])
+    for info in editor.infos("vkCreateDescriptorSetLayout"):
+        binding = [9, ACCELERATION_STRUCTURE, 1, 32, None]
+        editor.append("VkDescriptorSetLayoutCreateInfo", info, "bindingCount", "pBindings", binding)
+    assert_contents_proven(replay_portably(editor.write(trace), driver="swiftshader"))
+    assert_valid(trace, driver="swiftshader")
