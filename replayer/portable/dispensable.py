@@ -1,7 +1,10 @@
 """What a replay can leave out, where the device lacks it, without changing any result."""
 
 # Besides the window system's. An import is replayed as an ordinary allocation, so its struct never reaches the driver.
-STOOD_IN_FOR = frozenset({"VK_EXT_external_memory_host", "VK_KHR_external_memory_fd"})
+# An image with a DRM format modifier gets an ordinary tiling.
+STOOD_IN_FOR = frozenset(
+    {"VK_EXT_external_memory_host", "VK_EXT_image_drm_format_modifier", "VK_KHR_external_memory_fd"}
+)
 
 _MEMORY_HANDLES = ("VK_KHR_external_memory_fd", "VK_EXT_external_memory_dma_buf", "VK_EXT_external_memory_host")
 

@@ -4,13 +4,15 @@
 #include "lacks.h"
 #include "storage.h"
 
+#define LINEAR_MODIFIER 0
+
 typedef struct {
     VkSubresourceLayout recorded, real;
 } LayoutPair;
 
 typedef struct {
     Resident resident;
-    bool is_linear, is_disjoint;
+    bool is_linear, is_disjoint, has_planes, lost_modifier;
     uint64_t recorded_size;       // 0 unless the program asked
     LIST_OF(LayoutPair) layouts;  // of the subresources that the program asked about
 } Image;
@@ -25,7 +27,8 @@ static void release_image(Object *object) {
 }
 
 static bool is_supported(const Portable *portable, const VkImageCreateInfo *info) {
-    if (portable->device->is_captured_device || info->tiling > VK_IMAGE_TILING_LINEAR) return true;
+    if (portable->device->is_captured_device) return true;
+    if (info->tiling > VK_IMAGE_TILING_LINEAR) return false;
     PFN_vkGetPhysicalDeviceImageFormatProperties query =
         (PFN_vkGetPhysicalDeviceImageFormatProperties)executor.get_instance_proc(
             portable->device->instance, "vkGetPhysicalDeviceImageFormatProperties");
@@ -40,16 +43,46 @@ static bool is_supported(const Portable *portable, const VkImageCreateInfo *info
            info->extent.height <= limits.maxExtent.height && info->extent.depth <= limits.maxExtent.depth;
 }
 
+static bool has_planes(VkFormat format) {
+    return (format >= VK_FORMAT_G8_B8_R8_3PLANE_420_UNORM && format <= VK_FORMAT_G8_B8_R8_3PLANE_444_UNORM) ||
+           (format >= VK_FORMAT_G10X6_B10X6_R10X6_3PLANE_420_UNORM_3PACK16 &&
+            format <= VK_FORMAT_G10X6_B10X6_R10X6_3PLANE_444_UNORM_3PACK16) ||
+           (format >= VK_FORMAT_G12X4_B12X4_R12X4_3PLANE_420_UNORM_3PACK16 &&
+            format <= VK_FORMAT_G12X4_B12X4_R12X4_3PLANE_444_UNORM_3PACK16) ||
+           (format >= VK_FORMAT_G16_B16_R16_3PLANE_420_UNORM && format <= VK_FORMAT_G16_B16_R16_3PLANE_444_UNORM) ||
+           (format >= VK_FORMAT_G8_B8R8_2PLANE_444_UNORM && format <= VK_FORMAT_G16_B16R16_2PLANE_444_UNORM);
+}
+
+// A modifier names one vendor's layout, and serves only to share the image. The host can rely on the linear one alone.
+static bool drop_modifier(const Portable *portable, VkImageCreateInfo *info) {
+    if (portable->device->is_captured_device || info->tiling != VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT) return false;
+    // Its planes are bound as the modifier divides them.
+    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT) return false;
+    const VkImageDrmFormatModifierListCreateInfoEXT *list =
+        chain_find(info, STRUCTURE(IMAGE_DRM_FORMAT_MODIFIER_LIST_CREATE_INFO_EXT));
+    const VkImageDrmFormatModifierExplicitCreateInfoEXT *chosen =
+        chain_find(info, STRUCTURE(IMAGE_DRM_FORMAT_MODIFIER_EXPLICIT_CREATE_INFO_EXT));
+    bool is_linear = list ? list->drmFormatModifierCount == 1 && list->pDrmFormatModifiers[0] == LINEAR_MODIFIER
+                          : chosen && chosen->drmFormatModifier == LINEAR_MODIFIER;
+    info->tiling = is_linear ? VK_IMAGE_TILING_LINEAR : VK_IMAGE_TILING_OPTIMAL;
+    chain_remove(info, STRUCTURE(IMAGE_DRM_FORMAT_MODIFIER_LIST_CREATE_INFO_EXT));
+    chain_remove(info, STRUCTURE(IMAGE_DRM_FORMAT_MODIFIER_EXPLICIT_CREATE_INFO_EXT));
+    return true;
+}
+
 static Stop create_image(Call *call) {
     VkImageCreateInfo *info = (VkImageCreateInfo *)((Args_vkCreateImage *)call->arguments)->pCreateInfo;
     chain_remove(info, STRUCTURE(EXTERNAL_MEMORY_IMAGE_CREATE_INFO));
     info->usage = info->usage & ~PORTABLE->fit.missing_image_usage ?: VK_IMAGE_USAGE_TRANSFER_DST_BIT;
+    bool lost_modifier = drop_modifier(PORTABLE, info);
     if (!is_supported(PORTABLE, info)) return run_lacking(call, lack_here(LACKS_IMAGE));
     Stop stop = run_hooked(call);
     Image *image = attach_state(first_output(), sizeof *image, release_image);
     if (!image) return stop;
     image->resident.object = first_output();
     image->is_linear = info->tiling == VK_IMAGE_TILING_LINEAR;
+    image->lost_modifier = lost_modifier;
+    image->has_planes = has_planes(info->format);
     image->is_disjoint = info->flags & VK_IMAGE_CREATE_DISJOINT_BIT;
     return stop;
 }
@@ -94,11 +127,18 @@ static void move_texels(Image *image) {
     FOR_EACH(layout, image->layouts) move_rows(resident, layout);
 }
 
-static Stop get_layout_into(Call *call, const VkImage *slot, const VkSubresourceLayout *output) {
+static Stop get_layout_into(Call *call, const VkImage *slot, const VkImageSubresource *part,
+                            const VkSubresourceLayout *output) {
+    Image *image = image_in(PORTABLE, slot);
+    if (image && image->lost_modifier) {
+        if (!image->is_linear) return skip(call);
+        VkImageAspectFlags plane = part->aspectMask / VK_IMAGE_ASPECT_MEMORY_PLANE_0_BIT_EXT;
+        ((VkImageSubresource *)part)->aspectMask =
+            image->has_planes ? plane * VK_IMAGE_ASPECT_PLANE_0_BIT : VK_IMAGE_ASPECT_COLOR_BIT;
+    }
     LayoutPair layout = {.recorded = *output};
     Stop stop = run_hooked(call);
     layout.real = *output;
-    Image *image = image_in(PORTABLE, slot);
     if (!image || !image->is_linear) return stop;
     FOR_EACH(known, image->layouts) {
         if (known->recorded.offset == layout.recorded.offset) return stop;
@@ -112,12 +152,12 @@ static Stop get_layout_into(Call *call, const VkImage *slot, const VkSubresource
 
 static Stop get_layout(Call *call) {
     ARGUMENTS(vkGetImageSubresourceLayout);
-    return get_layout_into(call, &a->image, a->pLayout);
+    return get_layout_into(call, &a->image, a->pSubresource, a->pLayout);
 }
 
 static Stop get_layout2(Call *call) {
     ARGUMENTS(vkGetImageSubresourceLayout2);
-    return get_layout_into(call, &a->image, &a->pLayout->subresourceLayout);
+    return get_layout_into(call, &a->image, &a->pSubresource->imageSubresource, &a->pLayout->subresourceLayout);
 }
 
 // Changes the arguments if the image has to have a home. False if there is no room for one.
@@ -167,6 +207,7 @@ const Hook IMAGE_HOOKS[COMMAND_COUNT] = {
     [CMD_vkGetImageMemoryRequirements2] = get_requirements2,
     [CMD_vkGetImageSubresourceLayout] = get_layout,
     [CMD_vkGetImageSubresourceLayout2] = get_layout2,
+    [CMD_vkGetImageDrmFormatModifierPropertiesEXT] = skip,
     [CMD_vkBindImageMemory] = bind_image,
     [CMD_vkBindImageMemory2] = bind_images,
     [CMD_vkCopyMemoryToImage] = copy_on_host,

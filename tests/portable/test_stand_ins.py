@@ -54,3 +54,15 @@ def test_room_for_a_lacking_kind_of_descriptor_is_no_use_of_it(captured, trace):
         editor.append("VkDescriptorSetLayoutCreateInfo", info, "bindingCount", "pBindings", binding)
     assert_contents_proven(replay_portably(editor.write(trace), driver="swiftshader"))
     assert_valid(trace, driver="swiftshader")
+
+
+def test_images_with_drm_format_modifiers_get_ordinary_tilings(captured, trace):
+    modifier_tiling, linear, amd_tiled = 1000158000, 0, 0x0200_0000_0000_0901
+    editor = Editor(captured(api_case("misfit_buffers")))
+    editor.enable("VK_EXT_image_drm_format_modifier")
+    for info in editor.infos("vkCreateImage"):
+        modifiers = [linear] if editor.get("VkImageCreateInfo", info, "tiling") else [amd_tiled, linear]
+        chain = editor.chain_of("VkImageDrmFormatModifierListCreateInfoEXT", len(modifiers), modifiers)
+        editor.set("VkImageCreateInfo", info, tiling=modifier_tiling, pNext=chain)
+    assert_contents_proven(replay_portably(editor.write(trace), driver="swiftshader"))
+    assert_valid(trace, driver="swiftshader")
