@@ -1,6 +1,9 @@
 """What a device lacks is replaced or left out, where the results stay the same. The traces are edited to ask for it."""
 
-from ..support import api_case, calls_of, cli, read_records, validation_messages, write_records
+import pytest
+
+from ..gpus import radv
+from ..support import api_case, calls_of, capture, cli, read_records, validation_messages, write_records
 from .support import MOVED, assert_contents_proven, replay_portably
 
 ACCELERATION_STRUCTURE = 1000150000
@@ -66,3 +69,39 @@ def test_images_with_drm_format_modifiers_get_ordinary_tilings(captured, trace):
         editor.set("VkImageCreateInfo", info, tiling=modifier_tiling, pNext=chain)
     assert_contents_proven(replay_portably(editor.write(trace), driver="swiftshader"))
     assert_valid(trace, driver="swiftshader")
+
+
+@pytest.fixture
+def cube(tmp_path, display):
+    return capture(tmp_path / "cube.bdat", ["vkcube", "--c", "2"], DISPLAY=display)
+
+
+class TestDepthFormats:
+    D16, X8_D24, D24_S8 = 124, 125, 129
+
+    def with_depth(self, cube, depth_format, trace):
+        editor = Editor(cube)
+        (render_pass,) = editor.infos("vkCreateRenderPass")
+        owners = {
+            "VkImageCreateInfo": editor.infos("vkCreateImage"),
+            "VkImageViewCreateInfo": editor.infos("vkCreateImageView"),
+            "VkAttachmentDescription": editor.get("VkRenderPassCreateInfo", render_pass, "pAttachments"),
+        }
+        for struct, values in owners.items():
+            (depth,) = (value for value in values if editor.get(struct, value, "format") == self.D16)
+            editor.set(struct, depth, format=depth_format)
+        return editor.write(trace)
+
+    @pytest.mark.parametrize("depth_format", [X8_D24, D24_S8])
+    def test_floats_stand_in(self, depth_format, cube, trace):
+        self.with_depth(cube, depth_format, trace)
+        assert_valid(trace, driver="swiftshader")
+        assert_valid(trace, **radv())
+
+    def test_a_stand_ins_bytes_are_not_copied(self, captured, trace):
+        editor = Editor(captured(api_case("render_pass")))
+        for info in editor.infos("vkCreateImage"):
+            editor.set("VkImageCreateInfo", info, format=self.X8_D24, usage=3)
+        replayed = cli("replay", editor.write(trace), "--portable", **radv())
+        assert replayed.returncode == 5
+        assert "(vkCmdCopyBufferToImage) needs an image of a format" in replayed.stderr
