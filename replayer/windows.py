@@ -1,13 +1,16 @@
 """Stands in for swapchains with images of the replay's own, so that no display is needed."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import native, readback
 from .binding import NULL, check, create, ffi, lib, number, struct, text
 from .devices import Device, Devices
 from .native import Handoff
 from .protocol import Ended, Job, Reporter
+
+if TYPE_CHECKING:
+    from .portable.fitting import Fit
 
 
 class Swapchain:
@@ -35,6 +38,31 @@ class Swapchain:
             queueFamilyIndexCount=len(families),
             pQueueFamilyIndices=self._families,
         )
+        if device.fitting and not device.fitting.is_same_device:
+            self._fit_to(device.fitting.fit)
+
+    def _fit_to(self, fit: "Fit") -> None:
+        """A driver need not refuse an image that it lacks, and may crash on it later."""
+        info, limits = self.image_info, struct("VkImageFormatProperties")
+        info.usage &= ~fit.missing_image_usage
+        # A mutable image's usage need only suit the formats of its views.
+        usage = lib.VK_IMAGE_USAGE_TRANSFER_SRC_BIT if info.flags else info.usage
+        result = lib.vkGetPhysicalDeviceImageFormatProperties(
+            ffi.cast("VkPhysicalDevice", fit.physical),
+            info.format,
+            info.imageType,
+            info.tiling,
+            usage,
+            info.flags,
+            limits,
+        )
+        width, height = info.extent.width, info.extent.height
+        if result < 0 or width > limits.maxExtent.width or height > limits.maxExtent.height:
+            raise Ended(
+                "no-device",
+                text=f"vkCreateSwapchainKHR needs images of {width}x{height} in VkFormat {info.format} with the usage "
+                f"{info.usage:#x}, which the device lacks; replay on another device",
+            )
 
     def image(self, index: int) -> Any:
         """The trace says how many there are only by asking for them."""

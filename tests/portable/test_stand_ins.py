@@ -105,3 +105,14 @@ class TestDepthFormats:
         replayed = cli("replay", editor.write(trace), "--portable", **radv())
         assert replayed.returncode == 5
         assert "(vkCmdCopyBufferToImage) needs an image of a format" in replayed.stderr
+
+
+@pytest.mark.parametrize(
+    "fields", [{"imageFormat": 147}, {"imageExtent": [1 << 20, 1]}], ids=["compressed", "too wide"]
+)
+def test_a_swapchain_that_the_device_lacks_is_named(fields, cube, trace):
+    editor = Editor(cube)
+    (info,) = editor.infos("vkCreateSwapchainKHR")
+    editor.set("VkSwapchainCreateInfoKHR", info, **fields)
+    report = replay_portably(editor.write(trace), status=5, driver="swiftshader")
+    assert "vkCreateSwapchainKHR needs images of" in report["problems"][0]["message"]
