@@ -3,7 +3,8 @@
 import os
 from collections.abc import Mapping
 
-from ..analysis.spirv.binary import entry_points
+from ..analysis.spirv.binary import decode, entry_points
+from ..analysis.spirv.spec import Op
 from ..analysis.trace import Trace
 from ..formats.errors import UsageError
 from ..formats.paths import StrPath
@@ -30,10 +31,21 @@ def _entry_points_or_none(code: bytes) -> set[tuple[int, str]]:
         return set()
 
 
+def _is_whole(code: bytes) -> bool:
+    """Drivers trust the code, so a file that was cut would be blamed on them."""
+    try:
+        ops = [op for op, _ in decode(code)]
+    except BadRecord:
+        return False
+    return len(code) % 4 == 0 and ops.count(Op.FUNCTION) == ops.count(Op.FUNCTION_END) > 0
+
+
 def _checked(path: str, shader_id: int, recorded: list[bytes], source: StrPath | bytes) -> bytes:
     code, name = _read(source)
     if not (offered := _entry_points_or_none(code)):
         raise UsageError(f"{name} is not a SPIR-V shader; compile it first, as with `glslangValidator -V`")
+    if not _is_whole(code):
+        raise UsageError(f"{name} is cut short or damaged; compile it again")
     if not recorded:
         raise UsageError(f"{path} has no shader {shader_id}; `bdatrace extract --shaders` writes each with its id")
     matching = {other for other in recorded if _entry_points_or_none(other) & offered}
