@@ -66,3 +66,9 @@ def test_submits_beside_idle_mappings(case, size, buffers, trace, tracking):
     assert finished.returncode == 0
     assert re.match(r"[\d.]+ ms a submit\n", finished.stdout)
     assert_addresses_match(replay(trace, **radv()), buffers)
+
+
+def test_a_program_that_maps_unmappable_memory_is_told_so(trace):
+    """The stand-in lets it, and what it writes there would otherwise be missing without a word."""
+    finished = cli("capture", "-o", trace, *workload("maps_unmappable"), **radv())
+    assert "not HOST_VISIBLE" in finished.stderr

@@ -105,6 +105,10 @@ static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t siz
     Memory *memory = find_memory(handle);
     if (!memory || !memory->is_host_visible) {
         pass_and_record(call);
+        if (memory && call->result == VK_SUCCESS)
+            record_note("unmappable-memory",
+                        "the program mapped a type of memory that is not HOST_VISIBLE, which Vulkan forbids; "
+                        "what it writes there is not recorded, so have it choose a type with that property");
         return;
     }
     uint8_t *whole;

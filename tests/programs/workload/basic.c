@@ -13,6 +13,12 @@ static void unchecked_list(long count) {
     destroy_list(list);
 }
 
+// Deliberately wrong on a device whose first type of memory is not for the host.
+static void maps_unmappable(UNUSED long size) {
+    gpu.memory_type = 0;
+    destroy_buffer(create_buffer(PAGE));
+}
+
 // The device fills the first half of a buffer that the host has written.
 static void half_filled(UNUSED long size) {
     create_result(32);
@@ -52,6 +58,7 @@ const Case BASIC_CASES[] = {
     {"list", list, DEVICE_AND_RESULT, 64},
     {"hidden", hidden, DEVICE_AND_RESULT, 64},
     {"unchecked_list", unchecked_list, DEVICE_AND_RESULT, 64},
+    {"maps_unmappable", maps_unmappable, DEVICE_ONLY},
     {"half_filled", half_filled, DEVICE_ONLY},
     {"fileread", fileread, DEVICE_AND_RESULT, 256},
     {"same_result", same_result, DEVICE_AND_RESULT, 4},
