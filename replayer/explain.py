@@ -1,6 +1,7 @@
 """Turns the child's bare findings into messages, with the names and addresses that the trace knows."""
 
 import contextlib
+import re
 import signal
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -148,7 +149,8 @@ class _Explainer:
         if event["origin"] == event["call"]:
             return f"{self._place(event)} {event['text']}; replay on another device"
         origin = self._look_up(lambda trace: next(trace.calls(first=event["origin"])).name) or ""
-        noun = next((noun for noun in ("shader", "pipeline", "image", "buffer") if noun in origin.lower()), "object")
+        made = re.match(r"vk(?:Create|Allocate)(?:Graphics|Compute|RayTracing)?(\w+?)(?:Module|s)?[A-Z]*$", origin)
+        noun = re.sub(r"\B(?=[A-Z])", " ", made[1]).lower() if made else "object"
         return (
             f"{self._place(event)} depends on {self._label(noun, event['object'])} from call {event['origin']} "
             f"({origin}), which {event['text']}; replay on another device"

@@ -44,6 +44,7 @@ locate = _function("locate", "_Bool (*)(uint64_t, uint64_t, uint64_t, uint64_t, 
 watch_shaders = _function("watch_shaders", "void (*)(void *, void *)")
 watch_use = _function("watch_use", "_Bool (*)(char *, char *, int, uint64_t, uint32_t)")
 watch_extension = _function("watch_extension", "void (*)(uint32_t, uint32_t)")
+lack_binding_flag = _function("lack_binding_flag", "void (*)(uint32_t, int32_t, uint32_t)")
 leave_out = _function("leave_out", "_Bool (*)(char *)")
 expect_structure_copy = _function("expect_structure_copy", "void (*)(uint64_t, uint64_t)")
 table_addresses = _function("table_addresses", "_Bool (*)(uint64_t *)")

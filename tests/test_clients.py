@@ -73,10 +73,10 @@ def test_client(name, driver, trace, tmp_path, display):
 
 
 @pytest.mark.clients
-def test_slangpy_from_radv_gives_on_lavapipe_what_it_wanted(trace):
+def test_slangpy_from_radv_gives_on_any_driver_what_it_wanted(trace, driver):
     """Its own check fails at capture, since nothing executes there."""
     assert run([*BDATRACE, "capture", "-o", trace, *CLIENTS["slangpy"][0]], **radv()).returncode == 1
     with bdatrace.open(trace) as opened:
         buffers = [buffer.id for buffer in opened.buffers if buffer.size == 16]
-    found = [bdatrace.extract_buffer(trace, key, portable=True, env=environment("lavapipe25")) for key in buffers]
+    found = [bdatrace.extract_buffer(trace, key, portable=True, env=environment(driver)) for key in buffers]
     assert struct.pack("<4I", 44, 33, 22, 11) in found

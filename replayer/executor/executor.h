@@ -66,6 +66,12 @@ typedef struct {
     uint64_t call, object;
 } Lack;
 
+// Those that a portable replay left out: a bit for each, and the reason for one of them.
+typedef struct {
+    uint64_t bits;
+    uint32_t reason;
+} LostBindings;
+
 struct Object {
     uint64_t id, handle;
     Object *next_in_bucket;
@@ -92,7 +98,8 @@ struct Object {
         Queue *queue;
         LIST_OF(uint64_t) host_events;  // the ids of those that a command buffer waits for
         uint32_t values_per_query;
-        uint32_t family;  // of a command pool, as recorded
+        LostBindings lost_bindings;  // of a descriptor set or its layout
+        uint32_t family;             // of a command pool, as recorded
     };
 };
 

@@ -1,6 +1,7 @@
 #include "adapting.h"
 
 #include "batches.h"
+#include "depth.h"
 #include "families.h"
 #include "holding.h"
 #include "hooks.h"
@@ -87,7 +88,14 @@ static Stop wait_and_check(Call *call) {
     return stop == GO_ON ? check_accesses(call->dispatcher) : stop;
 }
 
+static Stop begin_commands(Call *call) {
+    fit_inherited_formats(call);
+    reset_recording(call->parent);
+    return run_hooked(call);
+}
+
 static const Hook DEVICE_HOOKS[COMMAND_COUNT] = {
+    [CMD_vkBeginCommandBuffer] = begin_commands,
     [CMD_vkDestroyDevice] = destroy_device,
     [CMD_vkGetDeviceQueue] = get_folded_queue,
     [CMD_vkGetDeviceQueue2] = get_folded_queue,
@@ -108,7 +116,8 @@ static const Hook DEVICE_HOOKS[COMMAND_COUNT] = {
 static Hook hooks[COMMAND_COUNT];
 
 static Hook find_hook(size_t command) {
-    const Hook *tables[] = {DEVICE_HOOKS, BUFFER_HOOKS, IMAGE_HOOKS, POOL_HOOKS, RAY_HOOKS, GENERATED_HOOKS};
+    const Hook *tables[] = {DEVICE_HOOKS, BUFFER_HOOKS,    IMAGE_HOOKS, POOL_HOOKS,
+                            RAY_HOOKS,    GENERATED_HOOKS, DEPTH_HOOKS, BINDING_HOOKS};
     for (size_t i = 0; i < COUNT_OF(tables); i++)
         if (tables[i][command]) return tables[i][command];
     return run_hooked;

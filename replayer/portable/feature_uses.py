@@ -295,3 +295,18 @@ FEATURE_USES: dict[str, list[str]] = {
     **_DYNAMIC_STATE,
     **_OTHER_EXTENSIONS,
 }
+
+ANY_TYPE = -1
+_AFTER_BIND = "VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT"
+# The flag of a descriptor set's binding that each feature allows, and for which values of VkDescriptorType.
+BINDING_FLAG_FEATURES = {
+    "descriptorBindingSampledImageUpdateAfterBind": (_AFTER_BIND, (0, 1, 2)),
+    "descriptorBindingStorageImageUpdateAfterBind": (_AFTER_BIND, (3,)),
+    "descriptorBindingUniformTexelBufferUpdateAfterBind": (_AFTER_BIND, (4,)),
+    "descriptorBindingStorageTexelBufferUpdateAfterBind": (_AFTER_BIND, (5,)),
+    "descriptorBindingUniformBufferUpdateAfterBind": (_AFTER_BIND, (6,)),
+    "descriptorBindingStorageBufferUpdateAfterBind": (_AFTER_BIND, (7,)),
+    "descriptorBindingUpdateUnusedWhilePending": ("VK_DESCRIPTOR_BINDING_UPDATE_UNUSED_WHILE_PENDING_BIT", (ANY_TYPE,)),
+    "descriptorBindingPartiallyBound": ("VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT", (ANY_TYPE,)),
+    "descriptorBindingVariableDescriptorCount": ("VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT", (ANY_TYPE,)),
+}

@@ -154,6 +154,8 @@ class Fitting:
             native.leave_out(name.encode())
         for extension, needs in self.lacks.extension_numbers.items():
             native.watch_extension(extension, reasons.missing(needs))
+        for flag, descriptor_type, needs in self.lacks.binding_flags():
+            native.lack_binding_flag(flag, descriptor_type, reasons.missing(needs))
         for use in self.lacks.uses:
             native.watch_use(use.owner.encode(), use.field.encode(), use.test, use.value, reasons.missing(use.needs))
         for owner, field, test, value, reason in _UNTRANSLATABLE:

@@ -1,9 +1,10 @@
 // The hooks of a portable replay. Each takes the place of the usual way to run its command, which is `run_hooked`.
+// A command can have only one. Where two parts need it, adapting.c has the hook, and calls both.
 #pragma once
 #include "portable.h"
 
 extern const Hook BUFFER_HOOKS[COMMAND_COUNT], IMAGE_HOOKS[COMMAND_COUNT], POOL_HOOKS[COMMAND_COUNT],
-    RAY_HOOKS[COMMAND_COUNT], GENERATED_HOOKS[COMMAND_COUNT];
+    RAY_HOOKS[COMMAND_COUNT], GENERATED_HOOKS[COMMAND_COUNT], DEPTH_HOOKS[COMMAND_COUNT], BINDING_HOOKS[COMMAND_COUNT];
 
 #define PORTABLE (call->dispatcher->portable)
 

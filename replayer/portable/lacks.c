@@ -100,12 +100,14 @@ static bool is_used(const Use *use, const uint8_t *owner) {
     }
 }
 
-// These only make room for descriptors, and pools.c takes out the kinds that the device lacks. No shader can reach an
-// acceleration structure unnoticed, so its binding is only room too.
+// These only make room for descriptors, and bindings.c takes out the kinds that the device lacks. A binding is only
+// room if its use cannot go unnoticed: a shader declares acceleration structures, and bindings.c sees a mutable one
+// written.
 static bool only_makes_room(const Type *type, const void *value) {
-    if (type == &STRUCTS[STRUCT_VkDescriptorSetLayoutBinding])
-        return ((const VkDescriptorSetLayoutBinding *)value)->descriptorType ==
-               VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR;
+    if (type == &STRUCTS[STRUCT_VkDescriptorSetLayoutBinding]) {
+        VkDescriptorType kind = ((const VkDescriptorSetLayoutBinding *)value)->descriptorType;
+        return kind == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR || kind == VK_DESCRIPTOR_TYPE_MUTABLE_EXT;
+    }
     return type == &STRUCTS[STRUCT_VkDescriptorPoolSize] || type == &STRUCTS[STRUCT_VkMutableDescriptorTypeListEXT];
 }
 

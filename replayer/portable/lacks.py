@@ -10,7 +10,7 @@ import msgpack
 
 from ...formats.paths import native_path
 from .dispensable import BUFFER_USAGE_FEATURES, HINT_COMMANDS, HINT_STRUCTS, STOOD_IN_FOR
-from .feature_uses import FEATURE_USES
+from .feature_uses import BINDING_FLAG_FEATURES, FEATURE_USES
 
 _SPIRV_MAGIC = b"\x03\x02\x23\x07"
 _SPIRV_HEADER_SIZE = 20
@@ -136,6 +136,12 @@ class Lacks:
         if not self._dropped:
             return None
         return next(filter(None, map(self._lost, _providers_for_shader(code))), None)
+
+    def binding_flags(self) -> Iterator[tuple[int, int, str]]:
+        """Each flag of a binding that is now unavailable, with a type of descriptor, and what it needs."""
+        for feature, (flag, types) in BINDING_FLAG_FEATURES.items():
+            if needs := self._lost([feature]):
+                yield from ((_raw_value(flag), descriptor_type, needs) for descriptor_type in types)
 
     def _lost(self, providers: Sequence[str]) -> str | None:
         """Names the first provider that was dropped, unless any of them is present."""

@@ -1,7 +1,6 @@
 // Descriptor pools. One driver lets a pool give more than it was made for, and another does not, so they grow here.
-// They and the layouts also lose the room for kinds of descriptors that the device lacks.
+#include "bindings.h"
 #include "hooks.h"
-#include "lacks.h"
 
 #define FIRST_SPARE_SETS 64
 #define DESCRIPTORS_FOR_EACH_SET 16
@@ -33,45 +32,9 @@ static void release_pool(Object *object) {
     free(pool);
 }
 
-static bool can_write(VkDescriptorType type) {
-    return !find_lack(&STRUCTS[STRUCT_VkWriteDescriptorSet], &(VkWriteDescriptorSet){.descriptorType = type});
-}
-
-static void fit_mutable_types(const void *info) {
-    const VkMutableDescriptorTypeCreateInfoEXT *chained =
-        chain_find(info, STRUCTURE(MUTABLE_DESCRIPTOR_TYPE_CREATE_INFO_EXT));
-    for (uint32_t i = 0; chained && i < chained->mutableDescriptorTypeListCount; i++) {
-        VkMutableDescriptorTypeListEXT *list = (void *)&chained->pMutableDescriptorTypeLists[i];
-        VkDescriptorType *types = (VkDescriptorType *)list->pDescriptorTypes;
-        uint32_t kept = 0;
-        for (uint32_t j = 0; j < list->descriptorTypeCount; j++)
-            if (can_write(types[j])) types[kept++] = types[j];
-        list->descriptorTypeCount = kept;
-    }
-}
-
-// Entries stay in place, here and in a pool, because chained arrays run parallel to them.
-static Stop create_layout(Call *call) {
-    const VkDescriptorSetLayoutCreateInfo *info = ((Args_vkCreateDescriptorSetLayout *)call->arguments)->pCreateInfo;
-    const VkDescriptorSetLayoutBindingFlagsCreateInfo *flags =
-        chain_find(info, STRUCTURE(DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO));
-    fit_mutable_types(info);
-    for (uint32_t i = 0; i < info->bindingCount; i++) {
-        VkDescriptorSetLayoutBinding *binding = (void *)&info->pBindings[i];
-        if (can_write(binding->descriptorType)) continue;
-        *binding = (VkDescriptorSetLayoutBinding){.binding = binding->binding};
-        if (flags && i < flags->bindingCount) ((VkDescriptorBindingFlags *)flags->pBindingFlags)[i] = 0;
-    }
-    return run_hooked(call);
-}
-
 static Stop create_pool(Call *call) {
     const VkDescriptorPoolCreateInfo *info = ((Args_vkCreateDescriptorPool *)call->arguments)->pCreateInfo;
-    fit_mutable_types(info);
-    for (uint32_t i = 0; i < info->poolSizeCount; i++) {
-        VkDescriptorPoolSize *size = (void *)&info->pPoolSizes[i];
-        if (!can_write(size->type)) *size = (VkDescriptorPoolSize){VK_DESCRIPTOR_TYPE_SAMPLER, 1};
-    }
+    fit_pool_sizes(info);
     Stop stop = run_hooked(call);
     Pool *pool = attach_state(first_output(), sizeof *pool, release_pool);
     if (!pool) return stop;
@@ -123,7 +86,10 @@ static Stop allocate_sets(Call *call) {
     // A set's state is the pool that it really came from.
     FOR_EACH(output, executor.outputs) {
         Object *set = if_on_device(find_object(output->id), VK_OBJECT_TYPE_DESCRIPTOR_SET, call->dispatcher);
-        if (set) set->state = info->descriptorPool;
+        if (!set) continue;
+        set->state = info->descriptorPool;
+        size_t index = smaller(output - executor.outputs.items, info->descriptorSetCount - 1);
+        inherit_lost_bindings(set, &info->pSetLayouts[index]);
     }
     return stop;
 }
@@ -144,8 +110,6 @@ static Stop reset_pool(Call *call) {
 }
 
 const Hook POOL_HOOKS[COMMAND_COUNT] = {
-    [CMD_vkCreateDescriptorSetLayout] = create_layout,
-    [CMD_vkGetDescriptorSetLayoutSupport] = skip,
     [CMD_vkCreateDescriptorPool] = create_pool,
     [CMD_vkAllocateDescriptorSets] = allocate_sets,
     [CMD_vkFreeDescriptorSets] = free_sets,

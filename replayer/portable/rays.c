@@ -279,11 +279,6 @@ static Stop trace_rays_from_memory(Call *call) {
     return run_hooked(call);
 }
 
-static Stop begin_commands(Call *call) {
-    reset_recording(call->parent);
-    return run_hooked(call);
-}
-
 static Stop bind_pipeline(Call *call) {
     ARGUMENTS(vkCmdBindPipeline);
     if (!PORTABLE->fit.traces_rays) return execute(call);
@@ -320,7 +315,6 @@ const Hook RAY_HOOKS[COMMAND_COUNT] = {
     [CMD_vkCmdTraceRaysKHR] = trace_rays,
     [CMD_vkCmdTraceRaysIndirectKHR] = trace_rays,
     [CMD_vkCmdTraceRaysIndirect2KHR] = trace_rays_from_memory,
-    [CMD_vkBeginCommandBuffer] = begin_commands,
     [CMD_vkCmdBindPipeline] = bind_pipeline,
     [CMD_vkCmdBindShadersEXT] = bind_shaders,
 };

@@ -7,6 +7,8 @@ from ..support import api_case, calls_of, capture, cli, read_records, validation
 from .support import MOVED, assert_contents_proven, replay_portably
 
 ACCELERATION_STRUCTURE = 1000150000
+UNIFORM_BUFFER = 6
+UPDATE_AFTER_BIND = 1
 
 
 class Editor:
@@ -18,6 +20,9 @@ class Editor:
 
     def infos(self, command):
         return [call[2] for call in calls_of(self._records, command)]
+
+    def fields_of(self, struct):
+        return self._structs[struct]
 
     def get(self, struct, value, field):
         return value[self._structs[struct].index(field)]
@@ -116,3 +121,26 @@ def test_a_swapchain_that_the_device_lacks_is_named(fields, cube, trace):
     editor.set("VkSwapchainCreateInfoKHR", info, **fields)
     report = replay_portably(editor.write(trace), status=5, driver="swiftshader")
     assert "vkCreateSwapchainKHR needs images of" in report["problems"][0]["message"]
+
+
+@pytest.mark.parametrize(("binding", "status"), [(0, 5), (1, 0)])
+def test_a_lacking_flag_counts_only_if_its_binding_is_written(binding, status, captured, trace):
+    """SwiftShader cannot update a uniform buffer after it is bound. The program writes binding 0."""
+    editor = Editor(captured(api_case("events"), driver="lavapipe25"))
+    (device,) = editor.infos("vkCreateDevice")
+    fields = editor.fields_of("VkPhysicalDeviceDescriptorIndexingFeatures")[1:]
+    wanted = [int(field == "descriptorBindingUniformBufferUpdateAfterBind") for field in fields]
+    editor.set(
+        "VkDeviceCreateInfo", device, pNext=editor.chain_of("VkPhysicalDeviceDescriptorIndexingFeatures", *wanted)
+    )
+    for layout in editor.infos("vkCreateDescriptorSetLayout"):
+        editor.append(
+            "VkDescriptorSetLayoutCreateInfo", layout, "bindingCount", "pBindings", [1, UNIFORM_BUFFER, 1, 0x20, None]
+        )
+        bindings = editor.get("VkDescriptorSetLayoutCreateInfo", layout, "pBindings")
+        editor.set("VkDescriptorSetLayoutBinding", bindings[binding], descriptorType=UNIFORM_BUFFER)
+        flags = [UPDATE_AFTER_BIND * (index == binding) for index in range(2)]
+        chain = editor.chain_of("VkDescriptorSetLayoutBindingFlagsCreateInfo", 2, flags)
+        editor.set("VkDescriptorSetLayoutCreateInfo", layout, pNext=chain)
+    report = replay_portably(editor.write(trace), status=status, driver="swiftshader")
+    assert ("needs feature descriptorBindingUniformBufferUpdateAfterBind" in str(report["problems"])) == bool(status)
