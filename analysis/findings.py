@@ -1,8 +1,14 @@
-"""What `check` reports."""
+"""What `check` and `sanitize` report."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+
+KINDS = (
+    "dangling-pointer", "null-pointer", "out-of-bounds-pointer", "misaligned-pointer", "destroyed-in-flight",
+    "destroyed-structure", "reused-address", "missing-usage-flag", "missing-allocate-flag", "feature-not-enabled",
+    "unbound-buffer", "aliased-addresses", "leak", "incomplete-check",
+)  # fmt: skip
 
 _MOST_OF_A_KIND = 200
 
@@ -15,6 +21,10 @@ class Finding:
     buffer: int | None = None
     """The id of the buffer that is most to do with it."""
     address: int | None = None
+    source: str | None = None
+    """Where the pointer was kept, in words."""
+    cause: str | None = None
+    """How the pointer is likely to have come about, in words."""
 
     def __str__(self) -> str:
         return f"call {self.call}: {self.kind}: {self.message}"

@@ -1,0 +1,164 @@
+"""Tells what a user would know a draw, dispatch or trace by: its labels, its pipeline and its shaders."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field, replace
+
+from ..formats.reader import TraceFile
+from ..formats.summary import as_text
+from .objects import label
+from .reading import Reader, View, chained, reads, struct_name
+from .shaders import PIPELINE_MAKERS, stages_of
+
+_GRAPHICS, _COMPUTE, _RAY_TRACING = 0, 1, 1000165000
+_COMPUTE_STAGE = 0x20
+_DEEPEST_NESTING = 16
+_LABELS_NAMED = 6
+
+NameOf = Callable[[int], str | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Work:
+    """A command that runs shaders or builds acceleration structures, as one submit ran it."""
+
+    call: int
+    command: str
+    pipeline: int | None
+    shaders: frozenset[int]
+    """As `Trace.shaders` numbers them."""
+    labels: tuple[str, ...] = ()
+    """Outermost first."""
+
+    def describe(self, name_of: NameOf) -> str:
+        words = f"{self.command} at call {self.call}"
+        if self.labels:
+            words += " in " + " > ".join(f"'{text}'" for text in self.labels[-_LABELS_NAMED:])
+        return f"{words}, with {label('pipeline', self.pipeline, name_of(self.pipeline))}" if self.pipeline else words
+
+
+@dataclass
+class _Recorded:
+    # A string begins a label, None ends one, and a list is a secondary command buffer's.
+    items: list["Work | str | list[object] | None"] = field(default_factory=list)
+    pipelines: dict[int, int] = field(default_factory=dict)
+    shader_objects: dict[int, int] = field(default_factory=dict)
+
+
+class _Listener:
+    def __init__(self, submits: Collection[int]) -> None:
+        self._submits = submits
+        self._shaders: dict[int, frozenset[int]] = {}
+        self._recorded: dict[int, _Recorded] = defaultdict(_Recorded)
+        self._queue_labels: dict[int, list[str]] = defaultdict(list)
+        # A label may begin in one command buffer and end in a later one on the same queue.
+        self._open_labels: dict[int, list[str]] = defaultdict(list)
+        self.found: dict[int, list[Work]] = {}
+
+    @reads(*PIPELINE_MAKERS)
+    def _create_pipelines(self, _: int, call: View) -> None:
+        for pipeline, info in zip(call.pPipelines, call.pCreateInfos, strict=False):
+            linked = getattr(info, "pLibraryInfo", None) or chained(info, "VkPipelineLibraryCreateInfoKHR")
+            inherited = (self._shaders.get(library, ()) for library in (linked.pLibraries if linked else ()))
+            self._shaders[pipeline] = frozenset(stage.module or pipeline for stage in stages_of(info)).union(*inherited)
+
+    @reads("vkBeginCommandBuffer")
+    def _begin(self, _: int, call: View) -> None:
+        self._recorded[call.commandBuffer] = _Recorded()
+
+    @reads("vkFreeCommandBuffers")
+    def _free(self, _: int, call: View) -> None:
+        for freed in call.pCommandBuffers:
+            self._recorded.pop(freed, None)
+
+    @reads("vkCmdBeginDebugUtilsLabelEXT", "vkCmdDebugMarkerBeginEXT")
+    def _begin_label(self, _: int, call: View) -> None:
+        text = call.pLabelInfo.pLabelName if hasattr(call, "pLabelInfo") else call.pMarkerInfo.pMarkerName
+        self._recorded[call.commandBuffer].items.append(as_text(text or ""))
+
+    @reads("vkCmdEndDebugUtilsLabelEXT", "vkCmdDebugMarkerEndEXT")
+    def _end_label(self, _: int, call: View) -> None:
+        self._recorded[call.commandBuffer].items.append(None)
+
+    @reads("vkQueueBeginDebugUtilsLabelEXT")
+    def _begin_queue_label(self, _: int, call: View) -> None:
+        self._queue_labels[call.queue].append(as_text(call.pLabelInfo.pLabelName or ""))
+
+    @reads("vkQueueEndDebugUtilsLabelEXT")
+    def _end_queue_label(self, _: int, call: View) -> None:
+        del self._queue_labels[call.queue][-1:]
+
+    @reads("vkCmdExecuteCommands")
+    def _execute(self, _: int, call: View) -> None:
+        self._recorded[call.commandBuffer].items.extend(list(self._recorded[key].items) for key in call.pCommandBuffers)
+
+    @reads("vkCmdBindPipeline")
+    def _bind_pipeline(self, _: int, call: View) -> None:
+        self._recorded[call.commandBuffer].pipelines[call.pipelineBindPoint] = call.pipeline
+
+    @reads("vkCmdBindShadersEXT")
+    def _bind_shaders(self, _: int, call: View) -> None:
+        recorded = self._recorded[call.commandBuffer]
+        for number, stage in enumerate(call.pStages):
+            recorded.shader_objects[stage] = call.pShaders[number] if call.pShaders else 0
+            recorded.pipelines.pop(_COMPUTE if stage == _COMPUTE_STAGE else _GRAPHICS, None)
+
+    def _add_work(self, number: int, call: View, bind_point: int | None) -> None:
+        recorded = self._recorded[call.commandBuffer]
+        pipeline = None if bind_point is None else recorded.pipelines.get(bind_point)
+        shaders = self._shaders.get(pipeline, frozenset()) if pipeline else frozenset(recorded.shader_objects.values())
+        recorded.items.append(Work(number, struct_name(call), pipeline, frozenset() if bind_point is None else shaders))
+
+    @reads("vkCmdDraw*")
+    def _draw(self, number: int, call: View) -> None:
+        self._add_work(number, call, _GRAPHICS)
+
+    @reads("vkCmdDispatch*")
+    def _dispatch(self, number: int, call: View) -> None:
+        self._add_work(number, call, _COMPUTE)
+
+    @reads("vkCmdTraceRays*")
+    def _trace_rays(self, number: int, call: View) -> None:
+        self._add_work(number, call, _RAY_TRACING)
+
+    @reads("vkCmdExecuteGeneratedCommandsEXT")
+    def _generate(self, number: int, call: View) -> None:
+        self._add_work(
+            number, call, _COMPUTE if call.pGeneratedCommandsInfo.shaderStages & _COMPUTE_STAGE else _GRAPHICS
+        )
+
+    @reads("vkCmdBuildAccelerationStructuresKHR")
+    def _build(self, number: int, call: View) -> None:
+        self._add_work(number, call, None)
+
+    def _run(self, items: Collection[object], queue: int, depth: int = 0) -> Iterator[Work]:
+        labels = self._open_labels[queue]
+        for item in items:
+            if isinstance(item, Work):
+                yield replace(item, labels=(*self._queue_labels[queue], *labels))
+            elif isinstance(item, str):
+                labels.append(item)
+            elif isinstance(item, list) and depth < _DEEPEST_NESTING:
+                yield from self._run(item, queue, depth + 1)
+            elif item is None:
+                del labels[-1:]
+
+    @reads("vkQueueSubmit", "vkQueueSubmit2")
+    def _submit(self, number: int, call: View) -> None:
+        for batch in call.pSubmits:
+            is_first_form = hasattr(batch, "pCommandBuffers")
+            for key in batch.pCommandBuffers if is_first_form else (i.commandBuffer for i in batch.pCommandBufferInfos):
+                items = self._recorded[key].items
+                if number in self._submits:
+                    self.found.setdefault(number, []).extend(self._run(items, call.queue))
+                else:
+                    list(self._run([item for item in items if not isinstance(item, Work)], call.queue))
+
+
+def work_of_submits(file: TraceFile, submits: Collection[int]) -> dict[int, list[Work]]:
+    """The commands of each of these submits, in their order. Call it inside `guarded`."""
+    listener, last = _Listener(submits), max(submits, default=0)
+    for record in Reader(file).feed(listener):
+        if record.call > last:
+            break
+    return listener.found
