@@ -1,0 +1,308 @@
+"""Finds the objects that were destroyed while some work had not been seen to finish.
+
+It must never accuse a correct program, so whatever might have told the program that work is done counts as doing so.
+"""
+
+import heapq
+import math
+from bisect import bisect_left, insort
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from ..formats.reader import TraceFile
+from .reading import Reader, View, chained, reads
+
+_SUCCESS, _DEVICE_LOST = 0, -4
+_TIMELINE = 1
+# A program that never waits would otherwise cost the square of its submits.
+_MOST_PENDING = 1024
+
+Values = Iterable[tuple[int, int]]
+"""Semaphores, each with a value that only a timeline has a use for."""
+
+
+class InFlight(NamedTuple):
+    call: int
+    """The call that destroyed the object."""
+    submits: frozenset[int]
+    """The calls that submitted the work which may still have been running."""
+
+
+@dataclass(slots=True, eq=False)
+class _Batch:
+    call: int
+    queue: int
+    follows: list["_Batch"]
+    """Those that signal the binary semaphores that it waits for."""
+    timeline_waits: list[tuple[int, int]]
+    seen_finished: float = math.inf
+    """The last call before the program could know."""
+
+
+class _Progress:
+    """Works out when the program could first know that each batch had finished."""
+
+    def __init__(self) -> None:
+        self.thread = 0
+        self.devices: dict[int, int] = {}
+        self.first_with_commands: dict[int, _Batch] = {}
+        """By the submit's call. Once one batch has finished, the program may destroy what only that one used."""
+        self._now = 0
+        self._pending: dict[int, deque[_Batch]] = defaultdict(deque)
+        self._signallers: dict[int, _Batch] = {}
+        self._timeline_values: dict[int, int] = {}
+        self._timeline_signals: dict[int, list[tuple[int, _Batch]]] = defaultdict(list)
+        self._exported: set[int] = set()
+        self._presents: dict[int, dict[int, _Batch]] = defaultdict(dict)
+        self._on_success: dict[int, Callable[[], None]] = {}
+        self._on_failure: dict[int, list[_Batch]] = {}
+
+    def _reaching(self, semaphore: int, value: int) -> list[_Batch]:
+        """The batches that have finished if the timeline has this value."""
+        if value <= self._timeline_values.get(semaphore, value):
+            return []
+        signals = self._timeline_signals[semaphore]
+        count = bisect_left(signals, value, key=itemgetter(0)) + 1
+        reached, signals[:count] = signals[:count], []
+        self._timeline_values[semaphore] = max(value, reached[-1][0]) if reached else value
+        return [batch for _, batch in reached]
+
+    def _finish(self, batches: Iterable[_Batch | None]) -> None:
+        to_finish = list(filter(None, batches))
+        while to_finish:
+            last = to_finish.pop()
+            while last.seen_finished == math.inf:
+                batch = self._pending[last.queue].popleft()
+                batch.seen_finished = self._now
+                to_finish += batch.follows
+                batch.follows = []
+                for semaphore, value in batch.timeline_waits:
+                    to_finish += self._reaching(semaphore, value)
+
+    def _finish_queues(self, queues: Iterable[int]) -> None:
+        self._finish([self._pending[queue][-1] for queue in queues if self._pending[queue]])
+
+    def _finish_device(self, device: int) -> None:
+        self._finish_queues(queue for queue, owner in self.devices.items() if owner == device)
+
+    def _add(self, number: int, queue: int, waits: Values = (), signals: Values = ()) -> _Batch:
+        self._now = number
+        batch = _Batch(number, queue, [], [])
+        for semaphore, value in waits:
+            if semaphore in self._timeline_values:
+                batch.timeline_waits.append((semaphore, value))
+            elif semaphore in self._signallers:
+                batch.follows.append(self._signallers.pop(semaphore))
+        self._pending[queue].append(batch)
+        for semaphore, value in signals:
+            if semaphore in self._timeline_values:
+                insort(self._timeline_signals[semaphore], (value, batch), key=itemgetter(0))
+                if semaphore in self._exported:
+                    self._finish([batch])
+            else:
+                self._signal(semaphore, batch)
+        if len(self._pending[queue]) > _MOST_PENDING:
+            self._finish([self._pending[queue][0]])
+        return batch
+
+    def _signal(self, fence_or_semaphore: int, batch: _Batch) -> None:
+        # A fence can only be used again once it has been signalled.
+        self._finish(
+            [self._signallers.get(fence_or_semaphore), batch if fence_or_semaphore in self._exported else None]
+        )
+        self._signallers[fence_or_semaphore] = batch
+
+    def _end_submit(self, number: int, call: View, batches: list[_Batch]) -> None:
+        if call.fence:
+            self._signal(call.fence, batches[-1] if batches else self._add(number, call.queue))
+        self._on_failure[self.thread] = batches
+
+    @reads("vkGetDeviceQueue", "vkGetDeviceQueue2")
+    def _get_queue(self, _: int, call: View) -> None:
+        self.devices[call.pQueue] = call.device
+
+    @reads("vkCreateSemaphore")
+    def _create_semaphore(self, _: int, call: View) -> None:
+        kind = chained(call.pCreateInfo, "VkSemaphoreTypeCreateInfo")
+        if kind and kind.semaphoreType == _TIMELINE:
+            self._timeline_values[call.pSemaphore] = kind.initialValue
+
+    @reads("vkQueueSubmit", "vkQueueBindSparse")
+    def _submit(self, number: int, call: View) -> None:
+        batches = []
+        for info in call.pSubmits if hasattr(call, "pSubmits") else call.pBindInfo:
+            waits, signals = dict.fromkeys(info.pWaitSemaphores, 0), dict.fromkeys(info.pSignalSemaphores, 0)
+            if values := chained(info, "VkTimelineSemaphoreSubmitInfo"):
+                waits.update(zip(info.pWaitSemaphores, values.pWaitSemaphoreValues, strict=False))
+                signals.update(zip(info.pSignalSemaphores, values.pSignalSemaphoreValues, strict=False))
+            batches.append(self._add(number, call.queue, waits.items(), signals.items()))
+            if getattr(info, "pCommandBuffers", None):
+                self.first_with_commands.setdefault(number, batches[-1])
+        self._end_submit(number, call, batches)
+
+    @reads("vkQueueSubmit2")
+    def _submit2(self, number: int, call: View) -> None:
+        batches = []
+        for info in call.pSubmits:
+            waits = [(wait.semaphore, wait.value) for wait in info.pWaitSemaphoreInfos]
+            signals = [(signal.semaphore, signal.value) for signal in info.pSignalSemaphoreInfos]
+            batches.append(self._add(number, call.queue, waits, signals))
+            if info.pCommandBufferInfos:
+                self.first_with_commands.setdefault(number, batches[-1])
+        self._end_submit(number, call, batches)
+
+    @reads("vkQueuePresentKHR")
+    def _present(self, number: int, call: View) -> None:
+        info = call.pPresentInfo
+        batch = self._add(number, call.queue, [(semaphore, 0) for semaphore in info.pWaitSemaphores])
+        for swapchain, image in zip(info.pSwapchains, info.pImageIndices, strict=False):
+            self._presents[swapchain][image] = batch
+        for link in info.pNext:
+            for fence in filter(None, getattr(link, "pFences", ())):
+                self._signallers[fence] = batch
+
+    @reads("vkAcquireNextImageKHR", "vkAcquireNextImage2KHR")
+    def _acquire(self, number: int, call: View) -> None:
+        self._now = number
+        self._finish([self._presents[getattr(call, "pAcquireInfo", call).swapchain].get(call.pImageIndex)])
+
+    @reads("vkWaitForPresent*")
+    def _wait_for_present(self, _: int, call: View) -> None:
+        self._on_success[self.thread] = lambda: self._finish(self._presents[call.swapchain].values())
+
+    @reads("vkWaitForFences")
+    def _wait_for_fences(self, _: int, call: View) -> None:
+        # Another thread may submit with the fence while this one waits.
+        self._on_success[self.thread] = lambda: self._finish(map(self._signallers.get, call.pFences))
+
+    @reads("vkWaitSemaphores")
+    def _wait_for_timelines(self, _: int, call: View) -> None:
+        waits = list(zip(call.pWaitInfo.pSemaphores, call.pWaitInfo.pValues, strict=False))
+        self._on_success[self.thread] = lambda: self._finish(batch for wait in waits for batch in self._reaching(*wait))
+
+    @reads("vkQueueWaitIdle")
+    def _wait_for_queue(self, _: int, call: View) -> None:
+        self._on_success[self.thread] = lambda: self._finish_queues([call.queue])
+
+    @reads("vkDeviceWaitIdle")
+    def _wait_for_device(self, _: int, call: View) -> None:
+        self._on_success[self.thread] = lambda: self._finish_device(call.device)
+
+    @reads("result")
+    def _result(self, number: int, values: tuple[Any, ...]) -> None:
+        self._now = number
+        on_success, submitted = self._on_success.pop(self.thread, None), self._on_failure.pop(self.thread, [])
+        if values[1] == _DEVICE_LOST:
+            self._finish_queues(self.devices)
+        elif values[1] != _SUCCESS:
+            self._finish(submitted)
+        elif on_success:
+            on_success()
+
+    @reads("vkGetFenceStatus")
+    def _poll_fence(self, number: int, call: View) -> None:
+        self._now = number
+        if call.returned == _SUCCESS:
+            self._finish([self._signallers.get(call.fence)])
+        elif call.returned == _DEVICE_LOST:
+            self._finish_device(call.device)
+
+    @reads("vkGetSemaphoreCounterValue")
+    def _poll_timeline(self, number: int, call: View) -> None:
+        self._now = number
+        if call.returned == _SUCCESS:
+            self._finish(self._reaching(call.semaphore, call.pValue))
+        else:
+            self._finish_device(call.device)
+
+    @reads("vkGetEventStatus")
+    def _poll_event(self, number: int, call: View) -> None:
+        self._now = number
+        # The device can signal by resetting an event as well as by setting one.
+        self._finish_device(call.device)
+
+    @reads("vkGetQueryPoolResults")
+    def _read_queries(self, number: int, call: View) -> None:
+        self._now = number
+        self._finish_device(call.device)
+
+    @reads("awaited", "either")
+    def _poll_memory(self, number: int, _: tuple[Any, ...]) -> None:
+        self._now = number
+        self._finish_queues(self.devices)
+
+    @reads("vkGetFenceFdKHR", "vkGetSemaphoreFdKHR", "vkImportFenceFdKHR", "vkImportSemaphoreFdKHR")
+    def _share(self, number: int, call: View) -> None:
+        """The program can wait for the file descriptor without a call."""
+        self._now = number
+        names = ("pGetFdInfo", "pImportFenceFdInfo", "pImportSemaphoreFdInfo")
+        info = next(getattr(call, name) for name in names if hasattr(call, name))
+        self._exported.add(info.fence if hasattr(info, "fence") else info.semaphore)
+        self._finish_device(call.device)
+
+
+class _Flight(NamedTuple):
+    submit: int
+    last_call: float
+    device: int
+
+
+class _Destructions:
+    def __init__(self, flights: list[_Flight]) -> None:
+        self._to_start = deque(flights)
+        self._started: list[tuple[float, _Flight]] = []
+        self._submits: dict[int, frozenset[int]] = {}
+        self.found: dict[int, InFlight] = {}
+
+    def _note(self, number: int, device: int, destroyed: int) -> None:
+        while self._to_start and self._to_start[0].submit < number:
+            flight = self._to_start.popleft()
+            heapq.heappush(self._started, (flight.last_call, flight))
+            self._submits.clear()
+        while self._started and self._started[0][0] < number:
+            heapq.heappop(self._started)
+            self._submits.clear()
+        if not self._started or not destroyed:
+            return
+        if device not in self._submits:
+            self._submits[device] = frozenset(flight.submit for _, flight in self._started if flight.device == device)
+        if submits := self._submits[device]:
+            self.found.setdefault(destroyed, InFlight(number, submits))
+
+    @reads("vkDestroyBuffer")
+    def _destroy_buffer(self, number: int, call: View) -> None:
+        self._note(number, call.device, call.buffer)
+
+    @reads("vkFreeMemory")
+    def _free_memory(self, number: int, call: View) -> None:
+        self._note(number, call.device, call.memory)
+
+    @reads("vkDestroyAccelerationStructureKHR")
+    def _destroy_structure(self, number: int, call: View) -> None:
+        self._note(number, call.device, call.accelerationStructure)
+
+
+def _flights(file: TraceFile) -> list[_Flight]:
+    """Leaves out those that were waited for at once, as nothing can have been destroyed meanwhile."""
+    progress = _Progress()
+    for record in Reader(file).feed(progress):
+        progress.thread = record.thread
+    return [
+        _Flight(batch.call, batch.seen_finished, progress.devices.get(batch.queue, 0))
+        for batch in progress.first_with_commands.values()
+        if batch.seen_finished > batch.call + 1
+    ]
+
+
+def destroyed_in_flight(file: TraceFile) -> dict[int, InFlight]:
+    """By the id of the buffer, memory or acceleration structure. Call it inside `guarded`."""
+    if not any(name.startswith("vkQueueSubmit") for name in file.summary.commands) or not (flights := _flights(file)):
+        return {}
+    destructions, last = _Destructions(flights), max(flight.last_call for flight in flights)
+    for record in Reader(file).feed(destructions):
+        if record.call > last:
+            break
+    return destructions.found
