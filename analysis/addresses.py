@@ -146,6 +146,14 @@ class AddressMap:
     def _by_end(self) -> list[Span]:
         return sorted(self.spans, key=lambda span: span[1])
 
+    @cached_property
+    def upper_halves(self) -> frozenset[int]:
+        """The upper 32 bits of the first and the last address of each buffer."""
+        return frozenset(address >> 32 for start, end in self.spans for address in (start, end - 1))
+
+    def starts_buffer(self, address: int) -> bool:
+        return any(start == address for start, _ in self._spans_at(address))
+
     def _spans_at(self, address: int) -> Iterator[Span]:
         for scale, spans in self._by_scale.items():
             for span in spans[bisect_left(spans, (address - (1 << scale),)) : bisect_left(spans, (address + 1,))]:
