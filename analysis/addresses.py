@@ -7,7 +7,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from ..formats.errors import UsageError
 from .inventory import Inventory
@@ -81,6 +81,8 @@ class Resolution:
 
     def describe(self) -> str:
         """Words that can follow "the address is"."""
+        if self.address == 0 and not self.owners:
+            return "null"
         if places := self.owners or (self.former,) * (self.former is not None):
             named = [f"{place}{fate}" for place, fate in zip(places, self._fates, strict=False)]
             more = f"; and in {len(places) - len(named):,} more" if len(places) > len(named) else ""
@@ -150,6 +152,19 @@ class AddressMap:
     def upper_halves(self) -> frozenset[int]:
         """The upper 32 bits of the first and the last address of each buffer."""
         return frozenset(address >> 32 for start, end in self.spans for address in (start, end - 1))
+
+    @cached_property
+    def reused_spans(self) -> list[Span]:
+        """Those that overlap another buffer's, and whose own buffer ended before the last one was bound."""
+        last_bound = max((buffer.bound or 0 for buffers in self._buffers.values() for buffer in buffers), default=0)
+        reused, reach = [], 0
+        for span, following in pairwise([*self.spans, (1 << 65, 0)]):
+            buffers = self._buffers[span]
+            is_shared = len(buffers) > 1 or span[0] < reach or following[0] < span[1]
+            if is_shared and any(buffer.ended and buffer.ended < last_bound for buffer in buffers):
+                reused.append(span)
+            reach = max(reach, span[1])
+        return reused
 
     def starts_buffer(self, address: int) -> bool:
         return any(start == address for start, _ in self._spans_at(address))

@@ -1,8 +1,8 @@
 """What `check` and `sanitize` report."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 KINDS = (
     "dangling-pointer", "null-pointer", "out-of-bounds-pointer", "misaligned-pointer", "destroyed-in-flight",
@@ -36,12 +36,15 @@ class CheckResult:
     """What is wrong."""
     notes: tuple[Finding, ...]
     """What is allowed, or is not proven."""
+    ignored: int = field(default=0, kw_only=True)
+    """How many findings and notes were left out on request."""
 
 
 class Collector:
     """Keeps one finding for each cause, and only so many of a kind."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_kept: int = _MOST_OF_A_KIND) -> None:
+        self._most_kept = most_kept
         self._kept: dict[tuple[str, Hashable], tuple[bool, Finding]] = {}
         self._counts: Counter[tuple[str, bool]] = Counter()
         self._cut_short: dict[str, int] = {}
@@ -50,7 +53,7 @@ class Collector:
         earlier = self._kept.get((kind, cause))
         if earlier and (is_note or not earlier[0]):
             return
-        if self._counts[kind, is_note] < _MOST_OF_A_KIND:
+        if self._counts[kind, is_note] < self._most_kept:
             self._counts[kind, is_note] += 1
             self._kept[kind, cause] = is_note, make()
         else:
@@ -59,11 +62,26 @@ class Collector:
     def put(self, finding: Finding, is_note: bool = False) -> None:
         self.add(finding.kind, finding, finding.call, lambda: finding, is_note)
 
-    def result(self) -> CheckResult:
+    def result(self, remaining: Callable[[Sequence[Finding]], Sequence[Finding]] = tuple) -> CheckResult:
+        """`remaining` takes out those that are to be ignored."""
         kept = sorted(self._kept.values(), key=lambda entry: entry[1].call)
-        notes = [finding for is_note, finding in kept if is_note]
-        notes += [
+        errors = remaining([finding for is_note, finding in kept if not is_note])
+        notes = remaining([finding for is_note, finding in kept if is_note])
+        cut_short = dict(self._cut_short)
+
+        def first_of_each_kind(findings: Sequence[Finding]) -> Iterator[Finding]:
+            counts: Counter[str] = Counter()
+            for finding in findings:
+                counts[finding.kind] += 1
+                if counts[finding.kind] <= _MOST_OF_A_KIND:
+                    yield finding
+                else:
+                    cut_short.setdefault(finding.kind, finding.call)
+
+        listed_errors, listed_notes = tuple(first_of_each_kind(errors)), tuple(first_of_each_kind(notes))
+        limits = [
             Finding("incomplete-check", call, f"only the first {_MOST_OF_A_KIND} of kind {kind} are listed")
-            for kind, call in self._cut_short.items()
+            for kind, call in cut_short.items()
         ]
-        return CheckResult(tuple(finding for is_note, finding in kept if not is_note), tuple(notes))
+        ignored = len(kept) - len(errors) - len(notes)
+        return CheckResult(listed_errors, (*listed_notes, *remaining(limits)), ignored=ignored)

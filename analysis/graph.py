@@ -1,7 +1,7 @@
 """Builds the pointer graph at a submit."""
 
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Hashable
+from typing import NamedTuple
 
 from ..formats.errors import UsageError
 from ..formats.reader import TraceFile
@@ -9,10 +9,8 @@ from .addresses import AddressMap
 from .inventory import Inventory
 from .pointers import ARGUMENT, Pointer
 from .shaders import find_shaders
+from .sightings import Observer, Sighting
 from .spirv.module import uses_addresses
-
-if TYPE_CHECKING:
-    from .work.walk import Sighting
 
 SUBMITS = ("vkQueueSubmit", "vkQueueSubmit2")
 
@@ -26,23 +24,22 @@ class Outcome(NamedTuple):
     last_submit_with_pointers: int
 
 
-def follow_work(
-    file: TraceFile,
-    inventory: Inventory,
-    addresses: AddressMap,
-    report: Callable[["Sighting"], None],
-    last_submit: int | None = None,
-) -> Outcome:
+def has_pointers(file: TraceFile, inventory: Inventory) -> bool:
+    """Whether any submitted work could follow an address."""
     commands = file.summary.commands
     if not inventory.first_asked or not any(name.startswith(SUBMITS) for name in commands):
-        return Outcome({}, 0)
+        return False
     is_given_addresses = any(name.startswith(_GIVEN_ADDRESSES) for name in commands)
-    if not is_given_addresses and not any(uses_addresses(shader.code) for shader in find_shaders(file)):
-        return Outcome({}, 0)
+    return is_given_addresses or any(uses_addresses(shader.code) for shader in find_shaders(file))
+
+
+def follow_work(
+    file: TraceFile, inventory: Inventory, addresses: AddressMap, observer: Observer, last_submit: int | None = None
+) -> Outcome:
     # Only now is numpy worth its start-up.
     from .work.device import Device
 
-    device = Device(file, inventory, addresses, report)
+    device = Device(file, inventory, addresses, observer)
     device.run(last_submit)
     return Outcome(device.shortfalls, device.last_submit_with_pointers)
 
@@ -58,28 +55,42 @@ def _submit_at(file: TraceFile, at: int) -> int:
     return submit or 0
 
 
-def pointers_at(
-    file: TraceFile, inventory: Inventory, addresses: AddressMap, at: int | None
-) -> tuple[list[Pointer], list[str]]:
-    """The pointers, and the reasons why there may be more."""
-    if at is None:
-        submit = follow_work(file, inventory, addresses, lambda _: None).last_submit_with_pointers
-    else:
-        submit = _submit_at(file, at)
-    found: dict[Hashable, Pointer] = {}
+class _Graph(Observer):
+    def __init__(self, addresses: AddressMap, submit: int, nulls: bool) -> None:
+        self._addresses, self._submit, self._nulls = addresses, submit, nulls
+        self.found: dict[Hashable, Pointer] = {}
 
-    def collect(sighting: "Sighting") -> None:
-        moment, work, source, address, _, is_typed, is_followed, shape, _ = sighting
-        if moment.submit != submit or len(found) == _MOST_POINTERS:
+    def see_pointer(self, seen: Sighting) -> None:
+        source, address, found = seen.source, seen.address, self.found
+        if seen.moment.submit != self._submit or len(found) == _MOST_POINTERS or not (address or self._nulls):
             return
         key = *source[:3], address, source.member if source.origin == ARGUMENT else None
-        if key in found and (found[key].typed, found[key].followed) >= (is_typed, is_followed):
+        if key in found and (found[key].typed, found[key].followed) >= (seen.is_typed, seen.is_followed):
             return
-        alignment = shape.promises[0][0] if shape and shape.promises else None
-        target = addresses.resolve(address, moment.at)
-        found[key] = Pointer(submit, work.call, *source, address, target, is_typed, is_followed, alignment)
+        found[key] = Pointer(
+            self._submit,
+            seen.work.call,
+            *source,
+            address,
+            self._addresses.resolve(address, seen.moment.at),
+            seen.is_typed,
+            seen.is_followed,
+            seen.shape.promises[0][0] if seen.shape and seen.shape.promises else None,
+            seen.member.path if seen.member else None,
+        )
 
-    shortfalls = follow_work(file, inventory, addresses, collect, submit).shortfalls if submit else {}
-    if len(found) == _MOST_POINTERS:
+
+def pointers_at(
+    file: TraceFile, inventory: Inventory, addresses: AddressMap, at: int | None, nulls: bool = False
+) -> tuple[list[Pointer], list[str]]:
+    """The pointers, and the reasons why there may be more."""
+    submit = None if at is None else _submit_at(file, at)
+    if not has_pointers(file, inventory):
+        return [], []
+    if submit is None:
+        submit = follow_work(file, inventory, addresses, Observer()).last_submit_with_pointers
+    graph = _Graph(addresses, submit, nulls)
+    shortfalls = follow_work(file, inventory, addresses, graph, submit).shortfalls if submit else {}
+    if len(graph.found) == _MOST_POINTERS:
         shortfalls[f"only the first {_MOST_POINTERS:,} are listed"] = submit
-    return list(found.values()), list(shortfalls)
+    return list(graph.found.values()), list(shortfalls)

@@ -11,7 +11,7 @@ from ..formats.summary import as_text
 from .decoding import flag_names
 from .drivers import DeviceFacts
 from .layout import allocation_addresses
-from .objects import Allocation, Buffer
+from .objects import Allocation, Buffer, Structure
 from .reading import Reader, View, chained, reads, struct_name
 
 ADDRESS_USAGE = "VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT"
@@ -21,6 +21,7 @@ class Inventory:
     def __init__(self, file: TraceFile) -> None:
         self.buffers: dict[int, Buffer] = {}
         self.allocations: dict[int, Allocation] = {}
+        self.structures: dict[int, Structure] = {}
         self.names: dict[int, str] = {}
         self.first_asked: dict[int, int] = {}
         """The call that first asked for each buffer's address."""
@@ -37,6 +38,8 @@ class Inventory:
         Reader(file).run(self)
         self._complete_allocations()
         self._complete_buffers()
+        for structure in self.structures.values():
+            structure.name = self.names.get(structure.id)
 
     @reads("opaque")
     def _opaque(self, _: int, values: tuple[Any, ...]) -> None:
@@ -102,6 +105,21 @@ class Inventory:
     def _free(self, number: int, call: View) -> None:
         if allocation := self.allocations.get(call.memory):
             allocation.destroyed = allocation.destroyed or number
+
+    @reads("vkCreateAccelerationStructureKHR")
+    def _create_structure(self, number: int, call: View) -> None:
+        if (made := call.pAccelerationStructure) and (buffer := self.buffers.get(call.pCreateInfo.buffer)):
+            self.structures[made] = Structure(index(made), buffer, index(call.pCreateInfo.offset), number)
+
+    @reads("vkGetAccelerationStructureDeviceAddressKHR")
+    def _structure_address(self, _: int, call: View) -> None:
+        if structure := self.structures.get(call.pInfo.accelerationStructure):
+            structure.address = index(call.returned)
+
+    @reads("vkDestroyAccelerationStructureKHR")
+    def _destroy_structure(self, number: int, call: View) -> None:
+        if structure := self.structures.get(call.accelerationStructure):
+            structure.destroyed = structure.destroyed or number
 
     @reads("device")
     def _device_facts(self, _: int, values: tuple[Any, ...]) -> None:

@@ -75,6 +75,28 @@ class Buffer:
         return f"<{self}: {self.size} bytes at {hexadecimal(self.address)}>"
 
 
+@dataclass(slots=True, eq=False)
+class Structure:
+    """A VkAccelerationStructureKHR."""
+
+    id: int
+    buffer: Buffer
+    offset: int
+    created: int
+    destroyed: int | None = None
+    name: str | None = None
+    address: int | None = None
+
+    @property
+    def ended(self) -> int | None:
+        """The first call to destroy it or what it is stored in."""
+        return min(filter(None, (self.destroyed, self.buffer.ended)), default=None)
+
+    def __str__(self) -> str:
+        own = label("acceleration structure", self.id, self.name)
+        return own if self.name else f"{own} in {self.buffer}"
+
+
 @dataclass(frozen=True, slots=True)
 class Shader:
     """A SPIR-V module. `id` is the shader module's or shader object's, or for inline code the pipeline's."""

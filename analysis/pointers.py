@@ -48,10 +48,12 @@ class Pointer:
     followed: bool
     """False for a typed pointer that the shader never goes through."""
     alignment: int | None
+    path: str | None = None
+    """The way to it from the start of the shader's block, such as `Meshes.m[17].vertices`."""
 
     @property
     def source(self) -> str:
-        return str(Source(self.origin, self.holder, self.offset, self.member))
+        return str(Source(self.origin, self.holder, self.offset, self.path or self.member))
 
     def __repr__(self) -> str:
         return f"<{'typed' if self.typed else 'guessed'} pointer: {self.source} -> {self.target.describe()}>"

@@ -108,22 +108,30 @@ class Trace:
         number = self._addresses.read(address)[0] if isinstance(address, str) else address
         return self._addresses.resolve_reported(number, at)
 
-    def pointers(self, at: int | None = None) -> list[Pointer]:
-        """The pointers that the last submit up to call `at` can reach; without `at`, the last that reaches any."""
-        return self._graph(at)[0]
+    def pointers(self, at: int | None = None, *, nulls: bool = False) -> list[Pointer]:
+        """The pointers that the last submit up to call `at` can reach; without `at`, the last that reaches any.
 
-    def _graph(self, at: int | None) -> tuple[list[Pointer], list[str]]:
+        With `nulls`, the null ones that a shader could follow are listed too.
+        """
+        return self._graph(at, nulls)[0]
+
+    def _graph(self, at: int | None, nulls: bool = False) -> tuple[list[Pointer], list[str]]:
         from .graph import pointers_at
 
         with guarded(self._file):
-            return pointers_at(self._file, self._inventory, self._addresses, at)
+            return pointers_at(self._file, self._inventory, self._addresses, at, nulls)
 
-    def check(self, strict: bool = False) -> CheckResult:
-        """Looks for misuse of device addresses. With `strict`, what is not proven counts too."""
+    def check(self, strict: bool = False, ignore: str | Iterable[str] = ()) -> CheckResult:
+        """Looks for misuse of device addresses. With `strict`, what is not proven counts too.
+
+        Each of `ignore` is a kind, or `KIND:BUFFER` with a buffer's id or name.
+        """
         from .checks import check
+        from .ignoring import Ignored
 
+        ignored = Ignored(ignore)
         with guarded(self._file):
-            return check(self._file, self._inventory, self._addresses, strict)
+            return check(self._file, self._inventory, self._addresses, strict, ignored)
 
 
 def open(path: StrPath) -> Trace:

@@ -5,6 +5,7 @@ from ._version import VERSION
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._capture import capture as capture
+    from ._reading import read_buffer as read_buffer
     from .analysis.addresses import Location as Location
     from .analysis.addresses import Resolution as Resolution
     from .analysis.calls import Call as Call
@@ -35,6 +36,7 @@ __version__ = VERSION
 # Loaded on first use, so that each command starts with only what it needs.
 _MODULES = {
     "._capture": "capture",
+    "._reading": "read_buffer",
     ".analysis.addresses": "Location Resolution",
     ".analysis.calls": "Call",
     ".analysis.diff.comparison": "diff",

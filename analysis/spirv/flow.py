@@ -3,14 +3,19 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
-from .binary import Instruction
+from .binary import Instruction, decode
+from .branches import Branches
 from .module import ANY_INDEX, Module, Path, Repeats
+from .origins import Origins, Part, Step
+from .paths import place_in, template_of
 from .shapes import Behaviour, Binding, Region, Shape, Span
 from .spec import ATOMIC_UPDATES, Op
 
-_PUSH_CONSTANT = 9
+_UNIFORM_CONSTANT, _PUSH_CONSTANT, _SHADER_RECORD = 0, 9, 5343
+_TYPE_ACCELERATION_STRUCTURE = 5341
 _DESCRIPTOR_CLASSES = (2, 12)
 _ALIGNED = 2
 _MOST_FACTS = 256
@@ -38,6 +43,8 @@ Fact = tuple[Path, _Place | _Local]
 """This part of a value may point there."""
 
 Operands = Sequence[int]
+_Task = tuple[Callable[[Operands], None], Operands, int]
+"""What to do for an instruction, with its operands and its block."""
 
 
 class _TooComplex(Exception):
@@ -62,8 +69,10 @@ def _nested(outer: Repeats, inner: Repeats) -> Repeats:
 
 
 class _Flow:
-    def __init__(self, module: Module) -> None:
-        self._module = module
+    def __init__(self, module: Module, structure_types: set[int]) -> None:
+        self._module, self._structure_types = module, structure_types
+        self.records: list[Region] = []
+        self.structures: dict[tuple[int, int], list[Region]] = defaultdict(list)
         self.push_constants: list[Region] = []
         self.bindings: dict[tuple[int, int], list[Region]] = defaultdict(list)
         self._regions: dict[tuple[int, int], Region] = {}
@@ -72,9 +81,14 @@ class _Flow:
         self._types: dict[int, int] = {}
         self._names: dict[int, str | None] = {}
         self._descriptor_arrays: set[int] = set()
-        self._casts: set[int] = set()
+        # The integer and the block of each cast to a pointer, by its result.
+        self._casts: dict[int, tuple[int, int]] = {}
+        self.casts_integers = False
+        self._computed: set[Region] = set()
+        # Those whose pointer comes from one of several places.
+        self._merged: set[Region] = set()
+        self._block = 0
         self._wide_stores: set[int] = set()
-        self._loads_wide_integers = False
         self._has_grown = False
         self._steps = 0
 
@@ -108,23 +122,77 @@ class _Flow:
             Op.ATOMIC_STORE: lambda operands: self._store(operands[0], (), ()),
             Op.COPY_MEMORY: lambda operands: self._store(operands[0], self._load(-operands[1], operands[1], ()), ()),
         }
-        steps: list[tuple[Callable[[Operands], None], Operands]] = []
+        steps: list[_Task] = []
+        block = 0
         for function, body in bodies:
             for op, operands in body:
                 if op in producers:
                     self._types[operands[1]] = operands[0]
-                    steps.append((producers[op], operands))
+                    steps.append((producers[op], operands, block))
                 elif op in consumers:
-                    steps.append((consumers[op], operands))
+                    steps.append((consumers[op], operands, block))
                 elif op == Op.RETURN_VALUE:
-                    steps.append((partial(self._merge, slice(2, 3)), (0, -function, operands[0])))
+                    steps.append((partial(self._merge, slice(2, 3)), (0, -function, operands[0]), block))
+                elif op == Op.LABEL:
+                    block = operands[0]
+        self._settle(steps)
+        if self._casts:
+            origins = Origins(self._module, functions, self._variables_at, self._is_address)
+            self._settle([*steps, *(task for cast in self._casts for task in self._type_cast(origins, cast))])
+        self._add_unloaded_members()
+        for region in self._regions.values():
+            for span in {span for span, _ in region.pointers}:
+                self._spend(4)
+                region.paths[span] = template_of(self._module, region.type, span.offset, span.repeats)
+
+    def _settle(self, steps: list[_Task]) -> None:
         self._has_grown = True
         while self._has_grown:
             self._has_grown = False
-            for step, operands in steps:
+            # Whether an access has only one target is known in the last round.
+            for region in self._regions.values():
+                region.accesses.clear()
+            for step, operands, self._block in steps:
                 self._spend(1 + len(operands) // 8)
                 step(operands)
-        self._add_unloaded_members()
+
+    def _is_address(self, value: int) -> bool:
+        return self._module.is_address(self._types.get(value))
+
+    def _variables_at(self, pointer: int) -> list[_Local]:
+        return [target for _, target in self._facts[pointer] if isinstance(target, _Local)]
+
+    def _type_cast(self, origins: Origins, cast: int) -> list[_Task]:
+        """Gives the cast a region. Returns the tasks that make pointers to it of the integers that it comes from."""
+        integer, self._block = self._casts[cast]
+        step = origins.step(integer)
+        if not (step and (trail := origins.trail(step.base)).is_exact and trail.loads):
+            step, trail = Step(integer, 0, ()), origins.trail(integer)
+        self.casts_integers |= not trail.is_exact
+        if not trail.loads and self._places(cast):
+            return []
+        region = self._region((cast, -1), self._module.pointee(self._types[cast]))
+        region.is_moved = region.is_indexed = region.is_stepped = not trail.is_exact or step.base != integer
+        if len(trail.loads) != 1 or not trail.is_exact:
+            self._merged.add(region)
+        if not trail.is_exact:
+            self._computed.add(region)
+        self._add(cast, [((), _Place(region, step.offset if trail.is_exact else None, step.repeats))])
+        return [(partial(self._link, region, load), (), 0) for load in trail.loads]
+
+    def _link(self, pointee: Region, load: Part, _: Operands) -> None:
+        pointer = load.value
+        offset, repeats, type_id = place_in(self._module, self._module.pointee(self._types.get(pointer)), load.path)
+        if self._module.widest_integer(type_id) != (4 if load.is_high_half else 8):
+            return
+        offset -= 4 * load.is_high_half
+        places = self._places(pointer)
+        if len(places) > 1:
+            self._merged.add(pointee)
+        for place in places:
+            if place.offset is not None and place.offset + offset >= 0:
+                span = Span(place.offset + offset, 8, _nested(place.repeats, repeats))
+                place.region.pointers[span, pointee] = self._names.get(pointer)
 
     def _spend(self, steps: int) -> None:
         self._steps += steps
@@ -141,22 +209,28 @@ class _Flow:
             raise _TooComplex
 
     def _region(self, key: tuple[int, int], type_id: int) -> Region:
-        return self._regions.get(key) or self._regions.setdefault(key, Region(type_id))
+        return self._regions.get(key) or self._regions.setdefault(key, Region(type_id, self._block))
 
     def _variable(self, operands: Operands) -> None:
         type_id, variable, storage = operands[:3]
         if self._facts[variable]:
             return
-        if storage != _PUSH_CONSTANT and storage not in _DESCRIPTOR_CLASSES:
-            self._add(variable, [((), _Local(variable, ()))])
-            return
         block = self._module.pointee(type_id)
         op, parts = self._module.type(block)
-        if op in (Op.ARRAY, Op.RUNTIME_ARRAY):
-            block = parts[0]
+        is_array = op in (Op.ARRAY, Op.RUNTIME_ARRAY)
+        block = parts[0] if is_array else block
+        if storage in _DESCRIPTOR_CLASSES:
+            roots = self.bindings[self._module.binding(variable)]
+        elif storage == _UNIFORM_CONSTANT and block in self._structure_types:
+            roots = self.structures[self._module.binding(variable)]
+        elif storage in (_PUSH_CONSTANT, _SHADER_RECORD):
+            roots = self.push_constants if storage == _PUSH_CONSTANT else self.records
+        else:
+            self._add(variable, [((), _Local(variable, ()))])
+            return
+        if is_array:
             self._descriptor_arrays.add(variable)
         region = self._region((variable, 0), block)
-        roots = self.push_constants if storage == _PUSH_CONSTANT else self.bindings[self._module.binding(variable)]
         roots.append(region)
         self._add(variable, [((), _Place(region, 0, ()))])
 
@@ -186,14 +260,14 @@ class _Flow:
         type_id, result, source = operands[:3]
         was_address, is_address = self._module.is_address(self._types.get(source)), self._module.is_address(type_id)
         if is_address and not was_address:
-            self._casts.add(source)
+            self._casts[result] = source, self._block
         for place in self._places(source):
             place.region.is_made_integer |= not is_address
             self._add(result, [((), place)])
 
     def _displace(self, operands: Operands) -> None:
         for place in self._places(operands[2]) + self._places(operands[3]):
-            place.region.is_indexed = True
+            place.region.is_indexed = place.region.is_stepped = True
             self._add(operands[1], [((), _Place(place.region, None, ()))])
 
     def _chain(self, has_element: bool, operands: Operands) -> None:
@@ -225,12 +299,14 @@ class _Flow:
                 target = _Local(target.variable, (*target.path, *path)[:_MOST_DEPTH])
             elif target.offset is not None:
                 target.region.is_indexed |= is_stepped
+                target.region.is_stepped |= is_stepped
                 target = _Place(target.region, target.offset + offset, _nested(target.repeats, tuple(repeats)))
             self._add(result, [((), target)])
 
-    def _access(self, place: _Place, type_id: int, memory_operands: Operands) -> None:
+    def _access(self, pointer: int, place: _Place, type_id: int, memory_operands: Operands) -> None:
         region, offset, repeats = place
         region.is_accessed = True
+        region.accesses.add((self._block, len(self._facts[pointer]) == 1 and region not in self._merged))
         if offset is None:
             return
         if repeats:
@@ -248,13 +324,13 @@ class _Flow:
             if isinstance(target, _Local):
                 loaded += _inside(self._facts[-target.variable], target.path)
                 continue
-            self._access(target, type_id, memory_operands)
+            self._access(pointer, target, type_id, memory_operands)
             target.region.is_read = True
-            if not self._module.is_address(type_id) and self._module.widest_integer(type_id) >= 8:
-                self._loads_wide_integers = True
             for number, member in enumerate(self._module.members(type_id)):
                 self._spend(1)
                 pointee = self._region((site, number), member.pointee)
+                if len(self._facts[pointer]) > 1:
+                    self._merged.add(pointee)
                 loaded.append((member.path, _Place(pointee, 0, ())))
                 if target.offset is not None:
                     span = Span(target.offset + member.offset, 8, _nested(target.repeats, member.repeats))
@@ -270,7 +346,7 @@ class _Flow:
             if isinstance(target, _Local):
                 self._add(-target.variable, _beneath(facts, target.path))
                 continue
-            self._access(target, type_id, memory_operands)
+            self._access(pointer, target, type_id, memory_operands)
             # Narrower integers and floats are not how a shader replaces a pointer.
             if width >= 4:
                 anywhere = Span(0, 1, ((1, None),))
@@ -286,20 +362,22 @@ class _Flow:
                 self._spend(1)
                 region.pointers[Span(member.offset, 8, member.repeats[:_MOST_REPEATS]), unused] = member.name
 
-    def casts_integers(self) -> bool:
-        """Casting a declared pointer to an integer and back hides nothing, unless it is moved in between."""
+    def stores_blindly(self) -> bool:
         return any(
-            self._loads_wide_integers or not places or any(place.offset is None for place in places)
-            for places in map(self._places, self._casts)
+            not places or any(place.region in self._computed for place in places)
+            for places in map(self._places, self._wide_stores)
         )
 
-    def stores_blindly(self) -> bool:
-        return not all(map(self._places, self._wide_stores))
+
+def _structure_types(code: bytes) -> set[int]:
+    declarations = takewhile(lambda instruction: instruction[0] != Op.FUNCTION, decode(code))
+    is_declared = (2 << 16 | _TYPE_ACCELERATION_STRUCTURE).to_bytes(4, "little") in code
+    return {operands[0] for op, operands in (declarations if is_declared else ()) if op == _TYPE_ACCELERATION_STRUCTURE}
 
 
 def behaviour_of(code: bytes, entry: str, stage: int) -> Behaviour:
     module = Module(code)
-    flow = _Flow(module)
+    flow = _Flow(module, _structure_types(code))
     try:
         flow.run(module.functions_reached(entry, stage))
         is_understood = True
@@ -307,12 +385,20 @@ def behaviour_of(code: bytes, entry: str, stage: int) -> Behaviour:
         is_understood = False
     known: dict[frozenset[Region], Shape] = {}
     pushed = [region for region in flow.push_constants if region.is_accessed]
-    bindings = [Binding(*place, Shape.of(regions, known)) for place, regions in flow.bindings.items()]
+    recorded = [region for region in flow.records if region.is_accessed]
+
+    def used(roots: dict[tuple[int, int], list[Region]]) -> list[Binding]:
+        bindings = (Binding(*place, Shape.of(regions, known)) for place, regions in roots.items())
+        return [binding for binding in bindings if binding.shape.is_accessed]
+
     return Behaviour(
         Shape.of(pushed, known) if pushed else None,
         max((module.size(region.type) for region in pushed), default=0),
-        [binding for binding in bindings if binding.shape.is_accessed],
-        flow.casts_integers() or not is_understood,
+        used(flow.bindings),
+        flow.casts_integers or not is_understood,
         flow.stores_blindly(),
         is_understood,
+        Shape.of(recorded, known) if recorded else None,
+        used(flow.structures),
+        Branches(code, entry, stage),
     )

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from .branches import Branches, Chance
 from .module import Repeats
+from .paths import Template
 
 _MOST_STORES_COMPARED = 512
 
@@ -37,13 +39,21 @@ class Span(NamedTuple):
 
 @dataclass(eq=False)
 class Region:
-    """The push constants, a descriptor's buffer, or whatever the pointer that one instruction loads points to."""
+    """The push constants, a descriptor's buffer, or whatever the pointer that one instruction makes points to."""
 
     type: int
+    made_in: int = 0
+    """The block that loads or casts the pointer."""
+    accesses: set[tuple[int, bool]] = field(default_factory=set)
+    """Each is a block, and whether the access there can be to nothing else."""
+    is_moved: bool = False
+    """The pointer is an integer that is changed before its cast, so what is loaded may be no address itself."""
     is_accessed: bool = False
     is_read: bool = False
     is_indexed: bool = False
     """The shader reaches it at a distance that it computes, so it may be an empty array."""
+    is_stepped: bool = False
+    """The pointer itself is moved, so more of its type may follow the first."""
     is_made_integer: bool = False
     reach: int = 0
     """The end of the furthest access at a fixed offset."""
@@ -51,15 +61,25 @@ class Region:
     """Each is an alignment, and the offset at which it must hold."""
     stores: set[Span] = field(default_factory=set)
     pointers: dict[tuple[Span, "Region"], str | None] = field(default_factory=dict)
+    paths: dict[Span, Template | None] = field(default_factory=dict)
+
+    def chance(self, chances: dict[int, Chance]) -> Chance:
+        """Of an access to it."""
+        best = max(
+            (min(chances[block], Chance.SURE if is_sole else Chance.LIKELY) for block, is_sole in self.accesses),
+            default=Chance.NEVER,
+        )
+        return min(best, chances[self.made_in]) if self.made_in else best
 
 
 class Slot(NamedTuple):
-    """A member that is declared as a pointer."""
+    """A member that is declared as a pointer, or cast to one."""
 
     span: Span
     name: str | None
     target: "Shape"
     is_overwritten: bool
+    path: Template | None
 
 
 class Shape:
@@ -70,7 +90,11 @@ class Shape:
         self.is_accessed = any(region.is_accessed for region in regions)
         self.is_read = any(region.is_read for region in regions)
         self.is_indexed = any(region.is_indexed for region in regions)
+        self.is_stepped = any(region.is_stepped for region in regions)
         self.is_made_integer = any(region.is_made_integer for region in regions)
+        self.is_moved = self.is_accessed and all(region.is_moved for region in regions if region.is_accessed)
+        self.can_be_sure = any(is_sole for region in regions for _, is_sole in region.accesses)
+        self.types = {region.type for region in regions if region.is_accessed}
         self.reach = max((region.reach for region in regions), default=0)
         self.promises = sorted({promise for region in regions for promise in region.promises}, reverse=True)
         self.stores = {span for region in regions for span in region.stores}
@@ -81,6 +105,13 @@ class Shape:
         key = frozenset(regions)
         return known.get(key) or known.setdefault(key, cls(key, known))
 
+    def chance(self, chances: dict[int, Chance]) -> Chance:
+        return max(region.chance(chances) for region in self._regions)
+
+    def pointer_offsets(self, type_id: int) -> set[int]:
+        """In one of its types."""
+        return {span.offset for region in self._regions if region.type == type_id for span, _ in region.pointers}
+
     def _may_overwrite(self, span: Span) -> bool:
         return len(self.stores) > _MOST_STORES_COMPARED or any(map(span.may_overlap, self.stores))
 
@@ -89,13 +120,17 @@ class Shape:
         """Those that the shader follows come first."""
         targets: dict[Span, list[Region]] = {}
         names: dict[Span, str] = {}
+        paths: dict[Span, Template] = {}
         for region in self._regions:
+            for span, path in region.paths.items():
+                if path:
+                    paths[span] = min(path, paths.get(span, path))
             for (span, target), name in region.pointers.items():
                 targets.setdefault(span, []).append(target)
                 if name:
                     names[span] = min(name, names.get(span, name))
         slots = [
-            Slot(span, names.get(span), Shape.of(regions, self._known), self._may_overwrite(span))
+            Slot(span, names.get(span), Shape.of(regions, self._known), self._may_overwrite(span), paths.get(span))
             for span, regions in targets.items()
         ]
         return sorted(slots, key=lambda slot: (not slot.target.is_accessed, slot.span.offset, len(slot.span.repeats)))
@@ -114,7 +149,12 @@ class Behaviour(NamedTuple):
     push_size: int
     bindings: list[Binding]
     casts_integers: bool
-    """It makes pointers of integers, so its types do not show all the pointers that it follows."""
+    """It makes pointers of integers that it computes, so its slots do not show all the pointers that it follows."""
     stores_blindly: bool
     """It stores what could be an address through such a pointer."""
     is_understood: bool
+    record: Shape | None
+    """Of its record in a shader binding table."""
+    structures: list[Binding]
+    """The descriptors from which it takes acceleration structures."""
+    branches: Branches

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..addresses import MARGIN, AddressMap
 from ..reading import View, reads
+from .history import History
+from .sieve import Sieve
 
 _PAGE = 1 << 14
 _ZEROS = bytes(_PAGE)
@@ -15,36 +15,6 @@ _PAGE_OVERHEAD = 160
 _KEEP_EVERYTHING_UP_TO = 32 << 20
 _KEEP_ADDRESSES_UP_TO = 512 << 20
 _LONGEST_FILL = 1 << 16
-_TOP = (1 << 64) - 1
-
-Words = NDArray[np.uint64]
-
-
-class Sieve:
-    """Picks out the numbers that could be addresses."""
-
-    def __init__(self, addresses: AddressMap) -> None:
-        spans = [(start, min(end + MARGIN, _TOP)) for start, end in addresses.spans if start > 0] or [(_TOP, 0)]
-        self._starts = np.array([start for start, _ in spans], np.uint64)
-        self._ends = np.maximum.accumulate(np.array([end for _, end in spans], np.uint64))
-        self._lowest, self._highest = int(self._starts[0]), int(self._ends[-1])
-        # The top bytes that all addresses share. Looking for them is much quicker than setting numpy up.
-        varying = ((self._lowest ^ self._highest).bit_length() + 7) // 8
-        self._shared = self._lowest.to_bytes(8, "little")[varying:]
-
-    def passes(self, words: Words) -> NDArray[np.bool_]:
-        before = np.searchsorted(self._starts, words, "right") - 1
-        return np.logical_and(before >= 0, words < self._ends[before])
-
-    def find(self, data: bytes | bytearray) -> list[tuple[int, int]]:
-        """Each one's offset and value. A uvec2 need only be aligned to four bytes."""
-        count = len(data) // 4 - 1
-        if count < 1 or self._shared not in data:
-            return []
-        words: Words = np.ndarray((count,), "<u8", data, strides=(4,))
-        rough = np.flatnonzero((words >= np.uint64(self._lowest)) & (words < np.uint64(self._highest)))
-        chosen = rough[self.passes(words[rough])] if len(rough) else rough
-        return list(zip((4 * chosen).tolist(), words[chosen].tolist(), strict=True))
 
 
 class _Plane:
@@ -89,8 +59,11 @@ class Effort:
 class Contents:
     """Follows the host's writes by itself, and is told of the device's."""
 
-    def __init__(self, sieve: Sieve) -> None:
-        self._sieve = sieve
+    def __init__(self, sieve: Sieve, history: History | None = None, whole_memory: int = 0) -> None:
+        """All of `whole_memory` is kept, whether or not it holds addresses."""
+        self._sieve, self._whole_memory = sieve, whole_memory
+        self.history = history or History(None)
+        self._is_copying = False
         self.effort = Effort()
         self._data: dict[int, _Plane] = {}
         # Not zero where the device may or may not have replaced the data.
@@ -109,10 +82,11 @@ class Contents:
         self._watched.clear()
         self.watched_has_changed = False
 
-    def _may_keep(self, page: bytes, is_data: bool) -> bool:
+    def _may_keep(self, memory: int, page: bytes, is_data: bool) -> bool:
         if self._kept < _KEEP_EVERYTHING_UP_TO:
             return True
-        if is_data and not self._sieve.find(page.ljust(len(page) + 7, b"\0")):
+        if is_data and memory != self._whole_memory and not self._sieve.find(page.ljust(len(page) + 7, b"\0")):
+            self.history.lose(memory, 0, 1 << 64)
             return False
         self.has_overflowed |= self._kept >= _KEEP_ADDRESSES_UP_TO
         return self._kept < _KEEP_ADDRESSES_UP_TO
@@ -130,12 +104,17 @@ class Contents:
             self._kept -= _cost(old)
             # Of a page that was not kept, only the new piece can hold an address.
             if _ZEROS.startswith(new) or not self._may_keep(
-                new if old else new[max(within // 4 - 1, 0) * 4 :], planes is self._data
+                memory, new if old else new[max(within // 4 - 1, 0) * 4 :], planes is self._data
             ):
                 new = b""
             else:
                 pages[number] = new
                 self._kept += _cost(new)
+                if planes is self._data and self.history.has_reuse:
+                    changed = slice(max(within // 4 - 1, 0) * 4, within + len(piece) + 7)
+                    before = None if self._is_copying else old[changed]
+                    after = new[changed].ljust(len(piece) + 14, b"\0")
+                    self.history.write(memory, number * _PAGE + changed.start, before, after)
             if position < high and low < position + len(piece) and new != old:
                 self.watched_has_changed = True
             position += len(piece)
@@ -152,6 +131,10 @@ class Contents:
         if memory not in self._data or not (numbers := self._data[memory].numbers(start, end)):
             return start
         return min(end, (numbers[-1] + 1) * _PAGE + 8)
+
+    def is_known(self, memory: int, start: int, size: int) -> bool:
+        """Whether even a zero there is what the device finds."""
+        return bool(memory) and not self.has_blind_stores and not self.history.is_lost(memory, start, start + size)
 
     def is_doubtful(self, memory: int, start: int) -> bool:
         return memory in self._doubts and any(self._doubts[memory].read(start, 8))
@@ -178,14 +161,19 @@ class Contents:
         self.write(memory, start, word.to_bytes(4, "little") * (min(end - start, _LONGEST_FILL) // 4))
 
     def copy(self, source: int, source_start: int, memory: int, start: int, size: int) -> None:
+        if self.history.is_lost(source, source_start, source_start + size):
+            self.history.lose(memory, start, start + size)
+        self._is_copying = True
         for planes in (self._data, self._doubts):
             pieces = list(planes[source].pieces(source_start, source_start + size)) if source in planes else []
             self._clear(planes, memory, start, start + size)
             for first, piece in pieces:
                 self._put(planes, memory, first - source_start + start, piece)
+        self._is_copying = False
 
     def doubt(self, memory: int, start: int, end: int, size: int = 1, stride: int = 1) -> None:
         """Marks the first `size` bytes in every `stride`."""
+        self.history.lose(memory, start, end)
         for first, piece in self._data[memory].pieces(start, end) if memory in self._data else ():
             marks = b"\1" * len(piece)
             if size < stride:
@@ -198,13 +186,16 @@ class Contents:
         self._data.clear()
         self._doubts.clear()
         self._kept = 0
+        self.history.has_lost_everything = True
 
     @reads("write")
-    def _host_write(self, _: int, values: tuple[Any, ...]) -> None:
+    def _host_write(self, number: int, values: tuple[Any, ...]) -> None:
+        self.history.now = number
         self.write(*values[1:4])
 
     @reads("patch")
-    def _host_patch(self, _: int, values: tuple[Any, ...]) -> None:
+    def _host_patch(self, number: int, values: tuple[Any, ...]) -> None:
+        self.history.now = number
         memory, start, mask, data = values[1:5]
         chosen = np.unpackbits(np.frombuffer(mask, np.uint8), count=len(data), bitorder="little")
         for planes, new in ((self._data, np.frombuffer(data, np.uint8)), (self._doubts, np.uint8(0))):
@@ -212,7 +203,8 @@ class Contents:
             self._put(planes, memory, start, np.where(chosen, new, np.frombuffer(old, np.uint8)).tobytes())
 
     @reads("either")
-    def _write_by_either(self, _: int, values: tuple[Any, ...]) -> None:
+    def _write_by_either(self, number: int, values: tuple[Any, ...]) -> None:
+        self.history.now = number
         self.write(values[1], values[2], values[5])
 
     @reads("digest")
@@ -223,5 +215,6 @@ class Contents:
 
     @reads("vkFreeMemory")
     def _free(self, _: int, call: View) -> None:
+        self.history.free(call.memory)
         for planes in (self._data, self._doubts):
             self._kept -= sum(map(_cost, planes.pop(call.memory, _Plane()).pages.values()))

@@ -9,11 +9,14 @@ from ..reading import View, chained, reads
 _BUFFER_TYPES = (6, 7, 8, 9)
 _DYNAMIC_TYPES = (8, 9)
 _INLINE_BLOCK = 1000138000
+_STRUCTURE = 1000150000
 _LARGEST_INLINE_BLOCK = 1 << 16
 _LONGEST_COPY = 1 << 20
 
 
 class BufferRange(NamedTuple):
+    """A descriptor of an acceleration structure is kept as one too, with the structure's id and no size."""
+
     buffer: int
     offset: int
     size: int
@@ -64,20 +67,25 @@ class DescriptorSet:
         if offset < _LARGEST_INLINE_BLOCK:
             self.inline[binding] = spliced(self.inline.get(binding, b""), offset, data)
 
-    def _update(self, place: View, buffers: list[View], inline: bytes | None) -> None:
+    def _update(self, place: View, buffers: list[View], inline: bytes | None, structures: list[int]) -> None:
         if place.descriptorType in _BUFFER_TYPES:
             ranges = [BufferRange(info.buffer, info.offset, info.range) if info.buffer else None for info in buffers]
+            self.put(place.dstBinding, place.dstArrayElement, ranges)
+        elif place.descriptorType == _STRUCTURE:
+            ranges = [BufferRange(structure, 0, 0) if structure else None for structure in structures]
             self.put(place.dstBinding, place.dstArrayElement, ranges)
         elif place.descriptorType == _INLINE_BLOCK and inline:
             self.put_inline(place.dstBinding, place.dstArrayElement, inline)
 
     def write(self, write: View) -> None:
         block = chained(write, "VkWriteDescriptorSetInlineUniformBlock")
-        self._update(write, write.pBufferInfo, block.pData if block else None)
+        given = chained(write, "VkWriteDescriptorSetAccelerationStructureKHR")
+        structures = given.pAccelerationStructures if given else []
+        self._update(write, write.pBufferInfo, block.pData if block else None, structures)
 
     def write_template(self, template: View, data: View | None) -> None:
         for place, entry in zip(template.pDescriptorUpdateEntries, data.pEntries if data else (), strict=False):
-            self._update(place, entry.pBufferInfo, entry.pInlineData)
+            self._update(place, entry.pBufferInfo, entry.pInlineData, entry.pAccelerationStructures)
 
 
 def spliced(old: bytes, offset: int, data: bytes) -> bytes:

@@ -10,16 +10,21 @@ from ..shaders import PIPELINE_MAKERS, SPIRV_CODE, stages_of
 from ..spirv.flow import behaviour_of
 from ..spirv.shapes import Behaviour
 
+HANDLE_SIZE = 32
+"""Of a shader group's handle. The specification allows no other."""
+
 _MOST_STAGES = 1 << 16
 
 
 class Stage:
     def __init__(self, pipelines: "Pipelines", code: bytes, info: View) -> None:
-        self._pipelines, self._code, self._info = pipelines, code, info
+        self._pipelines, self.code, self._info = pipelines, code, info
+        self.kind: int = info.stage
+        """Its bit of VkShaderStageFlagBits."""
 
     @cached_property
     def behaviour(self) -> Behaviour:
-        return self._pipelines.behaviour_of(self._code, as_text(self._info.pName), self._info.stage)
+        return self._pipelines.behaviour_of(self.code, as_text(self._info.pName), self._info.stage)
 
     @cached_property
     def wide_constants(self) -> list[tuple[int, int]]:
@@ -41,10 +46,22 @@ class Stage:
         return found
 
 
+class ShaderGroups:
+    """Of a ray-tracing pipeline."""
+
+    def __init__(self, own: list[tuple[Stage, ...]], libraries: list["ShaderGroups"]) -> None:
+        self.stages = own
+        self.by_handle: dict[bytes, tuple[Stage, ...]] = {}
+        for library in libraries:
+            self.stages += library.stages[: _MOST_STAGES - len(self.stages)]
+            self.by_handle |= library.by_handle
+
+
 class Pipelines:
     def __init__(self) -> None:
         self._modules: dict[int, bytes] = {}
         self.stages: dict[int, tuple[Stage, ...]] = {}
+        self.groups: dict[int, ShaderGroups] = {}
         self.behaviour_of = lru_cache(256)(behaviour_of)
 
     @reads("vkCreateShaderModule")
@@ -58,20 +75,38 @@ class Pipelines:
     @reads(*PIPELINE_MAKERS)
     def _create_pipelines(self, _: int, call: View) -> None:
         for pipeline, info in zip(call.pPipelines, call.pCreateInfos, strict=False):
-            stages = []
-            for stage in stages_of(info):
+            own = {}
+            for number, stage in enumerate(stages_of(info)):
                 inline = chained(stage, "VkShaderModuleCreateInfo")
                 if code := self._modules.get(stage.module) or (inline and inline.pCode):
-                    stages.append(Stage(self, code, stage))
+                    own[number] = Stage(self, code, stage)
+            stages = list(own.values())
             linked = getattr(info, "pLibraryInfo", None) or chained(info, "VkPipelineLibraryCreateInfoKHR")
+            if pipeline and hasattr(info, "pGroups"):
+                self._add_groups(pipeline, info.pGroups, own, linked.pLibraries if linked else [])
             for library in set(linked.pLibraries) if linked else ():
                 stages += self.stages.get(library, ())[: _MOST_STAGES - len(stages)]
             if pipeline:
                 self.stages[pipeline] = tuple(dict.fromkeys(stages))
 
+    def _add_groups(self, pipeline: int, groups: list[View], stages: dict[int, Stage], libraries: list[int]) -> None:
+        members = (
+            (group.generalShader, group.closestHitShader, group.anyHitShader, group.intersectionShader)
+            for group in groups
+        )
+        own = [tuple(stages[number] for number in numbers if number in stages) for numbers in members]
+        self.groups[pipeline] = ShaderGroups(own, [self.groups[key] for key in libraries if key in self.groups])
+
+    @reads("vkGetRayTracingShaderGroupHandlesKHR")
+    def _get_handles(self, _: int, call: View) -> None:
+        if (groups := self.groups.get(call.pipeline)) and call.pData:
+            for number, stages in enumerate(groups.stages[call.firstGroup :][: call.groupCount]):
+                groups.by_handle[call.pData[number * HANDLE_SIZE : (number + 1) * HANDLE_SIZE]] = stages
+
     @reads("vkDestroyPipeline")
     def _destroy_pipeline(self, _: int, call: View) -> None:
         self.stages.pop(call.pipeline, None)
+        self.groups.pop(call.pipeline, None)
 
     @reads("vkCreateShadersEXT")
     def _create_shaders(self, _: int, call: View) -> None:

@@ -7,14 +7,41 @@ from operator import index
 
 from ..reading import View, reads, struct_name
 from .descriptors import NO_LAYOUT, Descriptors, DescriptorSet, spliced
-from .pipelines import Pipelines, Stage
-from .steps import WHOLE_SIZE, Arguments, BoundSet, Copy, Execute, Fill, Launch, Overwrite, Signal, Step, Update, Wait
+from .pipelines import Pipelines, ShaderGroups, Stage
+from .steps import (
+    WHOLE_SIZE,
+    Arguments,
+    BoundSet,
+    Build,
+    Copy,
+    Execute,
+    Fill,
+    Instances,
+    Launch,
+    Overwrite,
+    Signal,
+    Step,
+    Table,
+    Update,
+    Wait,
+)
 
 _GRAPHICS, _COMPUTE, _RAY_TRACING = 0, 1, 1000165000
 _STAGES_OF_BIND_POINTS = {_GRAPHICS: 0xDF, _COMPUTE: 0x20, _RAY_TRACING: 0x3F00}
 _LARGEST_PUSH = 1 << 16
 _NO_INDICES = 1000165000
-_COUNTS = ("groupCountX", "groupCountY", "groupCountZ", "vertexCount", "indexCount", "instanceCount", "drawCount")
+_COUNTS = (
+    "groupCountX",
+    "groupCountY",
+    "groupCountZ",
+    "vertexCount",
+    "indexCount",
+    "instanceCount",
+    "drawCount",
+    "width",
+    "height",
+    "depth",
+)
 _SHADER_TABLES = tuple(f"p{kind}ShaderBindingTable" for kind in ("Raygen", "Miss", "Hit", "Callable"))
 
 
@@ -29,6 +56,7 @@ class _BindPoint:
     def __init__(self) -> None:
         self.stages: tuple[Stage, ...] = ()
         self.shader_objects: dict[int, tuple[Stage, ...]] = {}
+        self.groups: ShaderGroups | None = None
         self.push_constants = b""
         self.sets: dict[int, BoundSet] = {}
 
@@ -52,6 +80,12 @@ def _build_inputs(info: View, ranges: list[list[int]] | None) -> Iterator[tuple[
         for name in ("aabbs", "instances"):
             if shapes := getattr(geometry.geometry, name):
                 yield f"{name}.data", shapes.data
+
+
+def _instances(info: View, ranges: list[list[int]] | None) -> Iterator[Instances]:
+    for geometry, (count, offset, *_) in zip(info.pGeometries or info.ppGeometries, ranges or (), strict=False):
+        if (instances := geometry.geometry.instances) and instances.data and count:
+            yield Instances(index(instances.data + offset), index(count), bool(instances.arrayOfPointers))
 
 
 class Recording:
@@ -96,6 +130,7 @@ class Recording:
     def _bind_pipeline(self, _: int, call: View) -> None:
         point = self._point(call, call.pipelineBindPoint)
         point.stages, point.shader_objects = self._pipelines.stages.get(call.pipeline, ()), {}
+        point.groups = self._pipelines.groups.get(call.pipeline)
 
     @reads("vkCmdBindShadersEXT")
     def _bind_shaders(self, _: int, call: View) -> None:
@@ -152,7 +187,7 @@ class Recording:
         if template := self._descriptors.templates.get(info.descriptorUpdateTemplate):
             self._pushed_set(self._point(call, template.pipelineBindPoint), info).write_template(template, info.pData)
 
-    def _launch(self, number: int, call: View, bind_point: int) -> None:
+    def _launch(self, number: int, call: View, bind_point: int, tables: tuple[Table, ...] = ()) -> None:
         kind = type(call)
         if kind not in self._counts:
             self._counts[kind] = [name for name in _COUNTS if hasattr(kind, name)]
@@ -160,7 +195,16 @@ class Recording:
         point = buffer.points[bind_point]
         if not point.stages or not all(getattr(call, name) for name in self._counts[kind]):
             return
-        launch = Launch(number, struct_name(call), buffer.device, point.stages, point.push_constants, point.sets)
+        launch = Launch(
+            number,
+            struct_name(call),
+            buffer.device,
+            point.stages,
+            point.push_constants,
+            point.sets,
+            tables,
+            point.groups,
+        )
         if not (buffer.steps and isinstance(last := buffer.steps[-1], Launch) and last[2:] == launch[2:]):
             buffer.steps.append(launch)
 
@@ -182,12 +226,37 @@ class Recording:
         addresses = [(name, table.deviceAddress) for name, table in tables if table and table.size]
         addresses.append(("indirectDeviceAddress", getattr(call, "indirectDeviceAddress", 0)))
         self._add_arguments(number, call, addresses)
-        self._launch(number, call, _RAY_TRACING)
+        regions = tuple(
+            Table(table.deviceAddress, table.stride, table.size, name == _SHADER_TABLES[0])
+            for name, table in tables
+            if table and table.size
+        )
+        self._launch(number, call, _RAY_TRACING, regions)
 
     @reads("vkCmdBuildAccelerationStructuresKHR")
     def _build(self, number: int, call: View) -> None:
         for info, ranges in zip(call.pInfos, call.ppBuildRangeInfos, strict=False):
             self._add_arguments(number, call, list(_build_inputs(info, ranges)))
+            self._add_build(number, call, info.dstAccelerationStructure, instances=tuple(_instances(info, ranges)))
+
+    def _add_build(
+        self, number: int, call: View, structure: int, source: int = 0, instances: tuple[Instances, ...] = ()
+    ) -> None:
+        device = self.buffers[call.commandBuffer].device
+        self._add(call, Build(number, struct_name(call), device, structure, source, instances))
+
+    @reads("vkCmdBuildAccelerationStructuresIndirectKHR")
+    def _build_indirectly(self, number: int, call: View) -> None:
+        for info in call.pInfos:
+            self._add_build(number, call, info.dstAccelerationStructure)
+
+    @reads("vkCmdCopyAccelerationStructureKHR")
+    def _copy_structure(self, number: int, call: View) -> None:
+        self._add_build(number, call, call.pInfo.dst, call.pInfo.src)
+
+    @reads("vkCmdCopyMemoryToAccelerationStructureKHR")
+    def _load_structure(self, number: int, call: View) -> None:
+        self._add_build(number, call, call.pInfo.dst)
 
     @reads("vkCmdCopyBuffer", "vkCmdCopyBuffer2")
     def _copy(self, _: int, call: View) -> None:

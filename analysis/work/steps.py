@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .descriptors import DescriptorSet
-from .pipelines import Stage
+from .pipelines import ShaderGroups, Stage
 
 WHOLE_SIZE = (1 << 64) - 1
 
@@ -11,6 +11,15 @@ WHOLE_SIZE = (1 << 64) - 1
 class BoundSet(NamedTuple):
     descriptors: DescriptorSet
     dynamic_offsets: tuple[int, ...]
+
+
+class Table(NamedTuple):
+    """A region of a shader binding table."""
+
+    address: int
+    stride: int
+    size: int
+    is_raygen: bool
 
 
 class Launch(NamedTuple):
@@ -22,6 +31,8 @@ class Launch(NamedTuple):
     stages: tuple[Stage, ...]
     push_constants: bytes
     sets: dict[int, BoundSet]
+    tables: tuple[Table, ...] = ()
+    groups: ShaderGroups | None = None
 
 
 class Arguments(NamedTuple):
@@ -31,6 +42,31 @@ class Arguments(NamedTuple):
     command: str
     device: int
     addresses: list[tuple[str, int]]
+
+
+class Instances(NamedTuple):
+    address: int
+    number: int
+    are_pointers: bool
+
+
+class Build(NamedTuple):
+    """Gives an acceleration structure new contents: those of `source`, or these instances, or unknown ones."""
+
+    call: int
+    command: str
+    device: int
+    structure: int
+    source: int = 0
+    instances: tuple[Instances, ...] = ()
+
+
+class Mention(NamedTuple):
+    """A command is given the handle of a buffer that an observer asked about."""
+
+    call: int
+    command: str
+    buffer: int
 
 
 class Copy(NamedTuple):
@@ -78,4 +114,4 @@ class Execute(NamedTuple):
     steps: "list[Step]"
 
 
-Step = Launch | Arguments | Copy | Update | Fill | Overwrite | Wait | Signal | Execute
+Step = Launch | Arguments | Build | Mention | Copy | Update | Fill | Overwrite | Wait | Signal | Execute

@@ -2,64 +2,29 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
+from functools import partial
 from itertools import takewhile
-from typing import NamedTuple
-
-import numpy as np
 
 from ..addresses import AddressMap
+from ..causes import likely_cause
 from ..inventory import Inventory
 from ..objects import Buffer
 from ..pointers import ARGUMENT, INLINE_BLOCK, MEMORY, PUSH_CONSTANTS, SPECIALIZATION, Source
-from ..spirv.shapes import Binding, Shape, Slot
-from .contents import Contents, Sieve, Words
-from .pipelines import Stage
+from ..sightings import Doubt, Member, Observer, Run, Sighting, Use
+from ..spirv.shapes import Binding, Shape
+from .areas import Area, rest_of_buffer
+from .contents import Contents
+from .mismatches import layout_mismatch
+from .peeking import peek
+from .pipelines import HANDLE_SIZE, Stage
 from .queues import Moment
+from .sieve import Sieve
+from .slots import SlotReader
 from .steps import Arguments, Launch
 
-_NO_POINTERS = (0, (1 << 64) - 1)
-_LONGEST_ARRAY = 1 << 20
-_LARGEST_ARRAY = 64 << 20
 _MOST_REMEMBERED = 1 << 20
-
-_GUESSED = "it is only guessed to be a pointer"
-_UNUSED_TAIL = "it may be in an unused part of its array"
-_OVERWRITTEN = "the device may have overwritten it"
-_ONLY_CONVERTED = "the shader may only use it as a number"
-_ANY_DESCRIPTOR = "the shader may not use this element of its descriptor array"
-_UNKNOWN_MOMENT = "the trace does not show when the work started"
-
-
-class Sighting(NamedTuple):
-    """One pointer, as some work finds it."""
-
-    moment: Moment
-    work: Launch | Arguments
-    source: Source
-    address: int
-    owners: list[Buffer]
-    is_typed: bool
-    is_followed: bool
-    shape: Shape | None
-    doubt: str | None
-    """Why the work might not follow this value after all."""
-
-
-class _Area(NamedTuple):
-    """Part of a buffer, or else of `data`."""
-
-    origin: str
-    buffer: Buffer | None
-    start: int
-    end: int
-    data: bytes = b""
-    is_window: bool = False
-    """A descriptor confines the shader to it. A pointer can be moved anywhere in its buffer."""
-
-    def in_memory(self, offset: int) -> tuple[int, int]:
-        assert self.buffer
-        return self.buffer.memory or 0, (self.buffer.offset or 0) + offset
+_MOST_RECORDS = 1 << 16
 
 
 class Walker:
@@ -71,16 +36,21 @@ class Walker:
         addresses: AddressMap,
         contents: Contents,
         sieve: Sieve,
-        report: Callable[[Sighting], None],
+        observer: Observer,
     ) -> None:
         self._buffers, self._addresses, self._contents, self._sieve = inventory.buffers, addresses, contents, sieve
-        self._report, self._effort = report, contents.effort
+        self._observer, self._effort = observer, contents.effort
+        self._slots = SlotReader(addresses, contents, sieve, self._owners)
+        self.sightings = 0
+        """How many pointers have been reported."""
+        self._run: Run | None = None
+        self._records: dict[Stage, list[tuple[Area, str | None]]] = {}
         self._walked: set[Hashable] = set()
         self._declared: set[tuple[Buffer, int]] = set()
         self._expiry = math.inf
-        self._to_visit: deque[tuple[Shape, _Area, str | None]] = deque()
-        self._to_scan: deque[_Area] = deque()
-        self._written: list[tuple[Shape, _Area, bool]] = []
+        self._to_visit: deque[tuple[Shape, Area, str | None]] = deque()
+        self._to_scan: deque[Area] = deque()
+        self._written: list[tuple[Shape, Area, bool]] = []
         self._moment: Moment
         self._work: Launch | Arguments
 
@@ -101,26 +71,65 @@ class Walker:
         self._effort.left -= 1 + len(owners) // 4
         return [owner for owner in owners if owner.device == self._work.device]
 
+    def _expire_for(self, buffer: Buffer) -> None:
+        """The observer must hear of the buffer again in each submit that it asked about."""
+        later = (submit for submit in self._observer.watched[buffer.id] if submit > self._moment.submit)
+        self._expiry = min(self._expiry, min(later, default=math.inf))
+
     def _sight(
-        self, source: Source, address: int, owners: list[Buffer], shape: Shape | None, doubt: str | None
+        self, source: Source, address: int, owners: list[Buffer], member: Member | None, doubt: str | None
     ) -> None:
         for owner in owners:
             self._expiry = min(self._expiry, owner.ended or math.inf)
+            if owner.id in self._observer.watched:
+                self._expire_for(owner)
+        shape = member.slot.target if member else None
         is_typed = shape is not None or source.origin == ARGUMENT
         is_followed = shape is None or shape.is_accessed or shape.is_made_integer
-        doubt = doubt or (None if self._moment.is_known else _UNKNOWN_MOMENT)
-        self._report(Sighting(self._moment, self._work, source, address, owners, is_typed, is_followed, shape, doubt))
+        doubt = doubt or (None if self._moment.is_known else Doubt.UNKNOWN_MOMENT)
+        written: int | None = self._work.call
+        if holder := source.holder:
+            written = self._contents.history.written(holder, source.offset, address)
+        self.sightings += 1
+        self._observer.see_pointer(
+            Sighting(
+                self._moment, self._work, source, address, owners, is_typed, is_followed, shape, doubt, self._run,
+                member, written,
+            )
+        )  # fmt: skip
 
     def arguments(self, work: Arguments, moment: Moment) -> None:
-        self._work, self._moment = work, moment
+        self._work, self._moment, self._run = work, moment, None
         for name, address in work.addresses:
             self._sight(Source(ARGUMENT, None, 0, name), address, self._owners(address), None, None)
+
+    def run_of(self, work: Launch, stage: Stage) -> Run:
+        return Run(stage, partial(peek, self._contents, self._buffers, self._owners, work))
+
+    def _find_records(self, work: Launch) -> None:
+        """A record's handle says which shaders read it."""
+        self._records = {}
+        if not work.groups or not any(stage.behaviour.record for stage in work.stages):
+            return
+        for table in work.tables:
+            if not (owners := self._owners(table.address)):
+                continue
+            holder, stride = owners[-1], table.stride or table.size
+            first = table.address - (holder.address or 0)
+            starts = range(first, min(first + table.size, holder.size), stride)[:_MOST_RECORDS]
+            self._effort.left -= len(starts)
+            for start in starts:
+                area = Area(MEMORY, holder, start + HANDLE_SIZE, min(start + stride, holder.size), is_window=True)
+                for stage in work.groups.by_handle.get(area.read(self._contents, start, HANDLE_SIZE), ()):
+                    self._records.setdefault(stage, []).append((area, None if table.is_raygen else Doubt.ANY_RECORD))
 
     def launch(self, work: Launch, moment: Moment) -> None:
         self._work, self._moment = work, moment
         if self._contents.watched_has_changed or moment.at >= self._expiry or len(self._walked) > _MOST_REMEMBERED:
             self.forget()
-        blindly_written: list[_Area] = []
+        if work.tables or self._records:
+            self._find_records(work)
+        blindly_written: list[Area] = []
         for stage in takewhile(lambda _: self._effort.left > 0, work.stages):
             scanned = self._walk_stage(work, stage)
             if stage.behaviour.stores_blindly:
@@ -128,19 +137,23 @@ class Walker:
                 blindly_written += scanned
         self._apply_stores(blindly_written)
 
-    def _walk_stage(self, work: Launch, stage: Stage) -> list[_Area]:
+    def _walk_stage(self, work: Launch, stage: Stage) -> list[Area]:
         """Returns the buffers that guessed pointers led to."""
-        behaviour = stage.behaviour
+        behaviour, self._run = stage.behaviour, self.run_of(work, stage)
         self._effort.left -= 1
         self._to_scan.clear()
         if behaviour.push_constants:
             size = min(behaviour.push_size, len(work.push_constants))
             self._to_visit.append(
-                (behaviour.push_constants, _Area(PUSH_CONSTANTS, None, 0, size, work.push_constants), None)
+                (behaviour.push_constants, Area(PUSH_CONSTANTS, None, 0, size, work.push_constants), None)
             )
         for binding in behaviour.bindings:
             if binding.shape.slots or binding.shape.stores or behaviour.casts_integers:
                 self._to_visit += self._bound(work, binding)
+            elif self._observer.watched:
+                deque(self._bound(work, binding), maxlen=0)
+        if behaviour.record:
+            self._to_visit += ((behaviour.record, *record) for record in self._records.get(stage, ()))
         declared_here: set[tuple[str, int]] = set()
         while self._to_visit and self._effort.left > 0:
             shape, area, doubt = self._to_visit.popleft()
@@ -151,30 +164,26 @@ class Walker:
         self._to_visit.clear()
         return self._guess(stage, declared_here) if behaviour.casts_integers else []
 
-    def _bound(self, work: Launch, binding: Binding) -> Iterator[tuple[Shape, _Area, str | None]]:
+    def _bound(self, work: Launch, binding: Binding) -> Iterator[tuple[Shape, Area, str | None]]:
         bound = work.sets.get(binding.set)
         if not bound or not self._is_new((bound, bound.descriptors.version, binding)):
             return
         descriptors, number = bound.descriptors, binding.binding
         if data := descriptors.inline.get(number):
-            yield binding.shape, _Area(INLINE_BLOCK, None, 0, len(data), data), None
+            yield binding.shape, Area(INLINE_BLOCK, None, 0, len(data), data), None
         ranges, first_dynamic = descriptors.buffers.get(number, {}), descriptors.layout.first_dynamic.get(number)
         for element, (buffer_id, start, size) in ranges.items():
             if (buffer := self._buffers.get(buffer_id)) and buffer.is_live(self._moment.at):
                 start += 0 if first_dynamic is None else bound.dynamic_offsets[first_dynamic + element]
-                area = _Area(MEMORY, buffer, start, min(start + size, buffer.size), is_window=True)
-                yield binding.shape, area, _ANY_DESCRIPTOR if len(ranges) > 1 else None
+                area = Area(MEMORY, buffer, start, min(start + size, buffer.size), is_window=True)
+                doubt = Doubt.ANY_DESCRIPTOR if len(ranges) > 1 else None
+                if buffer_id in self._observer.watched:
+                    self._expire_for(buffer)
+                    use = Use(self._moment, work, buffer, doubt, self._run, binding.shape, area.start, area.end)
+                    self._observer.see_use(use)
+                yield binding.shape, area, doubt
 
-    def _watch(self, area: _Area, start: int, end: int) -> None:
-        memory, first = area.in_memory(start)
-        self._contents.watch(memory, first, first + end - start)
-
-    def _read(self, area: _Area, start: int, size: int) -> bytes:
-        if area.buffer is None:
-            return area.data[start : start + size].ljust(size, b"\0")
-        return self._contents.read(*area.in_memory(start), size)
-
-    def _visit(self, shape: Shape, area: _Area, doubt: str | None, declared_here: set[tuple[str, int]]) -> None:
+    def _visit(self, shape: Shape, area: Area, doubt: str | None, declared_here: set[tuple[str, int]]) -> None:
         if shape.stores and area.buffer:
             self._written.append((shape, area, doubt is None))
         followed: set[int] = set()
@@ -182,77 +191,43 @@ class Walker:
             self._effort.left -= 1
             if self._effort.left <= 0:
                 return
-            for offset, address, owners, own_doubt in self._values(slot, area):
+            mismatch = partial(layout_mismatch, self._contents, self._sieve, self._owners, shape, slot, area)
+            first = area.start + slot.span.offset
+            for offset, address, owners, own_doubt in self._slots.values(slot, area, self._moment.at, mismatch):
+                if slot.target.is_moved and not owners and not self._could_be_base(address):
+                    continue
                 if slot.target.is_accessed:
                     followed.add(offset)
                 elif offset in followed:
                     continue
                 elif slot.target.is_made_integer:
-                    own_doubt = _ONLY_CONVERTED
+                    own_doubt = Doubt.ONLY_CONVERTED
                 if area.buffer is None:
                     declared_here.add((area.origin, offset))
                 else:
                     self._declared.add((area.buffer, offset))
                 if slot.is_overwritten or (area.buffer and self._contents.is_doubtful(*area.in_memory(offset))):
-                    own_doubt = _OVERWRITTEN
+                    own_doubt = Doubt.OVERWRITTEN
                 own_doubt = own_doubt or doubt
-                self._sight(
-                    Source(area.origin, area.buffer, offset, slot.name), address, owners, slot.target, own_doubt
-                )
+                source = Source(area.origin, area.buffer, offset, slot.name)
+                self._sight(source, address, owners, Member(slot, offset - first, mismatch), own_doubt)
                 if owners and slot.target.is_accessed:
-                    self._to_visit.append((slot.target, _rest_of_buffer(owners, address, slot.target), own_doubt))
+                    self._to_visit.append((slot.target, rest_of_buffer(owners, address, slot.target), own_doubt))
 
-    def _values(self, slot: Slot, area: _Area) -> list[tuple[int, int, list[Buffer], str | None]]:
-        """The offset, value and owners of each pointer in the slot, and any doubt about it."""
-        start = area.start + slot.span.offset
-        if start + 8 > area.end:
-            return []
-        if area.buffer:
-            self._watch(area, start, area.end if slot.span.repeats else start + 8)
-        if slot.span.repeats:
-            return self._array_values(slot, area, start)
-        address = int.from_bytes(self._read(area, start, 8), "little")
-        return [] if address in _NO_POINTERS else [(start, address, self._owners(address), None)]
+    def _could_be_base(self, number: int) -> bool:
+        """Of the numbers that a shader adds up to an address, only one is an address."""
+        at = self._moment.at
+        return self._addresses.could_be_meant(number, at) or likely_cause(self._addresses, number, at) is not None
 
-    def _array_values(self, slot: Slot, area: _Area, start: int) -> list[tuple[int, int, list[Buffer], str | None]]:
-        """Nothing says how much of an array is in use. It is taken to end with its last good pointer before junk."""
-        room = min(area.end - start, _LARGEST_ARRAY)
-        if area.buffer:
-            memory, first = area.in_memory(start)
-            room = self._contents.known_end(memory, first, first + room) - first
-        offsets = np.zeros(1, np.int64)
-        for stride, length in slot.span.repeats:
-            count = min(length or room, -(-room // stride), _LONGEST_ARRAY // len(offsets))
-            offsets = np.add.outer(offsets, np.arange(max(count, 1)) * min(stride, room)).ravel()
-        offsets = offsets[offsets + 8 <= room]
-        if not len(offsets):
-            return []
-        self._effort.left -= (len(offsets) >> 6) + (room >> 14)
-        every_byte: Words = np.ndarray((room - 7,), "<u8", self._read(area, start, room), strides=(1,))
-        words = every_byte[offsets]
-        is_set = (words != np.uint64(_NO_POINTERS[0])) & (words != np.uint64(_NO_POINTERS[1]))
-        offsets, words = offsets[is_set], words[is_set]
-        is_junk = ~self._sieve.passes(words)
-        # One wild value among pointers is worth a word. A run of them is other data.
-        ends_array = np.flatnonzero(is_junk & np.append(is_junk[1:], True))
-        count = max(int(ends_array[0]), int(offsets[0] == 0)) if len(ends_array) else len(words)
-        found = [
-            (start + offset, address, self._owners(address))
-            for offset, address in zip(offsets[:count].tolist(), words[:count].tolist(), strict=True)
-        ]
-        before_junk = found[: int(np.argmax(is_junk))] if is_junk.any() else found
-        in_use = max((offset for offset, _, owners in before_junk if owners), default=start)
-        return [(*pointer, None if pointer[0] <= in_use else _UNUSED_TAIL) for pointer in found]
-
-    def _guess(self, stage: Stage, declared_here: set[tuple[str, int]]) -> list[_Area]:
-        reached: dict[Buffer, _Area] = {}
+    def _guess(self, stage: Stage, declared_here: set[tuple[str, int]]) -> list[Area]:
+        reached: dict[Buffer, Area] = {}
 
         def consider(source: Source, address: int) -> None:
             owners = self._owners(address)
             if owners or self._addresses.could_be_meant(address, self._moment.at):
-                self._sight(source, address, owners, None, _GUESSED)
+                self._sight(source, address, owners, None, Doubt.GUESSED)
             if owners and (owner := owners[-1]) not in reached:
-                reached[owner] = _Area(MEMORY, owner, 0, owner.size)
+                reached[owner] = Area(MEMORY, owner, 0, owner.size)
                 self._to_scan.append(reached[owner])
 
         for constant, value in stage.wide_constants:
@@ -269,7 +244,7 @@ class Walker:
             start, end = (area.start, area.end) if area.is_window else (0, area.buffer.size)
             if not self._is_new((area.buffer, start, end, stage.behaviour.stores_blindly)):
                 continue
-            self._watch(area, start, end)
+            area.watch(self._contents, start, end)
             memory, first = area.in_memory(0)
             for offset, address in self._contents.scan(memory, first + start, first + end):
                 if self._effort.left <= 0:
@@ -278,7 +253,7 @@ class Walker:
                     consider(Source(MEMORY, area.buffer, offset - first, None), address)
         return list(reached.values())
 
-    def _apply_stores(self, blindly_written: list[_Area]) -> None:
+    def _apply_stores(self, blindly_written: list[Area]) -> None:
         for shape, area, is_certain in self._written:
             memory, limit = area.in_memory(area.end)
             for span in shape.stores if self._effort.left > 0 else ():
@@ -290,15 +265,9 @@ class Walker:
                 if is_certain and not span.repeats:
                     # Half a pointer would look like a wild one.
                     self._contents.erase(memory, start // 8 * 8, -(-end // 8) * 8)
+                    self._contents.history.lose(memory, start // 8 * 8, -(-end // 8) * 8)
                 else:
                     self._contents.doubt(memory, start, end, size, stride)
         self._written.clear()
         for area in blindly_written:
             self._contents.doubt(*area.in_memory(0), area.in_memory(area.end)[1])
-
-
-def _rest_of_buffer(owners: list[Buffer], address: int, shape: Shape) -> _Area:
-    """Of the smallest owner that has room for what the shader reads."""
-    fitting = (owner for owner in owners if address + shape.reach <= (owner.address or 0) + owner.size)
-    owner = next(fitting, owners[-1])
-    return _Area(MEMORY, owner, address - (owner.address or 0), owner.size)

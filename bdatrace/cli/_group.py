@@ -8,7 +8,7 @@ from .._version import VERSION
 
 _COMMANDS = (
     *("capture", "replay", "doctor"),
-    *("info", "dump", "buffers", "resolve", "pointers", "check", "diff", "extract", "report"),
+    *("info", "dump", "buffers", "resolve", "pointers", "show", "check", "diff", "extract", "report"),
 )
 
 

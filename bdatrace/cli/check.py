@@ -8,7 +8,7 @@ from ..analysis.findings import Finding
 from ..analysis.objects import hexadecimal
 from ._inspect import inspected
 from ._lines import print_lines
-from ._options import json_option, trace_argument
+from ._options import ignore_option, json_option, trace_argument
 from ._output import count, print_json, printable
 from ._table import styled
 
@@ -20,26 +20,31 @@ def _as_json(finding: Finding) -> dict[str, object]:
         "message": finding.message,
         "buffer": finding.buffer,
         "address": hexadecimal(finding.address),
+        "source": finding.source,
+        "cause": finding.cause,
     }
 
 
 @click.command("check")
 @trace_argument
 @click.option("--strict", is_flag=True, help="Count guessed and unproven pointers too.")
+@ignore_option
 @json_option
-def command(file: str, strict: bool, as_json: bool) -> int:
+def command(file: str, strict: bool, ignore: tuple[str, ...], as_json: bool) -> int:
     """Look for dangling pointers and other misuse of device addresses.
 
     The status is 1 if something is found. Notes do not change it.
     """
     with inspected(file) as trace:
-        result = trace.check(strict)
+        result = trace.check(strict, ignore)
     # A reader that leaves early must not turn a failed check into a pass.
     with contextlib.suppress(BrokenPipeError):
         if as_json:
-            print_json({"findings": [*map(_as_json, result.findings)], "notes": [*map(_as_json, result.notes)]})
+            findings, notes = [*map(_as_json, result.findings)], [*map(_as_json, result.notes)]
+            print_json({"findings": findings, "notes": notes, "ignored": result.ignored})
         else:
             print_lines(f"{styled('error', 'red', bold=True)}: {printable(str(item))}" for item in result.findings)
             print_lines(f"{styled('note', 'cyan', bold=True)}: {printable(str(item))}" for item in result.notes)
-            print_lines([f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}"])
+            ignored = f", {result.ignored:,} ignored" if ignore else ""
+            print_lines([f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}{ignored}"])
     return 1 if result.findings else 0

@@ -30,6 +30,7 @@ def _as_json(pointer: Pointer) -> dict[str, object]:
         "holder": pointer.holder.id if pointer.holder else None,
         "offset": pointer.offset,
         "member": pointer.member,
+        "path": pointer.path,
         "typed": pointer.typed,
         "followed": pointer.followed,
         "alignment": pointer.alignment,
@@ -38,7 +39,9 @@ def _as_json(pointer: Pointer) -> dict[str, object]:
 
 
 def _text(pointers: list[Pointer]) -> Iterator[str]:
-    yield f"The submit at call {pointers[0].submit} reaches {count(len(pointers), 'pointer')}."
+    nulls = sum(pointer.address == 0 for pointer in pointers)
+    also = f", and {count(nulls, 'null one')}" if nulls else ""
+    yield f"The submit at call {pointers[0].submit} reaches {count(len(pointers) - nulls, 'pointer')}{also}."
     yield ""
     rows = [(str(p.call), p.source, hex(p.address), _kind(p), p.target.describe()) for p in pointers]
     yield from table([("CALL", "FROM", "ADDRESS", "KIND", "TO"), *rows], right=(0, 2))
@@ -71,20 +74,24 @@ def _dot(pointers: list[Pointer]) -> Iterator[str]:
         targets = [node_of(place.buffer) for place in found.owners]
         if found.former:
             targets = [node_of(found.former.buffer, has_ended=True)]
+        elif found.address == 0:
+            targets = ["null"]
+            nodes["null"] = 'label="null", shape=plaintext'
         elif not targets:
             targets = [f"address{found.address:x}"]
             where = str(found.nearest) if found.nearest and found.nearest.distance <= NEAR else "in no buffer"
             nodes[targets[0]] = f"label={_quoted(hex(found.address), where)}, shape=plaintext, fontcolor=red"
-        edges.update((source, target, pointer.member, _kind(pointer), bool(found)) for target in targets)
+        is_sound = bool(found) or found.address == 0
+        edges.update((source, target, pointer.member, _kind(pointer), is_sound) for target in targets)
 
     yield "digraph pointers {"
     yield "  rankdir=LR;"
     yield "  node [shape=box];"
     yield from (f"  {name} [{attributes}];" for name, attributes in nodes.items())
-    for (source, target, member, kind, has_owner), number in edges.items():
+    for (source, target, member, kind, is_sound), number in edges.items():
         label = _quoted((member or kind) + (f" ({number:,})" if number > 1 else ""))
         style = {"typed": "solid", "guessed": "dashed"}.get(kind, "dotted")
-        yield f"  {source} -> {target} [label={label}, style={style}{'' if has_owner else ', color=red'}];"
+        yield f"  {source} -> {target} [label={label}, style={style}{'' if is_sound else ', color=red'}];"
     yield "}"
 
 
@@ -101,7 +108,7 @@ def command(file: str, at: int | None, dot: bool, as_json: bool) -> int:
         raise click.UsageError("give either --dot or --json")
     with inspected(file) as trace:
         require_call(trace, at)
-        pointers, shortfalls = trace._graph(at)
+        pointers, shortfalls = trace._graph(at, nulls=True)
     for reason in shortfalls:
         say(f"warning: there may be more pointers: {reason}")
     if as_json:

@@ -5,6 +5,7 @@ import pytest
 
 import bdatrace
 from bdatrace.analysis.work import contents
+from bdatrace.analysis.work.sieve import Sieve
 
 from ..support import calls_of, cli, sample, tagged
 
@@ -73,7 +74,7 @@ def test_uploads_without_addresses_are_not_kept(bug, edited, monkeypatch):
     monkeypatch.setattr(contents, "_KEEP_EVERYTHING_UP_TO", 1 << 20)
     trace = edited(bug("freed"), upload)
     assert len(trace.check().findings) == 1
-    store = contents.Contents(contents.Sieve(trace._addresses))
+    store = contents.Contents(Sieve(trace._addresses))
     for number in range(256):
         store.write(1, number << 16, random.Random(number).randbytes(1 << 16))
     assert store.known_end(1, 0, 1 << 40) < 2 << 20

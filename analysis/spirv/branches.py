@@ -1,0 +1,142 @@
+"""Tells how sure it is that a shader gets to each of its blocks, given what its conditions depend on."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from .conditions import Conditions, Kind, Location
+from .module import Module
+from .spec import Op
+
+_SWITCH = 251
+_UNREACHABLE = 255
+_MOST_BLOCKS_VISITED = 300_000
+
+
+class Chance(IntEnum):
+    NEVER = 0
+    """What the shader is given rules it out."""
+    FLAGGED = 1
+    """It depends on memory that is not known, or on a specialization constant."""
+    LIKELY = 2
+    """It depends only on such things as loops, null tests and which invocation it is."""
+    SURE = 3
+
+
+class _Block(NamedTuple):
+    label: int
+    merge: int | None
+    is_selection: bool
+    condition: int | None
+    targets: Sequence[int]
+    """With a condition, the target for true comes first. A switch has no true and false."""
+    is_switch: bool
+    calls: list[int]
+    leaves: bool
+
+
+def _blocks(module: Module, function: int) -> Iterator[_Block]:
+    label, merge, is_selection, calls = 0, None, False, list[int]()
+    body = module.functions[function].body
+    labels = {operands[0] for op, operands in body if op == Op.LABEL}
+    for op, operands in body:
+        if op == Op.LABEL:
+            label, merge, is_selection, calls = operands[0], None, False, []
+        elif op in (Op.SELECTION_MERGE, Op.LOOP_MERGE):
+            merge, is_selection = operands[0], op == Op.SELECTION_MERGE
+        elif op == Op.FUNCTION_CALL:
+            calls.append(operands[2])
+        elif op == Op.BRANCH:
+            yield _Block(label, merge, False, None, operands[:1], False, calls, False)
+        elif op == Op.BRANCH_CONDITIONAL:
+            yield _Block(label, merge, is_selection, operands[0], operands[1:3], False, calls, False)
+        elif op == _SWITCH:
+            pairs = operands[1::2]
+            targets = pairs if labels.issuperset(pairs) else [operands[1], *operands[4::3]]
+            yield _Block(label, merge, True, operands[0], targets, True, calls, False)
+        elif Op.KILL <= op <= _UNREACHABLE or op == Op.TERMINATE_INVOCATION:
+            yield _Block(label, None, False, None, (), False, calls, op != _UNREACHABLE)
+
+
+def _closed(blocks: list[_Block]) -> set[int]:
+    """The headers of the constructs that can only be left through their merge block."""
+    places = {block.label: place for place, block in enumerate(blocks)}
+    closed, left = set(), _MOST_BLOCKS_VISITED
+    for first, header in enumerate(blocks):
+        last = places.get(header.merge or 0, first)
+        left -= abs(last - first)
+        if first < last and left > 0:
+            inside = blocks[first:last]
+            targets = (places.get(target, -1) for block in inside for target in block.targets)
+            if not any(block.leaves for block in inside) and all(first <= target <= last for target in targets):
+                closed.add(header.label)
+    return closed
+
+
+class _Graph:
+    def __init__(self, code: bytes, entry: str, stage: int) -> None:
+        module = Module(code)
+        self.functions = module.functions_reached(entry, stage)
+        self.blocks = {function: list(_blocks(module, function)) for function in self.functions}
+        self.closed = set[int]().union(*map(_closed, self.blocks.values()))
+        self.size = sum(len(module.functions[function].body) for function in self.functions)
+        tested = [block.condition for blocks in self.blocks.values() for block in blocks if block.condition]
+        self.conditions = Conditions(code, module, self.functions, tested)
+
+
+def _edge_chances(block: _Block, conditions: dict[int, tuple[Kind, int]]) -> Sequence[Chance]:
+    if block.condition is None:
+        return [Chance.SURE] * len(block.targets)
+    kind, value = conditions[block.condition]
+    if block.is_switch:
+        return [Chance.FLAGGED if kind in (Kind.FLAG, Kind.KNOWN) else Chance.LIKELY] * len(block.targets)
+    if kind == Kind.FLAG:
+        return Chance.FLAGGED, Chance.FLAGGED if block.is_selection else Chance.LIKELY
+    if kind == Kind.VARYING:
+        return Chance.LIKELY, Chance.LIKELY
+    # A loop that does not go round the first time never does.
+    is_settled = kind == Kind.KNOWN or not (block.is_selection or value)
+    other = Chance.NEVER if is_settled else Chance.LIKELY
+    return (Chance.SURE, other) if value else (other, Chance.SURE)
+
+
+class Branches:
+    """Does nothing until it is asked, which is only for a pointer that is bad or null."""
+
+    def __init__(self, code: bytes, entry: str, stage: int) -> None:
+        self._arguments = code, entry, stage
+        self._known: dict[tuple[int | None, ...], dict[int, Chance]] = {}
+
+    @cached_property
+    def _graph(self) -> _Graph:
+        return _Graph(*self._arguments)
+
+    def chances(self, read: Callable[[Location], int | None], share: float = 1) -> dict[int, Chance] | None:
+        """By the block's label. None once this share of the effort that a shader is allowed has been spent."""
+        if len(self._known) * self._graph.size >= _MOST_BLOCKS_VISITED * share:
+            return None
+        words = tuple(map(read, self._graph.conditions.locations))
+        if words not in self._known:
+            self._known[words] = self._work_out(self._graph.conditions.given(words))
+        return self._known[words]
+
+    def _work_out(self, conditions: dict[int, tuple[Kind, int]]) -> dict[int, Chance]:
+        graph = self._graph
+        chances: dict[int, Chance] = defaultdict(lambda: Chance.NEVER)
+        to_visit = [(function, Chance.SURE) for function in graph.functions[:1]]
+        while to_visit:
+            function, entered = to_visit.pop()
+            blocks = graph.blocks[function]
+            if not blocks or entered <= chances[blocks[0].label]:
+                continue
+            chances[blocks[0].label] = entered
+            for block in blocks:
+                own = chances[block.label]
+                to_visit += ((called, own) for called in block.calls)
+                for target, edge in zip(block.targets, _edge_chances(block, conditions), strict=False):
+                    chances[target] = max(chances[target], min(own, edge))
+                if block.merge and block.label in graph.closed:
+                    chances[block.merge] = max(chances[block.merge], own)
+        return chances

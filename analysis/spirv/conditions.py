@@ -1,0 +1,216 @@
+"""Works out the conditions of a shader's branches, as far as its push constants and known memory decide them."""
+
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from .binary import Instruction, decode
+from .module import Module
+from .paths import place_in
+from .spec import BuiltIn, Decoration, Op, Storage
+
+_PUSH_CONSTANT = 9
+_DESCRIPTOR_CLASSES = (2, 12)
+_MEMORY_CLASSES = (_PUSH_CONSTANT, *_DESCRIPTOR_CLASSES, 5343, Storage.PHYSICAL_STORAGE_BUFFER)
+_CONSTANT_TRUE, _CONSTANT_FALSE = 41, 42
+_SPEC_CONSTANTS = range(48, 53)
+_WORD = (1 << 32) - 1
+_MOST_DEPTH = 32
+# LocalInvocationId, LocalInvocationIndex and LaunchIdKHR go with it: each is zero in some invocation.
+_STARTING_AT_ZERO = (BuiltIn.GLOBAL_INVOCATION_ID, 27, 29, 5319)
+
+
+def _signed(compare: Callable[[int, int], bool]) -> Callable[[int, int], bool]:
+    return lambda left, right: compare(left ^ 1 << 31, right ^ 1 << 31)
+
+
+_ORDERINGS = {172: operator.gt, 174: operator.ge, Op.U_LESS_THAN: operator.lt, 178: operator.le}
+_OPERATIONS: dict[int, Callable[..., int]] = {
+    Op.I_ADD: operator.add,
+    Op.I_SUB: operator.sub,
+    Op.I_MUL: operator.mul,
+    Op.BITWISE_AND: operator.and_,
+    Op.BITWISE_OR: operator.or_,
+    Op.SHIFT_RIGHT_LOGICAL: operator.rshift,
+    Op.LOGICAL_AND: operator.and_,
+    Op.LOGICAL_OR: operator.or_,
+    Op.LOGICAL_NOT: operator.not_,
+    Op.I_EQUAL: operator.eq,
+    Op.I_EQUAL + 1: operator.ne,
+    Op.BITCAST: int,
+    Op.COPY_OBJECT: int,
+    **_ORDERINGS,
+    # The signed form of each ordering follows the unsigned one.
+    **{op + 1: _signed(compare) for op, compare in _ORDERINGS.items()},
+}
+_CHAINS = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN)
+_DEFINING = {*_OPERATIONS, *_CHAINS, Op.LOAD, Op.VARIABLE, Op.CONVERT_U_TO_PTR}
+# The value of one operand that settles the result.
+_DECISIVE = {Op.LOGICAL_AND: 0, Op.LOGICAL_OR: 1}
+
+
+class Kind(IntEnum):
+    """A result is of the highest kind among its operands."""
+
+    KNOWN = 0
+    FIRST = 1
+    """Known for the first invocation, and the first round of a loop."""
+    VARYING = 2
+    FLAG = 3
+    """It depends on a specialization constant, or on memory that is not known."""
+
+
+class Location(NamedTuple):
+    binding: tuple[int, int] | None
+    """The set and binding that it starts from, or None for the push constants."""
+    offsets: tuple[int, ...]
+    """Each but the last is that of a pointer, which the next is relative to."""
+
+
+class _Term(NamedTuple):
+    kind: Kind
+    constant: int = 0
+    location: Location | None = None
+    op: int = 0
+    inputs: Sequence[int] = ()
+
+
+_VARYING = _Term(Kind.VARYING)
+
+
+def _result(term: _Term, operands: list[tuple[Kind, int]]) -> tuple[Kind, int]:
+    if term.op in _DECISIVE and (decided := (Kind.KNOWN, _DECISIVE[Op(term.op)])) in operands:
+        return decided
+    kind = max([term.kind, *(kind for kind, _ in operands)])
+    return kind, _OPERATIONS[term.op](*(value for _, value in operands)) & _WORD
+
+
+class Conditions:
+    """Follows only booleans and 32-bit integers, so a test for null is never taken for a flag."""
+
+    def __init__(self, code: bytes, module: Module, functions: list[int], tested: list[int]) -> None:
+        self._module = module
+        self._definitions: dict[int, Instruction] = {operands[1]: (op, operands) for op, operands in module.globals}
+        self._ids_from_zero: set[int] = set()
+        # Each comes after those that it is made of.
+        self._terms: dict[int, _Term] = {}
+        self._stores: dict[int, list[int]] = defaultdict(list)
+        self._stores_before: dict[int, int] = {}
+        self._passed_to_calls: set[int] = set()
+        self._read_declarations(code)
+        for function in functions:
+            self._read_body(module.functions[function].body)
+        for value in tested:
+            self._term(value, 0)
+        self.locations = list({term.location: None for term in self._terms.values() if term.location})
+        """Of the words that the conditions depend on."""
+
+    def _is_word(self, type_id: int) -> bool:
+        op, operands = self._module.type(type_id)
+        return op == Op.INT and operands[0] == 32
+
+    def _read_declarations(self, code: bytes) -> None:
+        for op, operands in decode(code):
+            if op == Op.FUNCTION:
+                break
+            if op == Op.DECORATE and operands[1] == Decoration.BUILT_IN and operands[2] in _STARTING_AT_ZERO:
+                self._ids_from_zero.add(operands[0])
+            elif op in _SPEC_CONSTANTS:
+                self._terms[operands[1]] = _Term(Kind.FLAG)
+            elif op in (_CONSTANT_TRUE, _CONSTANT_FALSE):
+                self._terms[operands[1]] = _Term(Kind.KNOWN, op == _CONSTANT_TRUE)
+            elif op == Op.CONSTANT and self._is_word(operands[0]):
+                self._terms[operands[1]] = _Term(Kind.KNOWN, operands[2])
+
+    def _read_body(self, body: list[Instruction]) -> None:
+        label, branches = 0, dict[int, Sequence[int]]()
+        for op, operands in body:
+            if op == Op.LABEL:
+                label = operands[0]
+            elif op == Op.BRANCH_CONDITIONAL:
+                branches[label] = operands
+            elif op == Op.PHI and len(operands) == 6 and branches.get(operands[3], (0,))[0] == operands[2]:
+                # This is how `&&` and `||` are compiled.
+                logical = Op.LOGICAL_OR if branches[operands[3]][1] == label else Op.LOGICAL_AND
+                self._definitions[operands[1]] = logical, (*operands[:3], operands[4])
+            elif op in _DEFINING:
+                self._definitions[operands[1]] = op, operands
+            if op == Op.STORE:
+                self._stores[operands[0]].append(operands[1])
+            elif op == Op.LOAD:
+                self._stores_before[operands[1]] = len(self._stores[operands[2]])
+            elif op == Op.FUNCTION_CALL:
+                self._passed_to_calls.update(operands[3:])
+
+    def _term(self, value: int, depth: int) -> _Term:
+        if value not in self._terms:
+            op, operands = self._definitions.get(value, (0, ()))
+            op, term = op if depth < _MOST_DEPTH else 0, _VARYING
+            if op == Op.LOAD:
+                term = self._loaded(operands, depth + 1)
+            elif op in _OPERATIONS and (op != Op.BITCAST or self._is_word(operands[0])):
+                term = self._operation(Kind.KNOWN, op, operands[2:], depth + 1)
+            self._terms.setdefault(value, term)
+        return self._terms[value]
+
+    def _operation(self, kind: Kind, op: int, inputs: Sequence[int], depth: int) -> _Term:
+        for source in inputs:
+            self._term(source, depth)
+        return _Term(kind, op=op, inputs=inputs)
+
+    def _stored(self, load: Sequence[int]) -> list[int]:
+        """What is stored in a local variable, if only the first of those stores comes before this load of it."""
+        op, operands = self._definitions.get(load[2], (0, ()))
+        is_plain = op == Op.VARIABLE and operands[2] == Storage.FUNCTION and load[2] not in self._passed_to_calls
+        return self._stores[load[2]] if is_plain and self._stores_before[load[1]] == 1 else []
+
+    def _loaded(self, load: Sequence[int], depth: int) -> _Term:
+        if stored := self._stored(load):
+            return self._operation(Kind.FIRST if stored[1:] else Kind.KNOWN, Op.COPY_OBJECT, stored[:1], depth)
+        op, operands = self._definitions.get(load[2], (0, ()))
+        if not op or not self._is_word(load[0]):
+            return _VARYING
+        if (load[2] if op == Op.VARIABLE else operands[2]) in self._ids_from_zero:
+            return _Term(Kind.FIRST)
+        if self._module.type(operands[0])[1][0] not in _MEMORY_CLASSES:
+            return _VARYING
+        return _Term(Kind.FLAG, location=self._target(load[2], depth))
+
+    def _target(self, pointer: int, depth: int) -> Location | None:
+        """Where a pointer, or an integer that is cast to one, points."""
+        module, (op, operands) = self._module, self._definitions.get(pointer, (0, ()))
+        if depth > _MOST_DEPTH:
+            return None
+        if op == Op.VARIABLE and operands[2] == _PUSH_CONSTANT:
+            return Location(None, (0,))
+        if op == Op.VARIABLE and operands[2] in _DESCRIPTOR_CLASSES:
+            is_single = module.type(module.pointee(operands[0]))[0] == Op.STRUCT
+            return Location(module.binding(pointer), (0,)) if is_single else None
+        if op in (Op.BITCAST, Op.CONVERT_U_TO_PTR):
+            return self._target(operands[2], depth + 1)
+        if op == Op.LOAD and len(stored := self._stored(operands)) == 1:
+            return self._target(stored[0], depth + 1)
+        if op not in (Op.LOAD, *_CHAINS) or not (base := self._target(operands[2], depth + 1)):
+            return None
+        if op == Op.LOAD:
+            return Location(base.binding, (*base.offsets, 0))
+        if not all(index in module.constants for index in operands[3:]):
+            return None
+        block = module.pointee(self._definitions[operands[2]][1][0])
+        offset, _, reached = place_in(module, block, tuple(module.constants[index] for index in operands[3:]))
+        return Location(base.binding, (*base.offsets[:-1], base.offsets[-1] + offset)) if reached else None
+
+    def given(self, words: Sequence[int | None]) -> dict[int, tuple[Kind, int]]:
+        """The kind of each condition and, if that kind has one, its value. `words` are those at `locations`."""
+        known = {location: word for location, word in zip(self.locations, words, strict=True) if word is not None}
+        values: dict[int, tuple[Kind, int]] = {}
+        for value, term in self._terms.items():
+            if term.location and term.location in known:
+                values[value] = Kind.KNOWN, known[term.location]
+            elif term.op:
+                values[value] = _result(term, [values[source] for source in term.inputs])
+            else:
+                values[value] = term.kind, term.constant
+        return values

@@ -1,0 +1,155 @@
+"""Traces an integer that a shader casts to a pointer back to the loads that it may come from."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from .binary import Instruction
+from .module import ANY_INDEX, Module, Path, Repeats
+from .spec import Op
+
+_U_CONVERT = 113
+_MOST_STEPS_PER_CAST = 2_000
+_MOST_STEPS = 200_000
+_UNKNOWN = 0
+"""No value has this id."""
+_PASSED_ON = {
+    Op.COPY_OBJECT: slice(2, 3),
+    Op.COPY_LOGICAL: slice(2, 3),
+    Op.SELECT: slice(3, 5),
+    Op.PHI: slice(2, None, 2),
+}
+_ARITHMETIC = {Op.I_ADD: slice(2, 4), Op.I_SUB: slice(2, 3), Op.BITWISE_AND: slice(2, 4)}
+_DEFINING = {
+    *_PASSED_ON, *_ARITHMETIC, Op.LOAD, Op.BITCAST, Op.CONVERT_PTR_TO_U, Op.COMPOSITE_CONSTRUCT, Op.COMPOSITE_EXTRACT,
+    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, _U_CONVERT,
+}  # fmt: skip
+
+
+class Part(NamedTuple):
+    """Part of a value."""
+
+    value: int
+    path: Path = ()
+    is_high_half: bool = False
+
+
+class Trail(NamedTuple):
+    loads: list[Part]
+    """Each `value` is the pointer that is loaded through."""
+    is_exact: bool
+    """The integer can only be one of those, a constant or a declared pointer, as it is."""
+
+
+class Step(NamedTuple):
+    """An addition whose distance has a known form."""
+
+    base: int
+    offset: int
+    repeats: Repeats
+
+
+def _assigned(part: Part, value: int, place: Path) -> Iterator[Part]:
+    """What the part becomes when the value is put at that place in the whole."""
+    if all(a == b or ANY_INDEX in (a, b) for a, b in zip(part.path, place, strict=False)):
+        is_whole = len(place) <= len(part.path)
+        yield Part(value, part.path[len(place) :], part.is_high_half) if is_whole else Part(_UNKNOWN)
+
+
+class Origins:
+    def __init__(
+        self,
+        module: Module,
+        functions: list[int],
+        variables_at: Callable[[int], Sequence[tuple[int, Path]]],
+        is_address: Callable[[int], bool],
+    ) -> None:
+        """`variables_at` says where in the shader's own variables a pointer may point."""
+        self._module, self._variables_at, self._is_address = module, variables_at, is_address
+        self._definitions: dict[int, Instruction] = {}
+        self._stores: dict[int, list[tuple[int, Path]]] = defaultdict(list)
+        # The arguments of a parameter, and what a function returns.
+        self._passed: dict[int, list[int]] = defaultdict(list)
+        self._steps_left = _MOST_STEPS
+        for function in functions:
+            for op, operands in module.functions[function].body:
+                self._index(function, op, operands)
+
+    def _index(self, function: int, op: int, operands: Sequence[int]) -> None:
+        if op in _DEFINING:
+            self._definitions[operands[1]] = op, operands
+        if op in (Op.STORE, Op.COPY_MEMORY):
+            for variable, place in self._variables_at(operands[0]):
+                self._stores[variable].append((operands[1] if op == Op.STORE else _UNKNOWN, place))
+        elif op == Op.RETURN_VALUE:
+            self._passed[function].append(operands[0])
+        elif op == Op.FUNCTION_CALL:
+            for parameter, argument in zip(self._module.functions[operands[2]].parameters, operands[3:], strict=False):
+                self._passed[parameter].append(argument)
+
+    def _inputs(self, part: Part) -> Iterator[Part]:
+        """What the part is made of. An unknown one among them means that it may be changed on the way."""
+        value, path, is_high_half = part
+        op, operands = self._definitions.get(value, (0, ()))
+        if value in self._module.constants or op == Op.CONVERT_PTR_TO_U:
+            return
+        if op in _PASSED_ON:
+            yield from (part._replace(value=source) for source in operands[_PASSED_ON[Op(op)]])
+        elif op in _ARITHMETIC:
+            yield from (part._replace(value=source) for source in operands[_ARITHMETIC[Op(op)]])
+            yield Part(_UNKNOWN)
+        elif op == Op.FUNCTION_CALL or value in self._passed:
+            yield from (part._replace(value=source) for source in self._passed[operands[2] if op else value])
+        elif op == Op.BITCAST and not path:
+            yield from () if self._is_address(operands[2]) else (part._replace(value=operands[2]),)
+        elif op == Op.LOAD:
+            for variable, place in self._variables_at(operands[2]):
+                for stored, stored_at in self._stores.get(variable, [(_UNKNOWN, ())]):
+                    yield from _assigned(Part(value, (*place, *path), is_high_half), stored, stored_at)
+        elif op == Op.COMPOSITE_EXTRACT:
+            yield Part(operands[2], (*operands[3:], *path), is_high_half)
+        elif op == Op.COMPOSITE_INSERT:
+            yield from _assigned(part, operands[2], tuple(operands[4:]))
+            yield part._replace(value=operands[3])
+        elif op == Op.COMPOSITE_CONSTRUCT and path:
+            for position, source in enumerate(operands[2:]):
+                yield from _assigned(part, source, (position,))
+        elif op == Op.COMPOSITE_CONSTRUCT:
+            # Arithmetic on a uvec2 leaves little more than a carry between its high half and the original's.
+            yield from (Part(operands[-1], (), is_high_half=True), Part(_UNKNOWN))
+        else:
+            yield Part(_UNKNOWN)
+
+    def trail(self, value: int) -> Trail:
+        seen, to_visit, loads = {Part(value)}, [Part(value)], []
+        while to_visit:
+            part = to_visit.pop()
+            op, operands = self._definitions.get(part.value, (0, ()))
+            if op == Op.LOAD and not self._variables_at(operands[2]):
+                loads.append(part._replace(value=operands[2]))
+            for source in self._inputs(part):
+                self._steps_left -= 1 + len(source.path)
+                if self._steps_left < 0 or len(seen) > _MOST_STEPS_PER_CAST:
+                    return Trail(loads, is_exact=False)
+                if source not in seen:
+                    seen.add(source)
+                    to_visit.append(source)
+        return Trail(loads, Part(_UNKNOWN) not in seen)
+
+    def _small_constant(self, value: int) -> int | None:
+        """Only the low word of a constant is known, which for a negative one is large."""
+        number = self._module.constants.get(value)
+        return number if number is not None and number < 1 << 31 else None
+
+    def step(self, value: int) -> Step | None:
+        """Recognises `base + constant` and `base + index * constant`."""
+        op, operands = self._definitions.get(value, (0, ()))
+        for base, distance in (operands[2:4], operands[3:1:-1]) if op == Op.I_ADD else ():
+            if offset := self._small_constant(distance):
+                return Step(base, offset, ())
+            op, factors = self._definitions.get(distance, (0, ()))
+            if op in (_U_CONVERT, Op.S_CONVERT):
+                op, factors = self._definitions.get(factors[2], (0, ()))
+            for stride in filter(None, map(self._small_constant, factors[2:4] if op == Op.I_MUL else ())):
+                return Step(base, 0, ((stride, None),))
+        return None

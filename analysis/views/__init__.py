@@ -1,0 +1,1 @@
+"""Shows a buffer's bytes through the types that shaders read them with."""

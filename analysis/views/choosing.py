@@ -1,0 +1,119 @@
+"""Chooses the type to show a buffer with, and lays it over the buffer."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ...formats.errors import UsageError
+from ..objects import Buffer, Shader
+from ..spirv.layouts import Array, Layout, Layouts, Scalar, Struct, size_of
+from .plain import EXAMPLES, plain_type
+from .readings import Reading, as_struct
+
+_NAMES_LISTED = 20
+
+
+class BufferView(NamedTuple):
+    """Records of one struct, in a buffer."""
+
+    type_name: str
+    record: Struct
+    """It has no open-ended array. Where the shader's has one, it has the length that fits."""
+    size: int
+    """Of a record, with its padding."""
+    offsets: Sequence[int]
+    array_name: str | None = None
+    """The member of the shader's struct that the records are the elements of."""
+    is_wrapped: bool = False
+    """The record's one field stands for something that is no struct."""
+
+
+def _alignment(layout: Layout) -> int:
+    if isinstance(layout, Scalar):
+        return size_of(layout)
+    if isinstance(layout, Array):
+        return _alignment(layout.element)
+    return max((_alignment(field.layout) for field in layout.fields), default=1)
+
+
+def _padded_size(layout: Layout) -> int:
+    return max(-(-size_of(layout) // _alignment(layout)) * _alignment(layout), 1)
+
+
+def _open_end(struct: Struct) -> Array | None:
+    last = struct.fields[-1].layout if struct.fields else None
+    return last if isinstance(last, Array) and last.length is None else None
+
+
+def _tiles(layout: Layout, stride: int, start: int, end: int) -> range:
+    return range(start, end - max(size_of(layout), 1) + 1, stride)
+
+
+def _laid_over(name: str, reading: Reading, buffer: Buffer, stride: int | None) -> BufferView:
+    struct, start = reading.layout, min(reading.ends)
+    stride = stride or _padded_size(struct)
+    if not (array := _open_end(struct)):
+        if reading.is_stepped:
+            return BufferView(name, struct, stride, _tiles(struct, stride, start, max(reading.ends.values())))
+        offsets = [offset for offset in sorted(reading.ends) if offset + size_of(struct) <= buffer.size]
+        return BufferView(name, struct, stride, offsets)
+    last = struct.fields[-1]
+    if len(struct.fields) == 1:
+        offsets_of_elements = _tiles(array.element, array.stride, start + last.offset, max(reading.ends.values()))
+        is_wrapped = not isinstance(array.element, Struct)
+        record = as_struct(array.element, name, last.name)
+        return BufferView(name, record, array.stride, offsets_of_elements, last.name, is_wrapped)
+    # Each array ends where the next struct starts, and records must all be as long as the shortest.
+    starts = [offset for offset in sorted(reading.ends) if offset + last.offset <= buffer.size]
+    rooms = (
+        min(reading.ends[one], after) - one for one, after in zip(starts, [*starts[1:], buffer.size], strict=False)
+    )
+    length = len(_tiles(array.element, array.stride, last.offset, min(rooms, default=0)))
+    record = struct._replace(fields=(*struct.fields[:-1], last._replace(layout=array._replace(length=length))))
+    return BufferView(name, record, last.offset + length * array.stride, starts)
+
+
+def _named(structs: Iterable[Struct]) -> dict[str, Struct]:
+    """Different structs of one name are told apart as `Name#1` and `Name#2`."""
+    distinct = list(dict.fromkeys(structs))
+    uses, numbers = Counter(struct.name for struct in distinct), Counter[str]()
+    named = {}
+    for struct in distinct:
+        numbers[struct.name] += 1
+        named[f"{struct.name}#{numbers[struct.name]}" if uses[struct.name] > 1 else struct.name] = struct
+    return named
+
+
+def _listed(names: Iterable[str]) -> str:
+    ordered = sorted(names)
+    more = f" and {len(ordered) - _NAMES_LISTED:,} more" if len(ordered) > _NAMES_LISTED else ""
+    return ", ".join(ordered[:_NAMES_LISTED]) + more
+
+
+def _strides(structs: Iterable[Struct]) -> dict[Layout, int]:
+    """A struct's padding shows only in an array of it."""
+    arrays = (field.layout for struct in structs for field in struct.fields if isinstance(field.layout, Array))
+    return {array.element: array.stride for array in arrays}
+
+
+def choose_view(buffer: Buffer, readings: list[Reading], shaders: Iterable[Shader], wanted: str | None) -> BufferView:
+    by_layout = {reading.layout: reading for reading in readings}
+    read_as = _named(by_layout)
+    if wanted is None and len(read_as) == 1:
+        (wanted,) = read_as
+    if wanted in read_as:
+        return _laid_over(wanted, by_layout[read_as[wanted]], buffer, None)
+    declared = _named(
+        struct for code in dict.fromkeys(shader.code for shader in shaders) for struct in Layouts(code).structs()
+    )
+    if wanted in declared:
+        everywhere = Reading(declared[wanted], {0: buffer.size}, is_stepped=True)
+        return _laid_over(wanted, everywhere, buffer, _strides(declared.values()).get(declared[wanted]))
+    if wanted and (plain := plain_type(wanted)):
+        tiles = _tiles(plain, size_of(plain), 0, buffer.size)
+        return BufferView(wanted, as_struct(plain, wanted), size_of(plain), tiles, is_wrapped=True)
+    if wanted is None and read_as:
+        raise UsageError(f"shaders read {buffer} as several types; choose one with --as: {_listed(read_as)}")
+    problem = f"no shader is seen to read {buffer}" if wanted is None else f"there is no type {wanted!r}"
+    structs = f"a struct of the shaders ({_listed(read_as | declared)}), or " if declared else ""
+    raise UsageError(f"{problem}; give --as with {structs}a plain type such as {EXAMPLES}")

@@ -1,0 +1,109 @@
+"""Reads a buffer through a shader's type: the analysis knows the type, and a replay has the bytes."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .analysis.graph import SUBMITS
+from .analysis.objects import Buffer
+from .analysis.reading import guarded
+from .analysis.sightings import Observer
+from .analysis.trace import Trace
+from .analysis.views.arrays import structured
+from .analysis.views.choosing import BufferView, choose_view
+from .analysis.views.readings import readings_of
+from .analysis.work.device import Device
+from .formats.errors import UsageError
+from .formats.paths import StrPath
+from .replayer.extraction import ReplayError, extract_buffer
+
+_LARGEST = 1 << 31
+
+
+class Subject(NamedTuple):
+    buffer: Buffer
+    at: int
+    pointers_at: int
+    """The call as of which its pointers are resolved."""
+    view: BufferView
+
+
+class Bytes(NamedTuple):
+    data: bytes
+    origin: str
+    note: str | None = None
+
+
+def _last_submit(trace: Trace, first: int, last: int) -> int:
+    submits = trace._file.records(trace._file.schema.indices_of(*SUBMITS))
+    return max((record.call for record in submits if first <= record.call <= last), default=last)
+
+
+def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | None) -> Subject:
+    buffer = trace.buffer(key)
+    last = buffer.ended - 1 if buffer.ended else trace.call_count
+    if buffer.bound is None:
+        raise UsageError(f"{buffer} was never bound to memory, so it has no bytes")
+    if at is not None and not buffer.bound <= at <= last:
+        raise UsageError(f"{buffer} has no bytes at call {at}; choose a call from {buffer.bound} to {last}")
+    if buffer.size >= _LARGEST:
+        raise UsageError(f"{buffer} is too large to decode; `bdatrace extract` writes its bytes to a file")
+    with guarded(trace._file):
+        readings = readings_of(trace._file, trace._inventory, trace._addresses, buffer, at or last)
+        view = choose_view(buffer, readings, trace.shaders(), as_type)
+    # By the end of its life, a program that is shutting down has destroyed much of what the buffer points to.
+    return Subject(buffer, at or last, at or _last_submit(trace, buffer.bound, last), view)
+
+
+def _recorded_bytes(trace: Trace, subject: Subject) -> bytes:
+    buffer = subject.buffer
+    with guarded(trace._file):
+        device = Device(trace._file, trace._inventory, trace._addresses, Observer(), buffer.memory or 0)
+        device.run(subject.at)
+        return device.contents.read(buffer.memory or 0, buffer.offset or 0, buffer.size)
+
+
+def fetch_bytes(trace: Trace, subject: Subject, portable: bool = False, **options: Any) -> Bytes:
+    """From a replay, or else a portable one, or else from the trace itself."""
+    failure = None
+    for is_portable in (True,) if portable else (False, True):
+        try:
+            data = extract_buffer(trace.path, subject.buffer.id, subject.at, portable=is_portable, **options)
+        except ReplayError as error:
+            failure = failure or str(error)
+        else:
+            note = failure and f"the bytes are from a portable replay, as the plain one failed: {failure}"
+            return Bytes(data, "portable replay" if is_portable else "replay", note)
+    note = (
+        "the bytes are those that the host and transfers put there, without what shaders wrote, "
+        f"as no replay got to call {subject.at}: {failure}"
+    )
+    return Bytes(_recorded_bytes(trace, subject), "trace", note)
+
+
+def read_buffer(
+    path: StrPath,
+    buffer: int | str,
+    at: int | None = None,
+    *,
+    as_type: str | None = None,
+    portable: bool = False,
+    gpu: int | None = None,
+    timeout: float | None = None,
+    env: Mapping[str, str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> NDArray[np.void]:
+    """What `extract_buffer` gives, as a structured array of the type that shaders read it with, or of `as_type`.
+
+    If no replay gets to the call, it warns, and gives what the trace itself shows.
+    """
+    with Trace(path) as trace:
+        subject = find_subject(trace, buffer, at, as_type)
+        fetched = fetch_bytes(trace, subject, portable, gpu=gpu, timeout=timeout, env=env, progress=progress)
+        if fetched.note and fetched.origin == "trace":
+            warnings.warn(fetched.note, stacklevel=2)
+        with guarded(trace._file):
+            return structured(subject.view, fetched.data)
