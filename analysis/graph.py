@@ -55,6 +55,15 @@ def _submit_at(file: TraceFile, at: int) -> int:
     return submit or 0
 
 
+class _LastSubmit(Observer):
+    """Finds the last submit that reaches even a null pointer."""
+
+    call = 0
+
+    def see_pointer(self, seen: Sighting) -> None:
+        self.call = max(self.call, seen.moment.submit)
+
+
 class _Graph(Observer):
     def __init__(self, addresses: AddressMap, submit: int, nulls: bool) -> None:
         self._addresses, self._submit, self._nulls = addresses, submit, nulls
@@ -88,7 +97,8 @@ def pointers_at(
     if not has_pointers(file, inventory):
         return [], []
     if submit is None:
-        submit = follow_work(file, inventory, addresses, Observer()).last_submit_with_pointers
+        last = _LastSubmit()
+        submit = follow_work(file, inventory, addresses, last).last_submit_with_pointers or last.call
     graph = _Graph(addresses, submit, nulls)
     shortfalls = follow_work(file, inventory, addresses, graph, submit).shortfalls if submit else {}
     if len(graph.found) == _MOST_POINTERS:

@@ -96,6 +96,14 @@ def _strides(structs: Iterable[Struct]) -> dict[Layout, int]:
     return {array.element: array.stride for array in arrays}
 
 
+def _first_element(readings: list[Reading], element: Struct) -> int:
+    """Where an array of the struct starts, if a shader reads one in the buffer."""
+    for reading in readings:
+        if (array := _open_end(reading.layout)) and array.element == element:
+            return min(reading.ends) + reading.layout.fields[-1].offset
+    return 0
+
+
 def choose_view(buffer: Buffer, readings: list[Reading], shaders: Iterable[Shader], wanted: str | None) -> BufferView:
     by_layout = {reading.layout: reading for reading in readings}
     read_as = _named(by_layout)
@@ -107,7 +115,11 @@ def choose_view(buffer: Buffer, readings: list[Reading], shaders: Iterable[Shade
         struct for code in dict.fromkeys(shader.code for shader in shaders) for struct in Layouts(code).structs()
     )
     if wanted in declared:
-        everywhere = Reading(declared[wanted], {0: buffer.size}, is_stepped=True)
+        # Only a reading knows which of a struct's integers are cast to pointers.
+        inner = (array.element for array in map(_open_end, by_layout) if array)
+        struct = next((one for one in inner if isinstance(one, Struct) and one.name == wanted), declared[wanted])
+        start = _first_element(readings, struct)
+        everywhere = Reading(struct, {start: buffer.size}, is_stepped=True)
         return _laid_over(wanted, everywhere, buffer, _strides(declared.values()).get(declared[wanted]))
     if wanted and (plain := plain_type(wanted)):
         tiles = _tiles(plain, size_of(plain), 0, buffer.size)

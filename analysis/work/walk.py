@@ -42,7 +42,7 @@ class Walker:
         self._observer, self._effort = observer, contents.effort
         self._slots = SlotReader(addresses, contents, sieve, self._owners)
         self.sightings = 0
-        """How many pointers have been reported."""
+        """How many pointers have been reported, apart from null ones."""
         self._run: Run | None = None
         self._records: dict[Stage, list[tuple[Area, str | None]]] = {}
         self._walked: set[Hashable] = set()
@@ -90,7 +90,7 @@ class Walker:
         written: int | None = self._work.call
         if holder := source.holder:
             written = self._contents.history.written(holder, source.offset, address)
-        self.sightings += 1
+        self.sightings += address != 0
         self._observer.see_pointer(
             Sighting(
                 self._moment, self._work, source, address, owners, is_typed, is_followed, shape, doubt, self._run,

@@ -17,9 +17,6 @@ MISTAKES = {
     "updated": (DANGLING, "buffer 'list' + 0"),
     "filled": (DANGLING, "buffer 'list' + 0"),
     "secondary": (DANGLING, "push constants + 0 (Arguments.head)"),
-    "table": (DANGLING, "'table' + 272 (Entry.values)"),
-    "copied_set": (DANGLING, "'table' + 272"),
-    "template": (DANGLING, "'table' + 272"),
     "past_the_end": (OUT_OF_BOUNDS, "just past the end of buffer 'list'"),
     "long_list": (OUT_OF_BOUNDS, "buffer 'list' + 131056 (Node.next)"),
     "straddling": (OUT_OF_BOUNDS, "uses 12 bytes from there, with 8 left"),
@@ -49,7 +46,12 @@ def test_a_mistake_is_found_once(bug, case):
 
 @pytest.mark.parametrize(
     ("case", "doubt"),
-    [("guessed", "guessed"), ("specialized", "guessed"), ("relinked_blindly", "guessed"), ("table_tail", "unused")],
+    [
+        *((case, "overwritten") for case in ("guessed", "relinked_blindly")),
+        ("specialized", "guessed"),
+        *((case, "'table' + 272 (Table.entries[1].values)") for case in ("table", "copied_set", "template")),
+        ("table_tail", "may be unused; `bdatrace sanitize`"),
+    ],
 )
 def test_what_is_unproven_counts_only_when_strict(bug, case, doubt):
     trace = bdatrace.open(bug(case))

@@ -12,6 +12,7 @@ import bdatrace
 from bdatrace.analysis.reading import guarded
 from bdatrace.analysis.spirv.flow import behaviour_of
 from bdatrace.analysis.work import device
+from bdatrace.analysis.spirv.layouts import Layouts
 from bdatrace.cli import buffers, check, dump, info, pointers
 
 from ..support import calls_of, frame, read_records
@@ -62,6 +63,20 @@ def test_damaged_spirv_is_read_or_refused(bug, rounds=300):
             code[chooser.randrange(20, len(code), 4)] = chooser.randrange(100)
         with contextlib.suppress(bdatrace.TraceError), guarded(trace._file):
             understood += behaviour_of(bytes(code), "main", 0x20).is_understood
+    assert 0 < understood < rounds
+
+
+@pytest.mark.parametrize("case", ["cast", "behind_flag"])
+def test_damaged_branches_and_layouts_are_read_or_refused(twin, case, rounds=150):
+    trace, chooser, understood = bdatrace.open(twin(case, "good")), random.Random(0), 0
+    (shader,) = trace.shaders()
+    for _ in range(rounds):
+        code = bytearray(shader.code)
+        for _ in range(3):
+            code[chooser.randrange(20, len(code), 4)] = chooser.randrange(100)
+        with contextlib.suppress(bdatrace.TraceError), guarded(trace._file):
+            behaviour_of(bytes(code), "main", 0x20).branches.chances(lambda _: chooser.choice([None, 0, 1]))
+            understood += bool(Layouts(bytes(code)).structs())
     assert 0 < understood < rounds
 
 

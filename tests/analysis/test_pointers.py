@@ -20,13 +20,13 @@ def test_a_list_is_followed_by_its_types(linked_list):
         assert (link.holder, link.offset, link.typed) == (place.buffer, place.offset + 8, True)
 
 
-def test_the_same_list_as_integers_is_guessed(linked_list, captured):
+def test_the_same_list_as_integers_is_typed_too(linked_list, captured):
     def edges(pointers):
         return {(p.holder and p.holder.name, p.offset, str(p.target.owners[0])) for p in pointers}
 
-    guessed = bdatrace.open(captured(sample("linked_list_uvec2"))).pointers()
-    assert not any(pointer.typed for pointer in guessed)
-    assert edges(guessed) == edges(bdatrace.open(linked_list).pointers())
+    cast = bdatrace.open(captured(sample("linked_list_uvec2"))).pointers()
+    assert all(pointer.typed for pointer in cast)
+    assert edges(cast) == edges(bdatrace.open(linked_list).pointers())
 
 
 def test_pointers_arrive_through_staging_copies(captured):
@@ -90,7 +90,8 @@ def test_work_that_waits_for_ever_is_only_noted(bug, edited):
 
 def test_the_command_prints_a_table_and_json(bug):
     lines = cli("pointers", bug("freed")).stdout.splitlines()
-    assert "reaches 2 pointers" in lines[0] and "typed  16 bytes into buffer 'gone'" in lines[-1]
-    _, link = json.loads(cli("pointers", bug("freed"), "--json").stdout)
+    assert "reaches 2 pointers, and 1 null one" in lines[0] and "typed  16 bytes into buffer 'gone'" in lines[-1]
+    _, null, link = json.loads(cli("pointers", bug("freed"), "--json").stdout)
+    assert (null["address"], null["description"], lines[-2].split()[-1]) == ("0x0", "null", "null")
     assert (link["typed"], link["owners"], link["former"]["name"]) == (True, [], "gone")
     assert cli("pointers", bug("freed"), "--json", "--dot").returncode == 2

@@ -1,5 +1,5 @@
 // `bugs CASE` makes one mistake with device addresses, or does something right that looks like one.
-#include "rig.h"
+#include "twins.h"
 
 static void walk(uint64_t head) {
     dispatch(WALK, (Arguments){head});
@@ -241,6 +241,7 @@ static const struct { const char *name; void (*run)(void); } CASES[] = {
 };
 
 int main(int argc, char **argv) {
+    if (argc == 3 && run_twin(argv[1], !strcmp(argv[2], "bad"))) return 0;
     bool lists = argc == 2 && !strcmp(argv[1], "--list");
     for (size_t i = 0; argc == 2 && i < sizeof CASES / sizeof *CASES; i++) {
         if (lists) puts(CASES[i].name);
@@ -250,6 +251,6 @@ int main(int argc, char **argv) {
         close_rig();
         return 0;
     }
-    if (!lists) fprintf(stderr, "usage: %s CASE | --list\n", argv[0]);
+    if (!lists) fprintf(stderr, "usage: %s CASE | TWINS bad | TWINS good | --list\n", argv[0]);
     return lists ? 0 : 64;
 }

@@ -1,6 +1,8 @@
 #include "rig.h"
 
 #include "cast_comp.h"
+#include "guarded_comp.h"
+#include "integers_comp.h"
 #include "link_comp.h"
 #include "table_comp.h"
 #include "walk_comp.h"
@@ -13,11 +15,12 @@ VkCommandBuffer commands;
 VkPipelineLayout layout;
 VkDescriptorSetLayout set_layout;
 uint64_t specialization;
+bool wants_rays;
 
 static VkInstance instance;
 static VkCommandPool command_pool;
 static VkDescriptorPool descriptor_pool;
-static VkPipeline pipelines[CAST + 1];
+static VkPipeline pipelines[SHADER_COUNT];
 static Buffer buffers[MOST_OBJECTS];
 static int buffer_count;
 
@@ -29,12 +32,20 @@ static void open_device(bool enables_addresses) {
         NULL, &instance));
     VkPhysicalDevice first;
     vkEnumeratePhysicalDevices(instance, &(uint32_t){1}, &first);
+    const char *ray_extensions[] = {"VK_KHR_acceleration_structure", "VK_KHR_deferred_host_operations",
+        "VK_KHR_ray_tracing_pipeline", "VK_KHR_push_descriptor"};
+    VkPhysicalDeviceRayTracingPipelineFeaturesKHR rays = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_FEATURES_KHR, .rayTracingPipeline = true};
+    VkPhysicalDeviceAccelerationStructureFeaturesKHR structures = {
+        VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR, &rays, .accelerationStructure = true};
     VkPhysicalDeviceVulkan12Features wanted = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES,
+        wants_rays ? &structures : NULL,
         .timelineSemaphore = true, .bufferDeviceAddress = enables_addresses};
     VkDeviceQueueCreateInfo one_queue = {VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, .queueCount = 1,
         .pQueuePriorities = &(float){1}};
     MUST(vkCreateDevice(first, &(VkDeviceCreateInfo){VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, &wanted,
         .queueCreateInfoCount = 1, .pQueueCreateInfos = &one_queue,
+        .enabledExtensionCount = wants_rays ? 4 : 0, .ppEnabledExtensionNames = ray_extensions,
         .pEnabledFeatures = &(VkPhysicalDeviceFeatures){.shaderInt64 = true}}, NULL, &device));
     vkGetDeviceQueue(device, 0, 0, &queue);
 }
@@ -60,7 +71,7 @@ void open_rig(bool enables_addresses) {
 void close_rig(void) {
     vkDestroyCommandPool(device, command_pool, NULL);
     for (int i = 0; i < buffer_count; i++) drop(buffers[i]);
-    for (Shader shader = WALK; shader <= CAST; shader++) vkDestroyPipeline(device, pipelines[shader], NULL);
+    for (Shader shader = WALK; shader < SHADER_COUNT; shader++) vkDestroyPipeline(device, pipelines[shader], NULL);
     vkDestroyPipelineLayout(device, layout, NULL);
     vkDestroyDescriptorPool(device, descriptor_pool, NULL);
     vkDestroyDescriptorSetLayout(device, set_layout, NULL);
@@ -68,14 +79,21 @@ void close_rig(void) {
     vkDestroyInstance(instance, NULL);
 }
 
+static void set_name(VkObjectType type, uint64_t object, const char *name) {
+    PFN_vkSetDebugUtilsObjectNameEXT set = (void *)vkGetInstanceProcAddr(instance, "vkSetDebugUtilsObjectNameEXT");
+    set(device, &(VkDebugUtilsObjectNameInfoEXT){VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT, NULL, type, object,
+        name});
+}
+
 VkBuffer bare_buffer(const char *name, VkDeviceSize size, VkBufferUsageFlags usage) {
     VkBuffer made;
     usage |= VK_BUFFER_USAGE_STORAGE_BUFFER_BIT | VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT;
+    if (wants_rays)
+        usage |= VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR |
+            VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR;
     MUST(vkCreateBuffer(device, &(VkBufferCreateInfo){VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO, .size = size,
         .usage = usage}, NULL, &made));
-    PFN_vkSetDebugUtilsObjectNameEXT set_name = (void *)vkGetInstanceProcAddr(instance, "vkSetDebugUtilsObjectNameEXT");
-    set_name(device, &(VkDebugUtilsObjectNameInfoEXT){VK_STRUCTURE_TYPE_DEBUG_UTILS_OBJECT_NAME_INFO_EXT, NULL,
-        VK_OBJECT_TYPE_BUFFER, (uint64_t)made, name});
+    set_name(VK_OBJECT_TYPE_BUFFER, (uint64_t)made, name);
     return made;
 }
 
@@ -104,9 +122,15 @@ Buffer new_buffer(const char *name, VkDeviceSize size) {
 
 void drop(Buffer buffer) {
     for (int i = 0; i < buffer_count; i++)
-        if (buffers[i].handle == buffer.handle) buffers[i] = (Buffer){0};
+        if (buffers[i].memory == buffer.memory) buffers[i] = (Buffer){0};
     vkDestroyBuffer(device, buffer.handle, NULL);
     vkFreeMemory(device, buffer.memory, NULL);
+}
+
+void destroy_buffer_only(Buffer buffer) {
+    for (int i = 0; i < buffer_count; i++)
+        if (buffers[i].handle == buffer.handle) buffers[i].handle = VK_NULL_HANDLE;
+    vkDestroyBuffer(device, buffer.handle, NULL);
 }
 
 uint64_t dangling(void) {
@@ -143,18 +167,36 @@ VkCommandBuffer begin_commands(VkCommandBufferLevel level) {
     return commands;
 }
 
+void begin_label(const char *text) {
+    PFN_vkCmdBeginDebugUtilsLabelEXT begin = (void *)vkGetInstanceProcAddr(instance, "vkCmdBeginDebugUtilsLabelEXT");
+    begin(commands, &(VkDebugUtilsLabelEXT){VK_STRUCTURE_TYPE_DEBUG_UTILS_LABEL_EXT, NULL, text});
+}
+
+void end_label(void) {
+    PFN_vkCmdEndDebugUtilsLabelEXT end = (void *)vkGetInstanceProcAddr(instance, "vkCmdEndDebugUtilsLabelEXT");
+    end(commands);
+}
+
+VkPipelineShaderStageCreateInfo new_stage(VkShaderStageFlagBits stage, const uint32_t *code, size_t size) {
+    VkPipelineShaderStageCreateInfo made = {VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, .stage = stage,
+        .pName = "main"};
+    MUST(vkCreateShaderModule(device, &(VkShaderModuleCreateInfo){VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
+        .codeSize = size, .pCode = code}, NULL, &made.module));
+    return made;
+}
+
 static VkPipeline compile(Shader shader) {
-    const uint32_t *const code[] = {walk_comp, table_comp, link_comp, cast_comp};
-    const size_t sizes[] = {sizeof walk_comp, sizeof table_comp, sizeof link_comp, sizeof cast_comp};
+    const uint32_t *const code[] = {walk_comp, table_comp, link_comp, cast_comp, guarded_comp, integers_comp};
+    const size_t sizes[] = {sizeof walk_comp, sizeof table_comp, sizeof link_comp, sizeof cast_comp,
+        sizeof guarded_comp, sizeof integers_comp};
     VkSpecializationInfo constants = {1, &(VkSpecializationMapEntry){7, 0, 8}, 8, &specialization};
     VkComputePipelineCreateInfo info = {VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, .layout = layout,
-        .stage = {VK_STRUCTURE_TYPE_PIPELINE_SHADER_STAGE_CREATE_INFO, .stage = VK_SHADER_STAGE_COMPUTE_BIT,
-            .pName = "main", .pSpecializationInfo = &constants}};
-    MUST(vkCreateShaderModule(device, &(VkShaderModuleCreateInfo){VK_STRUCTURE_TYPE_SHADER_MODULE_CREATE_INFO,
-        .codeSize = sizes[shader], .pCode = code[shader]}, NULL, &info.stage.module));
+        .stage = new_stage(VK_SHADER_STAGE_COMPUTE_BIT, code[shader], sizes[shader])};
+    info.stage.pSpecializationInfo = &constants;
     VkPipeline made;
     MUST(vkCreateComputePipelines(device, VK_NULL_HANDLE, 1, &info, NULL, &made));
     vkDestroyShaderModule(device, info.stage.module, NULL);
+    if (shader == GUARDED) set_name(VK_OBJECT_TYPE_PIPELINE, (uint64_t)made, "guarded");
     return made;
 }
 
@@ -167,6 +209,15 @@ void dispatch(Shader shader, Arguments arguments) {
     vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_COMPUTE, pipelines[shader]);
     vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof arguments, &arguments);
     vkCmdDispatch(commands, 1, 1, 1);
+}
+
+void submit(const uint64_t *value, VkSemaphore timeline, VkFence fence) {
+    MUST(vkEndCommandBuffer(commands));
+    VkTimelineSemaphoreSubmitInfo values = {VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO,
+        .signalSemaphoreValueCount = value != NULL, .pSignalSemaphoreValues = value};
+    MUST(vkQueueSubmit(queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO, &values, .commandBufferCount = 1,
+        .pCommandBuffers = &commands, .signalSemaphoreCount = value != NULL, .pSignalSemaphores = &timeline}, fence));
+    begin_commands(VK_COMMAND_BUFFER_LEVEL_PRIMARY);
 }
 
 void run(void) {
