@@ -11,8 +11,8 @@ from click.testing import CliRunner
 import bdatrace
 from bdatrace.analysis.reading import guarded
 from bdatrace.analysis.spirv.flow import behaviour_of
-from bdatrace.analysis.work import device
 from bdatrace.analysis.spirv.layouts import Layouts
+from bdatrace.analysis.work import device
 from bdatrace.cli import buffers, check, dump, info, pointers
 
 from ..support import calls_of, frame, read_records
