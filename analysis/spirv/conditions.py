@@ -99,6 +99,7 @@ class Conditions:
         self._stores: dict[int, list[int]] = defaultdict(list)
         self._stores_before: dict[int, int] = {}
         self._passed_to_calls: set[int] = set()
+        self._first_values: dict[int, int] = {}
         self._read_declarations(code)
         for function in functions:
             self._read_body(module.functions[function].body)
@@ -125,12 +126,16 @@ class Conditions:
                 self._terms[operands[1]] = _Term(Kind.KNOWN, operands[2])
 
     def _read_body(self, body: list[Instruction]) -> None:
-        label, branches = 0, dict[int, Sequence[int]]()
+        label, earlier, branches = 0, set[int](), dict[int, Sequence[int]]()
         for op, operands in body:
             if op == Op.LABEL:
+                earlier.add(label)
                 label = operands[0]
             elif op == Op.BRANCH_CONDITIONAL:
                 branches[label] = operands
+            elif op == Op.PHI and len(operands) == 6 and (operands[3] in earlier) != (operands[5] in earlier):
+                # A loop's variable: one value comes from before the loop, and the other from its end.
+                self._first_values[operands[1]] = operands[2 if operands[3] in earlier else 4]
             elif op == Op.PHI and len(operands) == 6 and branches.get(operands[3], (0,))[0] == operands[2]:
                 # This is how `&&` and `||` are compiled.
                 logical = Op.LOGICAL_OR if branches[operands[3]][1] == label else Op.LOGICAL_AND
@@ -148,7 +153,9 @@ class Conditions:
         if value not in self._terms:
             op, operands = self._definitions.get(value, (0, ()))
             op, term = op if depth < _MOST_DEPTH else 0, _VARYING
-            if op == Op.LOAD:
+            if value in self._first_values and depth < _MOST_DEPTH:
+                term = self._operation(Kind.FIRST, Op.COPY_OBJECT, [self._first_values[value]], depth + 1)
+            elif op == Op.LOAD:
                 term = self._loaded(operands, depth + 1)
             elif op in _OPERATIONS and (op != Op.BITCAST or self._is_word(operands[0])):
                 term = self._operation(Kind.KNOWN, op, operands[2:], depth + 1)

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import takewhile
-from typing import NamedTuple
 
 from .binary import Instruction, decode
 from .branches import Branches
-from .module import ANY_INDEX, Module, Path, Repeats
+from .facts import MOST_DEPTH, MOST_REPEATS, Fact, Local, Place, beneath, inside, nested
+from .module import ANY_INDEX, Module
 from .origins import Origins, Part, Step
 from .paths import place_in, template_of
 from .shapes import Behaviour, Binding, Region, Shape, Span
@@ -19,28 +19,8 @@ _TYPE_ACCELERATION_STRUCTURE = 5341
 _DESCRIPTOR_CLASSES = (2, 12)
 _ALIGNED = 2
 _MOST_FACTS = 256
-_MOST_REPEATS = 4
-_MOST_DEPTH = 16
 _MOST_STEPS = 2_000_000
 
-
-class _Place(NamedTuple):
-    """In a region. The offset is None after arithmetic on the address as an integer."""
-
-    region: Region
-    offset: int | None
-    repeats: Repeats
-
-
-class _Local(NamedTuple):
-    """In one of the shader's own variables."""
-
-    variable: int
-    path: Path
-
-
-Fact = tuple[Path, _Place | _Local]
-"""This part of a value may point there."""
 
 Operands = Sequence[int]
 _Task = tuple[Callable[[Operands], None], Operands, int]
@@ -49,23 +29,6 @@ _Task = tuple[Callable[[Operands], None], Operands, int]
 
 class _TooComplex(Exception):
     pass
-
-
-def _inside(facts: Iterable[Fact], path: Path) -> list[Fact]:
-    return [
-        (whole[len(path) :], target)
-        for whole, target in facts
-        if len(whole) >= len(path) and all(a == b or ANY_INDEX in (a, b) for a, b in zip(whole, path, strict=False))
-    ]
-
-
-def _beneath(facts: Iterable[Fact], path: Path) -> list[Fact]:
-    return [((*path, *rest), target) for rest, target in facts if len(path) + len(rest) <= _MOST_DEPTH]
-
-
-def _nested(outer: Repeats, inner: Repeats) -> Repeats:
-    # Stepping a pointer in a loop stays within the one array.
-    return (*outer, *(repeat for repeat in inner if repeat[1] is not None or repeat not in outer))[:_MOST_REPEATS]
 
 
 class _Flow:
@@ -159,8 +122,8 @@ class _Flow:
     def _is_address(self, value: int) -> bool:
         return self._module.is_address(self._types.get(value))
 
-    def _variables_at(self, pointer: int) -> list[_Local]:
-        return [target for _, target in self._facts[pointer] if isinstance(target, _Local)]
+    def _variables_at(self, pointer: int) -> list[Local]:
+        return [target for _, target in self._facts[pointer] if isinstance(target, Local)]
 
     def _type_cast(self, origins: Origins, cast: int) -> list[_Task]:
         """Gives the cast a region. Returns the tasks that make pointers to it of the integers that it comes from."""
@@ -177,7 +140,7 @@ class _Flow:
             self._merged.add(region)
         if not trail.is_exact:
             self._computed.add(region)
-        self._add(cast, [((), _Place(region, step.offset if trail.is_exact else None, step.repeats))])
+        self._add(cast, [((), Place(region, step.offset if trail.is_exact else None, step.repeats))])
         return [(partial(self._link, region, load), (), 0) for load in trail.loads]
 
     def _link(self, pointee: Region, load: Part, _: Operands) -> None:
@@ -191,7 +154,7 @@ class _Flow:
             self._merged.add(pointee)
         for place in places:
             if place.offset is not None and place.offset + offset >= 0:
-                span = Span(place.offset + offset, 8, _nested(place.repeats, repeats))
+                span = Span(place.offset + offset, 8, nested(place.repeats, repeats))
                 place.region.pointers[span, pointee] = self._names.get(pointer)
 
     def _spend(self, steps: int) -> None:
@@ -226,13 +189,13 @@ class _Flow:
         elif storage in (_PUSH_CONSTANT, _SHADER_RECORD):
             roots = self.push_constants if storage == _PUSH_CONSTANT else self.records
         else:
-            self._add(variable, [((), _Local(variable, ()))])
+            self._add(variable, [((), Local(variable, ()))])
             return
         if is_array:
             self._descriptor_arrays.add(variable)
         region = self._region((variable, 0), block)
         roots.append(region)
-        self._add(variable, [((), _Place(region, 0, ()))])
+        self._add(variable, [((), Place(region, 0, ()))])
 
     def _merge(self, sources: slice, operands: Operands) -> None:
         for source in operands[sources]:
@@ -245,16 +208,16 @@ class _Flow:
 
     def _construct(self, operands: Operands) -> None:
         for position, part in enumerate(operands[2:]):
-            self._add(operands[1], _beneath(self._facts[part], (position,)))
+            self._add(operands[1], beneath(self._facts[part], (position,)))
 
     def _extract(self, operands: Operands) -> None:
-        self._add(operands[1], _inside(self._facts[operands[2]], tuple(operands[3:])))
+        self._add(operands[1], inside(self._facts[operands[2]], tuple(operands[3:])))
 
     def _insert(self, operands: Operands) -> None:
-        self._add(operands[1], [*self._facts[operands[3]], *_beneath(self._facts[operands[2]], tuple(operands[4:]))])
+        self._add(operands[1], [*self._facts[operands[3]], *beneath(self._facts[operands[2]], tuple(operands[4:]))])
 
-    def _places(self, value: int) -> list[_Place]:
-        return [target for path, target in self._facts[value] if not path and isinstance(target, _Place)]
+    def _places(self, value: int) -> list[Place]:
+        return [target for path, target in self._facts[value] if not path and isinstance(target, Place)]
 
     def _cast(self, operands: Operands) -> None:
         type_id, result, source = operands[:3]
@@ -268,7 +231,7 @@ class _Flow:
     def _displace(self, operands: Operands) -> None:
         for place in self._places(operands[2]) + self._places(operands[3]):
             place.region.is_indexed = place.region.is_stepped = True
-            self._add(operands[1], [((), _Place(place.region, None, ()))])
+            self._add(operands[1], [((), Place(place.region, None, ()))])
 
     def _chain(self, has_element: bool, operands: Operands) -> None:
         module, (_, result, base, *indices) = self._module, operands
@@ -295,15 +258,15 @@ class _Flow:
                 offset += index * module.stride(type_id)
             type_id = parts[index if op == Op.STRUCT else 0]
         for _, target in list(self._facts[base]):
-            if isinstance(target, _Local):
-                target = _Local(target.variable, (*target.path, *path)[:_MOST_DEPTH])
+            if isinstance(target, Local):
+                target = Local(target.variable, (*target.path, *path)[:MOST_DEPTH])
             elif target.offset is not None:
                 target.region.is_indexed |= is_stepped
                 target.region.is_stepped |= is_stepped
-                target = _Place(target.region, target.offset + offset, _nested(target.repeats, tuple(repeats)))
+                target = Place(target.region, target.offset + offset, nested(target.repeats, tuple(repeats)))
             self._add(result, [((), target)])
 
-    def _access(self, pointer: int, place: _Place, type_id: int, memory_operands: Operands) -> None:
+    def _access(self, pointer: int, place: Place, type_id: int, memory_operands: Operands) -> None:
         region, offset, repeats = place
         region.is_accessed = True
         region.accesses.add((self._block, len(self._facts[pointer]) == 1 and region not in self._merged))
@@ -321,8 +284,8 @@ class _Flow:
         type_id = self._module.pointee(self._types.get(pointer))
         loaded: list[Fact] = []
         for _, target in self._facts[pointer]:
-            if isinstance(target, _Local):
-                loaded += _inside(self._facts[-target.variable], target.path)
+            if isinstance(target, Local):
+                loaded += inside(self._facts[-target.variable], target.path)
                 continue
             self._access(pointer, target, type_id, memory_operands)
             target.region.is_read = True
@@ -331,9 +294,9 @@ class _Flow:
                 pointee = self._region((site, number), member.pointee)
                 if len(self._facts[pointer]) > 1:
                     self._merged.add(pointee)
-                loaded.append((member.path, _Place(pointee, 0, ())))
+                loaded.append((member.path, Place(pointee, 0, ())))
                 if target.offset is not None:
-                    span = Span(target.offset + member.offset, 8, _nested(target.repeats, member.repeats))
+                    span = Span(target.offset + member.offset, 8, nested(target.repeats, member.repeats))
                     target.region.pointers[span, pointee] = member.name or self._names.get(pointer)
         return loaded
 
@@ -343,8 +306,8 @@ class _Flow:
         if width >= 8 and self._module.is_address(self._types.get(pointer)):
             self._wide_stores.add(pointer)
         for _, target in list(self._facts[pointer]):
-            if isinstance(target, _Local):
-                self._add(-target.variable, _beneath(facts, target.path))
+            if isinstance(target, Local):
+                self._add(-target.variable, beneath(facts, target.path))
                 continue
             self._access(pointer, target, type_id, memory_operands)
             # Narrower integers and floats are not how a shader replaces a pointer.
@@ -360,7 +323,7 @@ class _Flow:
         for region in self._regions.values():
             for member in self._module.members(region.type) if region.is_accessed else ():
                 self._spend(1)
-                region.pointers[Span(member.offset, 8, member.repeats[:_MOST_REPEATS]), unused] = member.name
+                region.pointers[Span(member.offset, 8, member.repeats[:MOST_REPEATS]), unused] = member.name
 
     def stores_blindly(self) -> bool:
         return any(
