@@ -5,7 +5,7 @@ It must never accuse a correct program, so whatever might have told the program 
 
 import heapq
 import math
-from bisect import bisect_left, insort
+from bisect import bisect_right, insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -62,12 +62,15 @@ class _Progress:
 
     def _reaching(self, semaphore: int, value: int) -> list[_Batch]:
         """The batches that have finished if the timeline has this value."""
-        if value <= self._timeline_values.get(semaphore, value):
+        if semaphore not in self._timeline_values:
             return []
-        signals = self._timeline_signals[semaphore]
-        count = bisect_left(signals, value, key=itemgetter(0)) + 1
+        signals, known = self._timeline_signals[semaphore], self._timeline_values[semaphore]
+        # A wait for any of several passes values that may not have been reached, so only signals raise what is known.
+        count = bisect_right(signals, value, key=itemgetter(0))
+        if max(known, signals[count - 1][0] if count else 0) < value:
+            count += 1
         reached, signals[:count] = signals[:count], []
-        self._timeline_values[semaphore] = max(value, reached[-1][0]) if reached else value
+        self._timeline_values[semaphore] = max(known, reached[-1][0]) if reached else known
         return [batch for _, batch in reached]
 
     def _finish(self, batches: Iterable[_Batch | None]) -> None:
