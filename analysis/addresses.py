@@ -81,8 +81,6 @@ class Resolution:
 
     def describe(self) -> str:
         """Words that can follow "the address is"."""
-        if self.address == 0 and not self.owners:
-            return "null"
         if places := self.owners or (self.former,) * (self.former is not None):
             named = [f"{place}{fate}" for place, fate in zip(places, self._fates, strict=False)]
             more = f"; and in {len(places) - len(named):,} more" if len(places) > len(named) else ""

@@ -55,5 +55,9 @@ class Pointer:
     def source(self) -> str:
         return str(Source(self.origin, self.holder, self.offset, self.path or self.member))
 
+    def describe(self) -> str:
+        """Words for where it points."""
+        return self.target.describe() if self.address else "null"
+
     def __repr__(self) -> str:
-        return f"<{'typed' if self.typed else 'guessed'} pointer: {self.source} -> {self.target.describe()}>"
+        return f"<{'typed' if self.typed else 'guessed'} pointer: {self.source} -> {self.describe()}>"

@@ -73,9 +73,11 @@ def fetch_bytes(trace: Trace, subject: Subject, portable: bool = False, **option
         try:
             data = extract_buffer(trace.path, subject.buffer.id, subject.at, portable=is_portable, **options)
         except ReplayError as error:
-            failure = failure or str(error)
+            failure = str(error)
         else:
-            note = failure and f"the bytes are from a portable replay, as the plain one failed: {failure}"
+            note = (
+                failure and "the bytes are from a portable replay, as the plain one failed; `bdatrace replay` says why"
+            )
             return Bytes(data, "portable replay" if is_portable else "replay", note)
     note = (
         "the bytes are those that the host and transfers put there, without what shaders wrote, "

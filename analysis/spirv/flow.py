@@ -100,7 +100,7 @@ class _Flow:
                     block = operands[0]
         self._settle(steps)
         if self._casts:
-            origins = Origins(self._module, functions, self._variables_at, self._is_address)
+            origins = Origins(self._module, functions, self._variables_at, self._types)
             self._settle([*steps, *(task for cast in self._casts for task in self._type_cast(origins, cast))])
         self._add_unloaded_members()
         for region in self._regions.values():
@@ -118,9 +118,6 @@ class _Flow:
             for step, operands, self._block in steps:
                 self._spend(1 + len(operands) // 8)
                 step(operands)
-
-    def _is_address(self, value: int) -> bool:
-        return self._module.is_address(self._types.get(value))
 
     def _variables_at(self, pointer: int) -> list[Local]:
         return [target for _, target in self._facts[pointer] if isinstance(target, Local)]

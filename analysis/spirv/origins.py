@@ -1,11 +1,12 @@
 """Traces an integer that a shader casts to a pointer back to the loads that it may come from."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from .binary import Instruction
 from .module import ANY_INDEX, Module, Path, Repeats
+from .paths import place_in
 from .spec import Op
 
 _U_CONVERT = 113
@@ -22,7 +23,8 @@ _PASSED_ON = {
 _ARITHMETIC = {Op.I_ADD: slice(2, 4), Op.I_SUB: slice(2, 3), Op.BITWISE_AND: slice(2, 4)}
 _DEFINING = {
     *_PASSED_ON, *_ARITHMETIC, Op.LOAD, Op.BITCAST, Op.CONVERT_PTR_TO_U, Op.COMPOSITE_CONSTRUCT, Op.COMPOSITE_EXTRACT,
-    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, _U_CONVERT,
+    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, _U_CONVERT, Op.BITWISE_OR,
+    Op.SHIFT_LEFT_LOGICAL, Op.ACCESS_CHAIN,
 }  # fmt: skip
 
 
@@ -62,10 +64,10 @@ class Origins:
         module: Module,
         functions: list[int],
         variables_at: Callable[[int], Sequence[tuple[int, Path]]],
-        is_address: Callable[[int], bool],
+        types: Mapping[int, int],
     ) -> None:
-        """`variables_at` says where in the shader's own variables a pointer may point."""
-        self._module, self._variables_at, self._is_address = module, variables_at, is_address
+        """`variables_at` says where in the shader's own variables a pointer may point. `types` is by value."""
+        self._module, self._variables_at, self._types = module, variables_at, types
         self._definitions: dict[int, Instruction] = {}
         self._stores: dict[int, list[tuple[int, Path]]] = defaultdict(list)
         # The arguments of a parameter, and what a function returns.
@@ -87,6 +89,33 @@ class Origins:
             for parameter, argument in zip(self._module.functions[operands[2]].parameters, operands[3:], strict=False):
                 self._passed[parameter].append(argument)
 
+    def _operands(self, value: int, op: int) -> Sequence[int]:
+        """Those after the result, if the value is made by this instruction."""
+        made_by, operands = self._definitions.get(value, (0, ()))
+        return operands[2:] if made_by == op else ()
+
+    def _halves(self, operands: Sequence[int]) -> tuple[int, int] | None:
+        """Recognises `uint64_t(low)` and `uint64_t(high) << 32`."""
+        low, shifted = self._operands(operands[0], _U_CONVERT), self._operands(operands[1], Op.SHIFT_LEFT_LOGICAL)
+        high = shifted and self._module.constants.get(shifted[1]) == 32 and self._operands(shifted[0], _U_CONVERT)
+        return (low[0], high[0]) if low and high else None
+
+    def _loaded_from(self, value: int, distance: int) -> tuple[int, ...] | None:
+        """What identifies the place that lies this far after the one that the value is loaded from."""
+        load = self._operands(value, Op.LOAD)
+        if not load or not (chain := self._operands(load[0], Op.ACCESS_CHAIN)) or self._variables_at(load[0]):
+            return None
+        constants = self._module.constants
+        path = tuple(constants.get(index, ANY_INDEX) for index in chain[1:])
+        offset = place_in(self._module, self._module.pointee(self._types.get(chain[0])), path)[0]
+        return offset + distance, chain[0], *(index for index in chain[1:] if index not in constants)
+
+    def _joined(self, low: int, high: int) -> Iterator[Part]:
+        # Even arithmetic on the halves leaves little more than a carry between the high one and the original's.
+        yield Part(high, (), is_high_half=True)
+        if not (place := self._loaded_from(high, 0)) or place != self._loaded_from(low, 4):
+            yield Part(_UNKNOWN)
+
     def _inputs(self, part: Part) -> Iterator[Part]:
         """What the part is made of. An unknown one among them means that it may be changed on the way."""
         value, path, is_high_half = part
@@ -101,7 +130,9 @@ class Origins:
         elif op == Op.FUNCTION_CALL or value in self._passed:
             yield from (part._replace(value=source) for source in self._passed[operands[2] if op else value])
         elif op == Op.BITCAST and not path:
-            yield from () if self._is_address(operands[2]) else (part._replace(value=operands[2]),)
+            yield from (
+                () if self._module.is_address(self._types.get(operands[2])) else (part._replace(value=operands[2]),)
+            )
         elif op == Op.LOAD:
             for variable, place in self._variables_at(operands[2]):
                 for stored, stored_at in self._stores.get(variable, [(_UNKNOWN, ())]):
@@ -115,8 +146,9 @@ class Origins:
             for position, source in enumerate(operands[2:]):
                 yield from _assigned(part, source, (position,))
         elif op == Op.COMPOSITE_CONSTRUCT:
-            # Arithmetic on a uvec2 leaves little more than a carry between its high half and the original's.
-            yield from (Part(operands[-1], (), is_high_half=True), Part(_UNKNOWN))
+            yield from self._joined(operands[2], operands[-1])
+        elif op == Op.BITWISE_OR and (halves := self._halves(operands[2:4]) or self._halves(operands[3:1:-1])):
+            yield from self._joined(*halves)
         else:
             yield Part(_UNKNOWN)
 

@@ -53,15 +53,14 @@ def _laid_over(name: str, reading: Reading, buffer: Buffer, stride: int | None) 
     struct, start = reading.layout, min(reading.ends)
     stride = stride or _padded_size(struct)
     if not (array := _open_end(struct)):
-        if reading.is_stepped:
-            return BufferView(name, struct, stride, _tiles(struct, stride, start, max(reading.ends.values())))
-        offsets = [offset for offset in sorted(reading.ends) if offset + size_of(struct) <= buffer.size]
-        return BufferView(name, struct, stride, offsets)
+        reached = [offset for offset in sorted(reading.ends) if offset + size_of(struct) <= buffer.size]
+        offsets = _tiles(struct, stride, start, max(reading.ends.values())) if reading.is_stepped else reached
+        return BufferView(name, struct, stride, offsets, is_wrapped=plain_type(name) is not None)
     last = struct.fields[-1]
     if len(struct.fields) == 1:
         offsets_of_elements = _tiles(array.element, array.stride, start + last.offset, max(reading.ends.values()))
         is_wrapped = not isinstance(array.element, Struct)
-        record = as_struct(array.element, name, last.name)
+        record = as_struct(array.element, last.name)
         return BufferView(name, record, array.stride, offsets_of_elements, last.name, is_wrapped)
     # Each array ends where the next struct starts, and records must all be as long as the shortest.
     starts = [offset for offset in sorted(reading.ends) if offset + last.offset <= buffer.size]
@@ -123,7 +122,7 @@ def choose_view(buffer: Buffer, readings: list[Reading], shaders: Iterable[Shade
         return _laid_over(wanted, everywhere, buffer, _strides(declared.values()).get(declared[wanted]))
     if wanted and (plain := plain_type(wanted)):
         tiles = _tiles(plain, size_of(plain), 0, buffer.size)
-        return BufferView(wanted, as_struct(plain, wanted), size_of(plain), tiles, is_wrapped=True)
+        return BufferView(wanted, as_struct(plain), size_of(plain), tiles, is_wrapped=True)
     if wanted is None and read_as:
         raise UsageError(f"shaders read {buffer} as several types; choose one with --as: {_listed(read_as)}")
     problem = f"no shader is seen to read {buffer}" if wanted is None else f"there is no type {wanted!r}"

@@ -17,6 +17,15 @@ _PREFIXES = {
 }  # fmt: skip
 
 
+def name_of(layout: Layout) -> str:
+    """For a type that is no struct, and so has no name in the shader."""
+    if layout == POINTER:
+        return "pointer"
+    if isinstance(layout, Scalar):
+        return next(name for name, code in _SCALARS.items() if code == layout.code)
+    return f"{name_of(layout.element)}[{layout.length or ''}]" if isinstance(layout, Array) else layout.name
+
+
 def plain_type(name: str) -> Layout | None:
     """Vectors and matrices are packed tightly."""
     if name == "pointer":

@@ -12,6 +12,7 @@ from ..sightings import Observer, Run, Sighting, Use
 from ..spirv.layouts import POINTER, Array, Field, Layout, Layouts, Scalar, Struct, size_of
 from ..spirv.shapes import Shape
 from ..work.queues import Moment
+from .plain import name_of
 
 
 @dataclass
@@ -23,8 +24,8 @@ class Reading:
     """The shader computes addresses from there, so more of the same may follow."""
 
 
-def as_struct(layout: Layout, name: str = "unnamed", field_name: str = "value") -> Struct:
-    return layout if isinstance(layout, Struct) else Struct(name, (Field(field_name, 0, layout),))
+def as_struct(layout: Layout, field_name: str = "value") -> Struct:
+    return layout if isinstance(layout, Struct) else Struct(name_of(layout), (Field(field_name, 0, layout),))
 
 
 def _with_pointer(layout: Layout, offset: int) -> Layout:

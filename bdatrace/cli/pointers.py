@@ -35,6 +35,7 @@ def _as_json(pointer: Pointer) -> dict[str, object]:
         "followed": pointer.followed,
         "alignment": pointer.alignment,
         **resolution_json(pointer.target),
+        "description": pointer.describe(),
     }
 
 
@@ -43,7 +44,7 @@ def _text(pointers: list[Pointer]) -> Iterator[str]:
     also = f", and {count(nulls, 'null one')}" if nulls else ""
     yield f"The submit at call {pointers[0].submit} reaches {count(len(pointers) - nulls, 'pointer')}{also}."
     yield ""
-    rows = [(str(p.call), p.source, hex(p.address), _kind(p), p.target.describe()) for p in pointers]
+    rows = [(str(p.call), p.source, hex(p.address), _kind(p), p.describe()) for p in pointers]
     yield from table([("CALL", "FROM", "ADDRESS", "KIND", "TO"), *rows], right=(0, 2))
 
 

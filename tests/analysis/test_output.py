@@ -44,7 +44,7 @@ def test_a_name_is_exact_in_json_and_inert_in_a_graph(bug):
     assert json.loads(cli("buffers", bug("odd_name"), "--json").stdout)[0]["name"] == ODD_NAME
     graph = cli("pointers", bug("odd_name"), "--dot").stdout
     assert r"""[label="buffer '\"]; \\N &amp;lt;\\x1b[31m\\n""" in graph
-    assert graph.count(" -> ") == 2
+    assert graph.count(" -> ") == 3
 
 
 def test_colour_is_for_terminals(bug):

@@ -3,6 +3,7 @@
 import pytest
 
 import bdatrace
+from bdatrace.analysis.sightings import Observer
 from bdatrace.analysis.work import device, walk
 
 from ..building import program
@@ -14,7 +15,7 @@ def launches(captured, monkeypatch):
         seen = []
         monkeypatch.setattr(walk.Walker, "launch", lambda _, launch, moment: seen.append(launch))
         trace = bdatrace.open(captured([program("api"), case], driver="lavapipe25"))
-        device.Device(trace._file, trace._inventory, trace._addresses, print).run()
+        device.Device(trace._file, trace._inventory, trace._addresses, Observer()).run()
         assert seen
         return seen
 

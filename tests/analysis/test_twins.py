@@ -19,6 +19,8 @@ ERRORS = {
     "packed": ("out-of-bounds-pointer", "at offset 4, but the shader reads it at offset 0"),
     "cast": ("dangling-pointer", "buffer 'scene' + 0 (Scene.total)"),
     "cast_base": ("dangling-pointer", "push constants + 16 (Arguments.base)"),
+    "cast_halves": ("dangling-pointer", "buffer 'list' + 0 (Holder.counter)"),
+    "in_flight_after_waiting_for_any": ("destroyed-in-flight", "buffer 'values' was destroyed at call"),
     "in_flight": ("destroyed-in-flight", "buffer 'values' was destroyed at call"),
     "in_flight_by_timeline": ("destroyed-in-flight", "through push constants + 0 (Arguments.optional)"),
     "in_flight_copy": ("destroyed-in-flight", "vkCmdCopyBuffer at call"),

@@ -2,6 +2,7 @@
 
 #include "cast_comp.h"
 #include "guarded_comp.h"
+#include "halves_comp.h"
 #include "integers_comp.h"
 #include "link_comp.h"
 #include "table_comp.h"
@@ -186,9 +187,10 @@ VkPipelineShaderStageCreateInfo new_stage(VkShaderStageFlagBits stage, const uin
 }
 
 static VkPipeline compile(Shader shader) {
-    const uint32_t *const code[] = {walk_comp, table_comp, link_comp, cast_comp, guarded_comp, integers_comp};
+    const uint32_t *const code[] = {walk_comp, table_comp, link_comp, cast_comp, guarded_comp, integers_comp,
+        halves_comp};
     const size_t sizes[] = {sizeof walk_comp, sizeof table_comp, sizeof link_comp, sizeof cast_comp,
-        sizeof guarded_comp, sizeof integers_comp};
+        sizeof guarded_comp, sizeof integers_comp, sizeof halves_comp};
     VkSpecializationInfo constants = {1, &(VkSpecializationMapEntry){7, 0, 8}, 8, &specialization};
     VkComputePipelineCreateInfo info = {VK_STRUCTURE_TYPE_COMPUTE_PIPELINE_CREATE_INFO, .layout = layout,
         .stage = new_stage(VK_SHADER_STAGE_COMPUTE_BIT, code[shader], sizes[shader])};

@@ -11,7 +11,7 @@
 #define MUST(call) ((call) == VK_SUCCESS ? (void)0 : (fprintf(stderr, "failed: %s\n", #call), exit(70)))
 #define ADDRESSABLE VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
 
-typedef enum { WALK, TABLE, LINK, CAST, GUARDED, INTEGERS, SHADER_COUNT } Shader;
+typedef enum { WALK, TABLE, LINK, CAST, GUARDED, INTEGERS, HALVES, SHADER_COUNT } Shader;
 typedef struct { uint64_t head, second, spare, end; uint32_t count; } Arguments;
 typedef struct { VkBuffer handle; VkDeviceMemory memory; uint64_t address, *words; } Buffer;
 

@@ -108,6 +108,11 @@ TWINS(cast_base) {
     run_integers((Arguments){scene_of(counters, counters, ITEM_WORDS).address, 0, is_bad ? stale() : counters, 32});
 }
 
+TWINS(cast_halves) {
+    dispatch(HALVES, (Arguments){list_of(is_bad ? stale() : new_buffer("values", 64).address, 0).address});
+    run();
+}
+
 // The host's items are shorter, and the shader finds a float where it expects the second pointer.
 TWINS(strided) {
     uint64_t counters = new_buffer("counters", 64).address;
@@ -119,6 +124,15 @@ TWINS(strided) {
 static VkFence new_fence(void) {
     VkFence made;
     MUST(vkCreateFence(device, &(VkFenceCreateInfo){VK_STRUCTURE_TYPE_FENCE_CREATE_INFO}, NULL, &made));
+    return made;
+}
+
+static VkSemaphore new_timeline(uint64_t value) {
+    VkSemaphore made;
+    VkSemaphoreTypeCreateInfo type = {VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, NULL, VK_SEMAPHORE_TYPE_TIMELINE,
+        value};
+    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type},
+        NULL, &made));
     return made;
 }
 
@@ -138,10 +152,7 @@ TWINS(in_flight) {
 // Only a later submit is waited for, by its timeline.
 TWINS(in_flight_by_timeline) {
     Buffer values = new_buffer("values", 64);
-    VkSemaphore timeline;
-    VkSemaphoreTypeCreateInfo type = {VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, NULL, VK_SEMAPHORE_TYPE_TIMELINE};
-    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type},
-        NULL, &timeline));
+    VkSemaphore timeline = new_timeline(0);
     submit(&(uint64_t){1}, timeline, VK_NULL_HANDLE);
     dispatch(GUARDED, (Arguments){values.address, list_of(0, 0).address, .count = 1});
     submit(NULL, VK_NULL_HANDLE, VK_NULL_HANDLE);
@@ -151,6 +162,22 @@ TWINS(in_flight_by_timeline) {
     destroy_buffer_only(values);
     MUST(vkDeviceWaitIdle(device));
     vkDestroySemaphore(device, timeline, NULL);
+}
+
+// The first wait is for either of two timelines, and ends because of the other one.
+TWINS(in_flight_after_waiting_for_any) {
+    Buffer values = new_buffer("values", 64);
+    VkSemaphore timelines[] = {new_timeline(0), new_timeline(1)};
+    VkSemaphoreWaitInfo wait = {VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, NULL, VK_SEMAPHORE_WAIT_ANY_BIT, 2, timelines,
+        (uint64_t[]){1, 1}};
+    MUST(vkWaitSemaphores(device, &wait, UINT64_MAX));
+    dispatch(GUARDED, (Arguments){values.address, list_of(0, 0).address, .count = 1});
+    submit(&(uint64_t){1}, timelines[0], VK_NULL_HANDLE);
+    wait.semaphoreCount = 1;
+    if (!is_bad) MUST(vkWaitSemaphores(device, &wait, UINT64_MAX));
+    destroy_buffer_only(values);
+    MUST(vkDeviceWaitIdle(device));
+    for (int i = 0; i < 2; i++) vkDestroySemaphore(device, timelines[i], NULL);
 }
 
 // The driver holds on to the handle, so the bad twin sleeps where it should wait.
