@@ -7,7 +7,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from ..formats.errors import UsageError
 from .inventory import Inventory
@@ -145,6 +145,27 @@ class AddressMap:
     @cached_property
     def _by_end(self) -> list[Span]:
         return sorted(self.spans, key=lambda span: span[1])
+
+    @cached_property
+    def upper_halves(self) -> frozenset[int]:
+        """The upper 32 bits of the first and the last address of each buffer."""
+        return frozenset(address >> 32 for start, end in self.spans for address in (start, end - 1))
+
+    @cached_property
+    def reused_spans(self) -> list[Span]:
+        """Those that overlap another buffer's, and whose own buffer ended before the last one was bound."""
+        last_bound = max((buffer.bound or 0 for buffers in self._buffers.values() for buffer in buffers), default=0)
+        reused, reach = [], 0
+        for span, following in pairwise([*self.spans, (1 << 65, 0)]):
+            buffers = self._buffers[span]
+            is_shared = len(buffers) > 1 or span[0] < reach or following[0] < span[1]
+            if is_shared and any(buffer.ended and buffer.ended < last_bound for buffer in buffers):
+                reused.append(span)
+            reach = max(reach, span[1])
+        return reused
+
+    def starts_buffer(self, address: int) -> bool:
+        return any(start == address for start, _ in self._spans_at(address))
 
     def _spans_at(self, address: int) -> Iterator[Span]:
         for scale, spans in self._by_scale.items():
