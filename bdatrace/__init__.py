@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .analysis.objects import Shader as Shader
     from .analysis.pointers import Pointer as Pointer
     from .analysis.report.page import report as report
+    from .analysis.sanitized import AccessFinding as AccessFinding
     from .analysis.trace import Trace as Trace
     from .analysis.trace import open as open
     from .formats.errors import Error as Error
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from .replayer.parent import replay as replay
     from .replayer.results import Problem as Problem
     from .replayer.results import ReplayResult as ReplayResult
+    from .replayer.sanitizer.results import SanitizeResult as SanitizeResult
+    from .replayer.sanitizer.running import sanitize as sanitize
     from .tracer.results import CapturedTrace as CapturedTrace
     from .tracer.results import CaptureResult as CaptureResult
 
@@ -45,11 +48,14 @@ _MODULES = {
     ".analysis.objects": "Allocation Buffer Shader",
     ".analysis.pointers": "Pointer",
     ".analysis.report.page": "report",
+    ".analysis.sanitized": "AccessFinding",
     ".analysis.trace": "Trace open",
     ".formats.errors": "Error TraceError UsageError",
     ".replayer.extraction": "extract_buffer",
     ".replayer.parent": "replay",
     ".replayer.results": "Problem ReplayResult",
+    ".replayer.sanitizer.results": "SanitizeResult",
+    ".replayer.sanitizer.running": "sanitize",
     ".tracer.results": "CapturedTrace CaptureResult",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -18,6 +18,8 @@ from .supervisor import Outcome
 T = TypeVar("T")
 
 _DEVICE_LOST = -4
+# By `Report` in portable/lookup.py.
+_VERBS_OF_REPORTS = {1: "read from", 2: "wrote to", 3: "looked for an acceleration structure at"}
 _REFUSAL = "VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS"
 _LACKS = {
     "VK_ERROR_LAYER_NOT_PRESENT", "VK_ERROR_EXTENSION_NOT_PRESENT", "VK_ERROR_FEATURE_NOT_PRESENT",
@@ -161,10 +163,10 @@ class _Explainer:
         return f"{address:#x}" + (f", which is {owner}" if owner else "")
 
     def _bad_access(self, event: Event) -> str:
-        verb = "wrote to" if event["is_write"] else "read from"
+        verb = _VERBS_OF_REPORTS.get(event["report"], "used")
         return (
             f"in the submit at call {event['submit']} or one just before it, the device {verb} address "
-            f"{self._whose(event['address'], event['submit'])}. The access went to a spare page"
+            f"{self._whose(event['address'], event['submit'])}. `bdatrace sanitize` finds the line"
         )
 
     def _last_submit(self, event: Event) -> str:

@@ -8,6 +8,7 @@ from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
 from .parent import result_of, run_job
 from .protocol import Job
+from .stalls import announce
 
 
 class ReplayError(Error):
@@ -47,8 +48,11 @@ def extract_buffer(
     )
     outcome = run_job(job, env, timeout, progress)
     result, data = result_of(job, outcome), outcome.extracted
-    if result.problems:
-        raise ReplayError(result.problems[-1].message, result.status)
+    # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
+    if fatal := [problem for problem in result.problems if problem.kind != "bad-access"]:
+        raise ReplayError(fatal[-1].message, result.status)
+    for problem in result.problems:
+        announce(problem.message)
     if len(data) != found.size:
         raise ReplayError(f"the trace is incomplete: it ends before call {job.stop_after}", 4)
     return data

@@ -17,6 +17,7 @@ PROBLEM_KINDS = (
     "lack",
     "bad-access",
     "stray-address",
+    "work-ran",
 )
 
 # The words of the handoff.
@@ -49,6 +50,14 @@ leave_out = _function("leave_out", "_Bool (*)(char *)")
 expect_structure_copy = _function("expect_structure_copy", "void (*)(uint64_t, uint64_t)")
 table_addresses = _function("table_addresses", "_Bool (*)(uint64_t *)")
 finds_bad_access = _function("finds_bad_access", "_Bool (*)(void)")
+
+# These are for the sanitizer.
+sanitize = _function("sanitize", "void (*)(_Bool)")
+doom = _function("doom", "void (*)(uint64_t, uint64_t)")
+claim_slots = _function("claim_slots", "uint64_t (*)(uint32_t)")
+take_samples = _function("take_samples", "char *(*)(size_t *)")
+marker_offset = _function("marker_offset", "uint32_t (*)(void)")
+stop_marking = _function("stop_marking", "void (*)(void)")
 
 # These concern the call that Python has been handed.
 invoke = _function("invoke", "int64_t (*)(void)")

@@ -43,8 +43,7 @@ def replay(
     """
     if contents not in ("strict", "warn", "off"):
         raise UsageError(f"contents must be strict, warn or off, not {contents!r}")
-    if (gpu is not None and gpu < 0) or (timeout is not None and not timeout > 0):
-        raise UsageError("the device's number cannot be negative, and a timeout must be above 0")
+    check_device_and_timeout(gpu, timeout)
     job = Job(
         path=os.fspath(path),
         gpu=gpu,
@@ -63,6 +62,13 @@ def replay(
         problem = Problem("missing-proof", result.calls, f"proof is required, but {'. Also, '.join(gaps)}")
         return result._replace(problems=(*result.problems, problem))
     return result
+
+
+def check_device_and_timeout(gpu: int | None, timeout: float | None) -> None:
+    if gpu is not None and gpu < 0:
+        raise UsageError("the device's number cannot be negative; `bdatrace doctor` lists the devices")
+    if timeout is not None and not timeout > 0:
+        raise UsageError("a timeout must be above 0; leave it out to wait for ever")
 
 
 def _why_nothing_was_checked(job: Job) -> str:

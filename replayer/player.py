@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..formats.reader import TraceFile
 from ..formats.scanner import BadRecord, unpack
@@ -15,6 +15,9 @@ from .portable.reasons import Reasons
 from .protocol import SHARED_FD, STATUS_FIELDS, Ended, Job, Reporter
 from .recreate import Recreator
 from .windows import Windows
+
+if TYPE_CHECKING:
+    from .sanitizer.watching import Watcher
 
 _BYTES_READ = STATUS_FIELDS.index("bytes_read")
 _MOST_REPORTS = 100
@@ -49,10 +52,15 @@ class Player:
             native.hand_over(name.encode(), handler)
         for buffer in job.ignored_buffers:
             native.ignore_buffer(buffer)
+        self._watcher: Watcher | None = None
+        if job.sanitizing:
+            from .sanitizer import watching
+
+            self._watcher = watching.Watcher(job, reporter)
         if job.is_portable or job.replacements:
             from .shaders import Shaders
 
-            self._shaders = Shaders(job, devices, self._reasons)
+            self._shaders = Shaders(job, reporter, devices, self._reasons, self._watcher)
 
     def _opaque_address_handlers(self) -> dict[str, Callable[[], int]]:
         return {
@@ -70,6 +78,13 @@ class Player:
         return {"vkAllocateMemory": lambda: allocate_memory(self._handoff, self._devices)}
 
     def play(self) -> None:
+        try:
+            self._play()
+        finally:
+            if self._watcher:
+                self._watcher.finish()
+
+    def _play(self) -> None:
         trace = self._trace
         trace.on_progress = lambda done, _: self._status.__setitem__(_BYTES_READ, done)
         try:
@@ -128,6 +143,9 @@ class Player:
         kind = native.PROBLEM_KINDS[self._handoff.words[native.PROBLEM_KIND]]
         values = self._handoff.signed if kind == "result" else self._handoff.words
         object_id, recorded, found = values[native.ID], values[native.RECORDED], values[native.FOUND]
+        if self._watcher and kind in ("work-ran", "bad-access", "stray-address"):
+            self._watcher.take_problem(kind, object_id, recorded)
+            return
         if kind == "lack":
             raise Ended(kind, object=object_id, origin=recorded, text=self._reasons[found])
         if kind in ("address", "translated") and self._job.lists_addresses:
@@ -139,7 +157,7 @@ class Player:
         elif kind == "bad-access":
             if recorded not in self._bad_addresses and self._may_report(kind):
                 self._bad_addresses.add(recorded)
-                self._reporter.send(kind, submit=object_id, address=recorded, is_write=bool(found))
+                self._reporter.send(kind, submit=object_id, address=recorded, report=found)
         elif kind == "result" and found >= 0:
             if self._may_report(kind):
                 self._reporter.send(kind, recorded=recorded, found=found)

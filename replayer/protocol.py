@@ -16,6 +16,15 @@ NO_LIMIT = (1 << 64) - 1
 Event = dict[str, Any]
 
 
+class Sanitizing:
+    """The values of `Job.sanitizing`. An enum would not pass through `marshal`."""
+
+    OFF = 0
+    QUICK = 1
+    """Ends at the first sign of a suspect access."""
+    THOROUGH = 2
+
+
 class Job(NamedTuple):
     path: str
     gpu: int | None = None
@@ -35,6 +44,9 @@ class Job(NamedTuple):
     is_portable: bool = False
     replacements: tuple[tuple[int, bytes], ...] = ()
     """The id of a shader, and the code to run in its place."""
+    sanitizing: int = Sanitizing.OFF
+    doomed: tuple[tuple[int, int], ...] = ()
+    """The first submit still in flight when a buffer or an allocation goes, and that object's id."""
 
 
 class Ended(Exception):

@@ -8,10 +8,11 @@ from . import native
 from .binding import ffi
 from .devices import Devices
 from .portable.reasons import Reasons
-from .protocol import Job
+from .protocol import Job, Reporter
 
 if TYPE_CHECKING:
     from .portable.fitting import Fitting
+    from .sanitizer.watching import Watcher
 
 _SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
 # OpCapability PhysicalStorageBufferAddresses, and the first word of OpConvertUToAccelerationStructureKHR. Looking for
@@ -24,7 +25,11 @@ class CannotRun(Exception):
 
 
 class Shaders:
-    def __init__(self, job: Job, devices: Devices, reasons: Reasons) -> None:
+    def __init__(
+        self, job: Job, reporter: Reporter, devices: Devices, reasons: Reasons, watcher: "Watcher | None"
+    ) -> None:
+        self._reporter = reporter
+        self._watcher = watcher
         self._devices = devices
         self._reasons = reasons
         self._replacements = dict(job.replacements)
@@ -57,13 +62,14 @@ class Shaders:
         # A pipeline may hold its shaders itself, and then the stage says which is meant.
         return replacement if entry_points(replacement) & entry_points(code) else code
 
-    def _fitted(self, code: bytes, fitting: "Fitting") -> bytes:
+    def _fitted(self, object_id: int, code: bytes, fitting: "Fitting") -> bytes:
         if needs := fitting.lacks.of_shader(code):
             raise CannotRun(self._reasons[self._reasons.missing(needs)])
         if not fitting.fit.has_addresses or not any(sign in code for sign in _SIGNS_OF_ADDRESSES):
             return code
         from .portable.lookup import TableAddresses
-        from .portable.rewriting import needs_rewriting, rewrite
+        from .portable.redirecting import needs_rewriting
+        from .portable.rewriting import Translator
 
         try:
             if not needs_rewriting(code):
@@ -71,7 +77,13 @@ class Shaders:
             addresses = ffi.new("uint64_t[]", len(TableAddresses._fields))
             if not native.table_addresses(addresses):
                 raise CannotRun("needs the address table, for which the device has no room")
-            return rewrite(code, TableAddresses(*addresses), fitting.reports_accesses)
+            if self._watcher and fitting.reports_accesses:
+                return self._watcher.rewrite(object_id, code, TableAddresses(*addresses))
+            if self._watcher:
+                self._reporter.send(
+                    "uncovered", shader=object_id, text="needs to write in every stage, which the device cannot"
+                )
+            return Translator(code, TableAddresses(*addresses), fitting.reports_accesses).rewrite()
         except _SYMPTOMS_OF_BAD_CODE as error:
             cause = error if isinstance(error, BadRecord) else "it is not valid SPIR-V"
             raise CannotRun(f"cannot be rewritten: {cause}") from None
@@ -84,8 +96,10 @@ class Shaders:
         recorded = bytes(ffi.buffer(pointer[0], size[0])) if pointer[0] else b""
         try:
             code = self._replaced(object_id, recorded)
-            code = self._fitted(code, fitting) if fitting else code
+            code = self._fitted(object_id, code, fitting) if fitting else code
         except CannotRun as reason:
+            if self._watcher:
+                self._reporter.send("uncovered", shader=object_id, text=str(reason))
             return self._reasons.number_of(str(reason))
         if code is not recorded:
             self._hand_over(code, pointer, size)

@@ -7,7 +7,7 @@ from ...formats.scanner import BadRecord
 from .binary import Instruction, text_of
 from .editor import Editor
 from .module import Module
-from .spec import ATOMIC_UPDATES, FIRST_EXTENSION_OP, Op, Storage
+from .spec import ATOMIC_UPDATES, FIRST_EXTENSION_OP, MEMORY_ACCESS_ALIGNED, Op, Storage
 
 _READ, _WRITE = False, True
 # For each opcode, the place of each pointer among its operands, and whether it is written through.
@@ -21,6 +21,10 @@ _POINTER_OPERANDS: dict[int, tuple[tuple[int, bool], ...]] = {
     **dict.fromkeys((Op.COPY_MEMORY, Op.COPY_MEMORY_SIZED), ((0, _WRITE), (1, _READ))),
     **dict.fromkeys(ATOMIC_UPDATES, ((2, _WRITE),)),
 }
+# The place of the mask that says whether an alignment follows.
+_MEMORY_OPERANDS: dict[int, int] = {Op.LOAD: 3, Op.STORE: 2, Op.COPY_MEMORY: 2}
+_ATOMICS = (Op.ATOMIC_LOAD, Op.ATOMIC_STORE, *ATOMIC_UPDATES)
+_LARGEST_ACCESS = 1 << 31
 # Modf and Frexp give their second result through a pointer.
 _GLSL_WITH_POINTER = (35, 51)
 _GLSL_POINTER_PLACE = 5
@@ -40,6 +44,9 @@ class Access(NamedTuple):
     """Of the pointer, among the instruction's operands."""
     pointer: int
     is_write: bool
+    size: int
+    alignment: int
+    """What the instruction promises."""
 
 
 class Pointers:
@@ -73,12 +80,28 @@ class Pointers:
         if len(operands) > 1 and self._module.type(operands[0])[0] == Op.INT:
             self.integer_types[operands[1]] = operands[0]
 
+    def _promised_alignment(self, op: int, operands: Sequence[int], pointer: int) -> int:
+        pointee = self._module.pointee(self.types[pointer])
+        if op not in _MEMORY_OPERANDS:
+            return self._module.size(pointee) if op in _ATOMICS else 1
+        mask, alignment, *_ = (*operands[_MEMORY_OPERANDS[op] :], 0, 0)
+        alignment = alignment if mask & MEMORY_ACCESS_ALIGNED else 1
+        # For a part of a vector or a matrix, glslang may state the alignment of the whole.
+        is_part = self._kinds_indexed(self.chain(pointer)[1])[0] & {Op.VECTOR, Op.MATRIX}
+        kind, parts = self._module.type(pointee)
+        return min(alignment, self._module.size(parts[0] if kind == Op.VECTOR else pointee)) if is_part else alignment
+
+    def _access(self, op: int, operands: Sequence[int], place: int, is_write: bool) -> Access:
+        pointer = operands[place]
+        size = min(self._module.size(self._module.pointee(self.types[pointer])), _LARGEST_ACCESS)
+        return Access(place, pointer, is_write, size or 1, self._promised_alignment(op, operands, pointer) or 1)
+
     def accesses(self, op: int, operands: Sequence[int]) -> list[Access]:
         places = _POINTER_OPERANDS.get(op)
         if op == Op.EXT_INST and operands[2] in self._glsl and operands[3] in _GLSL_WITH_POINTER:
             places = ((_GLSL_POINTER_PLACE, _WRITE),)
         if places:
-            return [Access(place, operands[place], writes) for place, writes in places if operands[place] in self.types]
+            return [self._access(op, operands, *place) for place in places if operands[place[0]] in self.types]
         is_unknown = op >= FIRST_EXTENSION_OP and op not in _HARMLESS_EXTENSION_OPS
         if is_unknown and not self.types.keys().isdisjoint(operands):
             raise UnknownAccess(f"it gives a pointer to the instruction with opcode {op}")
@@ -99,8 +122,20 @@ class Pointers:
             op in is_chain and all(index in self._module.constants for index in operands[3:]) for op, operands in steps
         ) and Op.RUNTIME_ARRAY not in self.kinds_passed(steps)
 
-    def kinds_passed(self, steps: list[Instruction]) -> set[int]:
-        """The opcodes of the types that the chains index into, and of those that the last one ends on."""
+    def constant_offset(self, steps: list[Instruction]) -> int | None:
+        """Where the chains lead from their first pointer, if they pass only through the members of structs."""
+        module, offset = self._module, 0
+        if not self.has_constant_offset(steps) or self._kinds_indexed(steps)[0] - {Op.STRUCT}:
+            return None
+        for _, operands in steps:
+            reached = module.pointee(self.types[operands[2]])
+            for index in operands[3:]:
+                offset += module.offset(reached, module.constants[index])
+                reached = module.type(reached)[1][module.constants[index]]
+        return offset
+
+    def _kinds_indexed(self, steps: list[Instruction]) -> tuple[set[int], int]:
+        """The opcodes of the types that the chains index into, and the type that the last one ends on."""
         module, kinds = self._module, set()
         reached = 0
         for op, operands in steps:
@@ -110,6 +145,12 @@ class Pointers:
                 kind, parts = module.type(reached)
                 kinds.add(kind)
                 reached = parts[module.constants[index]] if kind == Op.STRUCT else parts[0]
+        return kinds, reached
+
+    def kinds_passed(self, steps: list[Instruction]) -> set[int]:
+        """The opcodes of the types that the chains index into, and of those that the last one ends on."""
+        module = self._module
+        kinds, reached = self._kinds_indexed(steps)
         while module.type(reached)[0] == Op.ARRAY:
             reached = module.type(reached)[1][0]
         return kinds | {module.type(reached)[0]}

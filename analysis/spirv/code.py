@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .binary import Instruction
 from .editor import Editor
-from .spec import MEMORY_ACCESS_ALIGNED, Op, Storage
+from .spec import MEMORY_ACCESS_ALIGNED, MemoryModel, Op, Scope, Storage
 
 
 class Condition:
@@ -184,6 +184,17 @@ class Code:
     def store(self, address: Address, words: Sequence[Word | int]) -> None:
         pointer = self.pointer_to_words(address, len(words))
         self.do(Op.STORE, pointer, self.join(words), MEMORY_ACCESS_ALIGNED, 4 * len(words))
+
+    def add_atomically(self, address: Address, amount: int) -> Word:
+        """Gives what the word held before."""
+        # Under the Vulkan memory model, the device's scope takes a feature of its own.
+        scope = Scope.QUEUE_FAMILY if self.editor.memory_model[0][1][1] == MemoryModel.VULKAN else Scope.DEVICE
+        return self.word(Op.ATOMIC_I_ADD, self.pointer_to_words(address, 1), *map(self.id_of, (scope, 0, amount)))
+
+    def call(self, function: int, result_count: int, *arguments: Sequence[Word | int]) -> list[Word]:
+        """Each argument, and the result, is a word or a vector of them."""
+        result_type = self.editor.words(result_count) if result_count else self.editor.type(Op.VOID)
+        return self.split(self.value(Op.FUNCTION_CALL, result_type, function, *map(self.join, arguments)), result_count)
 
     def read(self, variable: int, count: int = 1) -> list[Word]:
         return self.split(self.value(Op.LOAD, self.editor.words(count), variable), count)

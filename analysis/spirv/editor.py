@@ -14,7 +14,7 @@ _ANNOTATION_OPS = (
     Op.DECORATE_STRING, Op.MEMBER_DECORATE_STRING,
 )  # fmt: skip
 # The specification allows each of these types to be declared only once.
-_UNIQUE_TYPES = (Op.VOID, Op.BOOL, Op.INT, Op.VECTOR, Op.FUNCTION_TYPE)
+_UNIQUE_TYPES = (Op.VOID, Op.BOOL, Op.INT, Op.FLOAT, Op.VECTOR, Op.FUNCTION_TYPE)
 
 
 class Editor:
@@ -105,10 +105,24 @@ class Editor:
         initializer = [self.zero(type_id)] if storage == Storage.PRIVATE else []
         made = self.new_id()
         self.declarations.append((Op.VARIABLE, (pointer, made, storage, *initializer)))
-        if storage == Storage.INPUT or self.version >= VERSION_1_4:
-            for index in range(len(self.entry_points)) if users is None else users:
-                self.entry_points[index] = Op.ENTRY_POINT, (*self.entry_points[index][1], made)
+        for entry in range(len(self.entry_points)) if users is None else users:
+            (self.list_in_interface if storage == Storage.INPUT else self.list_global)(entry, made)
         return made
+
+    def list_in_interface(self, entry: int, variable: int) -> None:
+        operands = self.entry_points[entry][1]
+        # The name ends with the first word whose last byte is zero.
+        name_end = next(index for index in range(2, len(operands)) if operands[index] < 1 << 24)
+        if variable not in operands[name_end + 1 :]:
+            self.entry_points[entry] = Op.ENTRY_POINT, (*operands, variable)
+
+    def list_global(self, entry: int, variable: int) -> None:
+        """Before SPIR-V 1.4, an entry point lists only its inputs and outputs."""
+        if self.version >= VERSION_1_4:
+            self.list_in_interface(entry, variable)
+
+    def declare_first(self, scalar_type: int) -> None:
+        self.declarations.sort(key=lambda declaration: declaration[0] != Op.INT or declaration[1][0] != scalar_type)
 
     def allow_addresses(self) -> None:
         """Lets the module follow device addresses, and cast them to and from pairs of words."""

@@ -89,7 +89,13 @@ class Module:
 
     def functions_reached(self, entry: str, stage: int) -> list[int]:
         named = [(model, function) for name, model, function in self._entries if name == entry]
-        reached = [function for model, function in named if model in _EXECUTION_MODELS.get(stage, (model,))]
+        return self.functions_called(
+            *(function for model, function in named if model in _EXECUTION_MODELS.get(stage, (model,)))
+        )
+
+    def functions_called(self, *callers: int) -> list[int]:
+        """Directly or not, and with the callers themselves."""
+        reached = list(callers)
         known = set(reached)
         for function in reached:
             called = {operands[2] for op, operands in self.functions[function].body if op == Op.FUNCTION_CALL}

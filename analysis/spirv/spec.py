@@ -60,6 +60,8 @@ class Op(IntEnum):
     COMPOSITE_EXTRACT = 81
     COMPOSITE_INSERT = 82
     COPY_OBJECT = 83
+    CONVERT_F_TO_U = 109
+    U_CONVERT = 113
     S_CONVERT = 114
     CONVERT_PTR_TO_U = 117
     CONVERT_U_TO_PTR = 120
@@ -125,6 +127,7 @@ class Storage(IntEnum):
     INPUT = 1
     PRIVATE = 6
     FUNCTION = 7
+    PUSH_CONSTANT = 9
     PHYSICAL_STORAGE_BUFFER = 5349
 
 
@@ -137,6 +140,7 @@ class Capability(IntEnum):
 
 
 class Decoration(IntEnum):
+    BLOCK = 2
     ARRAY_STRIDE = 6
     BUILT_IN = 11
     BINDING = 33
@@ -145,7 +149,26 @@ class Decoration(IntEnum):
 
 
 class BuiltIn(IntEnum):
+    PRIMITIVE_ID = 7
+    INVOCATION_ID = 8
+    FRAG_COORD = 15
     GLOBAL_INVOCATION_ID = 28
+    VERTEX_INDEX = 42
+    INSTANCE_INDEX = 43
+    LAUNCH_ID = 5319
+
+
+class DebugOp(IntEnum):
+    """Of NonSemantic.Shader.DebugInfo."""
+
+    SOURCE = 35
+    SOURCE_CONTINUED = 102
+    LINE = 103
+
+
+class Scope(IntEnum):
+    DEVICE = 1
+    QUEUE_FAMILY = 5
 
 
 class MemoryModel(IntEnum):

@@ -4,6 +4,7 @@ import contextlib
 import os
 from typing import Any
 
+from ..tracer.results import CaptureResult
 from ..tracer.session import Session
 from ..tracer.signals import relayed
 from ._output import count, say, size_text
@@ -35,12 +36,22 @@ def _users_environment() -> dict[str, str]:
     return environment
 
 
+def capture_program(
+    program: tuple[str, ...],
+    output: str | None,
+    force: bool,
+    working_dir: str | None = None,
+    exact_mappings: bool = False,
+) -> CaptureResult:
+    session = Session(on_warning=lambda message: say(f"warning: {message}"))
+    with relayed(session.send_signal):
+        return session.run(program, output, force, working_dir, _users_environment(), exact_mappings)
+
+
 def run_capture(
     output: str | None, force: bool, working_dir: str | None, exact_mappings: bool, program: tuple[str, ...]
 ) -> int:
-    session = Session(on_warning=lambda message: say(f"warning: {message}"))
-    with relayed(session.send_signal):
-        result = session.run(program, output, force, working_dir, _users_environment(), exact_mappings)
+    result = capture_program(program, output, force, working_dir, exact_mappings)
     for trace in result.traces:
         process = f" of {os.path.basename(trace.program[0])} (process {trace.pid})" if len(result.traces) > 1 else ""
         state = "" if trace.complete else "; it is incomplete"

@@ -7,7 +7,7 @@ import click
 from .._version import VERSION
 
 _COMMANDS = (
-    *("capture", "replay", "doctor"),
+    *("capture", "replay", "sanitize", "doctor"),
     *("info", "dump", "buffers", "resolve", "pointers", "show", "check", "diff", "extract", "report"),
 )
 

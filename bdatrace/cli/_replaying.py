@@ -17,7 +17,7 @@ def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
     return {"file": files[0], **flags} if is_plain else None
 
 
-def _as_json(result: ReplayResult) -> dict[str, Any]:
+def replay_as_json(result: ReplayResult) -> dict[str, Any]:
     return {
         "status": result.status,
         "calls": result.calls,
@@ -71,18 +71,22 @@ def _print_summary(result: ReplayResult) -> None:
         print("nothing was checked, so this replay proves only that the calls ran")
 
 
-def run_replay(file: str, as_json: bool, no_opaque_addresses: bool = False, **options: Any) -> int:
-    with progress("replaying") as show:
-        result = replay(file, opaque_addresses=not no_opaque_addresses, progress=show, **options)
+def say_problems(result: ReplayResult) -> None:
     for warning in result.warnings:
         if not is_stall_warning(warning):
             say(f"warning: {warning}")
     for problem in result.problems:
         say(f"{'warning' if problem.is_warning else 'error'}: {problem.message}")
+
+
+def run_replay(file: str, as_json: bool, no_opaque_addresses: bool = False, **options: Any) -> int:
+    with progress("replaying") as show:
+        result = replay(file, opaque_addresses=not no_opaque_addresses, progress=show, **options)
+    say_problems(result)
     # The status stands even if nobody reads the output.
     with contextlib.suppress(BrokenPipeError):
         if as_json:
-            print_json(_as_json(result))
+            print_json(replay_as_json(result))
         elif result.calls:
             if result.address_checks:
                 _print_addresses(result)

@@ -18,6 +18,7 @@ typedef enum {
     PROBLEM_LACK,           // the device lacks what the call needs
     PROBLEM_ACCESS,         // a shader went to an address in no buffer
     PROBLEM_STRAY_ADDRESS,  // the call has such an address among its arguments
+    PROBLEM_WORK_RAN,       // no problem: the sanitizer's samples can be taken
 } Problem;
 
 // Shared with the parent process, which reads it when this one has died.
@@ -78,6 +79,7 @@ struct Object {
     Dispatcher *dispatcher;
     VkObjectType type;
     bool is_absent;  // the replay has no such object: a surface, a callback, a physical device
+    bool is_doomed;  // see dooming.h
     Lack lack;
     Object *parent, *first_child, *previous_sibling, *next_sibling;
     // A portable replay keeps more of some objects.
@@ -155,6 +157,7 @@ typedef struct {
     PrepareShader prepare_shader;  // NULL unless shaders are rewritten or replaced
     WritePatcher write_patcher;
     bool is_command_watched[COMMAND_COUNT];
+    bool sanitizes, takes_samples;
     bool holds_calls;  // see holding.h
     Object *objects[OBJECT_BUCKETS];
 } Executor;

@@ -131,9 +131,10 @@ EXPORT VkResult executor_drain(void) {
 
 // Whether a shader has gone to an address in no buffer since the last wait. If so, the handoff describes that.
 EXPORT bool executor_finds_bad_access(void) {
+    bool has_found = false;
     for (const Dispatcher *device = executor.devices; device; device = device->next_device)
-        if (check_accesses(device) != GO_ON) return true;
-    return false;
+        has_found |= check_accesses(device) != GO_ON;
+    return has_found;
 }
 
 EXPORT const char *executor_command_name(void) { return COMMANDS[executor.call.command->canonical].arguments.name; }

@@ -1,12 +1,15 @@
 #include "adapting.h"
 
 #include "batches.h"
+#include "dooming.h"
 #include "depth.h"
 #include "families.h"
 #include "holding.h"
 #include "hooks.h"
 #include "lacks.h"
+#include "marking.h"
 #include "patching.h"
+#include "samples.h"
 #include "storage.h"
 
 // Each of these describes one of the objects that its call makes.
@@ -32,6 +35,11 @@ EXPORT void executor_watch_shaders(PrepareShader prepare, WritePatcher write_pat
     for (size_t i = 0; i < COUNT_OF(SEPARATE_INFOS); i++) executor.decoder.is_watched[SEPARATE_INFOS[i]] = true;
 }
 
+EXPORT void executor_sanitize(bool takes_samples) {
+    executor.sanitizes = true;
+    executor.takes_samples = takes_samples;
+}
+
 // For the shader that Python is preparing. False if there is no room.
 EXPORT bool executor_table_addresses(TableAddresses *addresses) {
     Portable *portable = executor.call.dispatcher->portable;
@@ -51,6 +59,8 @@ static void release_portable(Object *device) {
     release_table(portable);
     release_patching(portable);
     release_preprocess_rooms(portable);
+    free(portable->claims.items);
+    while (portable->storages) destroy_storage(portable, portable->storages);
     free(portable->uncleared.items);
     free(portable->queues_seen.items);
     free(portable->spare_pools.items);
@@ -65,13 +75,26 @@ static Stop destroy_device(Call *call) {
     FOR_EACH(pool, portable->spare_pools)
         CALL(portable, vkDestroyDescriptorPool)(portable->device->device, *pool, NULL);
     close_patching(portable);
+    close_marking(portable);
     close_storages(portable);
     Stop stop = run_hooked(call);
     return stop == GO_ON ? found : stop;
 }
 
 // For the calls that let work start.
-static Stop release_work(Call *call) { return update_device_table(PORTABLE) ? run_hooked(call) : report_no_room(); }
+static Stop release_work(Call *call) {
+    doom_buffers();
+    return update_device_table(PORTABLE) ? run_hooked(call) : report_no_room();
+}
+
+// Samples are taken after each such call, so that they can be told by their submit.
+static Stop then_take_samples(Call *call, Stop stop) {
+    if (stop != GO_ON || !executor.takes_samples) return stop;
+    let_table_users_finish(PORTABLE);
+    return check_accesses(call->dispatcher);
+}
+
+static Stop signal_from_host(Call *call) { return then_take_samples(call, release_work(call)); }
 
 static Stop submit_now(Call *call) {
     if (call->parent->queue && runs_commands(call->command->canonical, call->arguments))
@@ -80,7 +103,7 @@ static Stop submit_now(Call *call) {
 }
 
 static Stop submit(Call *call) {
-    return PORTABLE->fit.folds_queues ? submit_or_hold(call, submit_now) : submit_now(call);
+    return then_take_samples(call, PORTABLE->fit.folds_queues ? submit_or_hold(call, submit_now) : submit_now(call));
 }
 
 static Stop wait_and_check(Call *call) {
@@ -103,8 +126,8 @@ static const Hook DEVICE_HOOKS[COMMAND_COUNT] = {
     [CMD_vkQueueSubmit] = submit,
     [CMD_vkQueueSubmit2] = submit,
     [CMD_vkQueueBindSparse] = submit,
-    [CMD_vkSignalSemaphore] = release_work,
-    [CMD_vkSetEvent] = release_work,
+    [CMD_vkSignalSemaphore] = signal_from_host,
+    [CMD_vkSetEvent] = signal_from_host,
     [CMD_vkWaitForFences] = wait_and_check,
     [CMD_vkGetFenceStatus] = wait_and_check,
     [CMD_vkWaitSemaphores] = wait_and_check,
@@ -135,6 +158,7 @@ void open_portable(Object *object, const Fit *fit) {
     ((PFN_vkGetPhysicalDeviceMemoryProperties)executor.get_instance_proc(
         device->instance, "vkGetPhysicalDeviceMemoryProperties"))(fit->physical, &portable->memory_properties);
     if (fit->folds_families) watch_families();
+    if (executor.takes_samples) open_marking(portable);
     for (size_t i = 0; i < STRUCT_COUNT; i++) executor.decoder.is_watched[i] |= has_addresses(&STRUCTS[i]);
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
         executor.is_command_watched[i] |= has_addresses(&COMMANDS[i].arguments);
@@ -142,13 +166,20 @@ void open_portable(Object *object, const Fit *fit) {
     }
 }
 
-Stop run_portably(Call *call) { return hooks[call->command->canonical](call); }
+Stop run_portably(Call *call) {
+    if (executor.takes_samples) mark_if_work(call);
+    return hooks[call->command->canonical](call);
+}
 
 Stop check_accesses(const Dispatcher *device) {
-    uint64_t address;
-    bool is_write;
-    if (!device->portable || !take_bad_access(device->portable, &address, &is_write)) return GO_ON;
-    return report(PROBLEM_ACCESS, executor.status->last_submit, address, is_write);
+    if (!device->portable) return GO_ON;
+    if (executor.takes_samples) {
+        collect_samples(device->portable);
+        return report(PROBLEM_WORK_RAN, executor.status->last_submit, 0, 0);
+    }
+    BadAccess bad;
+    if (!take_bad_access(device->portable, &bad)) return GO_ON;
+    return report(PROBLEM_ACCESS, executor.status->last_submit, bad.address, bad.report);
 }
 
 // Returns an address that is in no buffer, or 0.
@@ -217,6 +248,7 @@ static void adapt_struct(Call *call, const Type *type, void *value, Findings *fo
     if (!reason) reason = prepare_shader(type, value, executor_output_id(output_slot(call, found->info_index)));
     if (reason) found->lack = lack_here(reason);
     if (!portable) return;
+    if (executor.takes_samples) widen_push_constants(portable, type, value);
     if (portable->fit.folds_families) fold_families(call, type, value);
     if (goes_into_command_buffer(call->command) && !IS_AMONG(type, PATCHED_LATER) && !found->stray_address)
         found->stray_address = translate_fields(portable, type, value);

@@ -1,14 +1,25 @@
 """The shader's side of the address table, whose layout table.h describes."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 from ...analysis.spirv.code import Address, Condition, Function, Word
 
 _PAGE_BITS = 12
 _ROOT_BITS = 18
-_ENTRY_BITS = 4
+_ENTRY_BITS = 5
+_BOUNDS_IN_ENTRY = 16
 _KEY_SHIFT = _PAGE_BITS + _ROOT_BITS
 _IS_NODE = 1 << 31
+_IS_STRUCTURE = 1 << 15
+
+
+class Report(IntEnum):
+    """What was done with an address that is in no buffer. As in table.h."""
+
+    READ = 1
+    WRITE = 2
+    STRUCTURE = 3
 
 
 class TableAddresses(NamedTuple):
@@ -16,17 +27,27 @@ class TableAddresses(NamedTuple):
 
     root: int
     report: int
-    """Four words: the last address that was in no buffer, then 1, then 1 if it was written to."""
+    """Four words: the last address that was in no buffer, a `Report`, and the number of the call if that is known."""
     spare: int
     """The middle of the memory that such an access goes to."""
+    zeros: int
+    """The middle of as much memory again, which is never written."""
     jobs: int
     group_handles: int
 
 
 class Found(NamedTuple):
     is_there: Condition
-    payload: Address
-    offset_in_page: Word
+    real: Address
+    span: Word
+    entry: Address
+
+
+class Bounds(NamedTuple):
+    """Of the buffer that an address is in. A size of 0 marks one that is destroyed while this work is in flight."""
+
+    offset: Word
+    size: Word
 
 
 def _entry_at(code: Function, start: int, index: Word, count: int) -> Address:
@@ -41,19 +62,33 @@ def look_up(code: Function, table: TableAddresses, address: Address) -> Found:
     key = address.high << 32 - _KEY_SHIFT | address.low >> _KEY_SHIFT
     offset = address.low & (1 << _PAGE_BITS) - 1
     slot = address.low >> _PAGE_BITS & (1 << _ROOT_BITS) - 1
-    low, high, multiplier, shifts = first = code.load_pairs(_entry_at(code, table.root, slot, 1 << _ROOT_BITS), 2)
-    entry = code.variable(first)
+    in_root = _entry_at(code, table.root, slot, 1 << _ROOT_BITS)
+    low, high, multiplier, shifts = first = code.load_pairs(in_root, 2)
+    entry, place = code.variable(first), code.variable(in_root)
     with code.only_if(~(shifts < _IS_NODE)):
         row = key * multiplier >> (shifts >> 8 & 31)
         cell = (row << _PAGE_BITS | offset) >> (shifts & 31)
-        code.write(entry, code.load_pairs(Address(low, high).plus(cell << _ENTRY_BITS), 2))
+        in_node = Address(low, high).plus(cell << _ENTRY_BITS)
+        code.write(entry, code.load_pairs(in_node, 2))
+        code.write(place, in_node)
     low, high, entry_key, span = code.read(entry, 4)
-    is_there = entry_key.equals(key) & (offset - (span & 0xFFFF) < span >> 16)
-    return Found(is_there, Address(low, high), offset)
+    is_there = entry_key.equals(key) & (offset - (span & _IS_STRUCTURE - 1) < span >> 16)
+    return Found(is_there, Address(low, high).plus(offset), span, Address(*code.read(place, 2)))
 
 
-def translate(code: Function, table: TableAddresses, address: Address, otherwise: int) -> tuple[Address, Condition]:
-    """Where a recorded address lies in this replay, and whether it lies anywhere."""
+def bounds_of(code: Function, found: Found, address: Address) -> Bounds:
+    start, size = code.load_pairs(Address(found.entry.low + _BOUNDS_IN_ENTRY, found.entry.high), 1)
+    return Bounds(address.low - start, size)
+
+
+def translate(code: Function, table: TableAddresses, address: Address) -> tuple[Address, Condition]:
+    """Where a recorded address lies in this replay, or else the spare memory; and whether it lies anywhere."""
     found = look_up(code, table, address)
-    real = found.payload.plus(found.offset_in_page)
-    return found.is_there.choose_address(real, code.constant_address(otherwise)), found.is_there
+    return found.is_there.choose_address(found.real, code.constant_address(table.spare)), found.is_there
+
+
+def translate_structure(code: Function, table: TableAddresses, address: Address) -> tuple[Address, Condition]:
+    """Where an acceleration structure lies in this replay, or else null; and whether it is there or was null before."""
+    found = look_up(code, table, address)
+    is_there = found.is_there & ~(found.span & _IS_STRUCTURE).equals(0)
+    return is_there.choose_address(found.real, code.constant_address(0)), is_there | address.is_null()

@@ -11,7 +11,7 @@ from ...analysis.spirv.binary import text_words
 from ...analysis.spirv.code import Address, Condition, Function, Word
 from ...analysis.spirv.editor import Editor
 from ...analysis.spirv.spec import EXECUTION_MODE_LOCAL_SIZE, BuiltIn, Decoration, ExecutionModel, Op, Storage
-from .lookup import TableAddresses, translate
+from .lookup import Report, TableAddresses, translate, translate_structure
 
 _GROUP_SIZE = 64
 _JOB_SIZE = 64
@@ -37,6 +37,7 @@ class _Job(NamedTuple):
     stride: Word
     kind: Word
     detail: Word
+    call: Word
 
 
 class _Patcher:
@@ -45,13 +46,13 @@ class _Patcher:
         self._table = table
 
     def _load_recorded(self, address: Address, count: int = 1) -> tuple[list[Word], Condition]:
-        real, is_there = translate(self._code, self._table, address, self._table.spare)
+        real, is_there = translate(self._code, self._table, address)
         words = [self._code.load(real.plus(4 * index))[0] for index in range(count)]
         return [is_there.choose(word, 0) for word in words], is_there
 
-    def _report(self, condition: Condition, address: Address) -> None:
+    def _report(self, condition: Condition, address: Address, kind: Report, job: _Job) -> None:
         with self._code.only_if(condition):
-            self._code.store(self._code.constant_address(self._table.report), [*address, 1, 0])
+            self._code.store(self._code.constant_address(self._table.report), [*address, kind, job.call])
 
     def _load_job(self, index: Word) -> _Job:
         code = self._code
@@ -66,14 +67,20 @@ class _Patcher:
             code.write(region, [low, high, count, (is_one_record | found_stride.equals(0)).choose(size, found_stride)])
         source_low, source_high, word_count, stride = code.read(region, 4)
         return _Job(
-            Address(source_low, source_high), Address(target_low, target_high), word_count, stride, kind, detail
+            Address(source_low, source_high),
+            Address(target_low, target_high),
+            word_count,
+            stride,
+            kind,
+            detail,
+            *code.load(place.plus(32)),
         )
 
-    def _patch_reference(self, value: int, element: Address, word: Word) -> None:
+    def _patch_reference(self, value: int, element: Address, word: Word, job: _Job) -> None:
         """An instance of a structure that is not there becomes an inactive one."""
         reference = Address(*self._load_recorded(element.plus(4 * _REFERENCE_WORD), 2)[0])
-        real, is_there = translate(self._code, self._table, reference, 0)
-        self._report(~is_there & ~reference.is_null(), reference)
+        real, is_fine = translate_structure(self._code, self._table, reference)
+        self._report(~is_fine, reference, Report.STRUCTURE, job)
         self._code.write(value, [word.equals(_REFERENCE_WORD).choose(real.low, real.high)])
 
     def _patch_handle(self, value: int, element: Address, word: Word, pipeline: Word) -> None:
@@ -103,10 +110,10 @@ class _Patcher:
         words, is_there = self._load_recorded(element.plus(word * 4))
         is_instance = job.kind < _Kind.RECORDS
         # A binding table may be stated as larger than its buffer, as long as no ray goes that far.
-        self._report(~is_there & word.equals(0) & (is_instance | index.equals(0)), element)
+        self._report(~is_there & word.equals(0) & (is_instance | index.equals(0)), element, Report.READ, job)
         value = code.variable(words)
         with code.only_if(is_instance & ~(word < _REFERENCE_WORD)):
-            self._patch_reference(value, element, word)
+            self._patch_reference(value, element, word, job)
         is_plain = job.kind.equals(_Kind.WORDS)
         with code.only_if(~is_instance & ~is_plain & (word < _HANDLE_WORDS)):
             self._patch_handle(value, element, word, job.detail)

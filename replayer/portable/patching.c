@@ -118,6 +118,7 @@ bool record_patch(Object *commands, PatchJob job) {
     Portable *portable = commands->dispatcher->portable;
     Recording *recording = recording_of(commands);
     if (!job.word_count) return true;
+    job.call = executor.status->call;
     if (!(portable->patching && portable->patching->pipeline) && !create_pipeline(portable)) return false;
     if (!recording->is_patching) {
         record_barrier(commands);

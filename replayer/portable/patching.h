@@ -18,7 +18,8 @@ typedef struct {
     uint64_t source;  // as recorded
     uint64_t target;  // as it is
     uint32_t word_count, stride, kind, detail;
-    uint32_t unused[8];
+    uint32_t call;  // filled in by record_patch
+    uint32_t unused[7];
 } PatchJob;
 
 // The table of group handles is a count in 16 bytes, and then these.
@@ -44,7 +45,7 @@ void reset_recording(Object *commands);
 // It lasts as long as what is recorded. NULL if there is no room.
 Storage *add_storage(Object *commands, uint64_t size, VkBufferUsageFlags usage, bool is_for_host);
 
-// Fills in all five. False if there is no room.
+// Fills in all of them. False if there is no room.
 bool open_patching(Portable *portable, TableAddresses *addresses);
 bool add_group_handle(Portable *portable, const GroupHandle *handle);
 // Records the job. Call end_patching after the last, and before the command that reads the copies.

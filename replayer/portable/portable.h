@@ -37,6 +37,11 @@ typedef struct Portable {
     LIST_OF(VkDescriptorPool) spare_pools;
     LIST_OF(struct RoomNeeded) structure_rooms;
     LIST_OF(struct PreprocessRoom) preprocess_rooms;
+    // These are for the sanitizer's thorough run.
+    LIST_OF(struct Claim) claims;
+    VkPushConstantRange push_range;
+    VkPipelineLayout marker_layout;
+    bool marks_work;
 } Portable;
 
 #define CALL(portable, name) FUNCTION((portable)->device, name)

@@ -6,6 +6,8 @@
 #include "storage.h"
 
 #define INSTANCE_SIZE 64
+// No two structures lie closer. A shorter range would make its page's part of the table larger.
+#define STRUCTURE_SPACING 256
 // The size of an indirect trace's tables is known only to the device.
 #define MOST_INDIRECT_TABLE_SIZE MIB
 
@@ -66,7 +68,8 @@ static uint64_t room_for_copies(const Portable *portable, uint64_t target) {
 static void release_structure(Object *object) {
     Structure *structure = object->state;
     remove_addresses(object->dispatcher->portable, structure->recorded, object->id);
-    destroy_storage(object->dispatcher->portable, structure->storage);
+    // A top-level structure may still name it, which must not take the sanitizer's driver down.
+    if (!executor.sanitizes) destroy_storage(object->dispatcher->portable, structure->storage);
     free(structure);
 }
 
@@ -79,7 +82,7 @@ static uint64_t learn_address(Object *object, uint64_t recorded) {
     uint64_t real = CALL(portable, vkGetAccelerationStructureDeviceAddressKHR)(portable->device->device, &query);
     if (structure->recorded.start == recorded) return real;
     remove_addresses(portable, structure->recorded, object->id);
-    structure->recorded = (Range){recorded, recorded + 1};
+    structure->recorded = (Range){recorded, recorded + STRUCTURE_SPACING};
     add_addresses(portable, structure->recorded, real, object->id, OF_STRUCTURE);
     return real;
 }
@@ -258,8 +261,11 @@ static Stop trace_rays_from_memory(Call *call) {
     Object *commands = call->parent;
     Storage *command = add_storage(commands, sizeof(Command2), VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT, true);
     if (!command) return report_no_room();
-    PatchJob rest = {
-        a->indirectDeviceAddress, command->address, sizeof(Command2) / 4, sizeof(Command2), PATCH_WORDS, 0, {0}};
+    PatchJob rest = {.source = a->indirectDeviceAddress,
+                     .target = command->address,
+                     .word_count = sizeof(Command2) / 4,
+                     .stride = sizeof(Command2),
+                     .kind = PATCH_WORDS};
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
         Storage *copy =
             add_storage(commands, MOST_INDIRECT_TABLE_SIZE, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR, false);

@@ -6,15 +6,23 @@
 #define SLOT_COUNT (1u << 18)
 #define KEY_SHIFT 30
 #define IS_NODE (1u << 31)
+#define IS_STRUCTURE (1u << 15)
 #define SPARE_SIZE (128 * KIB)
 #define NODE_CHUNK_SIZE (4 * MIB)
 #define MOST_ROW_BITS 20
 // A shader may be spinning on a word that the trace writes later.
 #define PATIENCE (10 * SECOND)
 
+// A size of 0 marks a doomed buffer.
+typedef struct {
+    uint32_t low_start, size;
+} Bounds;
+
 typedef struct {
     uint64_t address;
     uint32_t key_or_multiplier, span_or_shifts;
+    Bounds bounds;
+    uint32_t unused[2];
 } Entry;
 
 // Room for 2^size_class entries.
@@ -32,6 +40,8 @@ typedef struct {
 typedef struct {
     uint32_t key, start, end;
     uint64_t real_page;
+    bool is_structure;
+    Bounds bounds;
 } Span;
 
 typedef struct Table {
@@ -88,6 +98,14 @@ void remove_addresses(Portable *portable, Range recorded, uint64_t owner) {
     note_change(portable->table, recorded, -1);
 }
 
+void refresh_addresses(Portable *portable, uint64_t recorded, uint64_t owner) {
+    Table *table = table_of(portable);
+    intervals_find(&table->live, (Range){recorded, recorded + 1}, &table->found);
+    FOR_EACH(found, table->found) {
+        if ((*found)->owner == owner) note_change(table, (*found)->range, 0);
+    }
+}
+
 // Where ranges overlap, the last in this order counts.
 static int compare_precedence(const void *a, const void *b) {
     const Interval *first = *(const Interval *const *)a, *second = *(const Interval *const *)b;
@@ -108,11 +126,24 @@ uint64_t translate_address(Portable *portable, uint64_t recorded) {
     return table->found.count ? recorded + table->found.items[table->found.count - 1]->value : 0;
 }
 
+// Only the sanitizer needs them. Without, the spans of neighbours that moved together become one.
+static Bounds bounds_of(const Interval *interval) {
+    if (!executor.sanitizes) return (Bounds){0, 0};
+    const Object *owner = find_object(interval->owner);
+    bool is_doomed = owner && owner->is_doomed;
+    return (Bounds){interval->range.start, is_doomed ? 0 : smaller(length_of(interval->range), UINT32_MAX)};
+}
+
+static bool continues(const Span *span, const Span *last) {
+    return last->key == span->key && last->end == span->start && last->real_page == span->real_page &&
+           last->is_structure == span->is_structure && !memcmp(&last->bounds, &span->bounds, sizeof span->bounds);
+}
+
 static void add_span(Table *table, uint64_t page, Range offsets, const Interval *interval) {
-    Span span = {page >> KEY_SHIFT, offsets.start, offsets.end, page + interval->value};
+    Span span = {page >> KEY_SHIFT,      offsets.start,    offsets.end,
+                 page + interval->value, interval->detail, bounds_of(interval)};
     Span *last = table->spans.count ? &table->spans.items[table->spans.count - 1] : NULL;
-    if (last && last->key == span.key && last->end == span.start && last->real_page == span.real_page)
-        last->end = span.end;
+    if (last && continues(&span, last)) last->end = span.end;
     else LIST_APPEND(table->spans, span);
 }
 
@@ -135,7 +166,10 @@ static void add_spans_of_page(Table *table, uint64_t page) {
 }
 
 static Entry leaf_of(const Span *span) {
-    return (Entry){span->real_page, span->key, span->start | (span->end - span->start) << 16};
+    return (Entry){.address = span->real_page,
+                   .key_or_multiplier = span->key,
+                   .span_or_shifts = span->start | span->is_structure * IS_STRUCTURE | (span->end - span->start) << 16,
+                   .bounds = span->bounds};
 }
 
 // The largest at which no two spans of one page share a cell.
@@ -206,7 +240,9 @@ static bool build_node(Portable *portable, Node *node, Entry *entry) {
         for (uint32_t cell = span->start >> cell_shift; cell <= (span->end - 1) >> cell_shift; cell++)
             row[cell] = leaf_of(span);
     }
-    *entry = (Entry){node->address, hash.multiplier, IS_NODE | (32 - hash.bits) % 32 << 8 | cell_shift};
+    *entry = (Entry){.address = node->address,
+                     .key_or_multiplier = hash.multiplier,
+                     .span_or_shifts = IS_NODE | (32 - hash.bits) % 32 << 8 | cell_shift};
     return true;
 }
 
@@ -227,12 +263,13 @@ static bool write_slot(Portable *portable, uint64_t slot) {
 
 bool open_device_table(Portable *portable, TableAddresses *addresses) {
     Table *table = table_of(portable);
-    if (!table->root) table->root = create_storage(portable, REPORT_OFFSET + PAGE + SPARE_SIZE, 0, FOR_HOST);
+    if (!table->root) table->root = create_storage(portable, REPORT_OFFSET + PAGE + 2 * SPARE_SIZE, 0, FOR_HOST);
     if (!table->root) return false;
     if (!table->nodes) table->nodes = zeroed(SLOT_COUNT * sizeof *table->nodes);
     addresses->root = table->root->address;
     addresses->report = addresses->root + REPORT_OFFSET;
     addresses->spare = addresses->report + PAGE + SPARE_SIZE / 2;
+    addresses->zeros = addresses->spare + SPARE_SIZE;
     return true;
 }
 
@@ -254,13 +291,29 @@ bool update_device_table(Portable *portable) {
     return true;
 }
 
-bool take_bad_access(Portable *portable, uint64_t *address, bool *is_write) {
-    if (!portable->table || !portable->table->root || portable->is_closed) return false;
-    volatile uint32_t *report = (uint32_t *)(portable->table->root->bytes + REPORT_OFFSET);
-    if (!report[2]) return false;
-    *address = (uint64_t)report[1] << 32 | report[0];
-    *is_write = report[3];
-    report[2] = 0;
+// Keep it in step with probing.py.
+typedef struct {
+    BadAccess bad_access;
+    uint32_t has_samples;
+} Reports;
+
+static volatile Reports *reports_of(const Portable *portable) {
+    bool is_there = portable->table && portable->table->root && !portable->is_closed;
+    return is_there ? (Reports *)(portable->table->root->bytes + REPORT_OFFSET) : NULL;
+}
+
+bool take_bad_access(Portable *portable, BadAccess *found) {
+    volatile Reports *reports = reports_of(portable);
+    if (!reports || !reports->bad_access.report) return false;
+    *found = reports->bad_access;
+    reports->bad_access.report = 0;
+    return true;
+}
+
+bool take_sign_of_samples(Portable *portable) {
+    volatile Reports *reports = reports_of(portable);
+    if (!reports || !reports->has_samples) return false;
+    reports->has_samples = 0;
     return true;
 }
 

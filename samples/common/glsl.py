@@ -15,8 +15,11 @@ def compile_shader(name: str) -> bytes:
         sys.exit("glslangValidator is not on PATH: install it (on Debian, the package glslang-tools)")
     with tempfile.TemporaryDirectory() as folder:
         spirv = Path(folder, "shader.spv")
-        command = [compiler, "--target-env", "vulkan1.2", "-o", str(spirv), str(SHADERS / name)]
-        compilation = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+        # With -g, tools can show the source line.
+        command = [compiler, "-g", "--target-env", "vulkan1.2", "-o", str(spirv), name]
+        compilation = subprocess.run(
+            command, cwd=SHADERS, capture_output=True, text=True, errors="replace", check=False
+        )
         if compilation.returncode != 0:
             sys.exit(f"{name} does not compile:\n{compilation.stdout}{compilation.stderr}")
         return spirv.read_bytes()

@@ -6,13 +6,16 @@ import bdatrace
 from bdatrace.analysis.spirv.binary import HEADER_WORDS, decode, encode, words_of
 from bdatrace.analysis.spirv.spec import Op
 from bdatrace.replayer.portable.lookup import TableAddresses
-from bdatrace.replayer.portable.rewriting import needs_rewriting, rewrite
+from bdatrace.replayer.portable.redirecting import needs_rewriting
+from bdatrace.replayer.portable.rewriting import Translator
+from bdatrace.replayer.sanitizer.probing import Prober
+from bdatrace.replayer.sanitizer.screening import Screener
 
 from ..support import replay
 
 # Without the address layer a CPU driver's addresses are the heap's, so everything really moves.
 MOVED = {"BDATRACE_ADDRESS_LAYER": "off"}
-ANY_TABLE = TableAddresses(*(0x7F00_0000_0000 + (index << 24) for index in range(5)))
+ANY_TABLE = TableAddresses(*(0x7F00_0000_0000 + (index << 24) for index in range(len(TableAddresses._fields))))
 
 
 def replay_portably(trace, *flags, **options):
@@ -43,8 +46,10 @@ def validate_rewritten_shaders(trace):
     """Returns how many there were."""
     with bdatrace.open(trace) as opened:
         shaders = [shader.code for shader in opened.shaders() if needs_rewriting(shader.code)]
-    for code in shaders:
-        assert complaints_about(rewrite(without_source(code), ANY_TABLE, reports=True)) == ""
+    for code in map(without_source, shaders):
+        assert complaints_about(Translator(code, ANY_TABLE, reports=True).rewrite()) == ""
+        assert complaints_about(Screener(code, ANY_TABLE).rewrite()) == ""
+        assert complaints_about(Prober(code, ANY_TABLE, 124, lambda _: ANY_TABLE.jobs).rewrite()) == ""
     return len(shaders)
 
 

@@ -143,3 +143,10 @@ def test_a_call_with_an_address_in_no_buffer_is_not_made(captured, trace):
 def test_the_shader_that_patches_instances_and_tables_is_valid():
     assert complaints_about(patcher(ANY_TABLE)) == ""
     assert complaints_about(patcher(ANY_TABLE)[:-4]) != ""
+
+
+def test_a_buffer_can_be_extracted_after_a_bad_access(captured, tmp_path):
+    trace = captured(sample("dangling_pointer"), status=1, **radv())
+    finished = cli("extract", trace, "--portable", "--buffer", "result", "-o", tmp_path / "sum")
+    assert (finished.returncode, struct.unpack("<II", (tmp_path / "sum").read_bytes())[0]) == (0, 1)
+    assert "whose memory was freed" in finished.stderr

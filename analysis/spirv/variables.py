@@ -1,0 +1,32 @@
+"""Follows values through a function's own variables, where compilers that do not optimize keep everything."""
+
+from collections.abc import Sequence
+
+from .binary import Instruction
+from .spec import Op
+
+_RENAMING = (Op.COPY_OBJECT, Op.SELECT, Op.PHI, Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.FUNCTION_CALL)
+
+
+class LocalVariables:
+    def __init__(self, function: list[Instruction]) -> None:
+        self.types = {operands[1]: operands[0] for op, operands in function if op == Op.VARIABLE}
+        """The pointer type of each that, if it holds an address, changes only when it is stored to by name."""
+        for op, operands in function:
+            for name in operands[2:] if op in _RENAMING else operands[:1] if op == Op.COPY_MEMORY else ():
+                self.types.pop(name, None)
+        self._first_load: dict[int, int] = {}
+        self._same_as: dict[int, int] = {}
+
+    def note(self, op: int, operands: Sequence[int]) -> None:
+        """Call this with each instruction in turn."""
+        if op == Op.LOAD and operands[2] in self.types:
+            self._same_as[operands[1]] = self._first_load.setdefault(operands[2], operands[1])
+        elif op == Op.STORE:
+            self._first_load.pop(operands[0], None)
+        elif op == Op.LABEL:
+            self._first_load.clear()
+
+    def first_equal(self, value: int) -> int:
+        """The first load in its block that gave the same value, or else the value itself."""
+        return self._same_as.get(value, value)

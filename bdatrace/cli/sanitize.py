@@ -1,0 +1,136 @@
+"""bdatrace sanitize"""
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from ..analysis.findings import Finding
+from ..analysis.ignoring import Ignored
+from ..analysis.objects import hexadecimal
+from ..analysis.sanitized import sentences_of
+from ..formats.errors import UsageError
+from ..replayer.sanitizer.results import SanitizeResult
+from ..replayer.sanitizer.running import sanitize
+from ._capturing import capture_program
+from ._lines import print_lines
+from ._options import ignore_option, json_option
+from ._output import count, print_json, printable, progress, say
+from ._replaying import replay_as_json, say_problems
+from ._table import styled
+
+_NOT_LOOKED_AT = "accesses through descriptors"
+
+
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # Click drops the "--", which is what tells a program from a trace.
+        split = args.index("--") if "--" in args else len(args)
+        ctx.meta["program"] = tuple(args[split + 1 :]) if "--" in args else None
+        return super().parse_args(ctx, args[:split])
+
+
+@contextlib.contextmanager
+def _output_sent_to_stderr() -> Iterator[None]:
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _capture(program: tuple[str, ...], output: str, force: bool, as_json: bool) -> list[str]:
+    with _output_sent_to_stderr() if as_json else contextlib.nullcontext():
+        captured = capture_program(program, output, force)
+    if not captured.traces:
+        raise UsageError(f"{program[0]} left no trace, so there is nothing to check; see the warning above")
+    if captured.exit_status:
+        say(f"the program ended with status {captured.exit_status}")
+    return [os.fspath(trace.path) for trace in captured.traces]
+
+
+def _finding_as_json(finding: Finding) -> dict[str, Any]:
+    fields = {key: value for key, value in asdict(finding).items() if key != "sentences"}
+    return fields | {"address": hexadecimal(finding.address)}
+
+
+def _as_json(results: list[SanitizeResult], status: int) -> dict[str, Any]:
+    worst = max(results, key=lambda result: result.replay.status).replay
+    return {
+        **(replay_as_json(worst) if worst.problems else {"problems": [], "warnings": worst.warnings}),
+        "status": status,
+        "findings": [_finding_as_json(finding) for result in results for finding in result.findings],
+        "notes": [_finding_as_json(note) for result in results for note in result.notes],
+        "ignored": sum(result.ignored for result in results),
+        "coverage": {
+            "shaders": sum(result.coverage.shaders for result in results),
+            "submits": sum(result.coverage.submits for result in results),
+            "not_covered": [part for result in results for part in result.coverage.not_covered],
+        },
+    }
+
+
+def _lines_of(finding: Finding, heading: str) -> Iterator[str]:
+    first, *rest = map(printable, sentences_of(finding))
+    yield f"{heading}: call {finding.call}: {finding.kind}: {first}"
+    yield from (f"    {sentence}" for sentence in rest)
+
+
+def _lines(result: SanitizeResult) -> Iterator[str]:
+    for finding in result.findings:
+        yield from _lines_of(finding, styled("error", "red", bold=True))
+    for note in result.notes:
+        yield from _lines_of(note, styled("note", "cyan", bold=True))
+    coverage, ignored = result.coverage, f", {result.ignored:,} ignored" if result.ignored else ""
+    yield printable(
+        f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}{ignored}; "
+        f"covered {count(coverage.shaders, 'shader')} with pointers and {count(coverage.submits, 'submit')}; "
+        f"not covered: {'; '.join([*coverage.not_covered, _NOT_LOOKED_AT])}"
+    )
+
+
+def _sanitize(path: str, options: dict[str, Any]) -> SanitizeResult:
+    with progress("sanitizing") as on_progress:
+        return sanitize(path, progress=on_progress, **options)
+
+
+@click.command("sanitize", cls=_Command, options_metavar="[OPTIONS]")
+@click.argument("file", required=False, type=click.Path(readable=False), metavar="(FILE | -- PROGRAM [ARG...])")
+@ignore_option
+@click.option("-o", "--output", metavar="FILE", type=click.Path(readable=False), help="Keep the program's trace here.")
+@click.option("--force", is_flag=True, help="Replace that trace if it exists.")
+@click.option("--gpu", metavar="N", type=click.IntRange(min=0), help="Replay on this device.")
+@click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
+@json_option
+@click.pass_context
+def command(
+    context: click.Context, /, file: str | None, output: str | None, force: bool, as_json: bool, **options: Any
+) -> int:
+    """Run a trace's shaders, and name the line of each bad access through a pointer.
+
+    With a program, capture that first. The status is 1 if something is found. Notes do not change it.
+    """
+    program = context.meta["program"]
+    if bool(file) == bool(program):
+        raise UsageError("give either a trace, as in `sanitize app.bdat`, or a program, as in `sanitize -- ./app`")
+    if file and output:
+        raise UsageError("-o keeps the trace of a program; leave it out, since you gave a trace")
+    Ignored(options["ignore"])
+    with tempfile.TemporaryDirectory(prefix="bdatrace-") as folder:
+        paths = [file] if file else _capture(program, output or os.path.join(folder, "trace.bdat"), force, as_json)
+        results = [_sanitize(path, options) for path in paths]
+    status = 1 if any(result.findings for result in results) else max(result.status for result in results)
+    # A reader that leaves early must not turn a failed run into a pass.
+    with contextlib.suppress(BrokenPipeError):
+        if as_json:
+            print_json(_as_json(results, status))
+        for result in () if as_json else results:
+            say_problems(result.replay)
+            print_lines(_lines(result))
+    return status

@@ -1,0 +1,142 @@
+"""Turns the child's samples into findings: one for each instruction and kind of fault."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+from ...analysis.causes import likely_cause
+from ...analysis.findings import CheckResult, Finding
+from ...analysis.ignoring import Ignored
+from ...analysis.in_flight import InFlight
+from ...analysis.sanitized import AccessFinding
+from ...analysis.surroundings import Work, work_of_submits
+from ...analysis.trace import Trace
+from ..protocol import Event
+from .samples import Sample
+from .verdicts import Judge
+from .wording import finding_of, with_sentences
+
+_CALL_BITS = (1 << 32) - 1
+
+
+class _Seen(NamedTuple):
+    finding: AccessFinding
+    is_note: bool
+    instruction: Hashable
+    pointers: tuple[int, ...]
+    """Those that the access came from, the earliest first."""
+    at: int
+
+
+class Sorted(NamedTuple):
+    findings: list[Finding]
+    notes: list[Finding]
+    ignored: int
+
+
+class Findings:
+    """Use it inside `guarded`."""
+
+    def __init__(self, trace: Trace, events: list[Event], in_flight: dict[int, InFlight]) -> None:
+        self._trace = trace
+        self._events = events
+        self._in_flight = in_flight
+        self._work: dict[int, list[Work]] = {}
+
+    @cached_property
+    def _checked(self) -> CheckResult:
+        return self._trace.check()
+
+    def _of_kind(self, kind: str) -> list[Event]:
+        return [event for event in self._events if event["kind"] == kind]
+
+    def _read_work(self, submits: set[int]) -> None:
+        if unread := submits - self._work.keys():
+            self._work |= {submit: [] for submit in unread} | work_of_submits(self._trace._file, unread)
+
+    def _made_by(self, sample: Sample, submits: tuple[int, ...]) -> tuple[int, list[Work]] | None:
+        """The submit, and the commands that it could have been."""
+        for submit in submits:
+            using = [work for work in self._work[submit] if not sample.shader or sample.shader in work.shaders]
+            if (
+                candidates := [work for work in using if work.call & _CALL_BITS == sample.call][:1]
+                if sample.call
+                else using
+            ):
+                return submit, candidates
+        return None
+
+    def _sampled(self) -> Iterator[_Seen]:
+        events = self._of_kind("sample")
+        samples = [Sample(*event["sample"]) for event in events]
+        repeats = Counter({key: n for event in self._of_kind("repeats") for key, n in event["counts"].items()})
+        self._read_work({sample.submits[0] for sample in samples})
+        # Work that waited for the host runs after later submits.
+        late = [sample for sample in samples if not self._made_by(sample, sample.submits[:1])]
+        self._read_work({submit for sample in late for submit in sample.submits})
+        for number, (event, sample) in enumerate(zip(events, samples, strict=True)):
+            submit, candidates = self._made_by(sample, sample.submits) or (sample.submits[0], [])
+            for verdict in Judge(self._trace._addresses, self._in_flight).verdicts(sample, submit):
+                finding = finding_of(sample, verdict, submit, candidates, self._trace.name_of)
+                instruction = (sample.shader, sample.site, sample.place) if sample.shader else sample.address
+                counted = replace(finding, count=event["count"] + repeats[number])
+                yield _Seen(counted, verdict.is_note, instruction, (sample.origin, sample.root), sample.at)
+
+    def _in_arguments(self) -> Iterator[_Seen]:
+        for event in self._of_kind("stray-argument"):
+            address, call = event["address"], event["call"]
+            verdict = Judge(self._trace._addresses, self._in_flight).of_argument(address, call)
+            command = self._trace._file.schema.command_names[event["command"]]
+            finding = AccessFinding(verdict.kind, call, "", verdict.buffer_id, address, work=call)
+            words = f"{command} is given {address:#x}, {verdict.whereabouts}", "that call was left out"
+            yield _Seen(with_sentences(finding, *words), False, address, (address,), call)
+
+    def _explained(self, seen: _Seen) -> AccessFinding:
+        """`check` reads memory, so it may know where the pointer was kept and what lay beside it."""
+        finding, addresses = seen.finding, self._trace._addresses
+        kept = (other for other in (*self._checked.findings, *self._checked.notes) if other.address in seen.pointers)
+        known = next((other for other in kept if other.source and other.address and other.call <= seen.at), None)
+        causes = (
+            likely_cause(addresses, value, seen.at) for value in seen.pointers if not addresses.owners(value, seen.at)
+        )
+        source = known.source if known else None
+        cause = known.cause if known and known.cause else next(filter(None, causes), None)
+        more = [f"the pointer was in {source}"] if source else []
+        more += [f"likely cause: {cause}"] if cause else []
+        more += [f"this happened {finding.count:,} times"] if finding.count > 1 else []
+        return with_sentences(replace(finding, source=source, cause=cause), *more)
+
+    def _only_check_sees(self, found: list[Finding]) -> tuple[list[Finding], list[Finding]]:
+        """No access is wrong in itself when a stale pointer finds a new buffer, or a ray a structure that has gone."""
+        known = {finding.address for finding in found}
+        wanted = ("destroyed-structure", "reused-address")
+        errors, notes = (
+            [item for item in items if item.kind in wanted and item.address not in known]
+            for items in (self._checked.findings, self._checked.notes)
+        )
+        return errors, notes
+
+    def sorted(self, ignored: Ignored, may_be_stale: bool) -> Sorted:
+        all_seen = [*self._sampled(), *self._in_arguments()]
+        buffers = self._trace.buffers if ignored else ()
+        remaining = set(ignored.remaining([seen.finding for seen in all_seen], buffers))
+        merged: dict[Hashable, _Seen] = {}
+        silenced = set()
+        for seen in all_seen:
+            key = seen.instruction, seen.finding.kind, seen.is_note
+            if seen.finding not in remaining:
+                silenced.add(key)
+            elif first := merged.get(key):
+                merged[key] = first._replace(
+                    finding=replace(first.finding, count=first.finding.count + seen.finding.count)
+                )
+            else:
+                merged[key] = seen
+        errors: list[Finding] = [self._explained(seen) for seen in merged.values() if not seen.is_note]
+        notes: list[Finding] = [self._explained(seen) for seen in merged.values() if seen.is_note]
+        static = self._only_check_sees([seen.finding for seen in all_seen]) if may_be_stale else ([], [])
+        static_errors, static_notes = (ignored.remaining(items, buffers) for items in static)
+        ignored_count = len(silenced) + sum(map(len, static)) - len(static_errors) - len(static_notes)
+        return Sorted([*errors, *static_errors], [*notes, *static_notes], ignored_count)
