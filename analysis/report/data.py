@@ -7,10 +7,11 @@ from typing import Any
 
 from ...formats.summary import as_text
 from ..addresses import NEAR, PAGE
-from ..findings import Finding
+from ..findings import CheckResult, Finding
 from ..graph import SUBMITS
 from ..objects import hexadecimal
 from ..pointers import Pointer
+from ..sanitized import Sanitized, sentences_of
 from ..trace import Trace
 
 _MOST_POINTER_ROWS = 20_000
@@ -129,13 +130,26 @@ def _graph(trace: Trace, at: int | None, findings: tuple[Finding, ...]) -> dict[
 
 
 def _findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:
-    return [asdict(finding) | {"address": hexadecimal(finding.address)} for finding in findings]
+    return [
+        asdict(finding) | {"address": hexadecimal(finding.address), "sentences": sentences_of(finding)}
+        for finding in findings
+    ]
 
 
-def page_data(trace: Trace, at: int | None) -> dict[str, Any]:
-    checked = trace.check()
+def _with_sanitizers(checked: CheckResult, sanitized: Sanitized) -> CheckResult:
+    """Where both speak of one address, the sanitizer says more."""
+    known = {item.address for item in (*sanitized.findings, *sanitized.notes)} - {None}
+    findings, notes = (
+        [item for item in items if item.address not in known] for items in (checked.findings, checked.notes)
+    )
+    return CheckResult((*sanitized.findings, *findings), (*sanitized.notes, *notes))
+
+
+def page_data(trace: Trace, at: int | None, sanitized: Sanitized | None) -> dict[str, Any]:
+    checked = _with_sanitizers(trace.check(), sanitized) if sanitized is not None else trace.check()
     return {
         "summary": _summary(trace),
+        "coverage": asdict(sanitized.coverage) if sanitized is not None else None,
         "findings": _findings(checked.findings),
         "notes": _findings(checked.notes),
         "submits": _submits(trace),

@@ -35,22 +35,49 @@ function stateOf(finding) {
   return { address: finding.address ?? "", at: finding.call, buffer: finding.buffer ?? "" };
 }
 
+function sentenceLine(finding, text) {
+  const isSource = finding.text && text.startsWith(`at ${finding.file}:`);
+  return element("div", {}, isSource ? element("code", {}, text) : text);
+}
+
+// Why a page without findings must not reassure, if it must not.
+function doubt() {
+  const { ending, complete } = data.summary;
+  if (ending.reason === "signal") return `The program was ${endingText(ending)}`;
+  if (ending.reason === "exit" && Number(ending.status)) return `The program ${endingText(ending)}`;
+  if (!complete) return "The trace is incomplete";
+  if (!["exit", "exec"].includes(ending.reason)) return "How the program ended is not known";
+  return data.coverage?.not_covered.length ? "The sanitizer could not cover everything" : null;
+}
+
+function verdictText() {
+  if (data.findings.length) return `${counted(data.findings.length, "problem")}. Click to follow.`;
+  if (!doubt()) return "Nothing wrong was found.";
+  const advice = data.coverage ? "" : " With --sanitize, the report runs the shaders and checks each access.";
+  return `${doubt()}. No bad pointer was found, which does not show that there is none.${advice}`;
+}
+
+function showCoverage() {
+  if (!data.coverage) return;
+  const { shaders, submits, not_covered: rest } = data.coverage;
+  const covered = `The sanitizer covered ${counted(shaders, "shader")} with pointers and ${counted(submits, "submit")}.`;
+  byId("coverage").textContent = rest.length ? `${covered} Not covered: ${rest.join("; ")}.` : covered;
+}
+
 function showFindings() {
   for (const list of ["findings", "notes"]) {
     for (const finding of data[list]) {
       const parts = [
         element("b", {}, finding.kind),
         element("span", {}, `call ${finding.call}`),
-        element("span", {}, finding.message),
+        element("span", {}, ...finding.sentences.map((text) => sentenceLine(finding, text))),
       ];
       byId(list).append(element("li", {}, element("button", { click: () => go(stateOf(finding)) }, ...parts)));
     }
   }
-  const isClean = !data.findings.length;
-  byId("verdict").textContent = isClean
-    ? "Nothing wrong was found."
-    : `${counted(data.findings.length, "problem")}. Click to follow.`;
-  byId("verdict").classList.toggle("good", isClean);
+  byId("verdict").textContent = verdictText();
+  byId("verdict").classList.toggle("good", !data.findings.length && !doubt());
+  showCoverage();
   byId("more-notes").hidden = !data.notes.length;
   byId("more-notes").firstChild.textContent = `${counted(data.notes.length, "note")}: allowed, or not proven`;
 }

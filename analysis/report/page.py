@@ -11,6 +11,7 @@ from string import Template
 from ...formats.errors import UsageError
 from ...formats.paths import StrPath
 from ..reading import guarded
+from ..sanitized import Sanitized
 from ..trace import Trace
 from .data import page_data
 
@@ -26,11 +27,11 @@ def _permit(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
-def write_page(trace: Trace, output: StrPath, at: int | None) -> None:
+def write_page(trace: Trace, output: StrPath, at: int | None, sanitized: Sanitized | None = None) -> None:
     if os.path.exists(output) and os.path.samefile(trace.path, output):
         raise UsageError(f"{os.fspath(output)} is the trace itself; give another name for the page")
     with guarded(trace._file):
-        data = json.dumps(page_data(trace, at), separators=(",", ":"), allow_nan=False)
+        data = json.dumps(page_data(trace, at, sanitized), separators=(",", ":"), allow_nan=False)
     style, script = _source("page.css"), "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     page = Template(_source("page.html")).substitute(
         title=html.escape(os.path.basename(trace.path)),
@@ -43,10 +44,11 @@ def write_page(trace: Trace, output: StrPath, at: int | None) -> None:
     Path(output).write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def report(path: StrPath, output: StrPath, *, at: int | None = None) -> None:
+def report(path: StrPath, output: StrPath, *, at: int | None = None, sanitized: Sanitized | None = None) -> None:
     """Write the page. Its pointer graph is that of the last submit up to call `at`.
 
     Without `at`, it is that of the first wrong pointer, or else of the last submit that reaches any pointer.
+    `sanitized` is what `sanitize` gave for the same trace, whose findings the page then shows too.
     """
     with Trace(path) as trace:
-        write_page(trace, output, at)
+        write_page(trace, output, at, sanitized)

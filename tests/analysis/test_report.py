@@ -54,9 +54,9 @@ class Page(HTMLParser):
 def browse(tmp_path):
     """Opens a trace's report. `script` runs after the page's own, and what it returns becomes the title."""
 
-    def page_of(trace, script=None, **state):
+    def page_of(trace, script=None, sanitized=None, **state):
         page = tmp_path / "page.html"
-        bdatrace.report(trace, page)
+        bdatrace.report(trace, page, sanitized=sanitized)
         if script:
             unguarded = re.sub('<meta http-equiv="Content-Security-Policy".*', "", page.read_text(), count=1)
             page.write_text(f"{unguarded}<script>document.title = JSON.stringify((() => {{{script}}})())</script>")
