@@ -22,7 +22,7 @@ _FALLBACK_STEPS = ("fallback capture", "fallback replay")
 _SCALED_STEPS = ("capture", "replay", "info", "buffers", "check")
 _WORKLOADS = (*tables.CEILINGS, "empty")
 _RADV_STEPS = ("alone", "peer capture", "capture")
-_PORTABLE_STEPS = ("replay", "portable replay")
+_PORTABLE_STEPS = ("replay", "portable replay", "sanitize")
 _FEW_ROUNDS = 3
 _USUAL_SIZES = {"calls": 4_000_000, "scatter": 500, "upload": 1024, "buffers": 102_400}
 

@@ -59,6 +59,7 @@ class Bench:
             "fallback capture": (capture, {"BDATRACE_WRITE_TRACKING": "compare"}),
             "replay": ([BDATRACE, "replay", ours], {}),
             "portable replay": ([BDATRACE, "replay", "--portable", ours], {}),
+            "sanitize": ([BDATRACE, "sanitize", ours], {}),
             "fallback replay": ([BDATRACE, "replay", ours], {}),
             **{name: ([BDATRACE, name, ours], {}) for name in ("info", "buffers", "check")},
         }

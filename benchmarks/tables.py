@@ -17,6 +17,7 @@ CEILINGS = {
 }
 # The same for capture time on RADV.
 PORTABLE_CEILINGS = {"roam 100": 3, "roam 100000": 3, "calls": 1.1, "scatter": 1.1, "upload": 1.1, "vkcube": 1.1}
+SANITIZER_CEILING = 5
 RADV_CEILINGS = {"calls": 0.4, "scatter": 0.6, "upload": 0.6}
 
 
@@ -94,19 +95,17 @@ def radv_table(on_radv: dict[str, Results]) -> str:
 
 def portable_table(replayed: dict[str, Results]) -> str:
     def row(name: str, results: Results) -> list[str]:
-        plain, portable = results["replay"], results["portable replay"]
-        ratio = _ratio_cell(portable.seconds / plain.seconds, PORTABLE_CEILINGS[name])
+        plain, portable, sanitized = steps = [results[step] for step in ("replay", "portable replay", "sanitize")]
         return [
             name,
             f"{plain.seconds:.3f}",
-            f"{portable.seconds:.3f}",
-            ratio,
-            f"{plain.peak:.0f}",
-            f"{portable.peak:.0f}",
+            _ratio_cell(portable.seconds / plain.seconds, PORTABLE_CEILINGS[name]).replace("*", ""),
+            _ratio_cell(sanitized.seconds / plain.seconds, SANITIZER_CEILING).replace("*", ""),
+            *(f"{step.peak:.0f}" for step in steps),
         ]
 
-    headings = ["Workload", "Replay, s", "Portable, s", "Divided", "Replay, MB", "Portable, MB"]
-    return _table(headings, (row(*item) for item in replayed.items()))
+    headings = ["Workload", "Replay, s", "Portable, times that", "Sanitize, times that"]
+    return _table([*headings, "Replay, MB", "Portable, MB", "Sanitize, MB"], (row(*item) for item in replayed.items()))
 
 
 def submit_table(costs: dict[str, dict[str, SubmitCost]]) -> str:

@@ -50,6 +50,8 @@ def test_case(case, trace, display, capfd):
         assert moved.ok, (driver, moved.problems)
         assert moved.contents == result.contents
         validate_rewritten_shaders(trace)
+    sanitized = bdatrace.sanitize(trace, env=environment(supported[-1]), timeout=60)
+    assert (sanitized.findings, sanitized.status) == ((), 0)
     assert "lavapipe25" in supported
 
 

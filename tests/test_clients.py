@@ -69,6 +69,7 @@ def test_client(name, driver, trace, tmp_path, display):
     assert all(report[proof]["checked"] for proof in proofs)
     assert cli("check", trace).returncode == 0
     assert replay_portably(trace, driver=driver)["contents"] == report["contents"]
+    assert cli("sanitize", trace, "--timeout", 60, driver=driver).returncode == 0
     assert validate_rewritten_shaders(trace) > 0 or "addresses" not in proofs
 
 

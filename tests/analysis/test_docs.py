@@ -37,7 +37,7 @@ def test_the_walkthrough_runs(tmp_path):
     cli(*shlex.split(capture.replace("python", shlex.quote(sys.executable))), cwd=tmp_path)
     with bdatrace.open(tmp_path / "crash.bdat") as trace:
         (finding,) = trace.check().findings
-    assert len(steps) == 5
+    assert len(steps) == 7
     for command, shown in steps:
         command = re.sub(r"0x\w+", hex(finding.address), command).replace("--at 63", f"--at {finding.call}")
         finished = cli(*shlex.split(command), cwd=tmp_path)
