@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .accesses import Pointers
 from .binary import Instruction
 from .code import Address, Code
+from .editor import Editor
 from .module import Module
 from .spec import Op, Storage
 from .variables import LocalVariables
@@ -22,11 +23,69 @@ class Origin(NamedTuple):
     """False if the way leads through a plain integer, which may be a base for many buffers."""
 
 
+def _is_address_type(module: Module, type_id: int) -> bool:
+    op, operands = module.type(type_id)
+    return module.is_address(type_id) or (op == Op.INT and operands[0] == 64)
+
+
+class Carriers:
+    """Private variables that take origins from one function to another. Shaders cannot recurse, so one each will do.
+
+    Each also holds the address that its origin is of, and is not believed for another: a write may have gone unseen.
+    """
+
+    def __init__(self, editor: Editor, module: Module) -> None:
+        self._editor = editor
+        self._variables: dict[int, int] = {}
+        self.parameters = {
+            function[0][1][1]: [operands[1] for op, operands in function if op == Op.FUNCTION_PARAMETER]
+            for function in editor.functions
+        }
+        self.values: set[int] = set()
+        """The parameters that are addresses, and the functions that return one."""
+        self.places: set[int] = set()
+        """The variables and the parameters through which one is loaded and stored."""
+        instructions = [instruction for function in editor.functions for instruction in function]
+        sums = (Op.I_ADD, Op.I_SUB, Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
+        if not any(op in sums and _is_address_type(module, operands[0]) for op, operands in instructions):
+            return
+        for op, operands in (*editor.declarations, *instructions):
+            if op not in (Op.FUNCTION, Op.FUNCTION_PARAMETER, Op.VARIABLE):
+                continue
+            if _is_address_type(module, operands[0]):
+                self.values.add(operands[1])
+            elif _is_address_type(module, module.pointee(operands[0])):
+                if module.type(operands[0])[1][0] in (Storage.FUNCTION, Storage.PRIVATE):
+                    self.places.add(operands[1])
+
+    def _variable(self, name: int) -> int:
+        if name not in self._variables:
+            self._variables[name] = self._editor.add_variable(Storage.PRIVATE, self._editor.words(4))
+        return self._variables[name]
+
+    def put(self, code: Code, name: int, address: Address, origin: Address) -> None:
+        code.write(self._variable(name), [*address, *origin])
+
+    def copy(self, code: Code, source: int, target: int) -> None:
+        code.write(self._variable(target), code.read(self._variable(source), 4))
+
+    def origin(self, code: Code, name: int, value: int) -> Address:
+        address = code.address_of(value)
+        low, high, *origin = code.read(self._variable(name), 4)
+        return (low.equals(address.low) & high.equals(address.high)).choose_address(Address(*origin), address)
+
+
 class Origins:
     """For one function. Each variable that holds an address gets a twin, which holds the origin of its value."""
 
     def __init__(
-        self, code: Code, module: Module, pointers: Pointers, function: list[Instruction], variables: LocalVariables
+        self,
+        code: Code,
+        module: Module,
+        pointers: Pointers,
+        function: list[Instruction],
+        variables: LocalVariables,
+        carriers: Carriers,
     ) -> None:
         self._code = code
         self._module = module
@@ -35,11 +94,21 @@ class Origins:
         self._definitions = {
             operands[1]: (op, operands) for op, operands in function[1:] if self._is_wide(op, operands)
         }
+        self._carriers = carriers
+        self._function = function[0][1][1]
+        self._places = carriers.places - variables.types.keys()
+        self._carried = {
+            value: operands[2]
+            for value, (op, operands) in self._definitions.items()
+            if (op == Op.LOAD and operands[2] in self._places)
+            or (op == Op.FUNCTION_CALL and operands[2] in carriers.values)
+        } | {name: name for name in carriers.parameters[self._function] if name in carriers.values}
+        """For each value that comes from another function, the name of its carrier."""
         pair = code.editor.type(Op.POINTER, Storage.FUNCTION, code.editor.words(2))
         self._twins = {
             variable: (pair, code.editor.new_id())
             for variable, type_id in variables.types.items()
-            if self._is_address_type(module.pointee(type_id))
+            if _is_address_type(module, module.pointee(type_id))
         }
         self._stored: dict[int, list[int]] = {variable: [] for variable in self._twins}
         for op, operands in function:
@@ -47,6 +116,10 @@ class Origins:
                 self._stored[operands[0]].append(operands[1])
             elif op == Op.VARIABLE and len(operands) > 3:
                 self._twins.pop(operands[1], None)
+        for value in (value for values in self._stored.values() for value in values if value in pointers.types):
+            # An integer's origin is doubtful, and would make all arithmetic on the pointer that it becomes so too.
+            if self._uncast(value) not in pointers.types:
+                self._carried.pop(self._uncast(value), None)
         self._drop_needless_twins()
         self._loaded_origins: dict[int, Address] = {}
         self._certainty: dict[int, bool] = {}
@@ -61,17 +134,16 @@ class Origins:
         while more := {
             name
             for name in ends.keys() - needed
-            if any(value != origin or self._variable_of(origin) in needed for value, origin in ends[name])
+            if any(
+                value != origin or origin in self._carried or self._variable_of(origin) in needed
+                for value, origin in ends[name]
+            )
         }:
             needed |= more
         self._twins = {name: twin for name, twin in self._twins.items() if name in needed}
 
-    def _is_address_type(self, type_id: int) -> bool:
-        op, operands = self._module.type(type_id)
-        return self._module.is_address(type_id) or (op == Op.INT and operands[0] == 64)
-
     def _is_wide(self, op: int, operands: Sequence[int]) -> bool:
-        return len(operands) > 2 and self._is_address_type(operands[0])
+        return len(operands) > 2 and _is_address_type(self._module, operands[0])
 
     def _type_of(self, value: int) -> int:
         return self._pointers.types.get(value) or self._pointers.integer_types.get(value, 0)
@@ -79,14 +151,19 @@ class Origins:
     def _uncast(self, value: int) -> int:
         for _ in range(_LONGEST_WAY):
             op, operands = self._definitions.get(value, (0, ()))
-            if op not in _CASTS or not self._is_address_type(self._type_of(operands[2])):
+            if op not in _CASTS or not _is_address_type(self._module, self._type_of(operands[2])):
                 break
             value = operands[2]
         return value
 
-    def _is_offset(self, value: int) -> bool:
+    def _is_plain_offset(self, value: int) -> bool:
         value = self._uncast(value)
         return value in self._module.constants or self._definitions.get(value, (0, ()))[0] in _MAKE_OFFSETS
+
+    def _is_offset(self, value: int) -> bool:
+        op, operands = self._definitions.get(self._uncast(value), (0, ()))
+        stored = self._stored.get(operands[2]) if op == Op.LOAD else None
+        return all(map(self._is_plain_offset, stored or [value]))
 
     def _base_of_sum(self, op: int, operands: Sequence[int]) -> int | None:
         terms = operands[2:4] if op == Op.I_ADD else operands[2:3]
@@ -144,15 +221,41 @@ class Origins:
             self._certainty[variable] = True
             self._certainty[variable] = all(self.origin(stored).is_certain for stored in self._stored[variable])
         is_certain = self._is_pointer_arithmetic(way) and self._certainty.get(variable or 0, True)
+        if way[-1] in self._carried and way[-1] not in self._pointers.types:
+            is_certain = False
         return Origin(self._variables.first_equal(way[-1]), is_certain)
 
     def is_root(self, origin: Origin, root: int) -> bool:
-        return (
-            origin.value == self._variables.first_equal(self._uncast(root)) and origin.value not in self._loaded_origins
-        )
+        is_kept_apart = origin.value in self._loaded_origins or origin.value in self._carried
+        return origin.value == self._variables.first_equal(self._uncast(root)) and not is_kept_apart
 
     def address_of(self, origin: Origin) -> Address:
+        if self._carried.get(origin.value) == origin.value:
+            return self._carriers.origin(self._code, origin.value, origin.value)
         return self._loaded_origins.get(origin.value) or self._code.address_of(origin.value)
+
+    def _hand_over(self, name: int, value: int) -> None:
+        """Whoever receives a typed pointer takes its origin for certain, so a doubtful one is left behind."""
+        origin, address = self.origin(value), self._code.address_of(value)
+        is_passed = origin.is_certain or value not in self._pointers.types
+        self._carriers.put(self._code, name, address, self.address_of(origin) if is_passed else address)
+
+    def _arguments(self, call: Sequence[int]) -> list[tuple[int, int]]:
+        return list(zip(self._carriers.parameters.get(call[2], ()), call[3:], strict=False))
+
+    def before_instruction(self, op: int, operands: Sequence[int]) -> None:
+        """Call this with each instruction in turn, before it is written out."""
+        carriers = self._carriers
+        if op == Op.RETURN_VALUE and self._function in carriers.values:
+            self._hand_over(self._function, operands[0])
+        elif op == Op.STORE and operands[0] in self._places:
+            self._hand_over(operands[0], operands[1])
+        elif op == Op.FUNCTION_CALL:
+            for parameter, argument in self._arguments(operands):
+                if parameter in carriers.values:
+                    self._hand_over(parameter, argument)
+                elif argument in self._places:
+                    carriers.copy(self._code, argument, parameter)
 
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
         """Call this with each instruction in turn, once it has been written out."""
@@ -163,3 +266,8 @@ class Origins:
             code.write(self._twins[operands[0]][1], self.address_of(self.origin(operands[1])))
         elif op == Op.LOAD and operands[2] in self._twins:
             self._loaded_origins[operands[1]] = Address(*code.read(self._twins[operands[2]][1], 2))
+        elif op in (Op.LOAD, Op.FUNCTION_CALL) and operands[1] in self._carried:
+            self._loaded_origins[operands[1]] = self._carriers.origin(code, operands[2], operands[1])
+        for parameter, argument in self._arguments(operands) if op == Op.FUNCTION_CALL else ():
+            if argument in self._places:
+                self._carriers.copy(code, parameter, argument)

@@ -49,10 +49,13 @@ class Redirector(ABC):
     def begin_function(self, function: list[Instruction]) -> None:
         self.variables = LocalVariables(function)
 
+    def before_instruction(self, op: int, operands: Sequence[int]) -> None:  # noqa: B027 - most have nothing to do here
+        """Writes the code that comes ahead of one of the shader's own instructions."""
+
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
         self.variables.note(op, operands)
 
-    def end_invocation(self) -> None:  # noqa: B027 - most have nothing to do here
+    def end_invocation(self) -> None:  # noqa: B027 - likewise
         """Writes the code that runs as an invocation ends."""
 
     def follow(self, root: int, steps: list[Instruction]) -> int:
@@ -80,6 +83,7 @@ class Redirector(ABC):
         self.begin_function(function)
         for index, (op, operands) in enumerate(function):
             self.place = number, index
+            self.before_instruction(op, operands)
             changed = list(operands)
             for access in self.pointers.accesses(op, operands):
                 changed[access.place] = self.redirect(access)

@@ -7,7 +7,7 @@ from ...analysis.spirv.accesses import Access
 from ...analysis.spirv.binary import Instruction
 from ...analysis.spirv.code import Address, Condition, Function, Word
 from ...analysis.spirv.invocation import Invocation
-from ...analysis.spirv.provenance import Origins
+from ...analysis.spirv.provenance import Carriers, Origins
 from ...analysis.spirv.spec import Op
 from ..portable.lookup import TableAddresses, bounds_of, look_up, translate_structure
 from ..portable.redirecting import Redirector
@@ -25,6 +25,7 @@ class Prober(Redirector):
     ) -> None:
         super().__init__(original)
         self._table = table
+        self._carriers = Carriers(self.editor, self.module)
         self.invocation = Invocation(self.editor, self.module, marker_offset)
         self.sites: list[Site] = []
         instructions = [instruction for function in self.editor.functions for instruction in function]
@@ -94,7 +95,10 @@ class Prober(Redirector):
 
     def begin_function(self, function: list[Instruction]) -> None:
         super().begin_function(function)
-        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables)
+        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables, self._carriers)
+
+    def before_instruction(self, op: int, operands: Sequence[int]) -> None:
+        self._origins.before_instruction(op, operands)
 
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
         super().after_instruction(op, operands)

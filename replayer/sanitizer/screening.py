@@ -6,7 +6,7 @@ from functools import cached_property
 from ...analysis.spirv.accesses import Access
 from ...analysis.spirv.binary import Instruction
 from ...analysis.spirv.code import Address, Condition, Function, Word
-from ...analysis.spirv.provenance import Origin, Origins
+from ...analysis.spirv.provenance import Carriers, Origin, Origins
 from ...analysis.spirv.spec import Op
 from ..portable.lookup import Report, TableAddresses, bounds_of, look_up
 from ..portable.rewriting import Translator
@@ -17,6 +17,7 @@ class Screener(Translator):
 
     def __init__(self, original: bytes, table: TableAddresses) -> None:
         super().__init__(original, table, reports=True)
+        self._carriers = Carriers(self.editor, self.module)
         self._found_in_block: dict[int, list[Word]] = {}
 
     @cached_property
@@ -60,7 +61,10 @@ class Screener(Translator):
 
     def begin_function(self, function: list[Instruction]) -> None:
         super().begin_function(function)
-        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables)
+        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables, self._carriers)
+
+    def before_instruction(self, op: int, operands: Sequence[int]) -> None:
+        self._origins.before_instruction(op, operands)
 
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
         super().after_instruction(op, operands)

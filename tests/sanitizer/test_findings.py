@@ -2,6 +2,7 @@
 
 import pytest
 
+from ..portable.support import validate_rewritten_shaders
 from .scenes import ARGUMENTS, COPY, INT64
 
 QUAD = "layout(buffer_reference, std430, buffer_reference_align = 16) buffer Quad { uvec4 v; };\n"
@@ -102,6 +103,42 @@ class TestArithmetic:
         )
         finding = only_finding(scene.run("data", "out", 63).run("data", "out", 64).sanitize(), "out-of-bounds-pointer")
         assert finding.count == 1
+
+    @pytest.mark.parametrize(
+        ("functions", "body"),
+        [
+            ("uint get(Word p) { return p.v; }", "push.target.w[0] = get(push.words + push.index);"),
+            ("uint get(const Word p) { return p.v; }", "push.target.w[0] = get(push.words + push.index);"),
+            ("Word at(Word p) { return p + push.index; }", "Word q = at(push.words); push.target.w[0] = q.v;"),
+            ("void skip(inout Word p) { p = p + push.index; }", "Word q = push.words; skip(q); q.v = 1;"),
+            ("void put(uint64_t a) { Word p = Word(a); p[push.index].v = 1; }", "put(uint64_t(push.words));"),
+            ("Word cursor; void put() { cursor.v = 1; }", "cursor = push.words + push.index; put();"),
+        ],
+    )
+    def test_a_pointer_that_strays_between_functions(self, functions, body, scene):
+        arguments = ARGUMENTS.replace("Words source;", "Word words;")
+        scene.pipeline(comp=f"{INT64}{WORD}{arguments}{functions}\nvoid main() {{ {body} }}\n")
+        finding = only_finding(scene.run("data", "out", 63).run("data", "out", 64).sanitize(), "out-of-bounds-pointer")
+        assert finding.count == 1
+        assert validate_rewritten_shaders(scene.folder / "scene.bdat") == 1
+
+    def test_a_function_that_is_given_one_buffer_after_another(self, scene):
+        body = "get(Word(push.source) + push.index); get(Word(push.target)); get(Word(uint64_t(push.source) + 512ul));"
+        scene.pipeline(comp=main(body, INT64 + WORD + "void get(Word p) { p.v = 1; }\n"))
+        assert_clean(scene.run("before", "out", 63).sanitize())
+
+    @pytest.mark.parametrize(
+        "body",
+        [
+            "uint64_t offset = uint64_t(push.index); Words(uint64_t(push.source) + offset).w[0] = 1;",
+            "uint64_t base = uint64_t(push.source), offset = uint64_t(push.index); Words(base + offset).w[0] = 1;",
+            "put(uint64_t(push.source) + uint64_t(push.index));",
+        ],
+    )
+    def test_an_integer_is_followed_through_variables_and_calls(self, body, scene):
+        scene.pipeline(comp=main(body, INT64 + "void put(uint64_t place) { Words(place).w[0] = 1; }\n"))
+        result = scene.run("data", "out", 252).run("data", "out", 256).sanitize()
+        assert (result.findings, [note.count for note in result.notes]) == ((), [1])
 
     def test_an_offset_from_a_common_base_may_be_meant(self, scene):
         shader = main("push.target.w[0] = Words(uint64_t(push.source) + uint64_t(push.index)).w[0];", INT64)
