@@ -9,6 +9,7 @@ from .stages import stage_of
 
 _VECTORS = (BuiltIn.GLOBAL_INVOCATION_ID, BuiltIn.LAUNCH_ID)
 _FIRST_CHAIN_INDEX = 3
+_DRAW_INDEX = 4426
 
 
 class Invocation:
@@ -38,7 +39,7 @@ class Invocation:
     def _type_of(self, variable: int) -> int:
         return self._module.pointee(self._variables[variable][0])
 
-    def _read_built_in(self, code: Code, built_in: BuiltIn, entry: int) -> list[Word]:
+    def _read_built_in(self, code: Code, built_in: int, entry: int) -> list[Word]:
         editor = self._editor
         is_position = built_in == BuiltIn.FRAG_COORD
         count = 4 if is_position else 3 if built_in in _VECTORS else 1
@@ -142,6 +143,9 @@ class Invocation:
         numbers: list[Word | int] = [
             word for built_in in stage_of(model).built_ins for word in self._read_built_in(code, built_in, entry)
         ]
+        # It takes a feature, which the program has only surely enabled if the shader asks for it too.
+        if BuiltIn.VERTEX_INDEX in stage_of(model).built_ins and _DRAW_INDEX in self._built_ins:
+            numbers.append(self._read_built_in(code, _DRAW_INDEX, entry)[0] + 1)
         code.write(self.identity, [model, *numbers, 0, 0, 0][:4])
         block = self._block_of(function) or self._add_block()
         if block in self._marker_members and not self.takes_marker_word:

@@ -1,5 +1,6 @@
 """The shader stages: what they are called, and how their invocations are told apart."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .spec import BuiltIn
@@ -10,6 +11,15 @@ class Stage(NamedTuple):
     built_ins: tuple[BuiltIn, ...]
     wording: str
     """Takes the values of those."""
+
+    def invocation(self, numbers: Sequence[int]) -> tuple[int, ...]:
+        """A vertex may be followed by its draw's index plus one, so that zero means that this is not known."""
+        count = self.wording.count("{}")
+        return (*numbers[:count], *(number - 1 for number in numbers[count:] if number))
+
+    def describe(self, invocation: Sequence[int]) -> str:
+        draws = invocation[self.wording.count("{}") :]
+        return self.wording.format(*invocation) + "".join(f" of draw {draw}" for draw in draws)
 
 
 def _in_grid(name: str) -> Stage:

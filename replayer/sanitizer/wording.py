@@ -61,8 +61,8 @@ def finding_of(sample: Sample, verdict: Verdict, submit: int, candidates: list[W
     if sample.shader:
         model, *numbers = sample.identity
         stage = stage_of(model)
-        invocation = tuple(numbers[: stage.wording.count("{}")])
+        invocation = stage.invocation(numbers)
         finding = replace(finding, shader=sample.shader, stage=stage.name, invocation=invocation, **place._asdict())
         shader = label(f"{stage.name} shader", sample.shader, name_of(sample.shader), is_name_shared=True)
-        finding = with_sentences(finding, _where_in_source(place), f"in {shader}, {stage.wording.format(*invocation)}")
+        finding = with_sentences(finding, _where_in_source(place), f"in {shader}, {stage.describe(invocation)}")
     return with_sentences(finding, *_which_work(candidates, name_of))

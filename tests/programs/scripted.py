@@ -125,7 +125,8 @@ class Program:
 
 def main():
     features = vk.VkPhysicalDeviceFeatures(shaderInt64=True, fragmentStoresAndAtomics=True)
-    with open_gpu(extension_features=vk.VkPhysicalDeviceFeatures2(features=features)) as gpu:
+    draw_parameters = vk.VkPhysicalDeviceVulkan11Features(shaderDrawParameters=True)
+    with open_gpu(extension_features=vk.VkPhysicalDeviceFeatures2(features=features, pNext=draw_parameters)) as gpu:
         program = Program(gpu)
         for step, *arguments in json.loads(Path(sys.argv[1]).read_text()):
             getattr(program, step)(*arguments)

@@ -60,6 +60,13 @@ def test_one_draw_among_others_in_a_render_pass(stage, condition, invocation, sc
     assert (finding.stage, finding.invocation, finding.labels) == (stage, invocation, ("rocks",))
 
 
+def test_the_draw_index_of_a_shader_that_reads_it(scene):
+    vertex = f"{ARGUMENTS}void main() {{ gl_Position = vec4(push.source.w[gl_DrawID + push.index]); }}"
+    (finding,) = scene.pipeline(vert=vertex, frag="void main() {}").run("data", "out", 64).sanitize().findings
+    assert finding.invocation[2:] == (0,)
+    assert "of instance 0 of draw 0" in finding.message
+
+
 def test_a_shader_that_takes_every_push_constant_keeps_them(scene):
     """SwiftShader has 128 bytes, so there is no room for the number of the call."""
     shader = COPY.replace("int index;", "layout(offset = 124) int index;")
