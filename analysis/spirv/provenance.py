@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .accesses import Pointers
 from .binary import Instruction
-from .code import Address, Code
+from .code import Address, Code, Condition
 from .editor import Editor
 from .module import Module
 from .spec import Op, Storage
@@ -13,6 +13,8 @@ from .variables import LocalVariables
 
 _CASTS = (Op.CONVERT_U_TO_PTR, Op.CONVERT_PTR_TO_U, Op.BITCAST, Op.COPY_OBJECT)
 _MAKE_OFFSETS = (Op.U_CONVERT, Op.S_CONVERT, Op.I_MUL, Op.SHIFT_LEFT_LOGICAL)
+_SWITCH = 251
+_ENDS_OF_BLOCK = (Op.SELECTION_MERGE, Op.LOOP_MERGE, Op.BRANCH, Op.BRANCH_CONDITIONAL, _SWITCH)
 _LONGEST_WAY = 64
 
 
@@ -29,7 +31,7 @@ def _is_address_type(module: Module, type_id: int) -> bool:
 
 
 class Carriers:
-    """Private variables that take origins from one function to another. Shaders cannot recurse, so one each will do.
+    """Private variables that take origins to another function or block. Shaders cannot recurse, so one each will do.
 
     Each also holds the address that its origin is of, and is not believed for another: a write may have gone unseen.
     """
@@ -47,7 +49,8 @@ class Carriers:
         """The variables and the parameters through which one is loaded and stored."""
         instructions = [instruction for function in editor.functions for instruction in function]
         sums = (Op.I_ADD, Op.I_SUB, Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
-        if not any(op in sums and _is_address_type(module, operands[0]) for op, operands in instructions):
+        self.are_needed = any(op in sums and _is_address_type(module, operands[0]) for op, operands in instructions)
+        if not self.are_needed:
             return
         for op, operands in (*editor.declarations, *instructions):
             if op not in (Op.FUNCTION, Op.FUNCTION_PARAMETER, Op.VARIABLE):
@@ -103,7 +106,12 @@ class Origins:
             if (op == Op.LOAD and operands[2] in self._places)
             or (op == Op.FUNCTION_CALL and operands[2] in carriers.values)
         } | {name: name for name in carriers.parameters[self._function] if name in carriers.values}
-        """For each value that comes from another function, the name of its carrier."""
+        """For each value that comes from another function or is one of several, the name of its carrier."""
+        self._block = 0
+        self._leaving: dict[int, list[tuple[int, int]]] = {}
+        """For a block, each OpPhi that it leads to, with the value that it gives that."""
+        if carriers.are_needed:
+            self._carry_choices()
         pair = code.editor.type(Op.POINTER, Storage.FUNCTION, code.editor.words(2))
         self._twins = {
             variable: (pair, code.editor.new_id())
@@ -123,6 +131,16 @@ class Origins:
         self._drop_needless_twins()
         self._loaded_origins: dict[int, Address] = {}
         self._certainty: dict[int, bool] = {}
+
+    def _carry_choices(self) -> None:
+        """An optimizer turns a variable that is set on several paths into one of these."""
+        for value, (op, operands) in self._definitions.items():
+            if op == Op.SELECT:
+                self._carried[value] = value
+            elif op == Op.PHI and self._through_loop(value) == [value]:
+                self._carried[value] = value
+                for given, block in zip(operands[2::2], operands[3::2], strict=True):
+                    self._leaving.setdefault(block, []).append((value, given))
 
     def _drop_needless_twins(self) -> None:
         """A variable whose every value is its own origin needs none."""
@@ -234,11 +252,14 @@ class Origins:
             return self._carriers.origin(self._code, origin.value, origin.value)
         return self._loaded_origins.get(origin.value) or self._code.address_of(origin.value)
 
-    def _hand_over(self, name: int, value: int) -> None:
+    def _passed_origin(self, value: int) -> Address:
         """Whoever receives a typed pointer takes its origin for certain, so a doubtful one is left behind."""
-        origin, address = self.origin(value), self._code.address_of(value)
+        origin = self.origin(value)
         is_passed = origin.is_certain or value not in self._pointers.types
-        self._carriers.put(self._code, name, address, self.address_of(origin) if is_passed else address)
+        return self.address_of(origin) if is_passed else self._code.address_of(value)
+
+    def _hand_over(self, name: int, value: int) -> None:
+        self._carriers.put(self._code, name, self._code.address_of(value), self._passed_origin(value))
 
     def _arguments(self, call: Sequence[int]) -> list[tuple[int, int]]:
         return list(zip(self._carriers.parameters.get(call[2], ()), call[3:], strict=False))
@@ -246,7 +267,12 @@ class Origins:
     def before_instruction(self, op: int, operands: Sequence[int]) -> None:
         """Call this with each instruction in turn, before it is written out."""
         carriers = self._carriers
-        if op == Op.RETURN_VALUE and self._function in carriers.values:
+        if op == Op.LABEL:
+            self._block = operands[0]
+        elif op in _ENDS_OF_BLOCK:
+            for choice, given in self._leaving.pop(self._block, ()):
+                self._hand_over(choice, given)
+        elif op == Op.RETURN_VALUE and self._function in carriers.values:
             self._hand_over(self._function, operands[0])
         elif op == Op.STORE and operands[0] in self._places:
             self._hand_over(operands[0], operands[1])
@@ -266,6 +292,9 @@ class Origins:
             code.write(self._twins[operands[0]][1], self.address_of(self.origin(operands[1])))
         elif op == Op.LOAD and operands[2] in self._twins:
             self._loaded_origins[operands[1]] = Address(*code.read(self._twins[operands[2]][1], 2))
+        elif op == Op.SELECT and operands[1] in self._carried:
+            chosen = Condition(code, operands[2]).choose_address(*map(self._passed_origin, operands[3:5]))
+            self._carriers.put(code, operands[1], code.address_of(operands[1]), chosen)
         elif op in (Op.LOAD, Op.FUNCTION_CALL) and operands[1] in self._carried:
             self._loaded_origins[operands[1]] = self._carriers.origin(code, operands[2], operands[1])
         for parameter, argument in self._arguments(operands) if op == Op.FUNCTION_CALL else ():

@@ -122,6 +122,19 @@ class TestArithmetic:
         assert finding.count == 1
         assert validate_rewritten_shaders(scene.folder / "scene.bdat") == 1
 
+    @pytest.mark.parametrize(
+        "choice",
+        [
+            "Word p = push.words; if (push.index > 3) { push.target.w[1] = 0; p = p + push.index; }",
+            "Word near = Word(push.target), far = push.words + push.index, p = push.index > 3 ? far : near;",
+        ],
+    )
+    def test_a_pointer_that_is_one_of_two(self, choice, scene):
+        shader = main(f"{choice} p.v = 1;", INT64 + WORD).replace("Words source;", "Word words;")
+        scene.pipeline(flags=["-Os"], comp=shader).run("data", "out", 0).run("data", "out", 63).run("data", "out", 64)
+        assert only_finding(scene.sanitize(), "out-of-bounds-pointer").count == 1
+        assert validate_rewritten_shaders(scene.folder / "scene.bdat") == 1
+
     def test_a_function_that_is_given_one_buffer_after_another(self, scene):
         body = "get(Word(push.source) + push.index); get(Word(push.target)); get(Word(uint64_t(push.source) + 512ul));"
         scene.pipeline(comp=main(body, INT64 + WORD + "void get(Word p) { p.v = 1; }\n"))
