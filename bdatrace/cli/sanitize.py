@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shlex
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -45,14 +46,15 @@ def _output_sent_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _capture(program: tuple[str, ...], output: str, force: bool, as_json: bool) -> list[str]:
+def _capture(program: tuple[str, ...], output: str, force: bool, as_json: bool) -> dict[str, str]:
+    """The path of each trace, and words for its process."""
     with _output_sent_to_stderr() if as_json else contextlib.nullcontext():
         captured = capture_program(program, output, force)
     if not captured.traces:
         raise UsageError(f"{program[0]} left no trace, so there is nothing to check; see the warning above")
     if captured.exit_status:
         say(f"the program ended with status {captured.exit_status}")
-    return [os.fspath(trace.path) for trace in captured.traces]
+    return {os.fspath(trace.path): f"process {trace.pid}: {shlex.join(trace.program)}" for trace in captured.traces}
 
 
 def _finding_as_json(finding: Finding) -> dict[str, Any]:
@@ -123,14 +125,17 @@ def command(
         raise UsageError("-o keeps the trace of a program; leave it out, since you gave a trace")
     Ignored(options["ignore"])
     with tempfile.TemporaryDirectory(prefix="bdatrace-") as folder:
-        paths = [file] if file else _capture(program, output or os.path.join(folder, "trace.bdat"), force, as_json)
-        results = [_sanitize(path, options) for path in paths]
+        target = output or os.path.join(folder, "trace.bdat")
+        processes = {file: ""} if file else _capture(program, target, force, as_json)
+        results = [_sanitize(path, options) for path in processes]
     status = 1 if any(result.findings for result in results) else max(result.status for result in results)
     # A reader that leaves early must not turn a failed run into a pass.
     with contextlib.suppress(BrokenPipeError):
         if as_json:
             print_json(_as_json(results, status))
-        for result in () if as_json else results:
+        for process, result in () if as_json else zip(processes.values(), results, strict=True):
+            if len(results) > 1:
+                print_lines([printable(process)])
             say_problems(result.replay)
             print_lines(_lines(result))
     return status

@@ -1,6 +1,7 @@
 """`bdatrace sanitize` as a user meets it, and what it says of correct programs."""
 
 import json
+import shlex
 
 import pytest
 
@@ -36,6 +37,13 @@ def test_json_is_not_mixed_with_what_the_program_prints(scene, trace):
     assert {"kind", "call", "message", "buffer", "address"} < finding.keys()
     assert bdatrace.open(trace).resolve(finding["address"]).owners[0].buffer.name == "after"
     assert cli("sanitize", trace, "--ignore", "out-of-bounds-pointer:data").returncode == 0
+
+
+def test_each_of_several_processes_is_named(tmp_path):
+    script = "; ".join(shlex.join(map(str, sample(name))) for name in ("linked_list", "dangling_pointer"))
+    finished = cli("sanitize", "--", "sh", "-c", script, cwd=tmp_path)
+    parts = finished.stdout.split("\nprocess ")[1:]
+    assert sorted(("dangling_pointer.py" in part, "\nerror: " in part) for part in parts) == [(False,) * 2, (True,) * 2]
 
 
 def test_a_label_stays_text(scene):
