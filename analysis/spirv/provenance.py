@@ -30,6 +30,12 @@ def _is_address_type(module: Module, type_id: int) -> bool:
     return module.is_address(type_id) or (op == Op.INT and operands[0] == 64)
 
 
+def _holds_own_address(module: Module, pointer_type: int) -> bool:
+    """Whether it points to an address that no other invocation can change."""
+    storages = Storage.FUNCTION, Storage.PRIVATE
+    return _is_address_type(module, module.pointee(pointer_type)) and module.type(pointer_type)[1][0] in storages
+
+
 class Carriers:
     """Private variables that take origins to another function or block. Shaders cannot recurse, so one each will do.
 
@@ -57,9 +63,8 @@ class Carriers:
                 continue
             if _is_address_type(module, operands[0]):
                 self.values.add(operands[1])
-            elif _is_address_type(module, module.pointee(operands[0])):
-                if module.type(operands[0])[1][0] in (Storage.FUNCTION, Storage.PRIVATE):
-                    self.places.add(operands[1])
+            elif _holds_own_address(module, operands[0]):
+                self.places.add(operands[1])
 
     def _variable(self, name: int) -> int:
         if name not in self._variables:
