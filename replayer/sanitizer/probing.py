@@ -4,20 +4,18 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from ...analysis.spirv.accesses import Access
-from ...analysis.spirv.binary import Instruction
 from ...analysis.spirv.code import Address, Condition, Function, Word
 from ...analysis.spirv.invocation import Invocation
-from ...analysis.spirv.provenance import Carriers, Origins
 from ...analysis.spirv.spec import Op
 from ..portable.lookup import TableAddresses, bounds_of, look_up, translate_structure
-from ..portable.redirecting import Redirector
+from .following import OriginFollower
 from .samples import SLOT_SIZE, Site, Suspicion
 
 # Of the word that tells the executor to look at the slots, from the table's report. As in table.h.
 _HAS_SAMPLES_OFFSET = 16
 
 
-class Prober(Redirector):
+class Prober(OriginFollower):
     """Each site has a slot for each suspicion. `claim_slots` is given their number, and returns their address."""
 
     def __init__(
@@ -25,7 +23,6 @@ class Prober(Redirector):
     ) -> None:
         super().__init__(original)
         self._table = table
-        self._carriers = Carriers(self.editor, self.module)
         self.invocation = Invocation(self.editor, self.module, marker_offset)
         self.sites: list[Site] = []
         instructions = [instruction for function in self.editor.functions for instruction in function]
@@ -80,29 +77,18 @@ class Prober(Redirector):
 
     def redirect(self, access: Access) -> int:
         code = self.code
-        origin = self._origins.origin(access.pointer)
+        origin = self.origins.origin(access.pointer)
         slot = self._add_site(Site(*self.place, access.is_write, access.size, access.alignment, origin.is_certain))
         address = self.reckoner.address_of(access.pointer)
         root = code.address_of(self.pointers.chain(access.pointer)[0])
         nowhere = code.constant_address(self._table.spare if access.is_write else self._table.zeros)
-        addresses = address, root, self._origins.address_of(origin), nowhere
+        addresses = address, root, self.origins.address_of(origin), nowhere
         real = code.call(self._probe, 2, *addresses, [slot, access.size, access.alignment])
         return self.pointer_to(Address(*real), access, address)
 
     def redirect_structure(self, address: Address) -> Address:
         slot = self._add_site(Site(*self.place, is_write=False, size=0, alignment=1, is_origin_certain=True))
         return Address(*self.code.call(self._probe_structure, 2, address, [slot]))
-
-    def begin_function(self, function: list[Instruction]) -> None:
-        super().begin_function(function)
-        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables, self._carriers)
-
-    def before_instruction(self, op: int, operands: Sequence[int]) -> None:
-        self._origins.before_instruction(op, operands)
-
-    def after_instruction(self, op: int, operands: Sequence[int]) -> None:
-        super().after_instruction(op, operands)
-        self._origins.after_instruction(op, operands)
 
     def finish(self) -> None:
         self.invocation.add_prologues()

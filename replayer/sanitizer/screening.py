@@ -4,20 +4,19 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ...analysis.spirv.accesses import Access
-from ...analysis.spirv.binary import Instruction
 from ...analysis.spirv.code import Address, Condition, Function, Word
-from ...analysis.spirv.provenance import Carriers, Origin, Origins
+from ...analysis.spirv.provenance import Origin
 from ...analysis.spirv.spec import Op
 from ..portable.lookup import Report, TableAddresses, bounds_of, look_up
 from ..portable.rewriting import Translator
+from .following import OriginFollower
 
 
-class Screener(Translator):
+class Screener(OriginFollower, Translator):
     """Looks up where a pointer came from, not where it leads, so that one lookup serves many accesses."""
 
     def __init__(self, original: bytes, table: TableAddresses) -> None:
         super().__init__(original, table, reports=True)
-        self._carriers = Carriers(self.editor, self.module)
         self._found_in_block: dict[int, list[Word]] = {}
 
     @cached_property
@@ -31,20 +30,19 @@ class Screener(Translator):
 
     def _buffer_of(self, origin: Origin) -> list[Word]:
         if origin.value not in self._found_in_block:
-            self._found_in_block[origin.value] = self.code.call(self._find_buffer, 4, self._origins.address_of(origin))
+            self._found_in_block[origin.value] = self.code.call(self._find_buffer, 4, self.origins.address_of(origin))
         return self._found_in_block[origin.value]
 
     def _locate(self, access: Access, address: Address) -> tuple[Address, Condition]:
         """Where the access really leads, and whether it stays in the buffer of its origin."""
-        origin = self._origins.origin(access.pointer)
+        origin = self.origins.origin(access.pointer)
         low, high, origin_offset, size = self._buffer_of(origin)
         root, steps = self.pointers.chain(access.pointer)
-        member = self.pointers.constant_offset(steps) if self._origins.is_root(origin, root) else None
+        member = self.pointers.constant_offset(steps) if self.origins.is_root(origin, root) else None
         if member is not None and member + access.size < 1 << 32:
-            return Address(low, high).plus(member), (origin_offset < size) & ~(
-                size - origin_offset < member + access.size
-            )
-        distance = address.minus(self._origins.address_of(origin))
+            has_room = ~(size - origin_offset < member + access.size)
+            return Address(low, high).plus(member), (origin_offset < size) & has_room
+        distance = address.minus(self.origins.address_of(origin))
         offset, beyond = distance.plus(origin_offset)
         is_inside = beyond.equals(0) & (offset < size) & ~(size - offset < access.size)
         return Address(low, high).plus_address(distance), is_inside
@@ -59,15 +57,7 @@ class Screener(Translator):
         nowhere = code.constant_address(self.table.spare if access.is_write else self.table.zeros)
         return self.pointer_to(is_fine.choose_address(real, nowhere), access, address)
 
-    def begin_function(self, function: list[Instruction]) -> None:
-        super().begin_function(function)
-        self._origins = Origins(self.code, self.module, self.pointers, function, self.variables, self._carriers)
-
-    def before_instruction(self, op: int, operands: Sequence[int]) -> None:
-        self._origins.before_instruction(op, operands)
-
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
         super().after_instruction(op, operands)
-        self._origins.after_instruction(op, operands)
         if op == Op.LABEL:
             self._found_in_block.clear()
