@@ -94,7 +94,7 @@ def _target(pointer: Pointer) -> int | str:
 
 def _graph(trace: Trace, at: int | None, findings: tuple[Finding, ...]) -> dict[str, Any]:
     about_pointers = [finding for finding in findings if finding.kind.endswith("-pointer")]
-    pointers, shortfalls = trace._graph(about_pointers[0].call if at is None and about_pointers else at)
+    pointers, shortfalls = trace._graph(about_pointers[0].call if at is None and about_pointers else at, nulls=True)
     wrong = {(found.address, found.buffer) for found in about_pointers if pointers and found.call <= pointers[0].submit}
 
     def state(pointer: Pointer) -> str:
@@ -104,6 +104,8 @@ def _graph(trace: Trace, at: int | None, findings: tuple[Finding, ...]) -> dict[
             return _WRONG
         return _OWNERLESS if not pointer.target else _TYPED if pointer.typed else _GUESSED
 
+    # Most null pointers are meant.
+    pointers = [pointer for pointer in pointers if pointer.address or state(pointer) == _WRONG]
     pointers.sort(key=lambda pointer: _STATES.index(state(pointer)))
     edges: dict[tuple[int | str, int | str], dict[str, Any]] = {}
     for pointer in pointers:
@@ -113,7 +115,7 @@ def _graph(trace: Trace, at: int | None, findings: tuple[Finding, ...]) -> dict[
         {
             "source": pointer.source,
             "address": hexadecimal(pointer.address),
-            "target": pointer.target.describe(),
+            "target": pointer.describe(),
             "state": state(pointer),
             "from": pointer.holder.id if pointer.holder else None,
             "to": _target(pointer),

@@ -82,7 +82,6 @@ function resolve(address, at) {
     (buffer) => -endOf(buffer),
   );
   if (former !== undefined) return { address, state: "dangling", buffer: former, gap: 0n, text: describe(former) };
-  if (address === 0n) return { address, state: "stray", gap: NEAR, text: "null" };
   const buffer = nearest(address, at);
   if (buffer === undefined || distance(buffer, address) > NEAR) {
     return { address, state: "stray", gap: NEAR, text: "in no buffer, and none is near" };

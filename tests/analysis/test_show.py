@@ -59,8 +59,9 @@ def test_nodes_are_shown_where_pointers_lead(bug):
 def test_without_a_replay_the_trace_gives_the_bytes(twin):
     lines, note = shown(twin("null", "bad"), "list", VK_ICD_FILENAMES="/no/driver.json")
     assert lines[3:] == ["0 values null", "8 size 0"] and "without what shaders wrote" in note
+    trace, no_driver = twin("null_in_memory", "bad"), environment(VK_ICD_FILENAMES="/no/driver.json")
     with pytest.warns(UserWarning, match="no replay got to call"):
-        assert bdatrace.read_buffer(twin("null_in_memory", "bad"), "list", env=environment())["size"] == [1]
+        assert bdatrace.read_buffer(trace, "list", env=no_driver)["size"] == [1]
 
 
 def test_long_output_is_cut_short(bug):

@@ -43,7 +43,13 @@ def test_one_line_says_what_the_file_is(tmp_path, name):
     path, (make, description) = tmp_path / name, (FILES | RARER_FILES)[name]
     make(path)
     output = tmp_path / "output"
-    more = {"resolve": ["0x1000"], "diff": [path], "extract": ["--shaders", "-o", output], "report": ["-o", output]}
+    more = {
+        "resolve": ["0x1000"],
+        "show": ["1"],
+        "diff": [path],
+        "extract": ["--shaders", "-o", output],
+        "report": ["-o", output],
+    }
     for command in READING_COMMANDS if name in FILES else ["info"]:
         finished = cli(command, path, *more.get(command, []))
         assert (finished.returncode, finished.stdout) == (4, ""), (command, finished.stderr)

@@ -148,5 +148,6 @@ def test_the_shader_that_patches_instances_and_tables_is_valid():
 def test_a_buffer_can_be_extracted_after_a_bad_access(captured, tmp_path):
     trace = captured(sample("dangling_pointer"), status=1, **radv())
     finished = cli("extract", trace, "--portable", "--buffer", "result", "-o", tmp_path / "sum")
-    assert (finished.returncode, struct.unpack("<II", (tmp_path / "sum").read_bytes())[0]) == (0, 1)
+    # The second of the two nodes is the one that is gone, and its value reads as zero.
+    assert (finished.returncode, struct.unpack("<II", (tmp_path / "sum").read_bytes())) == (0, (2, 1))
     assert "whose memory was freed" in finished.stderr
