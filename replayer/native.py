@@ -77,7 +77,7 @@ list_features = _function("list_features", "char *(*)(void *, void *, void *, ch
 
 
 def new_point() -> Any:
-    """Room for a Point of layer/work/order.h, which names no place until `present` fills it."""
+    """Room for a Point of layer/ordering/order.h, which names no place until `present` fills it."""
     return ffi.new("uint64_t[3]")
 
 

@@ -29,7 +29,7 @@ def test_includes():
     files = [path for folder in native.SOURCE_FOLDERS for path in (native.PACKAGE / folder).glob("*.[ch]")]
     parts = {}
     for path in files:
-        if path.parent.name in ("tracking", "work", "stream"):
+        if path.parent.name in ("tracking", "ordering", "stream"):
             included = re.findall(r'#include "(\w+)\.h"', path.read_text())
             parts.setdefault(path.stem, set()).update(name for name in included if name != path.stem)
     assert len(parts) > 15
@@ -37,7 +37,7 @@ def test_includes():
 
 
 @pytest.mark.parametrize(
-    "folders", ["layer/tracking layer/work layer/stream", "replayer/executor replayer/portable layer/work"]
+    "folders", ["layer/tracking layer/ordering layer/stream", "replayer/executor replayer/portable layer/ordering"]
 )
 def test_calls(folders):
     sources = native.sources(" ".join(f"{folder}/*.c" for folder in folders.split()))

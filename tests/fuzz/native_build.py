@@ -12,7 +12,7 @@ HERE = Path(__file__).parent
 SANITIZERS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 # With next to no room of its own, the decoder gets each argument from malloc, where ASan guards it.
 SMALL_TABLES = ["-DROOM_SIZE=96", "-DOBJECT_BUCKETS=16", "-DPOLL_MICROSECONDS=0"]
-PRODUCT = "replayer/executor/*.c replayer/portable/*.c layer/work/*.c layer/common/ranges.c " + " ".join(
+PRODUCT = "replayer/executor/*.c replayer/portable/*.c layer/ordering/*.c layer/common/ranges.c " + " ".join(
     f"formats/native/{name}.c" for name in ("decode*", "edit", "unpack", "columns", "scan")
 )
 
