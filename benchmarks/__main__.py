@@ -69,13 +69,13 @@ def _program(workload: str, name: str) -> list[str]:
     return ["vkcube", "--c", "2000"] if name == "vkcube" else [workload, *name.split()]
 
 
-def _portable_section(bench: Bench, workload: str, rounds: int) -> dict[str, str]:
+def _portable_section(bench: Bench, workload: str) -> dict[str, str]:
     click.echo("measuring portable replays", err=True)
     replayed = {}
     for name in tables.PORTABLE_CEILINGS:
         program = _program(workload, name)
         bench.run(program, ("capture", *_PORTABLE_STEPS), 1)
-        replayed[name] = bench.run(program, _PORTABLE_STEPS, rounds)
+        replayed[name] = bench.run(program, _PORTABLE_STEPS, _FEW_ROUNDS)
     return {"portable": tables.portable_table(replayed)}
 
 
@@ -107,7 +107,7 @@ def main(only: tuple[str, ...], rounds: int, quick: bool, update_docs: bool) -> 
                     usual[name] = bench.run(program, _SCALED_STEPS, 1, usual.get(name))
                     tenfold[name] = bench.run(larger, _SCALED_STEPS, 1, tenfold.get(name))
         on_radv = _radv_sections(Path(folder), workload, rounds) if not only or "radv" in only else {}
-        portable = _portable_section(bench, workload, rounds) if not only or "portable" in only else {}
+        portable = _portable_section(bench, workload) if not only or "portable" in only else {}
     compared = {name: results for name, results in everything.items() if name in tables.CEILINGS}
     sections = {
         "machine": _machine(),
