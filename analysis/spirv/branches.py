@@ -10,7 +10,6 @@ from .conditions import Conditions, Kind, Location
 from .module import Module
 from .spec import Op
 
-_SWITCH = 251
 _UNREACHABLE = 255
 _MOST_BLOCKS_VISITED = 300_000
 
@@ -52,7 +51,7 @@ def _blocks(module: Module, function: int) -> Iterator[_Block]:
             yield _Block(label, merge, False, None, operands[:1], False, calls, False)
         elif op == Op.BRANCH_CONDITIONAL:
             yield _Block(label, merge, is_selection, operands[0], operands[1:3], False, calls, False)
-        elif op == _SWITCH:
+        elif op == Op.SWITCH:
             pairs = operands[1::2]
             targets = pairs if labels.issuperset(pairs) else [operands[1], *operands[4::3]]
             yield _Block(label, merge, True, operands[0], targets, True, calls, False)

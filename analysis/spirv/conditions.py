@@ -11,9 +11,8 @@ from .module import Module
 from .paths import place_in
 from .spec import BuiltIn, Decoration, Op, Storage
 
-_PUSH_CONSTANT = 9
 _DESCRIPTOR_CLASSES = (2, 12)
-_MEMORY_CLASSES = (_PUSH_CONSTANT, *_DESCRIPTOR_CLASSES, 5343, Storage.PHYSICAL_STORAGE_BUFFER)
+_MEMORY_CLASSES = (Storage.PUSH_CONSTANT, *_DESCRIPTOR_CLASSES, 5343, Storage.PHYSICAL_STORAGE_BUFFER)
 _CONSTANT_TRUE, _CONSTANT_FALSE = 41, 42
 _SPEC_CONSTANTS = range(48, 53)
 _WORD = (1 << 32) - 1
@@ -190,7 +189,7 @@ class Conditions:
         module, (op, operands) = self._module, self._definitions.get(pointer, (0, ()))
         if depth > _MOST_DEPTH:
             return None
-        if op == Op.VARIABLE and operands[2] == _PUSH_CONSTANT:
+        if op == Op.VARIABLE and operands[2] == Storage.PUSH_CONSTANT:
             return Location(None, (0,))
         if op == Op.VARIABLE and operands[2] in _DESCRIPTOR_CLASSES:
             is_single = module.type(module.pointee(operands[0]))[0] == Op.STRUCT

@@ -12,9 +12,9 @@ from .module import ANY_INDEX, Module
 from .origins import Origins, Part, Step
 from .paths import place_in, template_of
 from .shapes import Behaviour, Binding, Region, Shape, Span
-from .spec import ATOMIC_UPDATES, Op
+from .spec import ATOMIC_UPDATES, Op, Storage
 
-_UNIFORM_CONSTANT, _PUSH_CONSTANT, _SHADER_RECORD = 0, 9, 5343
+_UNIFORM_CONSTANT, _SHADER_RECORD = 0, 5343
 _TYPE_ACCELERATION_STRUCTURE = 5341
 _DESCRIPTOR_CLASSES = (2, 12)
 _ALIGNED = 2
@@ -183,8 +183,8 @@ class _Flow:
             roots = self.bindings[self._module.binding(variable)]
         elif storage == _UNIFORM_CONSTANT and block in self._structure_types:
             roots = self.structures[self._module.binding(variable)]
-        elif storage in (_PUSH_CONSTANT, _SHADER_RECORD):
-            roots = self.push_constants if storage == _PUSH_CONSTANT else self.records
+        elif storage in (Storage.PUSH_CONSTANT, _SHADER_RECORD):
+            roots = self.push_constants if storage == Storage.PUSH_CONSTANT else self.records
         else:
             self._add(variable, [((), Local(variable, ()))])
             return

@@ -9,7 +9,6 @@ from .module import ANY_INDEX, Module, Path, Repeats
 from .paths import place_in
 from .spec import Op
 
-_U_CONVERT = 113
 _MOST_STEPS_PER_CAST = 2_000
 _MOST_STEPS = 200_000
 _UNKNOWN = 0
@@ -23,7 +22,7 @@ _PASSED_ON = {
 _ARITHMETIC = {Op.I_ADD: slice(2, 4), Op.I_SUB: slice(2, 3), Op.BITWISE_AND: slice(2, 4)}
 _DEFINING = {
     *_PASSED_ON, *_ARITHMETIC, Op.LOAD, Op.BITCAST, Op.CONVERT_PTR_TO_U, Op.COMPOSITE_CONSTRUCT, Op.COMPOSITE_EXTRACT,
-    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, _U_CONVERT, Op.BITWISE_OR,
+    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, Op.U_CONVERT, Op.BITWISE_OR,
     Op.SHIFT_LEFT_LOGICAL, Op.ACCESS_CHAIN,
 }  # fmt: skip
 
@@ -96,8 +95,8 @@ class Origins:
 
     def _halves(self, operands: Sequence[int]) -> tuple[int, int] | None:
         """Recognises `uint64_t(low)` and `uint64_t(high) << 32`."""
-        low, shifted = self._operands(operands[0], _U_CONVERT), self._operands(operands[1], Op.SHIFT_LEFT_LOGICAL)
-        high = shifted and self._module.constants.get(shifted[1]) == 32 and self._operands(shifted[0], _U_CONVERT)
+        low, shifted = self._operands(operands[0], Op.U_CONVERT), self._operands(operands[1], Op.SHIFT_LEFT_LOGICAL)
+        high = shifted and self._module.constants.get(shifted[1]) == 32 and self._operands(shifted[0], Op.U_CONVERT)
         return (low[0], high[0]) if low and high else None
 
     def _loaded_from(self, value: int, distance: int) -> tuple[int, ...] | None:
@@ -180,7 +179,7 @@ class Origins:
             if offset := self._small_constant(distance):
                 return Step(base, offset, ())
             op, factors = self._definitions.get(distance, (0, ()))
-            if op in (_U_CONVERT, Op.S_CONVERT):
+            if op in (Op.U_CONVERT, Op.S_CONVERT):
                 op, factors = self._definitions.get(factors[2], (0, ()))
             for stride in filter(None, map(self._small_constant, factors[2:4] if op == Op.I_MUL else ())):
                 return Step(base, 0, ((stride, None),))

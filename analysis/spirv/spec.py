@@ -92,6 +92,7 @@ class Op(IntEnum):
     LABEL = 248
     BRANCH = 249
     BRANCH_CONDITIONAL = 250
+    SWITCH = 251
     KILL = 252
     RETURN = 253
     RETURN_VALUE = 254
