@@ -59,12 +59,10 @@ class Findings:
     def _made_by(self, sample: Sample, submits: tuple[int, ...]) -> tuple[int, list[Work]] | None:
         """The submit, and the commands that it could have been."""
         for submit in submits:
-            using = [work for work in self._work[submit] if not sample.shader or sample.shader in work.shaders]
-            if (
-                candidates := [work for work in using if work.call & _CALL_BITS == sample.call][:1]
-                if sample.call
-                else using
-            ):
+            candidates = [work for work in self._work[submit] if not sample.shader or sample.shader in work.shaders]
+            if sample.call:
+                candidates = [work for work in candidates if work.call & _CALL_BITS == sample.call][:1]
+            if candidates:
                 return submit, candidates
         return None
 
