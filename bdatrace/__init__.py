@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .replayer.parent import replay as replay
     from .replayer.results import Problem as Problem
     from .replayer.results import ReplayResult as ReplayResult
+    from .replayer.results import Timing as Timing
     from .replayer.sanitizer.results import SanitizeResult as SanitizeResult
     from .replayer.sanitizer.running import sanitize as sanitize
     from .tracer.results import CapturedTrace as CapturedTrace
@@ -53,7 +54,7 @@ _MODULES = {
     ".formats.errors": "Error TraceError UsageError",
     ".replayer.extraction": "extract_buffer",
     ".replayer.parent": "replay",
-    ".replayer.results": "Problem ReplayResult",
+    ".replayer.results": "Problem ReplayResult Timing",
     ".replayer.sanitizer.results": "SanitizeResult",
     ".replayer.sanitizer.running": "sanitize",
     ".tracer.results": "CapturedTrace CaptureResult",

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from ..layer.environment import VALIDATION_LAYER
 from . import native
-from .binding import NULL, enumerated, extension_names, ffi, layer_names, lib, number, struct
+from .binding import NULL, create, enumerated, extension_names, ffi, layer_names, lib, number, struct
 from .portable.reasons import Reasons
 from .protocol import Ended, Job, Reporter
-from .wishes import VERSION_1_0, VERSION_1_2, Candidate, Versions, extensions_in, queue_requests
+from .wishes import VERSION_1_0, VERSION_1_2, Candidate, Versions, extensions_in
 
 if TYPE_CHECKING:
     from .portable.fitting import Fitting
@@ -28,30 +28,15 @@ Change = tuple[bytes, bytes, int]
 class Device:
     """A device of the replay."""
 
-    def __init__(self, handle: Any, physical: Any, info: Any, recorded_types: list[int], has_feature: bool) -> None:
+    def __init__(self, handle: Any, physical: Any, recorded_types: list[int], has_feature: bool) -> None:
         self.handle = handle
         self.has_feature = has_feature
         self.fitting: Fitting | None = None
         """Set in a portable replay."""
         self._recorded_types = recorded_types
-        memory = struct("VkPhysicalDeviceMemoryProperties")
+        self.memory_properties = memory = struct("VkPhysicalDeviceMemoryProperties")
         lib.vkGetPhysicalDeviceMemoryProperties(physical, memory)
         self.memory_types = [memory.memoryTypes[index].propertyFlags for index in range(memory.memoryTypeCount)]
-        self.queue_families: dict[int, int] = {}
-        queue = ffi.new("VkQueue *")
-        for request in queue_requests(info):
-            for index in range(request.queueCount):
-                if request.flags:
-                    wanted = struct("VkDeviceQueueInfo2", "DEVICE_QUEUE_INFO_2", flags=request.flags, queueIndex=index)
-                    wanted.queueFamilyIndex = request.queueFamilyIndex
-                    lib.vkGetDeviceQueue2(handle, wanted, queue)
-                else:
-                    lib.vkGetDeviceQueue(handle, request.queueFamilyIndex, index, queue)
-                self.queue_families[number(queue[0])] = request.queueFamilyIndex
-
-    @property
-    def any_queue(self) -> Any:
-        return ffi.cast("VkQueue", next(iter(self.queue_families)))
 
     def recorded_properties(self, recorded_index: int) -> int:
         if recorded_index >= len(self._recorded_types):
@@ -79,11 +64,12 @@ class Device:
             raise Ended("no-device", text=f"missing: a memory type with the property flags {wanted:#x}")
         return sorted(candidates, key=lambda i: ((self.memory_types[i] ^ wanted).bit_count(), i != recorded_index))
 
-    def own_memory_type(self, allowed: int, for_host: bool) -> int:
-        """For the replayer's own buffers and images."""
-        wanted = _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_HOST_COHERENT_BIT if for_host else _DEVICE_LOCAL
-        candidates = [index for index in range(len(self.memory_types)) if allowed >> index & 1]
-        return max(candidates, key=lambda index: self.memory_types[index] & wanted)
+    def allocate_for(self, needs: Any) -> Any:
+        """Memory for an image of the replayer's own."""
+        candidates = [index for index in range(len(self.memory_types)) if needs.memoryTypeBits >> index & 1]
+        chosen = max(candidates, key=lambda index: self.memory_types[index] & _DEVICE_LOCAL)
+        info = struct("VkMemoryAllocateInfo", "MEMORY_ALLOCATE_INFO", allocationSize=needs.size, memoryTypeIndex=chosen)
+        return create("vkAllocateMemory", "VkDeviceMemory", self.handle, info)
 
 
 def _keep_extensions(info: Any, kept: set[str]) -> None:
@@ -198,7 +184,8 @@ class Devices:
         created = ffi.cast("VkDevice *", arguments[3])
         result: int = lib.vkCreateDevice(candidate.physical, info, NULL, created)
         if result >= 0:
-            device = Device(created[0], candidate.physical, info, facts["memory_types"], has_feature)
+            device = Device(created[0], candidate.physical, facts["memory_types"], has_feature)
             device.fitting = fitting
+            handoff.words[native.MEMORY_PROPERTIES] = number(device.memory_properties)
             self._by_handle[number(created[0])] = device
         return result

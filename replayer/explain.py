@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from ..analysis.objects import Allocation, Buffer, label
+from ..analysis.submits import submits_proved_at
 from ..analysis.trace import Trace
 from ..formats.errors import TraceError, UsageError
 from ..formats.paths import StrPath
@@ -134,7 +135,33 @@ class _Explainer:
         )
         return (
             f"after {self._place(event)}: {self._label(noun, event['object'])} does not hold what it did at capture, "
-            f"in {where}. If a shader varies {variation}, use {remedy}"
+            f"in {where}.{self._culprit(event)} If a shader varies {variation}, use {remedy}"
+        )
+
+    def _culprit(self, event: Event) -> str:
+        """For the first mismatch in a trace that was captured with `--prove all`."""
+        is_first = event is self._events("contents")[0]
+        suspects = self._look_up(lambda _: submits_proved_at(self._file, event["records_of"])) if is_first else None
+        if not suspects:
+            return ""
+        (first, first_call), (last, last_call) = suspects[0], suspects[-1]
+        if first == last:
+            return f" The first submit that went wrong is submit {first}, at call {first_call}."
+        return f" The first submit that went wrong is one of submits {first} to {last}, at calls {first_call} to {last_call}."
+
+    def _frames(self, first: Event) -> str:
+        frame, window = first["frame"], first["window"]
+        later = sorted({event["frame"] for event in self._events("frame")} - {frame})
+        others = (
+            f", and so do {len(later):,} later frames"
+            if later[1:]
+            else f", and so does frame {later[0]}"
+            if later
+            else ""
+        )
+        return (
+            f"{self._place(first)}: frame {frame}{f' of window {window + 1}' if window else ''} looks different than "
+            f"at capture{others}. `--screenshots {frame}` writes it out, and `bdatrace report` shows it as captured"
         )
 
     def _result(self, event: Event) -> tuple[str, str]:
@@ -202,6 +229,19 @@ class _Explainer:
                 )
             case "contents":
                 return "content-mismatch", self._contents(event)
+            case "frame" if event is self._events("frame")[0]:
+                return "frame-mismatch", self._frames(event)
+            case "unreadable-memory" | "unwritable-memory":
+                what = self._label(event.get("noun", "memory"), event["object"])
+                return "no-device", (
+                    f"after {self._place(event)}, {what} can be reached only through a queue, and that failed: the "
+                    "device is out of memory, or each queue has work that waits for the host; choose another call"
+                )
+            case "uncopyable-image":
+                return "no-device", (
+                    f"{self._label('image', event['object'])} allows no copies, and would not fit its memory on this "
+                    "driver if it did; with --portable it gets memory of its own"
+                )
             case "result" | "own-call-failed":
                 return self._result(event)
             case "no-command":

@@ -1,12 +1,15 @@
 """Gets a buffer's exact bytes by replaying up to a call."""
 
+import contextlib
 import os
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO
 
 from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
-from .parent import result_of, run_job
+from .parent import check_device_and_timeout, result_of, run_job
 from .protocol import Job
 from .stalls import announce
 
@@ -17,6 +20,23 @@ class ReplayError(Error):
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
         self.status = status
+
+
+@contextlib.contextmanager
+def saved_by(
+    job: Job, env: Mapping[str, str] | None, timeout: float | None, progress: Callable[[int, int], None] | None
+) -> Iterator[IO[bytes]]:
+    """Runs a job that has stops, and gives the bytes that were read at them."""
+    check_device_and_timeout(job.gpu, timeout)
+    with tempfile.NamedTemporaryFile(prefix="bdatrace-") as file:
+        job = job._replace(checks_contents=False, saved_path=file.name)
+        result = result_of(job, run_job(job, env, timeout, progress))
+        # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
+        if fatal := [problem for problem in result.problems if problem.kind != "bad-access"]:
+            raise ReplayError(fatal[-1].message, result.status)
+        for problem in result.problems:
+            announce(problem.message)
+        yield file
 
 
 def extract_buffer(
@@ -42,17 +62,6 @@ def extract_buffer(
         raise UsageError(f"{found} was never bound to memory, so it has no bytes")
     if at is not None and not found.bound <= at <= last:
         raise UsageError(f"{found} has no bytes at call {at}; choose a call from {found.bound} to {last}")
-    place = (found.id, found.memory, found.offset or 0, found.size)
-    job = Job(
-        os.fspath(path), gpu, checks_contents=False, stop_after=at or last, extraction=place, is_portable=portable
-    )
-    outcome = run_job(job, env, timeout, progress)
-    result, data = result_of(job, outcome), outcome.extracted
-    # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
-    if fatal := [problem for problem in result.problems if problem.kind != "bad-access"]:
-        raise ReplayError(fatal[-1].message, result.status)
-    for problem in result.problems:
-        announce(problem.message)
-    if len(data) != found.size:
-        raise ReplayError(f"the trace is incomplete: it ends before call {job.stop_after}", 4)
-    return data
+    stop = (at or last, b"", ((found.memory, found.offset or 0, found.size, found.id),))
+    with saved_by(Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,)), env, timeout, progress) as saved:
+        return saved.read()

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..formats.libraries import load_library
 from .binding import ffi, lib
+from .protocol import NO_LIMIT
 
 NEEDS_INPUT, CALL, RECORD, PROBLEM, BAD_TRACE, REACHED = range(6)
 PROBLEM_KINDS = (
@@ -13,6 +14,8 @@ PROBLEM_KINDS = (
     "contents",
     "result",
     "no-command",
+    "unwritable-memory",
+    "uncopyable-image",
     "translated",
     "lack",
     "bad-access",
@@ -22,14 +25,14 @@ PROBLEM_KINDS = (
 
 # The words of the handoff.
 HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
-ATOM_SIZE, IS_CAPTURED_DEVICE, FIT = range(10, 13)
+ATOM_SIZE, IS_CAPTURED_DEVICE, FIT, MEMORY_PROPERTIES = range(10, 14)
 
 _library = load_library("executor", {})
 
 
-def _function(name: str, signature: str) -> Any:
+def _function(name: str, signature: str, prefix: str = "executor_") -> Any:
     """Through cffi, whose calls cost a third of ctypes' and take the `vulkan` package's pointers."""
-    return ffi.cast(signature, ctypes.cast(getattr(_library, f"executor_{name}"), ctypes.c_void_p).value)
+    return ffi.cast(signature, ctypes.cast(getattr(_library, prefix + name), ctypes.c_void_p).value)
 
 
 _open = _function("open", "void *(*)(void *, void *, _Bool, _Bool, uint64_t)")
@@ -39,7 +42,16 @@ ignore_buffer = _function("ignore_buffer", "void (*)(uint64_t)")
 feed = _function("feed", "void (*)(char *, size_t)")
 run = _function("run", "int (*)(int64_t)")
 drain = _function("drain", "int (*)(void)")
-locate = _function("locate", "_Bool (*)(uint64_t, uint64_t, uint64_t, uint64_t, void **)")
+
+# These are for reading the replay's state, and for timing it.
+stop_after = _function("stop_after", "void (*)(uint64_t)")
+make_copyable = _function("make_copyable", "void (*)(uint64_t)")
+read = _function("read", "char *(*)(uint64_t, uint64_t, uint64_t, uint64_t)")
+read_presented = _function("read_presented", "char *(*)(void *, void *, uint32_t, uint32_t, uint32_t)")
+frame_texel_size = _function("frame_texel_size", "uint32_t (*)(int)", prefix="")
+make_thumbnail = _function("make_thumbnail", "void (*)(void *, char *, int, uint32_t, uint32_t)", prefix="")
+time_submits = _function("time_submits", "void (*)(void)")
+submit_times = _function("submit_times", "uint64_t *(*)(size_t *)")
 
 # These are for a portable replay, and for replacing shaders.
 watch_shaders = _function("watch_shaders", "void (*)(void *, void *)")
@@ -84,9 +96,9 @@ def new_point() -> Any:
 class Handoff:
     """Where the executor says why it stopped. The three attributes are views of the same words."""
 
-    def __init__(self, status: memoryview, checks_contents: bool, lists_addresses: bool, stop_after: int) -> None:
+    def __init__(self, status: memoryview, checks_contents: bool, lists_addresses: bool) -> None:
         loader = ffi.cast("void *", lib.vkGetInstanceProcAddr)
-        address = _open(ffi.from_buffer(status), loader, checks_contents, lists_addresses, stop_after)
+        address = _open(ffi.from_buffer(status), loader, checks_contents, lists_addresses, NO_LIMIT)
         self.words = ffi.cast("uint64_t *", address)
         self.signed = ffi.cast("int64_t *", address)
         self.pointers = ffi.cast("void ***", address)

@@ -8,13 +8,14 @@ from ..formats.errors import TraceError, UsageError
 from ..formats.paths import StrPath
 from ..layer.environment import VALIDATION_LAYER, with_layers
 from .protocol import Event, Job
-from .results import AddressCheck, Problem, ReplayResult, Tally
+from .results import AddressCheck, Problem, ReplayResult, Tally, Timing
 from .stalls import announce, stall_warning
 from .supervisor import Outcome, supervise
 
 # Each child has another random layout, so the range of an import is seldom taken twice.
 _TRIES_FOR_IMPORTS = 3
-_ROUTINE_EVENTS = {"device", "warning", "screenshot", "finished", "over"}
+_ROUTINE_EVENTS = {"device", "warning", "screenshot", "frame-alike", "times", "finished", "over"}
+_MISMATCHES = ("content-mismatch", "frame-mismatch")
 
 
 def replay(
@@ -32,6 +33,7 @@ def replay(
     replace_shaders: Mapping[int, StrPath | bytes] | None = None,
     opaque_addresses: bool = True,
     list_addresses: bool = False,
+    loop: int | None = None,
     env: Mapping[str, str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> ReplayResult:
@@ -44,6 +46,8 @@ def replay(
     if contents not in ("strict", "warn", "off"):
         raise UsageError(f"contents must be strict, warn or off, not {contents!r}")
     check_device_and_timeout(gpu, timeout)
+    if loop is not None and loop < 1:
+        raise UsageError(f"a trace cannot be repeated {loop} times; give 1 or more")
     job = Job(
         path=os.fspath(path),
         gpu=gpu,
@@ -58,10 +62,28 @@ def replay(
         replacements=_replacements(path, replace_shaders),
     )
     result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
+    if loop and all(problem.kind in _MISMATCHES for problem in result.problems):
+        result = _with_timing(result, job, loop, lambda timed: run_job(timed, env, timeout, progress))
     if require_proof and (gaps := _gaps_in_proof(job, result)):
         problem = Problem("missing-proof", result.calls, f"proof is required, but {'. Also, '.join(gaps)}")
         return result._replace(problems=(*result.problems, problem))
     return result
+
+
+def _with_timing(proved: ReplayResult, job: Job, runs: int, run: Callable[[Job], Outcome]) -> ReplayResult:
+    """The run that gave the proof has warmed the caches. These check no contents, which would add to their times."""
+    timed = job._replace(is_timed=True, checks_contents=False, lists_addresses=False, screenshots=())
+    readings: list[Event] = []
+    for _ in range(runs):
+        outcome = run(timed)
+        if problems := result_of(timed, outcome).problems:
+            return proved._replace(problems=(*proved.problems, *problems))
+        readings += [event for event in outcome.events if event["kind"] == "times"]
+    if not readings[0]["times"]:
+        return proved._replace(warnings=(*proved.warnings, "the trace has no frame or submit, so nothing was timed"))
+    loading = tuple(reading["loading"] for reading in readings)
+    times = tuple(tuple(reading["times"]) for reading in readings)
+    return proved._replace(timing=Timing(readings[0]["unit"], loading, times))
 
 
 def check_device_and_timeout(gpu: int | None, timeout: float | None) -> None:
@@ -74,7 +96,7 @@ def check_device_and_timeout(gpu: int | None, timeout: float | None) -> None:
 def _why_nothing_was_checked(job: Job) -> str:
     if not job.checks_contents:
         return "--contents off turns the check off; leave that out"
-    remedy = "have the program wait for its work and read a result from mapped memory, and capture it again"
+    remedy = "capture it again with --prove all, or have the program read a result from mapped memory"
     if job.ignored_buffers:
         return f"the trace has no digest of a buffer that is not ignored; leave out --ignore-buffer, or {remedy}"
     return f"the trace has no digest of what the device wrote; {remedy}"
@@ -84,7 +106,7 @@ def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
     """Each is a cause and its remedy."""
     gaps = []
     # A replay that failed may not have got as far as the checks, and its own problem says why.
-    if result.ok and not result.contents.checked:
+    if result.ok and not result.contents.checked and not result.frames.checked:
         gaps.append(f"no contents were checked: {_why_nothing_was_checked(job)}")
     if result.unproven:
         ranges = "1 range of memory is" if result.unproven == 1 else f"{result.unproven:,} ranges of memory are"
@@ -160,6 +182,14 @@ def run_job(
     return outcome._replace(events=[*stalls, *outcome.events])
 
 
+def _rounding_warning(frames: list[int]) -> str:
+    which = f"frame {frames[0]} looks" if len(frames) == 1 else f"{len(frames):,} frames, from frame {frames[0]}, look"
+    return (
+        f"{which} as at capture, but not every bit is the same, as happens when two drivers round differently; "
+        f"--screenshots {frames[0]} writes it out"
+    )
+
+
 def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> ReplayResult:
     def texts(kind: str, key: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(event[key] for event in outcome.events if event["kind"] == kind))
@@ -173,22 +203,25 @@ def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> Re
 
         problems, checks = explain(job, outcome)
     for end in (event for event in outcome.events if event["kind"] == "finished"):
-        if not end["is_complete"] and not job.extraction:
+        if not end["is_complete"]:
             message = (
                 f"the trace is incomplete: it is cut short after call {status['calls']}, and that much was replayed"
             )
             problems.append(Problem("incomplete-trace", status["calls"], message))
         if any(last > end["frames"] for _, last in job.screenshots):
             warnings.append(f"the trace's frames end at {end['frames']}, so there are no screenshots of later ones")
+    if alike := [event["frame"] for event in outcome.events if event["kind"] == "frame-alike"]:
+        warnings.append(_rounding_warning(alike))
     return ReplayResult(
         calls=status["calls"],
         addresses=Tally(status["addresses_checked"], status["addresses_matched"]),
         contents=Tally(status["contents_checked"], status["contents_matched"]),
         unproven=status["contents_unproven"],
-        problems=tuple(p._replace(is_warning=forgives_contents and p.kind == "content-mismatch") for p in problems),
+        problems=tuple(p._replace(is_warning=forgives_contents and p.kind in _MISMATCHES) for p in problems),
         warnings=tuple(warnings),
         devices=texts("device", "name"),
         screenshots=texts("screenshot", "path"),
         address_checks=tuple(checks),
         translated=status["addresses_translated"],
+        frames=Tally(status["frames_checked"], status["frames_matched"]),
     )

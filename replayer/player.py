@@ -1,19 +1,23 @@
 """Feeds a trace to the executor, and takes the calls and records that it stops at."""
 
-from collections import Counter
+import os
+from collections import Counter, deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ..formats.reader import TraceFile
 from ..formats.scanner import BadRecord, unpack
 from ..formats.summary import as_text
-from . import native, readback
-from .binding import check, ffi, number
+from . import native
+from .binding import check
 from .devices import Devices
+from .frames import Thumbnail
 from .native import CALL, HANDLER, NEEDS_INPUT, PROBLEM, REACHED, RECORD
 from .portable.reasons import Reasons
-from .protocol import SHARED_FD, STATUS_FIELDS, Ended, Job, Reporter
+from .protocol import NO_LIMIT, STATUS_FIELDS, Ended, Job, Reporter
 from .recreate import Recreator
+from .saving import save
+from .timing import Stopwatch
 from .windows import Windows
 
 if TYPE_CHECKING:
@@ -27,12 +31,14 @@ class Player:
     def __init__(self, job: Job, reporter: Reporter, status: memoryview, trace: TraceFile) -> None:
         self._trace = trace
         self._job, self._reporter, self._status = job, reporter, status
-        self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses, job.stop_after)
+        self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses)
         self._reasons = Reasons()
         self._devices = devices = Devices(job, reporter, self._reasons)
         self._recreator = recreator = Recreator(job, reporter, handoff, devices, trace.version)
         self._windows = windows = Windows(job, reporter, handoff, devices)
         self._is_complete = False
+        self._stops = deque(job.stops)
+        self._stopwatch = Stopwatch() if job.is_timed else None
         self._mismatched_objects: set[int] = set()
         self._bad_addresses: set[int] = set()
         self._reports_by_kind: Counter[str] = Counter()
@@ -45,13 +51,15 @@ class Player:
             "vkGetSwapchainImagesKHR": windows.get_images,
             "vkAcquireNextImageKHR": windows.acquire,
             "vkAcquireNextImage2KHR": windows.acquire2,
-            "vkQueuePresentKHR": windows.present,
+            "vkQueuePresentKHR": self._present,
         }
         self._handlers = [windows.call_on_absent_object, *handlers.values()]
         for handler, name in enumerate(handlers, 1):
             native.hand_over(name.encode(), handler)
         for buffer in job.ignored_buffers:
             native.ignore_buffer(buffer)
+        for image in job.copyable_images:
+            native.make_copyable(image)
         self._watcher: Watcher | None = None
         if job.sanitizing:
             from .sanitizer import watching
@@ -77,6 +85,12 @@ class Player:
         tell_of_structure_copies(self._trace)
         return {"vkAllocateMemory": lambda: allocate_memory(self._handoff, self._devices)}
 
+    def _present(self) -> int:
+        result = self._windows.present()
+        if self._stopwatch:
+            self._stopwatch.end_frame()
+        return result
+
     def play(self) -> None:
         try:
             self._play()
@@ -87,11 +101,18 @@ class Player:
     def _play(self) -> None:
         trace = self._trace
         trace.on_progress = lambda done, _: self._status.__setitem__(_BYTES_READ, done)
+        native.stop_after(self._stops[0][0] if self._stops else NO_LIMIT)
         try:
+            if self._stops:
+                # An earlier try may have got part of the way.
+                os.truncate(self._job.saved_path, 0)
             for piece in trace.pieces(self._handoff.data):
                 native.feed(piece, len(piece))
-                if not self._run():
+                if not self._run_through_stops():
                     break
+            # The trace may end with the call that is to be stopped after.
+            if self._stops and self._status[STATUS_FIELDS.index("calls")] == self._stops[0][0]:
+                self._make_stop()
         except (BadRecord, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             # The executor has checked every call, but not the records that Python reads, nor how the two fit.
             raise Ended("bad-trace", text=f"a record is not as the format describes it ({error!r})") from None
@@ -99,12 +120,34 @@ class Player:
         check(native.drain(), "vkWaitForFences")
         if native.finds_bad_access():
             self._take_problem()
-        if self._job.extraction:
-            self._extract(*self._job.extraction)
-        self._reporter.send("finished", is_complete=self._is_complete, frames=self._windows.frames)
+        if self._stopwatch:
+            self._reporter.send("times", **self._stopwatch.readings())
+        is_complete = not self._stops if self._job.stops else self._is_complete
+        self._reporter.send("finished", is_complete=is_complete, frames=self._windows.frames)
+
+    def _run_through_stops(self) -> bool:
+        """Until the piece is used up. False after the last stop."""
+        while not self._run():
+            self._make_stop()
+            if not self._stops:
+                return False
+        return True
+
+    def _make_stop(self) -> None:
+        _, records, reads = self._stops.popleft()
+        native.stop_after(self._stops[0][0] if self._stops else NO_LIMIT)
+        check(native.drain(), "vkWaitForFences")
+        if records:
+            native.feed(records, len(records))
+            self._run()
+        with open(self._job.saved_path, "r+b") as file:
+            file.seek(0, os.SEEK_END)
+            for read in reads:
+                save(file, read, bool(self._status[STATUS_FIELDS.index("last_submit")]))
+            file.truncate()
 
     def _run(self) -> bool:
-        """Until the piece is used up. False once the last call wanted has been made."""
+        """Until the piece is used up. False if a stop comes first."""
         run, handlers, words, result = native.run, self._handlers, self._handoff.words, 0
         while True:
             stop = run(result)
@@ -131,6 +174,10 @@ class Player:
                 raise Ended("incomplete-trace", text=as_text(note))
             case ["note", _, note] if self._may_report("note"):
                 self._reporter.send("warning", text=f"at capture, {as_text(note)}")
+            case ["frame", swapchain, index, int(digest), width, height, bytes(pixels)] if self._job.checks_contents:
+                self._windows.check_frame(swapchain, index, Thumbnail(digest, width, height, pixels))
+            case ["cut"] if self._stopwatch:
+                self._stopwatch.end_loading()
             case ["index_at", _]:
                 self._is_complete = True
 
@@ -151,9 +198,11 @@ class Player:
         if kind in ("address", "translated") and self._job.lists_addresses:
             self._reporter.send("address-check", object=object_id, recorded=recorded, found=found)
         if kind == "contents":
+            # The event's own call is the wait's, which may have begun many calls ago.
+            calls = self._status[STATUS_FIELDS.index("calls")]
             if object_id not in self._mismatched_objects and self._may_report(kind):
                 self._mismatched_objects.add(object_id)
-                self._reporter.send(kind, object=object_id, offset=recorded, size=found)
+                self._reporter.send(kind, object=object_id, offset=recorded, size=found, records_of=calls)
         elif kind == "bad-access":
             if recorded not in self._bad_addresses and self._may_report(kind):
                 self._bad_addresses.add(recorded)
@@ -164,16 +213,3 @@ class Player:
         elif kind != "translated" and (kind != "address" or recorded != found):
             # Going on would submit work that holds a wrong address, or uses what was not made.
             raise Ended(kind, object=object_id, recorded=recorded, found=found)
-
-    def _extract(self, buffer: int, memory: int, offset: int, size: int) -> None:
-        found = ffi.new("void *[4]")
-        is_there = self._status[STATUS_FIELDS.index("calls")] == self._job.stop_after
-        if not is_there or not native.locate(buffer, memory, offset, size, found):
-            return
-        device, handle, place, mapped = found
-        with open(SHARED_FD, "ab", closefd=False) as file:
-            if mapped:
-                # The kernel cannot write from every driver's mapping.
-                file.write(bytes(ffi.buffer(mapped, size)))
-            else:
-                file.write(readback.read_memory(self._devices[device], handle, number(place), size))

@@ -8,12 +8,19 @@ from typing import Any, NamedTuple
 STATUS_FIELDS = (
     "calls", "call", "command", "last_submit", "addresses_checked", "addresses_matched", "contents_checked",
     "contents_matched", "contents_unproven", "has_fault", "fault_address", "bytes_read", "addresses_translated",
+    "frames_checked", "frames_matched",
 )  # fmt: skip
 STATUS_SIZE = 8 * len(STATUS_FIELDS)
 EVENTS_FD, SHARED_FD = 3, 4
 NO_LIMIT = (1 << 64) - 1
 
 Event = dict[str, Any]
+Read = tuple[int, int, int, int]
+"""A memory's id, an offset, a size, and the id of the buffer that has those bytes, or 0."""
+Stop = tuple[int, bytes, tuple[Read, ...]]
+"""A call after which the work is waited for, records of our own to run then, and what to read after those.
+
+Only the last stop may have records, and the replay ends there."""
 
 
 class Sanitizing:
@@ -36,9 +43,11 @@ class Job(NamedTuple):
     screenshots: tuple[tuple[int, int], ...] = ()
     """Ranges of frames, both ends included."""
     screenshot_dir: str = "."
-    stop_after: int = NO_LIMIT
-    extraction: tuple[int, int, int, int] | None = None
-    """The buffer, memory, offset and size to read at the stop. The bytes follow the status in the shared file."""
+    stops: tuple[Stop, ...] = ()
+    saved_path: str = ""
+    """The file that gets the bytes read at the stops, one read after the other."""
+    copyable_images: tuple[int, ...] = ()
+    is_timed: bool = False
     forgives_imports: bool = False
     """Whether imported memory may go elsewhere if its range is taken."""
     is_portable: bool = False
@@ -61,6 +70,9 @@ class Reporter:
 
     def __init__(self, fd: int, status: memoryview) -> None:
         self._fd, self._status = fd, status
+
+    def count(self, field: str) -> None:
+        self._status[STATUS_FIELDS.index(field)] += 1
 
     def send(self, kind: str, **details: Any) -> None:
         place = {name: self._status[STATUS_FIELDS.index(name)] for name in ("call", "command")}

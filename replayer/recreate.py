@@ -88,7 +88,7 @@ class Recreator:
     def _needs_alias(self, info: Any, device: Device) -> bool:
         """Whether it is dedicated to a buffer, and yet has to be cleared or read through another, as at capture."""
         dedicated = ffi.cast("VkMemoryDedicatedAllocateInfo *", native.chain_find(info, _DEDICATED))
-        if not dedicated or not dedicated.buffer or (self._version == 1 and not self._job.extraction):
+        if not dedicated or not dedicated.buffer or (self._version == 1 and not self._job.stops):
             return False
         is_mappable = device.recorded_properties(info.memoryTypeIndex) & lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT
         return not is_mappable and not native.is_shared_with_others(info)

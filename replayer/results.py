@@ -1,5 +1,6 @@
 """What a replay gives back."""
 
+import math
 from typing import NamedTuple
 
 # Where there are several problems, the first status in this order stands.
@@ -11,6 +12,7 @@ STATUS_OF_KIND = {
     "invalid-opaque-capture-address": 3,
     "address-mismatch": 1,
     "content-mismatch": 1,
+    "frame-mismatch": 1,
     "bad-access": 1,
     "result-mismatch": 1,
     "bad-trace": 4,
@@ -25,7 +27,7 @@ class Problem(NamedTuple):
     """The number of the call that it arose at; 0 if it is before the first."""
     message: str
     is_warning: bool = False
-    """A content mismatch under `contents="warn"`, which does not change the status."""
+    """A content or frame mismatch under `contents="warn"`, which does not change the status."""
 
 
 class Tally(NamedTuple):
@@ -39,6 +41,36 @@ class AddressCheck(NamedTuple):
     name: str | None
     recorded: int
     replayed: int
+
+
+class Timing(NamedTuple):
+    """What `loop` measured, in seconds."""
+
+    unit: str
+    """It is "frame", or "submit" for a trace that presents nothing."""
+    loading: tuple[float, ...]
+    """For each run, the time before its first frame or submit began."""
+    times: tuple[tuple[float, ...], ...]
+    """For each run, that of each frame or submit."""
+
+    def _quantile(self, share: float) -> float:
+        ordered = sorted(time for run in self.times for time in run)
+        place = share * (len(ordered) - 1)
+        low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
+        return low + (high - low) * (place % 1)
+
+    @property
+    def median(self) -> float:
+        return self._quantile(0.5)
+
+    @property
+    def quartiles(self) -> tuple[float, float]:
+        """Half of the times lie between these."""
+        return self._quantile(0.25), self._quantile(0.75)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return self._quantile(0), self._quantile(1)
 
 
 class ReplayResult(NamedTuple):
@@ -55,6 +87,10 @@ class ReplayResult(NamedTuple):
     """Empty unless `list_addresses` was given."""
     translated: int = 0
     """Addresses that a portable replay translated. They are not among those checked."""
+    frames: Tally = Tally(0, 0)
+    """Only identical frames match. One that differs as two drivers' rounding does is among the warnings."""
+    timing: Timing | None = None
+    """None unless `loop` was given."""
 
     @property
     def status(self) -> int:

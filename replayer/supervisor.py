@@ -24,7 +24,6 @@ class Outcome(NamedTuple):
     events: list[Event]
     """If the child did not get to say that it was over, the last is a "crash" or a "hang"."""
     status: dict[str, int]
-    extracted: bytes
 
 
 def _read_status(child: Child) -> dict[str, int]:
@@ -77,7 +76,7 @@ def supervise(
     job: Job, environment: dict[str, str], timeout: float | None, on_progress: Callable[[int], None], on_stall: OnStall
 ) -> Outcome:
     child = start_child(environment)
-    with open(child.shared_fd, "rb") as shared:
+    with open(child.shared_fd, "rb"):
         try:
             with contextlib.suppress(BrokenPipeError), open(child.job_fd, "wb") as sink:
                 sink.write(marshal.dumps((tuple(job), environment)))
@@ -86,11 +85,9 @@ def supervise(
             return_code = _end(child)
             os.close(child.events_fd)
         status = _read_status(child)
-        shared.seek(STATUS_SIZE)
-        extracted = shared.read()
     place = {name: status[name] for name in ("call", "command")}
     if has_hung:
         events.append({"kind": "hang", "seconds": timeout, **place})
     elif not events or events[-1]["kind"] != "over":
         events.append({"kind": "crash", "return_code": return_code, **place})
-    return Outcome(events, status, extracted)
+    return Outcome(events, status)

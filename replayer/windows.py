@@ -1,11 +1,12 @@
 """Stands in for swapchains with images of the replay's own, so that no display is needed."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import native, readback
+from . import native
 from .binding import NULL, check, create, ffi, lib, number, struct, text
 from .devices import Device, Devices
+from .frames import Likeness, Thumbnail, compare, thumbnail_of
 from .native import Handoff
 from .protocol import Ended, Job, Reporter
 
@@ -13,13 +14,20 @@ if TYPE_CHECKING:
     from .portable.fitting import Fit
 
 
+class Present(NamedTuple):
+    point: Any
+    """Its place in the order of work."""
+    frame: int
+    window: int
+
+
 class Swapchain:
     def __init__(self, device: Device, info: Any) -> None:
         self.device = device
         self.images: list[Any] = []
         self.allocations: list[Any] = []
-        self.last_presents: dict[int, Any] = {}
-        """By the image's index."""
+        self.last_presents: dict[int, Present] = {}
+        """By the image's index, until it is acquired again."""
         is_mutable = info.flags & lib.VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR
         families = [info.pQueueFamilyIndices[i] for i in range(info.queueFamilyIndexCount) if info.pQueueFamilyIndices]
         self._families = ffi.new("uint32_t[]", families)
@@ -73,9 +81,17 @@ class Swapchain:
             image, needs = create("vkCreateImage", "VkImage", handle, self.image_info), struct("VkMemoryRequirements")
             lib.vkGetImageMemoryRequirements(handle, image, needs)
             self.images.append(image)
-            self.allocations.append(readback.allocate(self.device, needs, for_host=False))
+            self.allocations.append(self.device.allocate_for(needs))
             check(lib.vkBindImageMemory(handle, image, self.allocations[-1], 0), "vkBindImageMemory")
         return self.images[index]
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.image_info.extent.width, self.image_info.extent.height
+
+    def read(self, index: int, texel_size: int) -> Any:
+        """The texels of an image that has just been presented. Null if its queue is held up."""
+        return native.read_presented(self.last_presents[index].point, self.image(index), *self.size, texel_size)
 
 
 class Windows:
@@ -111,8 +127,9 @@ class Windows:
     def _acquire(self, swapchain: Any, image_index: Any) -> int:
         # The application got the recorded image, and only has to hear that it is ready.
         if self._handoff.signed[native.RECORDED_RESULT] in (lib.VK_SUCCESS, lib.VK_SUBOPTIMAL_KHR):
-            last_present = self._swapchains[number(swapchain)].last_presents.get(ffi.cast("uint32_t *", image_index)[0])
-            check(native.acquire(last_present or native.new_point()), "vkWaitForFences")
+            presents = self._swapchains[number(swapchain)].last_presents
+            last = presents.pop(ffi.cast("uint32_t *", image_index)[0], None)
+            check(native.acquire(last.point if last else native.new_point()), "vkWaitForFences")
         native.stand_in()
         return 0
 
@@ -125,34 +142,51 @@ class Windows:
         return self._acquire(ffi.cast("VkAcquireNextImageInfoKHR *", arguments[1]).swapchain, arguments[2])
 
     def present(self) -> int:
-        queue, info = self._handoff.arguments[0], ffi.cast("VkPresentInfoKHR *", self._handoff.arguments[1])
+        info = ffi.cast("VkPresentInfoKHR *", self._handoff.arguments[1])
         self.frames += 1
         presented = native.new_point()
         check(native.present(presented), "vkQueueSubmit")
         is_wanted = any(first <= self.frames <= last for first, last in self._job.screenshots)
         for window in range(info.swapchainCount):
             swapchain = self._swapchains[number(info.pSwapchains[window])]
-            swapchain.last_presents[info.pImageIndices[window]] = presented
+            swapchain.last_presents[info.pImageIndices[window]] = Present(presented, self.frames, window)
             if is_wanted:
-                self._shoot(queue, swapchain, info.pImageIndices[window], window)
+                self._shoot(swapchain, info.pImageIndices[window], window)
         native.stand_in()
         return 0
 
-    def _shoot(self, queue: Any, swapchain: Swapchain, image_index: int, window: int) -> None:
+    def _shoot(self, swapchain: Swapchain, image_index: int, window: int) -> None:
         from . import screenshots
 
         info = swapchain.image_info
         if not (texel_size := screenshots.texel_size(info.format)):
             self._reporter.send("warning", text=f"no screenshots can be written of images in VkFormat {info.format}")
             return
-        size = (info.extent.width, info.extent.height)
-        texels = readback.read_presented_image(swapchain.device, queue, swapchain.image(image_index), *size, texel_size)
+        if not (found := swapchain.read(image_index, texel_size)):
+            self._reporter.send("warning", text=f"frame {self.frames} has no screenshot: its work waits for the host")
+            return
+        width, height = swapchain.size
+        texels = bytes(ffi.buffer(found, width * height * texel_size))
         path = os.path.join(self._job.screenshot_dir, f"frame_{self.frames}{f'_{window + 1}' if window else ''}.png")
         try:
-            screenshots.write_png(path, texels, info.format, *size)
+            screenshots.write_png(path, texels, info.format, width, height)
         except OSError as error:
             raise Ended("usage", text=f"cannot write {path}: {error.strerror}; choose another folder") from None
         self._reporter.send("screenshot", path=path)
+
+    def check_frame(self, swapchain_id: int, image_index: int, recorded: Thumbnail) -> None:
+        swapchain = self._swapchains[swapchain_id]
+        image_format = swapchain.image_info.format
+        present = swapchain.last_presents.get(image_index)
+        if not present or not (texels := swapchain.read(image_index, native.frame_texel_size(image_format))):
+            return
+        likeness = compare(recorded, thumbnail_of(texels, image_format, *swapchain.size), swapchain.size[0])
+        self._reporter.count("frames_checked")
+        if likeness is Likeness.IDENTICAL:
+            self._reporter.count("frames_matched")
+        else:
+            kind = "frame-alike" if likeness is Likeness.ALIKE else "frame"
+            self._reporter.send(kind, frame=present.frame, window=present.window)
 
     def call_on_absent_object(self) -> int:
         """Most of these set or ask something about a window, and are left out."""

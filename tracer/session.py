@@ -75,9 +75,12 @@ class Session:
         working_dir: StrPath | None,
         environment: Mapping[str, str],
         exact_mappings: bool = False,
+        prove: str | None = None,
     ) -> CaptureResult:
         if isinstance(command, str) or not command:
             raise UsageError("the command must be a list: the program, then its arguments")
+        if prove not in (None, "some", "all"):
+            raise UsageError(f"prove must be some or all, not {prove!r}")
         arguments = [os.fspath(argument) for argument in command]
         if working_dir is not None and not os.path.isdir(working_dir):
             raise UsageError(f"the working directory {os.fspath(working_dir)} is not a folder")
@@ -86,6 +89,8 @@ class Session:
             environment = with_layers(environment, capturing=True) | {"BDATRACE_RECORDER": listener.path}
             if exact_mappings:
                 environment["BDATRACE_EXACT_MAPPINGS"] = "1"
+            if prove:
+                environment["BDATRACE_PROVE"] = prove
             self._program = program = _start(arguments, working_dir, environment)
             for number in self._early_signals:
                 self.send_signal(number)

@@ -21,8 +21,8 @@ def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
         else:
             return None
     program = tuple(rest[1:] if rest[:1] == ["--"] else rest)
-    options = {"output": output, "force": force, "working_dir": None, "exact_mappings": False, "program": program}
-    return options if program else None
+    defaults = {"working_dir": None, "exact_mappings": False, "prove": None}
+    return {"output": output, "force": force, "program": program, **defaults} if program else None
 
 
 def _users_environment() -> dict[str, str]:
@@ -42,16 +42,15 @@ def capture_program(
     force: bool,
     working_dir: str | None = None,
     exact_mappings: bool = False,
+    prove: str | None = None,
 ) -> CaptureResult:
     session = Session(on_warning=lambda message: say(f"warning: {message}"))
     with relayed(session.send_signal):
-        return session.run(program, output, force, working_dir, _users_environment(), exact_mappings)
+        return session.run(program, output, force, working_dir, _users_environment(), exact_mappings, prove)
 
 
-def run_capture(
-    output: str | None, force: bool, working_dir: str | None, exact_mappings: bool, program: tuple[str, ...]
-) -> int:
-    result = capture_program(program, output, force, working_dir, exact_mappings)
+def run_capture(**options: Any) -> int:
+    result = capture_program(**options)
     for trace in result.traces:
         process = f" of {os.path.basename(trace.program[0])} (process {trace.pid})" if len(result.traces) > 1 else ""
         state = "" if trace.complete else "; it is incomplete"

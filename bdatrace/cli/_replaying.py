@@ -4,7 +4,7 @@ import contextlib
 from typing import Any
 
 from ..replayer.parent import replay
-from ..replayer.results import ReplayResult, Tally
+from ..replayer.results import ReplayResult, Tally, Timing
 from ..replayer.stalls import is_stall_warning
 from ._output import count, print_json, printable, progress, say
 
@@ -17,6 +17,10 @@ def parse_plain(arguments: list[str]) -> dict[str, Any] | None:
     return {"file": files[0], **flags} if is_plain else None
 
 
+def _timing_as_json(timing: Timing) -> dict[str, Any]:
+    return timing._asdict() | {"median": timing.median, "quartiles": timing.quartiles, "extremes": timing.extremes}
+
+
 def replay_as_json(result: ReplayResult) -> dict[str, Any]:
     return {
         "status": result.status,
@@ -24,6 +28,8 @@ def replay_as_json(result: ReplayResult) -> dict[str, Any]:
         "addresses": result.addresses._asdict(),
         "translated": result.translated,
         "contents": {**result.contents._asdict(), "unproven": result.unproven},
+        "frames": result.frames._asdict(),
+        **({"timing": _timing_as_json(result.timing)} if result.timing else {}),
         "problems": [problem._asdict() for problem in result.problems],
         "warnings": result.warnings,
         "devices": result.devices,
@@ -56,19 +62,40 @@ def _tally_text(tally: Tally) -> str:
     return f"{tally.matched:,} of {tally.checked:,} matched" if tally.checked else "none checked"
 
 
-def _print_summary(result: ReplayResult) -> None:
+def _print_timing(timing: Timing) -> None:
+    def span(low: float, high: float) -> str:
+        return f"{low * 1000:,.3f} to {high * 1000:,.3f} ms"
+
+    print(f"timed {count(len(timing.times), 'run')} of {count(len(timing.times[0]), timing.unit)}")
+    print(
+        f"{timing.unit} time: median {timing.median * 1000:,.3f} ms, "
+        f"middle half {span(*timing.quartiles)}, all {span(*timing.extremes)}"
+    )
+    print(f"loading, not counted above: {span(min(timing.loading), max(timing.loading))}")
+
+
+def _print_summary(result: ReplayResult, checks_contents: bool) -> None:
     where = f" on {' and '.join(result.devices)}" if result.devices else ""
     print(printable(f"replayed {count(result.calls, 'call')}{where}"))
     translated = f"{result.translated:,} translated, so none checked"
     print(f"addresses: {translated if result.translated else _tally_text(result.addresses)}")
     print(f"contents: {_tally_text(result.contents)}")
+    if result.frames.checked:
+        looks_different = any(problem.kind == "frame-mismatch" for problem in result.problems)
+        alike = 0 if looks_different else result.frames.checked - result.frames.matched
+        print(f"frames: {_tally_text(result.frames)}{f', and {alike:,} looked alike' if alike else ''}")
     if result.unproven:
         ranges = count(result.unproven, "range")
         print(f"unproven: {ranges} came from the trace, because either the host or the device may have written there")
     if result.screenshots:
         print(f"screenshots: {len(result.screenshots):,} written")
-    if result.ok and not result.addresses.checked and not result.contents.checked:
-        print("nothing was checked, so this replay proves only that the calls ran")
+    if result.ok and not result.contents.checked and not result.frames.checked:
+        if not result.addresses.checked:
+            print("nothing was checked, so this replay proves only that the calls ran")
+        if checks_contents:
+            print("to have the device's results checked, capture the program with --prove all")
+    if result.timing:
+        _print_timing(result.timing)
 
 
 def say_problems(result: ReplayResult) -> None:
@@ -90,5 +117,5 @@ def run_replay(file: str, as_json: bool, no_opaque_addresses: bool = False, **op
         elif result.calls:
             if result.address_checks:
                 _print_addresses(result)
-            _print_summary(result)
+            _print_summary(result, options.get("contents") != "off")
     return result.status

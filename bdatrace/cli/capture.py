@@ -18,6 +18,11 @@ from ._capturing import run_capture
     is_flag=True,
     help="Always copy what the device may have written into the program's mappings, however large they are.",
 )
+@click.option(
+    "--prove",
+    type=click.Choice(["some", "all"], case_sensitive=False),
+    help="With all, record a digest of every frame and of every buffer that the device wrote. [default: some]",
+)
 @click.argument("program", nargs=-1, required=True, type=click.UNPROCESSED, metavar="[--] PROGRAM [ARG...]")
 def command(**options: Any) -> int:
     """Run a program and record its use of Vulkan.

@@ -55,12 +55,15 @@ def _parse_replacements(_context: click.Context, _option: click.Parameter, texts
     type=click.Choice(["strict", "warn", "off"]),
     default="strict",
     show_default=True,
-    help="What to do when a buffer or an image holds other bytes than at capture.",
+    help="What to do when a buffer, an image or a frame holds other bytes than at capture.",
 )
 @click.option("--ignore-buffer", "ignore_buffers", metavar="ID|NAME", multiple=True, help="Do not check its contents.")
 @click.option("--require-proof", is_flag=True, help="Fail if no contents were checked, or any are unproven.")
 @click.option("--no-opaque-addresses", is_flag=True, help="Let the driver choose addresses, to see the proof fail.")
 @click.option("--list-addresses", is_flag=True, help="Show each captured address beside the replayed one.")
+@click.option(
+    "--loop", metavar="N", type=click.IntRange(min=1), help="Then replay N more times, and time the frames or submits."
+)
 @json_option
 def command(**options: Any) -> int:
     """Run a trace again, and prove its addresses and contents."""

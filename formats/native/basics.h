@@ -5,6 +5,7 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #define EXPORT __attribute__((visibility("default")))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
@@ -28,6 +29,12 @@ static inline uint64_t smaller(uint64_t a, uint64_t b) { return a < b ? a : b; }
 static inline uint64_t larger(uint64_t a, uint64_t b) { return a > b ? a : b; }
 static inline uint64_t round_down(uint64_t value, uint64_t step) { return value / step * step; }
 static inline uint64_t round_up(uint64_t value, uint64_t step) { return round_down(value + step - 1, step); }
+
+static inline uint64_t time_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * SECOND + now.tv_nsec;
+}
 
 // For bookkeeping of a few bytes: a process that cannot get them cannot go on in any case.
 static inline void *must(void *allocation) {

@@ -1,8 +1,7 @@
 // Fills new allocations that the host cannot map with zeros, through a queue. A GPU hands them out with whatever they
 // held before, and a copy of bytes that nobody wrote would then differ between capture and replay.
 #pragma once
-#include "driver.h"
-#include "order.h"
+#include "errands.h"
 
 typedef struct {
     VkDeviceMemory handle;
@@ -13,8 +12,7 @@ typedef struct {
 
 typedef struct {
     const Queue *queue;
-    VkCommandPool pool;
-    VkFence fence;
+    Errand errand;
     LIST_OF(VkBuffer) aliases;
     LIST_OF(VkDeviceMemory) memories;
 } Clear;

@@ -2,8 +2,10 @@
 
 #include <unistd.h>
 
-void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size) {
+void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size,
+                 const VkPhysicalDeviceMemoryProperties *memory_properties) {
     driver->device = device;
+    if (memory_properties) driver->memory_properties = *memory_properties;
     driver->atom_size = larger(atom_size, 1);
     driver->starts_as_zeros = (StartsAsZeros)get_proc(device, STARTS_AS_ZEROS_NAME);
 #define LOAD(name) driver->name = (PFN_vk##name)get_proc(device, "vk" #name);
@@ -19,6 +21,16 @@ VkFence create_fence(const Driver *driver, VkFenceCreateFlags flags) {
 
 VkResult await_fence(const Driver *driver, VkFence fence, uint64_t patience) {
     return driver->WaitForFences(driver->device, 1, &fence, VK_TRUE, patience);
+}
+
+VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryRequirements *needs) {
+    VkBufferCreateInfo info = {.sType = STRUCTURE(BUFFER_CREATE_INFO),
+                               .size = size,
+                               .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+    VkBuffer buffer;
+    if (!size || driver->CreateBuffer(driver->device, &info, NULL, &buffer) != VK_SUCCESS) return VK_NULL_HANDLE;
+    driver->GetBufferMemoryRequirements(driver->device, buffer, needs);
+    return buffer;
 }
 
 VkResult mapping_open(Mapping *mapping) {

@@ -6,10 +6,11 @@
 // clang-format off
 #define DRIVER_COMMANDS(X) \
     X(CreateFence) X(DestroyFence) X(WaitForFences) X(QueueSubmit) \
+    X(AllocateMemory) X(FreeMemory) \
     X(MapMemory) X(UnmapMemory) X(FlushMappedMemoryRanges) X(InvalidateMappedMemoryRanges) \
     X(CreateBuffer) X(DestroyBuffer) X(GetBufferMemoryRequirements) X(BindBufferMemory) \
     X(CreateCommandPool) X(DestroyCommandPool) X(AllocateCommandBuffers) X(BeginCommandBuffer) X(EndCommandBuffer) \
-    X(CmdFillBuffer) X(CmdPipelineBarrier)
+    X(CmdFillBuffer) X(CmdCopyBuffer) X(CmdCopyImageToBuffer) X(CmdPipelineBarrier)
 // clang-format on
 
 #define DECLARE_DRIVER_COMMAND(name) PFN_vk##name name;
@@ -18,13 +19,17 @@ typedef struct {
     VkDevice device;
     uint64_t atom_size;             // nonCoherentAtomSize
     StartsAsZeros starts_as_zeros;  // NULL unless the address layer places this device's memory
+    VkPhysicalDeviceMemoryProperties memory_properties;
     DRIVER_COMMANDS(DECLARE_DRIVER_COMMAND)
 } Driver;
 
-void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size);
+void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size,
+                 const VkPhysicalDeviceMemoryProperties *memory_properties);
 // Null if that failed.
 VkFence create_fence(const Driver *driver, VkFenceCreateFlags flags);
 VkResult await_fence(const Driver *driver, VkFence fence, uint64_t patience);
+// Null if that failed.
+VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryRequirements *needs);
 
 // The driver's mapping of a whole allocation.
 typedef struct {

@@ -9,6 +9,12 @@ Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family) {
     return queue;
 }
 
+const Queue *queue_for_errands(const Order *order) {
+    const Queue *queue = order->queues;
+    while (queue && (!queue->runs_commands || queue->first_held[WILL_FINISH])) queue = queue->next;
+    return queue;
+}
+
 void order_close(Order *order) {
     order_reach_idle(order);
     while (order->queues) {

@@ -60,6 +60,7 @@ struct Queue {
     Queue *next;
     VkQueue handle;
     uint32_t family;
+    bool runs_commands;              // it has been seen to, so its family can make copies
     uint64_t submitted, finished;    // serial numbers of batches, from 1
     Batch *oldest, *newest;          // of those that are not finished
     Batch *first_held[LEVEL_COUNT];  // the first that has not reached the level
@@ -94,6 +95,9 @@ void order_reset_event(Semaphore *event);
 void order_reach_point(Order *order, Point point);
 void order_reach_value(Order *order, Semaphore *semaphore, uint64_t value);
 void order_reach_idle(Order *order);
+
+// A queue that runs commands and is not held up, or NULL.
+const Queue *queue_for_errands(const Order *order);
 
 // The serial of the last batch that has reached the level.
 static inline uint64_t last_at_level(const Queue *queue, Level level) {

@@ -160,7 +160,7 @@ static void add_buffer_write(Work *work, const Effect *effect) {
 static void add_address_write(Work *work, const Effect *effect) {
     FOR_EACH_MEMORY(memory, work->tracker, SET_ALL) {
         // Nobody copies scratch to the host, and a frame may have many builds.
-        if (effect->target == ON_SCRATCH && !memory->is_host_visible) continue;
+        if (effect->target == ON_SCRATCH && !is_digested(memory)) continue;
         for (const Tenant *tenant = memory->tenants; tenant; tenant = tenant->next) {
             if (!tenant->address) continue;
             Range bytes = bytes_in(tenant, effect->handle - tenant->address, effect->size);

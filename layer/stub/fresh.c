@@ -35,8 +35,8 @@ static void clear_waiting(Dispatcher *device, const Object *queue_object) {
     bool is_held = queue->first_held[WILL_FINISH];
     FOR_EACH(fresh, device->fresh.waiting) {
         Memory *memory = find_memory(fresh->handle);
-        // Images are tenants only in memory that the host can map.
-        fresh->holds_buffer = memory->tenants;
+        for (const Tenant *tenant = memory->tenants; tenant && !fresh->holds_buffer; tenant = tenant->next)
+            fresh->holds_buffer = tenant->kind == TENANT_BUFFER;
         if (is_held) ranges_add(&memory->varying, whole_of(memory));
     }
     if (!is_held) record_clear(device, queue_object);

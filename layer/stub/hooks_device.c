@@ -80,14 +80,41 @@ static void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysi
     free(all);
 }
 
+typedef struct {
+    uint32_t count;
+    VkQueueFamilyProperties items[64];
+} Families;
+
+static Families families_of(const Dispatcher *instance, VkPhysicalDevice physical) {
+    Families families = {.count = COUNT_OF(families.items)};
+    NEXT(instance, vkGetPhysicalDeviceQueueFamilyProperties)(physical, &families.count, families.items);
+    return families;
+}
+
+static void put_queue_families(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
+    Families families = families_of(instance, physical);
+    put_array(w, families.count);
+    for (uint32_t i = 0; i < families.count; i++) put_uint(w, families.items[i].queueFlags);
+}
+
+static uint64_t copying_families(const Dispatcher *instance, VkPhysicalDevice physical) {
+    Families families = families_of(instance, physical);
+    uint64_t bits = 0;
+    for (uint32_t i = 0; i < families.count; i++)
+        if (families.items[i].queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT))
+            bits |= 1ull << i;
+    return bits;
+}
+
 // Replay needs these facts whether or not the application asked for them.
 static void record_device(const Dispatcher *instance, const Dispatcher *device, VkPhysicalDevice physical) {
     VkPhysicalDeviceProperties properties;
     NEXT(instance, vkGetPhysicalDeviceProperties)(physical, &properties);
+    const VkPhysicalDeviceMemoryProperties *memory = &device->tracker.driver.memory_properties;
     Record record;
     Writer *w = record_open(&record, "device", 2);
     put_handle(w, VK_OBJECT_TYPE_PHYSICAL_DEVICE, (uint64_t)physical);
-    put_map(w, 9);
+    put_map(w, 10);
     put_string(w, "name"), put_text(w, properties.deviceName, sizeof properties.deviceName);
     put_string(w, "type"), put_uint(w, properties.deviceType);
     put_string(w, "vendor_id"), put_uint(w, properties.vendorID);
@@ -96,9 +123,10 @@ static void record_device(const Dispatcher *instance, const Dispatcher *device, 
     put_string(w, "api_version"), put_uint(w, properties.apiVersion);
     put_string(w, "write_tracking"), put_string(w, device->tracker.pool.watch.works ? "kernel" : "compare");
     put_string(w, "hidden_extensions"), put_hidden_extensions(w, instance, physical);
-    put_string(w, "memory_types"), put_array(w, device->memory_properties.memoryTypeCount);
-    for (uint32_t i = 0; i < device->memory_properties.memoryTypeCount; i++)
-        put_uint(w, device->memory_properties.memoryTypes[i].propertyFlags);
+    put_string(w, "memory_types"), put_array(w, memory->memoryTypeCount);
+    for (uint32_t i = 0; i < memory->memoryTypeCount; i++) put_uint(w, memory->memoryTypes[i].propertyFlags);
+    put_string(w, "queue_families");
+    put_queue_families(w, instance, physical);
     if (is_traced(instance)) stream_append(w, NULL, 0);
     writer_release(w);
 }
@@ -154,7 +182,13 @@ static void open_tracker(const Dispatcher *instance, Dispatcher *device, const A
     VkPhysicalDeviceProperties properties;
     NEXT(instance, vkGetPhysicalDeviceProperties)(a->physicalDevice, &properties);
     Tracker *tracker = &device->tracker;
-    driver_open(&tracker->driver, device->device, device->get_device_proc, properties.limits.nonCoherentAtomSize);
+    VkPhysicalDeviceMemoryProperties memory;
+    NEXT(instance, vkGetPhysicalDeviceMemoryProperties)(a->physicalDevice, &memory);
+    driver_open(&tracker->driver, device->device, device->get_device_proc, properties.limits.nonCoherentAtomSize,
+                &memory);
+    const char *proof = getenv("BDATRACE_PROVE");
+    tracker->proves_all = proof && !strcmp(proof, "all");
+    open_frame_taker(&device->frames, &tracker->driver, tracker->proves_all);
     tracker->device_id = FIND(DEVICE, device->device)->id;
     tracker->shaders_store_part_words = enables_part_word_stores(a->pCreateInfo);
     if (is_own(device)) tracker_open(tracker);
@@ -181,7 +215,9 @@ static void create_device(Call *call) {
         device->generation = unborn.generation, device->number = unborn.number;
         device->answers = atomic_exchange(&unborn.answers, NULL);
         device->group_handle_size = group_handle_size(instance, a);
-        NEXT(instance, vkGetPhysicalDeviceMemoryProperties)(a->physicalDevice, &device->memory_properties);
+        device->instance_dispatcher = instance;
+        device->physical = a->physicalDevice;
+        device->copying_families = copying_families(instance, a->physicalDevice);
         open_tracker(instance, device, a);
         FIND(DEVICE, *a->pDevice)->state = device;
         record_device(instance, device, a->physicalDevice);
@@ -206,6 +242,7 @@ static void destroy_device(Call *call) {
         tracker_stop(&device->tracker);
         record_bytes_read(device);
         release_fresh_memory(device);
+        ferry_release(&device->frames.ferry);
         forget_children(object);
         tracker_close(&device->tracker);
     } else {

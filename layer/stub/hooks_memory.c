@@ -9,7 +9,7 @@
 #define HOST_CACHED VK_MEMORY_PROPERTY_HOST_CACHED_BIT
 
 static VkMemoryPropertyFlags properties_of(const Dispatcher *device, uint32_t type_index) {
-    return device->memory_properties.memoryTypes[type_index % VK_MAX_MEMORY_TYPES].propertyFlags;
+    return device->tracker.driver.memory_properties.memoryTypes[type_index % VK_MAX_MEMORY_TYPES].propertyFlags;
 }
 
 // The replayer makes the same choice.
@@ -17,7 +17,7 @@ static uint32_t type_for_import(const Dispatcher *device, uint32_t wanted) {
     if (properties_of(device, wanted) & HOST_VISIBLE) return wanted;
     const VkMemoryPropertyFlags choices[] = {HOST_VISIBLE | HOST_COHERENT | HOST_CACHED, HOST_VISIBLE};
     for (size_t choice = 0; choice < COUNT_OF(choices); choice++)
-        for (uint32_t index = 0; index < device->memory_properties.memoryTypeCount; index++)
+        for (uint32_t index = 0; index < device->tracker.driver.memory_properties.memoryTypeCount; index++)
             if ((properties_of(device, index) & choices[choice]) == choices[choice]) return index;
     return wanted;
 }
@@ -57,6 +57,7 @@ static void track_allocation(Call *call, Object *object, const VkMemoryAllocateI
     object->state = memory;
     object->release = release_memory;
     start_tracking(memory);
+    memory->takes_aliases = is_cleared;
     if (!memory->is_host_visible && !is_cleared) ranges_add(&memory->varying, whole_of(memory));
     UNLOCK();
     if (is_cleared)

@@ -76,6 +76,7 @@ static void give_to_queue(Call *call) {
         return;
     }
     LOCK();
+    if (runs_commands(command, call->arguments)) before_commands(TRACKER, queue);
     Batch *batches = read_batches(command, call->arguments, &READER);
     for (Batch *batch = batches; batch; batch = batch->next)
         if (batch->work) work_count(batch->work);
@@ -87,9 +88,13 @@ static void give_to_queue(Call *call) {
     mark_before_held_work(&TRACKER->driver, queue, last_serial);
     note_fences(call, fence_point(command, queue));
     after_release(TRACKER);
+    bool can_copy = !queue->first_held[WILL_FINISH] && call->dispatcher->copying_families >> queue->family % 64 & 1;
     // A marker must not get in between the order's batches and the driver's.
     pthread_rwlock_rdlock(&TRACKER->queues_in_use);
     UNLOCK();
+    if (command == CMD_vkQueuePresentKHR)
+        take_frames(&call->dispatcher->frames, can_copy ? queue : NULL,
+                    ((const Args_vkQueuePresentKHR *)call->arguments)->pPresentInfo);
     call->result = COMMANDS[call->command].invoke(call->dispatcher->next[call->command], call->arguments);
     pthread_rwlock_unlock(&TRACKER->queues_in_use);
     record_result(call);

@@ -128,7 +128,13 @@ static void get_buffer_address(Call *call) {
 
 static void create_image(Call *call) {
     ARGUMENTS(vkCreateImage);
-    pass_and_record(call);
+    VkImageCreateInfo changed = *a->pCreateInfo;
+    // It has to be like the swapchain's own images, which were made readable.
+    const VkImageSwapchainCreateInfoKHR *twin = chain_find(&changed, STRUCTURE(IMAGE_SWAPCHAIN_CREATE_INFO_KHR));
+    if (twin && state_of(FIND(SWAPCHAIN_KHR, twin->swapchain))) changed.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    pass_down(call, &(Args_vkCreateImage){a->device, &changed, a->pAllocator, a->pImage});
+    adopt_outputs(call, NULL);
+    record_call(call);
     if (call->result != VK_SUCCESS) return;
     const VkImageCreateInfo *info = a->pCreateInfo;
     Object *image = FIND(IMAGE, *a->pImage);
@@ -164,11 +170,11 @@ static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
     if (!image || !memory || call->result != VK_SUCCESS) return;
     // The host may fill such an image before the next submit, whose clear would wipe it.
     bool stays_uncleared = image->image.is_copied_by_host && withdraw_fresh_memory(call->dispatcher, info->memory);
-    Range bytes = shifted((Range){0, memory->is_host_visible ? bound_size(call->dispatcher, image, info) : 0},
+    Range bytes = shifted((Range){0, is_digested(memory) ? bound_size(call->dispatcher, image, info) : 0},
                           info->memoryOffset);
     LOCK();
     if (stays_uncleared) ranges_add(&memory->varying, whole_of(memory));
-    if (memory->is_host_visible) bind_tenant(&image->image.tenant, memory, bytes);
+    if (is_digested(memory)) bind_tenant(&image->image.tenant, memory, bytes);
     UNLOCK();
 }
 

@@ -72,6 +72,7 @@ static void wait_and_fetch(Call *call) {
     if (!is_lost && !has_shown_progress(call)) return;
     LOCK();
     after_wait(TRACKER, is_lost || reach_what_was_shown(call));
+    if (!is_lost) prove_all_buffers(TRACKER);
     UNLOCK();
 }
 

@@ -67,7 +67,7 @@ void close_memory(Memory *memory) {
     for (uint64_t page = 0; memory->twins && page < memory->size; page += PAGE) free(twin_at(memory, page)->blocks);
     free(memory->twins);
     Ranges *sets[] = {&memory->shader_writable, &memory->opaque,    &memory->varying, &memory->outdated,
-                      &memory->changed,         &memory->unchanged, &memory->doubtful};
+                      &memory->changed,         &memory->unchanged, &memory->doubtful, &memory->uncounted};
     for (size_t i = 0; i < COUNT_OF(sets); i++) ranges_release(sets[i]);
     free(memory);
 }

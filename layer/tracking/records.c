@@ -56,9 +56,12 @@ void record_awaited(const Memory *memory, Range bytes, const uint8_t *contents) 
     stream_append_unowned(w, NULL, 0);
 }
 
-void record_settled(const Tracker *tracker) {
+static void record_about_device(const Tracker *tracker, const char *tag) {
     Record record;
-    Writer *w = record_open(&record, "settled", 1);
+    Writer *w = record_open(&record, tag, 1);
     put_uint(w, tracker->device_id);
     stream_append_unowned(w, NULL, 0);
 }
+
+void record_settled(const Tracker *tracker) { record_about_device(tracker, "settled"); }
+void record_proved(const Tracker *tracker) { record_about_device(tracker, "proved"); }

@@ -12,3 +12,5 @@ typedef enum { DIGEST_OF_CHANGED, DIGEST_OF_UNCHANGED } DigestKind;
 void record_digest(DigestKind kind, const Tenant *tenant, Range bytes, const uint8_t *contents);
 void record_awaited(const Memory *memory, Range bytes, const uint8_t *contents);
 void record_settled(const Tracker *tracker);
+// All the work so far has finished, and all that it wrote has a digest.
+void record_proved(const Tracker *tracker);

@@ -25,6 +25,10 @@ void note_changed(Memory *memory, Range bytes) {
     join_set(memory, SET_UNDIGESTED);
 }
 
+void note_uncounted(Memory *memory, Range bytes) {
+    if (memory->tracker->proves_all) ranges_add(&memory->uncounted, bytes);
+}
+
 void create_twins(Memory *memory) {
     if (!memory->twins) memory->twins = zeroed(round_up(memory->size, PAGE) / PAGE * sizeof *memory->twins);
 }

@@ -3,6 +3,7 @@
 #pragma once
 #include <pthread.h>
 
+#include "ferry.h"
 #include "markers.h"
 #include "pool.h"
 #include "twin.h"
@@ -35,6 +36,7 @@ typedef struct Tenant {
     _Atomic uint64_t address;  // 0 until the program asks
     TenantKind kind;
     Writers writers;
+    uint64_t *fingerprints;  // of each chunk, at the last census
 } Tenant;
 
 typedef enum {
@@ -59,6 +61,7 @@ struct Memory {
     uint64_t id, size;
     Mapping mapping;
     bool is_host_visible, is_cached, is_shared;
+    bool takes_aliases;  // a buffer of ours may be bound to it, although the host cannot map it
     Origin origin;
     uint8_t *imported_pointer;
     uint8_t *host_side;  // the program's bytes, as we reach them; NULL until it first maps them
@@ -73,6 +76,7 @@ struct Memory {
     Ranges opaque;    // laid out by the driver, for an image or an acceleration structure, now or earlier
     Ranges varying;   // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
     Ranges outdated;  // written by transfers while the program did not have them mapped
+    Ranges uncounted;  // the host has written here, and the census does not know yet
 
     // Fetched bytes wait in these for their digest.
     Ranges changed;    // the device has written here
@@ -140,6 +144,10 @@ struct Tracker {
     bool settling_has_failed;                 // since work last finished
     uint64_t crowd_limit;                     // unfinished batches at which to find out how many really are
 
+    bool proves_all;  // see census.h
+    bool is_census_due;  // work has finished since the last
+    Ferry ferry;
+
     Sightings sightings;         // the latest, which a polling program may have acted on
     bool doubtful_may_be_read;   // the program has had reason to read doubtful bytes
     uint64_t bytes_read;         // from the driver's mappings
@@ -152,6 +160,8 @@ struct Tracker {
 };
 
 static inline Range whole_of(const Memory *memory) { return (Range){0, memory->size}; }
+// Whether any of its bytes may get a digest.
+static inline bool is_digested(const Memory *memory) { return memory->is_host_visible || memory->tracker->proves_all; }
 static inline Twin *twin_at(const Memory *memory, uint64_t offset) { return &memory->twins[offset / PAGE]; }
 
 // `run` takes each part of `range` that lies in one aligned run of `size` bytes, such as a page or a chunk.
@@ -173,6 +183,8 @@ void leave_set(Memory *memory, MemorySet set);
 void note_exposure(Memory *memory);
 // Has the bytes wait for their digest.
 void note_changed(Memory *memory, Range bytes);
+// Call this for bytes of a mappable allocation that came into a buffer by no work of the device's.
+void note_uncounted(Memory *memory, Range bytes);
 void create_twins(Memory *memory);
 // Copies a range of at most a chunk out of the twins, to the tracker's scratch space. Returns its first byte there.
 uint8_t *read_twins(const Memory *memory, Range bytes);

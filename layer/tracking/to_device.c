@@ -22,6 +22,7 @@ typedef struct {
 static void send(Memory *memory, Range bytes, const uint8_t *contents) {
     memcpy(memory->mapping.bytes + bytes.start, contents, length_of(bytes));
     mapping_flush(&memory->mapping, bytes.start, length_of(bytes));
+    note_uncounted(memory, bytes);
     record_write(memory, bytes, contents);
 }
 
@@ -89,6 +90,7 @@ static void store_exactly(Memory *memory, Range block, const uint8_t *contents, 
     FOR_EACH_BIT(at, whole_words & 0x1111111111111111ull) memcpy(target + at, contents + at, 4);
     FOR_EACH_BIT(at, changed & ~whole_words) target[at] = contents[at];
     mapping_flush(&memory->mapping, block.start, length_of(block));
+    note_uncounted(memory, block);
 }
 
 // The host overwrites only what it knows to be finished, and this is the last chance to prove that.

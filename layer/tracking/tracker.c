@@ -4,9 +4,12 @@
 
 #include "budget.h"
 #include "carrier.h"
+#include "census.h"
 #include "digests.h"
 #include "pieces.h"
 #include "proof.h"
+#include "records.h"
+#include "stream.h"
 #include "to_device.h"
 #include "toucher.h"
 #include "work.h"
@@ -16,6 +19,7 @@
 // Work that has set the flag that a program polls is usually about to end.
 #define PATIENCE_FOR_POLLED_RESULTS (2 * MILLISECOND)
 #define PATIENCE_FOR_QUEUES (50 * MILLISECOND)
+#define PATIENCE_FOR_COPIES (10 * SECOND)
 // A program that never waits must not make the order grow without end.
 #define CROWD 1024
 
@@ -50,6 +54,7 @@ void tracker_open(Tracker *tracker) {
     pool_open(&tracker->pool);
     tracker->may_withhold = may_withhold();
     tracker->crowd_limit = CROWD;
+    tracker->ferry = (Ferry){.driver = &tracker->driver, .patience = PATIENCE_FOR_COPIES};
     tracker->snapshot = must(malloc(CHUNK));
     tracker->scratch = must(malloc(CHUNK));
     tracker->columns = must(malloc(CHUNK));
@@ -65,6 +70,7 @@ void tracker_stop(Tracker *tracker) {
     pthread_mutex_unlock(&trackers_lock);
     carrier_stop(tracker);
     toucher_stop(tracker);
+    ferry_release(&tracker->ferry);
     release_markers(&tracker->driver, &tracker->order);
 }
 
@@ -108,12 +114,17 @@ void after_host_image_write(Tracker *tracker) {
     after_wait(tracker, false);
 }
 
-static bool mark_ends_in_turn(Tracker *tracker) {
+// False if the program is in a long call on a queue. Otherwise the caller unlocks `queues_in_use`.
+static bool take_queues(Tracker *tracker) {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
     uint64_t deadline = now.tv_sec * SECOND + now.tv_nsec + PATIENCE_FOR_QUEUES;
-    if (pthread_rwlock_timedwrlock(&tracker->queues_in_use, &(struct timespec){deadline / SECOND, deadline % SECOND}))
-        return false;
+    struct timespec limit = {deadline / SECOND, deadline % SECOND};
+    return !pthread_rwlock_timedwrlock(&tracker->queues_in_use, &limit);
+}
+
+static bool mark_ends_in_turn(Tracker *tracker) {
+    if (!take_queues(tracker)) return false;
     VkResult result = mark_ends(&tracker->driver, &tracker->order);
     pthread_rwlock_unlock(&tracker->queues_in_use);
     return result == VK_SUCCESS;
@@ -136,6 +147,31 @@ static void save_proofs(Tracker *tracker) {
     else settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
 }
 
+static bool has_running_work(const Tracker *tracker) {
+    for (const Work *work = tracker->unfinished; work; work = work->next)
+        if (work->has_started) return true;
+    return false;
+}
+
+void prove_all_buffers(Tracker *tracker) {
+    if (!tracker->proves_all || !is_recording) return;
+    if (has_running_work(tracker) && !tracker->settling_has_failed)
+        tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
+    if (has_running_work(tracker) || !tracker->is_census_due) return;
+    bool has_queues = take_queues(tracker);
+    const Queue *queue = has_queues ? queue_for_errands(&tracker->order) : NULL;
+    take_census(tracker, queue);
+    if (has_queues) pthread_rwlock_unlock(&tracker->queues_in_use);
+    tracker->is_census_due = !queue;
+    if (queue && !tracker->unfinished) record_proved(tracker);
+}
+
+// A census between any two submits lets a mismatch name the one that went wrong.
+void before_commands(Tracker *tracker, Queue *queue) {
+    queue->runs_commands = true;
+    prove_all_buffers(tracker);
+}
+
 static uint64_t unfinished_batches(const Tracker *tracker) {
     uint64_t count = 0;
     for (const Queue *queue = tracker->order.queues; queue; queue = queue->next)
@@ -153,6 +189,7 @@ void before_release(Tracker *tracker) {
     fetch_from_others(tracker);
     record_sightings(tracker);
     carry_all_to_device(tracker);
+    if (tracker->proves_all && is_recording) discount_host_writes(tracker);
 }
 
 void after_release(Tracker *tracker) { carrier_wake(tracker); }

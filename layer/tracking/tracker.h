@@ -9,6 +9,10 @@ void tracker_open(Tracker *tracker);
 void tracker_stop(Tracker *tracker);
 void tracker_close(Tracker *tracker);
 
+// Call this before a submit that runs commands on this queue.
+void before_commands(Tracker *tracker, Queue *queue);
+// With `--prove all`, waits for the running work and takes a census. Call it when the program has seen work finish.
+void prove_all_buffers(Tracker *tracker);
 // Call this before a call that lets the device, or the driver, read memory, and before that call is recorded.
 void before_release(Tracker *tracker);
 // Call this once the order has been told what the call releases.

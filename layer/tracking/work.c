@@ -57,6 +57,7 @@ void work_finish(void *finished) {
     tracker->started_shader_work -= work->runs_shaders;
     tracker->shaders_have_finished |= work->runs_shaders;
     tracker->settling_has_failed = false;
+    tracker->is_census_due = true;
     FOR_EACH(write, work->writes) finish_write(tracker, write);
     if (work->next) work->next->previous = work->previous;
     *(work->previous ? &work->previous->next : &tracker->unfinished) = work->next;

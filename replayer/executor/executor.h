@@ -2,6 +2,7 @@
 #pragma once
 #include "clearing.h"
 #include "decode.h"
+#include "ferry.h"
 #include "markers.h"
 
 // Keep the next four in step with replayer/native.py.
@@ -13,6 +14,8 @@ typedef enum {
     PROBLEM_CONTENTS,
     PROBLEM_RESULT,
     PROBLEM_NO_COMMAND,
+    PROBLEM_UNWRITABLE,  // memory that the host cannot map could not be filled through a queue
+    PROBLEM_UNCOPYABLE,  // an image would outgrow its memory if it allowed copies
     // The rest arise only in a portable replay.
     PROBLEM_TRANSLATED,     // no problem: an address that is to be listed
     PROBLEM_LACK,           // the device lacks what the call needs
@@ -28,6 +31,7 @@ typedef struct {
     uint64_t has_fault, fault_address;
     uint64_t bytes_read;  // set by Python
     uint64_t addresses_translated;
+    uint64_t frames_checked, frames_matched;  // set by Python
 } Status;
 
 typedef struct {
@@ -41,6 +45,7 @@ typedef struct {
     uint64_t problem, recorded, found;
     uint64_t atom_size, is_captured_device;  // set by Python for a device
     const void *fit;                         // likewise, if the replay is portable
+    const VkPhysicalDeviceMemoryProperties *memory_properties;  // likewise
 } Handoff;
 
 typedef struct Object Object;
@@ -56,6 +61,8 @@ typedef struct Dispatcher {
     Driver driver;
     Order order;
     Clears clears;
+    Ferry ferry;
+    uint64_t ferry_loaded_at;  // the number of calls by then
     LIST_OF(VkSemaphore) retired_semaphores;
     struct Portable *portable;  // NULL unless the replay is portable
     bool is_captured_device;    // and driver, which therefore lays images out the same way
@@ -152,12 +159,15 @@ typedef struct {
     LIST_OF(Reference) references, outputs;
     LIST_OF(Unfinished) unfinished;
     LIST_OF(uint64_t) ignored_buffers;
+    Ranges copyable_images;  // ids
     Dispatcher *devices;
     uint8_t handlers[COMMAND_COUNT];
     PrepareShader prepare_shader;  // NULL unless shaders are rewritten or replaced
     WritePatcher write_patcher;
     bool is_command_watched[COMMAND_COUNT];
     bool sanitizes, takes_samples;
+    bool times_submits;
+    LIST_OF(uint64_t) submit_times;  // when each began, and when its work was done
     bool holds_calls;  // see holding.h
     Object *objects[OBJECT_BUCKETS];
 } Executor;
@@ -245,12 +255,20 @@ Stop run_clear(void);
 // windows.c
 EXPORT VkResult executor_present(Point *presented);
 EXPORT VkResult executor_acquire(const Point *presented);
+EXPORT const uint8_t *executor_read_presented(const Point *presented, VkImage image, uint32_t width, uint32_t height,
+ uint32_t texel_size);
 Stop sleep_for_latency(Call *call);
 
 // memory.c
 void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPropertyFlags flags);
 // Runs the record if the tag is that of a memory record, and otherwise returns STOP_RECORD.
 Stop run_memory_record(Bytes tag, size_t value_count);
+
+// contents.c
+// The bytes are within the memory. NULL if they cannot be read now. `owner` is their buffer, or 0 if that is not known.
+const uint8_t *read_contents(const Object *memory, Range bytes, uint64_t owner);
+// For memory that the host cannot map.
+bool write_through_device(const Object *memory, Range bytes, const uint8_t *contents);
 
 // dispatch.c
 Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);

@@ -20,20 +20,28 @@ typedef struct {
     const Mapping *mapping;
 } Place;
 
-// NULL, with the reader failed, unless the record was read whole and its range lies in live, mapped memory.
-static uint8_t *locate(Place *place, uint64_t size) {
+// False, with the reader failed, unless the record was read whole and its range lies in live memory.
+static bool find_place(Place *place, uint64_t size) {
     Reader *r = &executor.decoder.reader;
     const Object *memory = find_object(place->id);
-    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.bytes) {
-        reader_fail(r, "a record names no mapped memory");
-        return NULL;
-    }
+    if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.driver)
+        return reader_fail(r, "a record names no mapped memory");
     place->size = size;
     place->memory = memory;
     place->mapping = &memory->memory.mapping;
     if (place->offset > place->mapping->size || size > place->mapping->size - place->offset)
         reader_fail(r, "a record reaches past the end of its memory");
-    return r->error ? NULL : place->mapping->bytes + place->offset;
+    return !r->error;
+}
+
+static Range range_of(const Place *place) { return (Range){place->offset, place->offset + place->size}; }
+
+// The same for a record that needs memory that the host can map. Gives the first byte, or NULL.
+static uint8_t *locate(Place *place, uint64_t size) {
+    if (!find_place(place, size)) return NULL;
+    if (place->mapping->bytes) return place->mapping->bytes + place->offset;
+    reader_fail(&executor.decoder.reader, "a record names no mapped memory");
+    return NULL;
 }
 
 // A write needs this too: a flush takes whole atoms, with the device's bytes beside the host's.
@@ -42,15 +50,14 @@ static void invalidate(const Place *place) { mapping_invalidate(place->mapping, 
 static void flush(const Place *place) {
     mapping_flush(place->mapping, place->offset, place->size);
     if (place->mapping == &place->memory->memory.mapping)
-        repeat_in_homes(place->memory, (Range){place->offset, place->offset + place->size});
+        repeat_in_homes(place->memory, range_of(place));
 }
 
-// For reading what the device wrote: in a portable replay, the buffer may lie elsewhere. `owner` is 0 if it is not
-// known.
-static uint8_t *locate_for_reading(Place *place, uint64_t size, uint64_t owner) {
+// For reading what the device wrote: in a portable replay, the buffer may lie elsewhere.
+static uint8_t *locate_for_reading(Place *place, uint64_t size) {
     if (!locate(place, size)) return NULL;
     uint64_t offset = place->offset;
-    const Mapping *home = find_home(place->memory, &offset, size, owner);
+    const Mapping *home = find_home(place->memory, &offset, size, 0);
     if (home && home->bytes) {
         place->mapping = home;
         place->offset = offset;
@@ -60,10 +67,14 @@ static uint8_t *locate_for_reading(Place *place, uint64_t size, uint64_t owner) 
 
 static Stop run_write(Reader *r, Place *place) {
     Bytes bytes = take_bytes(r);
-    uint8_t *at = locate(place, bytes.size);
-    if (!at) return GO_ON;
+    if (!find_place(place, bytes.size)) return GO_ON;
+    if (!place->mapping->bytes) {
+        // Only a trimmed trace has such a record.
+        bool is_written = write_through_device(place->memory, range_of(place), bytes.data);
+        return is_written ? GO_ON : report(PROBLEM_UNWRITABLE, place->id, place->offset, place->size);
+    }
     invalidate(place);
-    memcpy(at, bytes.data, bytes.size);
+    memcpy(place->mapping->bytes + place->offset, bytes.data, bytes.size);
     flush(place);
     return GO_ON;
 }
@@ -117,7 +128,7 @@ static Stop run_either(Reader *r, Place *place) {
     bool was_busy = take_uint(r), has_before = !take_nil(r);
     Bytes before = has_before ? take_bytes(r) : (Bytes){0}, after = take_bytes(r);
     if (has_before && before.size != after.size) reader_fail(r, "the two versions of a range differ in length");
-    uint8_t *at = locate_for_reading(place, after.size, 0);
+    uint8_t *at = locate_for_reading(place, after.size);
     if (!at) return GO_ON;
     if (was_busy) drain(place->memory->dispatcher);
     invalidate(place);
@@ -159,12 +170,14 @@ static bool is_checked(const Place *place, uint64_t owner_id) {
 
 static Stop check_digest(Reader *r, Place *place, bool counts_match) {
     uint64_t size = take_uint(r), owner = take_uint(r), recorded = take_uint(r);
-    uint64_t recorded_offset = place->offset;
-    if (!locate_for_reading(place, size, owner) || !is_checked(place, owner)) return GO_ON;
-    bool matches = is_as_expected(&(Expected){place, recorded});
+    if (!find_place(place, size) || !is_checked(place, owner)) return GO_ON;
+    const uint8_t *contents = read_contents(place->memory, range_of(place), owner);
+    executor.status->contents_unproven += !contents;
+    if (!contents) return GO_ON;
+    bool matches = digest(contents, size) == recorded;
     executor.status->contents_checked += counts_match || !matches;
     executor.status->contents_matched += counts_match && matches;
-    return matches ? GO_ON : report(PROBLEM_CONTENTS, owner, recorded_offset, size);
+    return matches ? GO_ON : report(PROBLEM_CONTENTS, owner, place->offset, size);
 }
 
 static Stop run_digest(Reader *r, Place *place) { return check_digest(r, place, true); }
@@ -174,7 +187,7 @@ static Stop run_unchanged(Reader *r, Place *place) { return check_digest(r, plac
 
 static Stop run_awaited(Reader *r, Place *place) {
     uint64_t size = take_uint(r), recorded = take_uint(r);
-    if (locate_for_reading(place, size, 0))
+    if (locate_for_reading(place, size))
         poll_until(place->memory->dispatcher, is_as_expected, &(Expected){place, recorded});
     return GO_ON;
 }

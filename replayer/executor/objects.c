@@ -50,7 +50,9 @@ static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *insta
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
-    driver_open(&dispatcher->driver, dispatcher->device, dispatcher->get_device_proc, executor.handoff.atom_size);
+    driver_open(&dispatcher->driver, dispatcher->device, dispatcher->get_device_proc, executor.handoff.atom_size,
+ executor.handoff.memory_properties);
+    dispatcher->ferry = (Ferry){.driver = &dispatcher->driver, .patience = UINT64_MAX};
     dispatcher->is_captured_device = executor.handoff.is_captured_device;
     dispatcher->next_device = executor.devices;
     return executor.devices = dispatcher;

@@ -3,6 +3,8 @@
 #include "executor.h"
 
 #define SEMAPHORES_RETIRED 256
+// A shader may be spinning on a word that a later record writes.
+#define PATIENCE_FOR_TIMING (10 * SECOND)
 
 static Object *own_object_in(const void *slot, VkObjectType type) {
     return if_on_device(object_in(slot), type, executor.call.dispatcher);
@@ -63,6 +65,7 @@ static Stop destroy_device(Call *call) {
     // The application may have known by other means, such as a window's, that its work was over.
     drain(device);
     destroy_oldest_semaphores(device, device->retired_semaphores.count);
+    ferry_release(&device->ferry);
     release_markers(&device->driver, &device->order);
     release_clears(&device->clears, &device->driver);
     return execute(call);
@@ -143,7 +146,10 @@ Queue *begin_submission(Call *call) {
     Queue *queue = call->parent->queue;
     if (!queue) return NULL;
     uint32_t command = call->command->canonical;
-    if (runs_commands(command, call->arguments)) await_clears_elsewhere(&device->clears, &device->driver, queue);
+    if (runs_commands(command, call->arguments)) {
+        queue->runs_commands = true;
+        await_clears_elsewhere(&device->clears, &device->driver, queue);
+    }
     give_owed_signals(device, queue);
     uint64_t last_serial = queue->submitted;
     order_append(&device->order, queue, read_current_batches());
@@ -158,13 +164,28 @@ Queue *begin_submission(Call *call) {
 static Stop submit(Call *call) {
     begin_submission(call);
     executor.status->last_submit = executor.status->call;
-    return execute(call);
+    if (!executor.times_submits || call->command->canonical == CMD_vkQueueBindSparse) return execute(call);
+    LIST_APPEND(executor.submit_times, time_now());
+    Stop stop = execute(call);
+    drain_within(call->dispatcher, PATIENCE_FOR_TIMING);
+    LIST_APPEND(executor.submit_times, time_now());
+    return stop;
+}
+
+// From now on, each submit is waited for and timed.
+EXPORT void executor_time_submits(void) { executor.times_submits = true; }
+
+// Two for each submit so far: when it began, and when its work was done.
+EXPORT const uint64_t *executor_submit_times(size_t *count) {
+    *count = executor.submit_times.count;
+    return executor.submit_times.items;
 }
 
 Stop run_clear(void) {
     Reader *r = &executor.decoder.reader;
     const Object *queue = find_object(take_uint(r));
     if (!queue || queue->type != VK_OBJECT_TYPE_QUEUE || !queue->queue) reader_fail(r, "a record names no queue");
+    else queue->queue->runs_commands = true;
     LIST_OF(FreshMemory) fresh = {0};
     for (size_t left = take_array(r); left && !r->error; left--) {
         if (take_array(r) != 2) reader_fail(r, "a record of a clear is malformed");

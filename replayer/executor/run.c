@@ -4,7 +4,6 @@
 #include <sys/resource.h>
 
 #include "adapting.h"
-#include "homes.h"
 #include "hooks.h"
 
 Executor executor;
@@ -27,6 +26,8 @@ EXPORT void executor_close(void) {
     for (size_t i = 0; i < executor.unfinished.count; i++) free((void *)executor.unfinished.items[i].deferred.data);
     free(executor.unfinished.items), free(executor.references.items), free(executor.outputs.items),
         free(executor.ignored_buffers.items);
+    free(executor.submit_times.items);
+    ranges_release(&executor.copyable_images);
     memset(&executor, 0, offsetof(Executor, objects));
 }
 
@@ -36,6 +37,11 @@ EXPORT void executor_hand_over(const char *name, uint8_t handler) {
 }
 
 EXPORT void executor_ignore_buffer(uint64_t id) { LIST_APPEND(executor.ignored_buffers, id); }
+
+EXPORT void executor_stop_after(uint64_t call) { executor.stop_after = call; }
+
+// Has the image with this id allow transfers, whatever the program asked for.
+EXPORT void executor_make_copyable(uint64_t id) { ranges_add(&executor.copyable_images, (Range){id, id + 1}); }
 
 EXPORT void executor_feed(const uint8_t *data, size_t size) {
     executor.decoder.reader = (Reader){data, data + size, NULL};
@@ -115,6 +121,8 @@ EXPORT Stop executor_run(int64_t result) {
         stop = run_record(r);
     }
     if (r->error && r->error != CUT_SHORT) return bad_trace(r->error);
+    // The record that is one too many is run if Python goes on.
+    if (stop == STOP_REACHED) r->at = start;
     if (stop != GO_ON && stop != STOP_RECORD) return stop;
     executor.handoff.data = start, executor.handoff.size = r->at - start;
     return stop == GO_ON ? STOP_NEEDS_INPUT : stop;
@@ -141,27 +149,6 @@ EXPORT const char *executor_command_name(void) { return COMMANDS[executor.call.c
 EXPORT uint64_t executor_call_number(void) { return executor.status->call; }
 EXPORT VkDevice executor_device(void) { return executor.call.dispatcher->device; }
 EXPORT VkInstance executor_instance(void) { return executor.call.dispatcher->instance; }
-
-// Where bytes of a buffer lie in this replay. Keep it in step with Player._extract.
-typedef struct {
-    VkDevice device;
-    VkDeviceMemory memory;
-    uint64_t offset;
-    const uint8_t *bytes;  // NULL unless the host can map them
-} Whereabouts;
-
-// False if the memory is not there.
-EXPORT bool executor_locate(uint64_t buffer_id, uint64_t memory_id, uint64_t offset, uint64_t size,
-                            Whereabouts *found) {
-    const Object *memory = find_object(memory_id);
-    if (!memory || memory->is_absent || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY) return false;
-    const Mapping *mapping = find_home(memory, &offset, size, buffer_id) ?: &memory->memory.mapping;
-    if (offset > mapping->size || size > mapping->size - offset) return false;
-    if (mapping->bytes) mapping_invalidate(mapping, offset, size);
-    *found = (Whereabouts){memory->dispatcher->device, mapping->memory, offset,
-                           mapping->bytes ? mapping->bytes + offset : NULL};
-    return true;
-}
 
 static void note_fault(int signal, siginfo_t *info, void *context __attribute__((unused))) {
     // The kernel gives no address for one that the processor refuses outright.

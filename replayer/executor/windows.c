@@ -22,6 +22,17 @@ EXPORT VkResult executor_present(Point *presented) {
     return result;
 }
 
+// The texels of the image that this present took, or NULL if its queue is held up.
+EXPORT const uint8_t *executor_read_presented(const Point *presented, VkImage image, uint32_t width, uint32_t height,
+                                              uint32_t texel_size) {
+    Presented wanted = {image, width, height, texel_size, 0, NULL};
+    for (Dispatcher *device = executor.devices; device; device = device->next_device)
+        for (const Queue *queue = device->order.queues; queue; queue = queue->next)
+            if (queue == presented->queue && !queue->first_held[WILL_FINISH])
+                return ferry_read_presented(&device->ferry, queue, &wanted);
+    return NULL;
+}
+
 // No queue is used, since any may be held up by work that waits for the host.
 static VkResult signal_fence(const Driver *driver, Object *fence) {
     VkFence signalled = create_fence(driver, VK_FENCE_CREATE_SIGNALED_BIT);

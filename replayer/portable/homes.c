@@ -67,11 +67,16 @@ void evict_resident(Resident *resident) {
     resident->memory = NULL;
 }
 
-void repeat_in_homes(const Object *memory, Range written) {
+const IntervalList *homes_within(const Object *memory, Range bytes) {
     const Residence *residence = memory->state;
-    if (!residence) return;
-    intervals_find(&residence->moved, written, &found);
-    FOR_EACH(moved, found) copy_to_home(&memory->memory.mapping, *moved, written);
+    found.count = 0;
+    if (residence) intervals_find(&residence->moved, bytes, &found);
+    return &found;
+}
+
+void repeat_in_homes(const Object *memory, Range written) {
+    const IntervalList *homes = homes_within(memory, written);
+    FOR_EACH(moved, *homes) copy_to_home(&memory->memory.mapping, *moved, written);
 }
 
 const Mapping *find_home(const Object *memory, uint64_t *offset, uint64_t size, uint64_t owner) {

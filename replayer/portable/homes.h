@@ -31,6 +31,8 @@ void forget_moved_bytes(Resident *resident);
 // Call this when the resident or its memory goes.
 void evict_resident(Resident *resident);
 
+// The moved bytes that overlap these. The list lasts until the next search.
+const IntervalList *homes_within(const Object *memory, Range bytes);
 // Call this after writing to an allocation's own mapping.
 void repeat_in_homes(const Object *memory, Range written);
 // If a home has all of these bytes, gives its mapping and changes `offset` to theirs in it. `owner` may be 0 for any.

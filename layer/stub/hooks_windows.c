@@ -1,0 +1,59 @@
+// Swapchains, whose images are made readable so that frames can be proved.
+#include "stub.h"
+#include "thumbnail.h"
+
+static bool can_be_read(const Dispatcher *device, const VkSwapchainCreateInfoKHR *info) {
+    if (!is_traced(device) || !frame_texel_size(info->imageFormat)) return false;
+    if (info->flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) return false;
+    PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR query =
+        NEXT(device->instance_dispatcher, vkGetPhysicalDeviceSurfaceCapabilitiesKHR);
+    VkSurfaceCapabilitiesKHR capabilities;
+    return query && query(device->physical, info->surface, &capabilities) == VK_SUCCESS &&
+           capabilities.supportedUsageFlags & VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+}
+
+static void describe_swapchain(const Dispatcher *device, VkSwapchainKHR handle, const VkSwapchainCreateInfoKHR *info) {
+    uint32_t count = 0;
+    NEXT(device, vkGetSwapchainImagesKHR)(device->device, handle, &count, NULL);
+    Swapchain *swapchain = zeroed(sizeof *swapchain + count * sizeof *swapchain->images);
+    const Swapchain *replaced = state_of(FIND(SWAPCHAIN_KHR, info->oldSwapchain));
+    if (replaced) *swapchain = *replaced;
+    swapchain->format = info->imageFormat;
+    swapchain->extent = info->imageExtent;
+    VkResult result = NEXT(device, vkGetSwapchainImagesKHR)(device->device, handle, &count, swapchain->images);
+    swapchain->image_count = result >= 0 ? count : 0;
+    attach_state(FIND(SWAPCHAIN_KHR, handle), swapchain);
+}
+
+static void create_swapchain(Call *call) {
+    ARGUMENTS(vkCreateSwapchainKHR);
+    if (!can_be_read(call->dispatcher, a->pCreateInfo)) {
+        pass_and_record(call);
+        record_note("unreadable-frames",
+                    "the images of a swapchain in VkFormat %d cannot be read, so its frames are not proved",
+                    a->pCreateInfo->imageFormat);
+        return;
+    }
+    VkSwapchainCreateInfoKHR info = *a->pCreateInfo;
+    info.imageUsage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    // Otherwise the pixels behind another window may hold anything.
+    info.clipped = VK_FALSE;
+    pass_down(call, &(Args_vkCreateSwapchainKHR){a->device, &info, a->pAllocator, a->pSwapchain});
+    adopt_outputs(call, NULL);
+    if (call->result == VK_SUCCESS) describe_swapchain(call->dispatcher, *a->pSwapchain, &info);
+    record_call(call);
+}
+
+static void destroy_swapchain(Call *call) {
+    FrameTaker *taker = &call->dispatcher->frames;
+    pthread_mutex_lock(&taker->lock);
+    ferry_release(&taker->ferry);
+    pthread_mutex_unlock(&taker->lock);
+    pass_and_record(call);
+}
+
+const HookEntry WINDOW_HOOKS[] = {
+    {CMD_vkCreateSwapchainKHR, create_swapchain},
+    {CMD_vkDestroySwapchainKHR, destroy_swapchain},
+    {0, NULL},
+};
