@@ -5,7 +5,7 @@ from pathlib import Path
 
 from vulkan_object import get_vulkan_object
 
-from . import coverage, declarations, encoder, requirements, schema, tables
+from . import coverage, declarations, encoder, image_formats, requirements, schema, tables
 from .model import Api
 
 
@@ -15,7 +15,7 @@ def _write_if_changed(path: Path, text: str) -> None:
 
 
 def generate(folder: Path) -> None:
-    """Write the generated C, the schema frames, the requirements and the coverage report into `folder`."""
+    """Write the generated C, the schema frames, the tables for Python and the coverage report into `folder`."""
     registry = get_vulkan_object()
     api = Api(registry)
     hidden = coverage.hidden_extensions(api)
@@ -34,3 +34,4 @@ def generate(folder: Path) -> None:
     (folder / "schema.zst").write_bytes(schema.schema_frames(api))
     (folder / "commands.msgpack").write_bytes(schema.bare_schema(api))
     (folder / "requirements.msgpack").write_bytes(requirements.requirements(registry))
+    (folder / "image_formats.msgpack").write_bytes(image_formats.image_formats(registry))

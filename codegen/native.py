@@ -135,7 +135,7 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
         unfinished.replace(library)
     for folder in LAYERS:
         _write_manifests(destination / folder)
-    for name in ("schema.zst", "commands.msgpack", "requirements.msgpack", "coverage.json"):
+    for name in ("schema.zst", "commands.msgpack", "requirements.msgpack", "image_formats.msgpack", "coverage.json"):
         shutil.copyfile(GENERATED / name, destination / name)
 
 

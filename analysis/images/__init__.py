@@ -1,0 +1,1 @@
+"""Describes image formats, and turns their texels into PNG files."""
