@@ -8,7 +8,7 @@ from typing import Any
 
 from ..formats.errors import UsageError
 from ..formats.reader import TraceFile
-from ..formats.scanner import Record
+from ..formats.scanner import LAST_CALL, Record
 from .decoding import Decoder
 from .reading import guarded
 
@@ -79,7 +79,7 @@ def joined(file: TraceFile, commands: set[int] | None = None, first: int = 0) ->
 
     held: deque[Record] = deque()
     awaited: dict[int, Record] = {}
-    for record in file.records(commands, ["result"], first):
+    for record in file.records(commands, ["result"], [(first, LAST_CALL + 1)]):
         number, thread, _, values = record
         caller = awaited.pop(thread, None)
         if values[0] == "result":
@@ -118,7 +118,7 @@ def select(
 
     def matching() -> Iterator[Record]:
         with guarded(file):
-            for record in joined(file, commands, min(max(first or 0, 0), 1 << 63)):
+            for record in joined(file, commands, min(max(first or 0, 0), LAST_CALL)):
                 if (last is not None and record.call > last) or (frame is not None and record.frame > frame):
                     return
                 is_in_place = thread in (None, record.thread) and frame in (None, record.frame)

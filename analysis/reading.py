@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..formats.reader import TraceFile
-from ..formats.scanner import BadRecord, Record
+from ..formats.scanner import LAST_CALL, BadRecord, Record
 from ..formats.schema import Field
 
 _SYMPTOMS = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError, struct.error)
@@ -77,11 +77,13 @@ class Reader:
         view_of, is_single = self._struct_view, field.shape in ("value", "pointer")
         if field.kind == "chain":
             return lambda owner: [view_of(index)(link) for index, link in owner[place] or () if index is not None]
-        if field.kind != "struct" or field.shape == "arrays":
+        if field.kind != "struct":
             return itemgetter(place) if is_single else lambda owner: owner[place] or ()
         index = self.file.schema.struct_indices.get(field.type)
         if is_single:
             return lambda owner: None if owner[place] is None else view_of(index)(owner[place])
+        if field.shape == "arrays":
+            return lambda owner: [[view_of(index)(item) for item in row or ()] for row in owner[place] or ()]
         return lambda owner: [view_of(index)(item) for item in owner[place] or () if item is not None]
 
     def _view(self, name: str, fields: tuple[Field, ...], first_place: int) -> type[View]:
@@ -102,7 +104,7 @@ class Reader:
         matches = (fnmatch.filter(schema.command_names, pattern) for pattern in patterns if "*" in pattern)
         return schema.indices_of(*patterns, *(name for names in matches for name in names))
 
-    def feed(self, *listeners: object) -> Iterator[Record]:
+    def feed(self, *listeners: object, first_call: int = 0, last_call: int = LAST_CALL) -> Iterator[Record]:
         """Yields each wanted record before the listeners see it, so that the caller may stop there."""
         methods: dict[int | str, list[Callable[[int, Any], None]]] = {}
         for listener in listeners:
@@ -113,7 +115,8 @@ class Reader:
                     methods.setdefault(key, []).append(getattr(listener, attribute))
         views: dict[int | str, Callable[[list[Any]], Any]] = {}
         commands = [key for key in methods if isinstance(key, int)]
-        for record in self.file.records(commands, [key for key in methods if isinstance(key, str)]):
+        tags = [key for key in methods if isinstance(key, str)]
+        for record in self.file.records(commands, tags, spans=[(first_call, last_call + 1)]):
             yield record
             number, _, _, values = record
             key = values[0]
@@ -123,6 +126,6 @@ class Reader:
             for method in methods[key]:
                 method(number, view)
 
-    def run(self, *listeners: object) -> None:
-        for _ in self.feed(*listeners):
+    def run(self, *listeners: object, first_call: int = 0, last_call: int = LAST_CALL) -> None:
+        for _ in self.feed(*listeners, first_call=first_call, last_call=last_call):
             pass

@@ -26,12 +26,16 @@ if TYPE_CHECKING:
     from .formats.errors import TraceError as TraceError
     from .formats.errors import UsageError as UsageError
     from .replayer.extraction import extract_buffer as extract_buffer
+    from .replayer.image_extraction import ExtractedImage as ExtractedImage
+    from .replayer.image_extraction import extract_image as extract_image
     from .replayer.parent import replay as replay
     from .replayer.results import Problem as Problem
     from .replayer.results import ReplayResult as ReplayResult
     from .replayer.results import Timing as Timing
     from .replayer.sanitizer.results import SanitizeResult as SanitizeResult
     from .replayer.sanitizer.running import sanitize as sanitize
+    from .replayer.trimming.running import TrimResult as TrimResult
+    from .replayer.trimming.running import trim as trim
     from .tracer.results import CapturedTrace as CapturedTrace
     from .tracer.results import CaptureResult as CaptureResult
 
@@ -53,10 +57,12 @@ _MODULES = {
     ".analysis.trace": "Trace open",
     ".formats.errors": "Error TraceError UsageError",
     ".replayer.extraction": "extract_buffer",
+    ".replayer.image_extraction": "ExtractedImage extract_image",
     ".replayer.parent": "replay",
     ".replayer.results": "Problem ReplayResult Timing",
     ".replayer.sanitizer.results": "SanitizeResult",
     ".replayer.sanitizer.running": "sanitize",
+    ".replayer.trimming.running": "TrimResult trim",
     ".tracer.results": "CapturedTrace CaptureResult",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

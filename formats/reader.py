@@ -2,7 +2,7 @@
 
 import contextlib
 import io
-from collections.abc import Callable, Collection, Generator, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from .container import MAGIC, PART_SIZE, Container
 from .errors import TraceError
 from .limits import FORMAT_VERSION, FRAMES_PER_RECORD_LIMIT
 from .paths import StrPath
-from .scanner import BadRecord, Record, Scanner, starts_with_whole_record
+from .scanner import EVERY_CALL, BadRecord, Record, Scanner, starts_with_whole_record
 from .schema import Names, Schema
 from .summary import Summary, SummaryBuilder, scanner_for
 
@@ -122,12 +122,19 @@ class TraceFile:
                 yield from scanner.scan(piece)
                 rest = piece[scanner.consumed :]
                 del piece
+                if scanner.is_past_spans:
+                    return
         except BadRecord as error:
             raise self.malformed(f"{error}, after call {scanner.calls}") from None
 
     def _opening_record(self, tag: str, when_cut: list[Any]) -> list[Any]:
         with contextlib.closing(self._scan(Scanner(tags=[tag]))) as records:
             return next((record.values for record in records), when_cut)
+
+    @property
+    def description(self) -> list[list[Any]]:
+        """The "schema" and "names" records, for a trace that is made from this one."""
+        return [self._opening_record("schema", []), self._opening_record("names", [])]
 
     @cached_property
     def schema(self) -> Schema:
@@ -144,14 +151,18 @@ class TraceFile:
             raise self.malformed(error) from None
 
     def records(
-        self, commands: Collection[int] | None = None, tags: Collection[str] = (), first_call: int = 0
+        self,
+        commands: Collection[int] | None = None,
+        tags: Collection[str] = (),
+        spans: Sequence[tuple[int, int]] = EVERY_CALL,
     ) -> Iterator[Record]:
         """The calls of these commands (None for all) and the other records with these tags, in order.
 
-        A cut trace simply ends early. Damage raises TraceError, after the records before it.
+        The tag "*" gives every record as it is stored. Only those within the spans of call numbers are given, which
+        are in order and leave out their ends. A cut trace simply ends early. Damage raises TraceError, after the records before it.
         """
         chosen = range(len(self.schema.command_names)) if commands is None else commands
-        return self._scan(scanner_for(self.schema, commands=chosen, tags=tags, first_call=first_call))
+        return self._scan(scanner_for(self.schema, commands=chosen, tags=tags, spans=spans))
 
     def _record_at(self, offset: int, tag: str) -> Any:
         frame = self.container.frame_at(offset)

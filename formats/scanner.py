@@ -3,7 +3,7 @@
 import ctypes
 import functools
 import mmap
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import msgpack
@@ -13,6 +13,8 @@ from .limits import FRAME_LIMIT, RECORD_LIMIT
 
 _PICKED, _ENDS_FRAME = 1, 2
 _PLACES = 8192
+LAST_CALL = 1 << 63
+EVERY_CALL = ((0, LAST_CALL + 1),)
 
 
 class Record(NamedTuple):
@@ -35,7 +37,8 @@ class _State(ctypes.Structure):
         ("counts", ctypes.c_void_p),
         ("marks", ctypes.c_char_p),
         ("tags", ctypes.c_char_p),
-        ("first_call", ctypes.c_uint64),
+        ("spans", ctypes.c_void_p),
+        ("span_count", ctypes.c_uint64),
         ("picked", ctypes.c_void_p),
         ("places", ctypes.c_void_p),
         *((name, ctypes.c_uint64) for name in ("place_capacity", "picked_size", "picked_count", "consumed")),
@@ -85,7 +88,7 @@ class Scanner:
         frame_enders: Collection[int] = (),
         commands: Collection[int] = (),
         tags: Collection[str] = (),
-        first_call: int = 0,
+        spans: Sequence[tuple[int, int]] = EVERY_CALL,
     ) -> None:
         marks = bytearray(command_count)
         for mark, indices in ((_PICKED, commands), (_ENDS_FRAME, frame_enders)):
@@ -93,6 +96,8 @@ class Scanner:
                 marks[index] |= mark
         self.counts = (ctypes.c_uint64 * command_count)()
         self._places = (ctypes.c_uint64 * (3 * _PLACES))()
+        self._spans = (ctypes.c_uint64 * (2 * len(spans)))(*(end for span in spans for end in span))
+        self._end_of_spans = spans[-1][1] if spans else 0
         self._picked = mmap.mmap(-1, 1, mmap.MAP_PRIVATE)
         self._state = _State(
             frame=1,
@@ -100,7 +105,8 @@ class Scanner:
             counts=ctypes.addressof(self.counts),
             marks=bytes(marks),
             tags=b"".join(tag.encode() + b"\0" for tag in tags),
-            first_call=first_call,
+            spans=ctypes.addressof(self._spans),
+            span_count=len(spans),
             places=ctypes.addressof(self._places),
             place_capacity=_PLACES,
         )
@@ -110,6 +116,10 @@ class Scanner:
     @property
     def calls(self) -> int:
         return int(self._state.calls)
+
+    @property
+    def is_past_spans(self) -> bool:
+        return self.calls >= self._end_of_spans
 
     @property
     def frames(self) -> int:

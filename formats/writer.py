@@ -27,15 +27,24 @@ def _read_generated(name: str) -> bytes:
         return file.read()
 
 
+def _frames_describing(description: list[list[Any]] | None) -> bytes:
+    if not description:
+        return _read_generated("schema.zst")
+    compressor = zstandard.ZstdCompressor(level=15, write_checksum=True)
+    return b"".join(compressor.compress(msgpack.packb(record)) for record in description)
+
+
 class TraceWriter:
-    def __init__(self, fd: int, facts: dict[str, Any]) -> None:
+    def __init__(self, fd: int, facts: dict[str, Any], description: list[list[Any]] | None = None) -> None:
+        """`description` is the "schema" and "names" records, if they are to be other than this version's own."""
         self._fd = fd
         self._compress = _compressor()
         self._workers: Workers[Data, bytes] = Workers(_compressor)
         self.size = 0
         header = {"format": "bdatrace", "version": FORMAT_VERSION, **facts}
-        self._unwritten = self._compress(msgpack.packb(header)) + _read_generated("schema.zst")
-        self._summary = SummaryBuilder(Schema(msgpack.unpackb(_read_generated("commands.msgpack"))))
+        self._unwritten = self._compress(msgpack.packb(header)) + _frames_describing(description)
+        schema = description[0] if description else msgpack.unpackb(_read_generated("commands.msgpack"))
+        self._summary = SummaryBuilder(Schema(schema))
 
     def _write(self, frames: bytes) -> None:
         rest = memoryview(frames)

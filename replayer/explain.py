@@ -147,7 +147,8 @@ class _Explainer:
         (first, first_call), (last, last_call) = suspects[0], suspects[-1]
         if first == last:
             return f" The first submit that went wrong is submit {first}, at call {first_call}."
-        return f" The first submit that went wrong is one of submits {first} to {last}, at calls {first_call} to {last_call}."
+        span = f"submits {first} to {last}, at calls {first_call} to {last_call}"
+        return f" The first submit that went wrong is one of {span}."
 
     def _frames(self, first: Event) -> str:
         frame, window = first["frame"], first["window"]

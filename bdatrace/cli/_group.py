@@ -7,7 +7,7 @@ import click
 from .._version import VERSION
 
 _COMMANDS = (
-    *("capture", "replay", "sanitize", "doctor"),
+    *("capture", "replay", "sanitize", "trim", "doctor"),
     *("info", "dump", "buffers", "resolve", "pointers", "show", "check", "diff", "extract", "report"),
 )
 

@@ -6,15 +6,10 @@ from typing import Any
 import click
 
 from ..analysis.trace import Trace
-from ..formats.errors import UsageError
+from ..formats.outputs import check_output
 from ..replayer.extraction import extract_buffer
 from ._options import json_option, portable_option, trace_argument
-from ._output import count, print_json, printable, progress, size_text
-
-
-def _refuse_existing(path: str, force: bool) -> None:
-    if os.path.lexists(path) and not force:
-        raise UsageError(f"{path} exists; give --force to replace it, or another name with -o")
+from ._output import count, print_json, printable, progress, say, size_text
 
 
 def _write(path: str, data: bytes) -> dict[str, Any]:
@@ -23,13 +18,20 @@ def _write(path: str, data: bytes) -> dict[str, Any]:
     return {"path": path, "size": len(data)}
 
 
-def _write_buffer(file: str, key: str, output: str, force: bool, **options: Any) -> list[dict[str, Any]]:
-    _refuse_existing(output, force)
-    if os.path.exists(output) and os.path.exists(file) and os.path.samefile(file, output):
-        raise UsageError(f"{output} is the trace itself; give another name with -o")
+def _write_buffer(file: str, key: str, output: str, **options: Any) -> list[dict[str, Any]]:
     with progress("replaying") as show:
         data = extract_buffer(file, int(key) if key.isascii() and key.isdigit() else key, progress=show, **options)
     return [_write(output, data)]
+
+
+def _write_image(file: str, key: str, output: str, **options: Any) -> list[dict[str, Any]]:
+    from ..replayer.image_extraction import extract_image
+
+    with progress("replaying") as show:
+        image = extract_image(file, key, progress=show, **options)
+    if image.remark:
+        say(image.remark)
+    return [_write(output, image.png) | {key: value for key, value in image._asdict().items() if key != "png"}]
 
 
 def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
@@ -41,7 +43,7 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
             # A ray-tracing pipeline may hold several shaders of one stage.
             names = (f"{stem}{f'_{number}' if number > 1 else ''}.spv" for number in range(1, len(written) + 2))
             path = next(name for name in names if name not in written)
-            _refuse_existing(path, force)
+            check_output(path, force)
             written[path] = _write(path, shader.code) | {"id": shader.id, "call": shader.call}
     return list(written.values())
 
@@ -49,6 +51,10 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
 @click.command("extract")
 @trace_argument
 @click.option("--buffer", metavar="ID|NAME", help="Write this buffer's bytes, by replaying.")
+@click.option("--image", metavar="ID|NAME", help="Write this image as a PNG file, by replaying.")
+@click.option("--level", metavar="N", type=int, help="The image's mip level. [default: 0]")
+@click.option("--layer", metavar="N", type=int, help="Its array layer, or its slice if it is 3D. [default: 0]")
+@click.option("--stencil", is_flag=True, default=None, help="Its stencil, and not its depth.")
 @click.option("--at", metavar="CALL", type=int, help="As they are after this call. [default: the last of its life]")
 @click.option("--shaders", is_flag=True, help="Write every shader as a .spv file.")
 @click.option(
@@ -60,17 +66,31 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
 @click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
 @json_option
 def command(
-    file: str, buffer: str | None, shaders: bool, output: str, force: bool, as_json: bool, **options: Any
+    file: str,
+    buffer: str | None,
+    image: str | None,
+    shaders: bool,
+    output: str,
+    force: bool,
+    as_json: bool,
+    **options: Any,
 ) -> None:
-    """Write out a buffer's bytes, or the shaders."""
-    if shaders == (buffer is not None) or (shaders and options["at"] is not None):
-        raise click.UsageError("give either --buffer, with --at if you like, or --shaders")
-    if buffer is None:
-        files = _write_shaders(file, output, force)
+    """Write out a buffer's bytes, an image, or the shaders."""
+    if [buffer is not None, image is not None, shaders].count(True) != 1 or (shaders and options["at"] is not None):
+        raise click.UsageError("give either --buffer or --image, with --at if you like, or --shaders")
+    part = {name: value for name in ("level", "layer", "stencil") if (value := options.pop(name)) is not None}
+    if part and image is None:
+        raise click.UsageError(f"--{next(iter(part))} is for an image; give --image, or leave it out")
+    if not shaders:
+        check_output(output, force, source=file)
+    if buffer is not None:
+        files, what = _write_buffer(file, buffer, output, **options), "the buffer"
+    elif image is not None:
+        files, what = _write_image(file, image, output, **part, **options), "the image"
     else:
-        files = _write_buffer(file, buffer, output, force, **options)
+        files = _write_shaders(file, output, force)
+        what = count(len(files), "shader")
     if as_json:
         print_json({"files": files})
     else:
-        size = size_text(sum(entry["size"] for entry in files))
-        click.echo(printable(f"wrote {count(len(files), 'shader') if shaders else 'the buffer'} to {output}, {size}"))
+        click.echo(printable(f"wrote {what} to {output}, {size_text(sum(entry['size'] for entry in files))}"))

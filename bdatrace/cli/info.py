@@ -36,8 +36,9 @@ def _facts(file: TraceFile) -> dict[str, Any]:
         "complete": summary.complete,
         "calls": summary.calls,
         "frames": summary.frames,
+        "submits": sum(count for name, count in summary.commands.items() if name.startswith("vkQueueSubmit")),
         "size": file.container.size,
-        **{key: _plain(file.header.get(key)) for key in ("writer", "program", "pid", "time")},
+        **{key: _plain(file.header.get(key)) for key in ("writer", "program", "pid", "time", "trimmed")},
         "ending": _plain(summary.ending),
         "devices": _plain(summary.devices),
         "notes": [{"kind": kind, "message": text} for kind, text in summary.notes],
@@ -53,6 +54,8 @@ def _ending(ending: dict[str, Any] | None) -> str:
             return f"killed by {next((known.name for known in signal.Signals if known == number), f'signal {number}')}"
         case {"reason": "exec"}:
             return "replaced itself with another program"
+        case {"reason": "trimmed"}:
+            return "the program went on after the range"
     return "unknown"
 
 
@@ -64,6 +67,8 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if facts["time"]:
         when = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(min(max(facts["time"], 0), 1 << 37)))
         yield "Captured", f"{when}, process {facts['pid']}, by {facts['writer']}"
+    if trimmed := facts["trimmed"]:
+        yield "Trimmed to", ", ".join(f"{unit} {first:,} to {last:,}" for unit, (first, last) in trimmed.items())
     yield "Ending", _ending(facts["ending"])
     for device in facts["devices"]:
         version = device.get("api_version", 0)
@@ -71,6 +76,7 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if hidden := device.get("hidden_extensions"):
             yield "Hidden", ", ".join(hidden)
     yield "Calls", f"{facts['calls']:,}"
+    yield "Submits", f"{facts['submits']:,}"
     yield "Frames", f"{facts['frames']:,}"
     for note in facts["notes"]:
         yield "Note", f"{note['kind']}: {note['message']}"

@@ -6,18 +6,13 @@ from typing import Any
 
 import click
 
+from ..formats.numbers import parse_spans
 from ._options import json_option, portable_option, trace_argument
 from ._replaying import run_replay
 
 
 def _parse_frames(_context: click.Context, _option: click.Parameter, text: str | None) -> list[range]:
-    spans = []
-    for part in text.split(",") if text is not None else ():
-        found = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:-\s*([0-9]{1,18})\s*)?", part)
-        if not found or not 1 <= int(found[1]) <= int(found[2] or found[1]):
-            raise click.BadParameter(f"{part!r} is not a frame or a range; frames count from 1, as in 1,5-9")
-        spans.append(range(int(found[1]), int(found[2] or found[1]) + 1))
-    return spans
+    return [] if text is None else parse_spans(text, "frames")
 
 
 def _parse_replacements(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:

@@ -11,8 +11,16 @@ static bool is_listed(const char *tags, Bytes tag) {
     return false;
 }
 
+static bool is_in_a_span(Scan *scan) {
+    while (scan->span_count && scan->calls >= scan->spans[1]) {
+        scan->spans += 2;
+        scan->span_count--;
+    }
+    return scan->span_count && scan->calls >= scan->spans[0];
+}
+
 static void pick(Scan *scan, const uint8_t *start, const uint8_t *end) {
-    if (scan->calls < scan->first_call) return;
+    if (!is_in_a_span(scan)) return;
     memcpy(scan->picked + scan->picked_size, start, end - start);
     scan->picked_size += end - start;
     uint64_t *place = scan->places + 3 * scan->picked_count++;
@@ -28,7 +36,7 @@ static void pick_as_write(Scan *scan, Reader *r) {
     const uint8_t *length = r->at;
     if (!columns || columns > MOST_COLUMNS || next_is_text(r)) reader_fail(r, "a record of columns is malformed");
     Bytes stored = take_bytes(r);
-    if (r->error || scan->calls < scan->first_call) return;
+    if (r->error || !is_in_a_span(scan)) return;
     pick(scan, OPENING, OPENING + sizeof OPENING);
     uint8_t *out = mempcpy(mempcpy(scan->picked + scan->picked_size, place, place_size), length, stored.data - length);
     columns_to_rows(out, stored.data, stored.size, columns);
@@ -53,7 +61,7 @@ static void scan_record(Scan *scan, Reader *r) {
         if (count >= 3 && bytes_are(tag, "schema")) check_schema_size(&rest);
         if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5}))
             pick_as_write(scan, &rest);
-        else if (!rest.error && is_listed(scan->tags, tag)) pick(scan, start, r->at);
+        else if (!rest.error && (*scan->tags == '*' || is_listed(scan->tags, tag))) pick(scan, start, r->at);
         if (rest.error) reader_fail(r, rest.error);
     } else {
         uint64_t command = take_uint(r);

@@ -8,8 +8,10 @@ typedef struct {
     uint64_t command_count;
     uint64_t *counts;      // of each command
     const uint8_t *marks;  // of each command
-    const char *tags;      // the other records to pick, each followed by a zero byte; an empty one ends the list
-    uint64_t first_call;   // nothing before this call is picked
+    const char *tags;      // the other records to pick, each followed by a zero byte; an empty one ends the list.
+    // "*" stands for all
+    const uint64_t *spans;  // nothing is picked outside these: the first call of each, and the one after its last
+    uint64_t span_count;
     uint8_t *picked;       // room for the whole input
     uint64_t *places;      // call, thread and frame of each record picked
     uint64_t place_capacity;

@@ -2,7 +2,13 @@
 #include "homes.h"
 #include "storage.h"
 
-static const Queue *free_queue(const Dispatcher *device) { return queue_for_errands(&device->order); }
+static const Queue *free_queue(const Dispatcher *device) {
+    const Queue *queue = queue_for_errands(&device->order);
+    // Before any has run commands, the first that the program asked for is the likeliest to be able to.
+    for (const Queue *other = queue ? NULL : device->order.queues; other; other = other->next)
+        if (!other->first_held[WILL_FINISH]) queue = other;
+    return queue;
+}
 
 const uint8_t *read_contents(const Object *memory, Range bytes, uint64_t owner) {
     uint64_t size = length_of(bytes), offset = bytes.start;

@@ -33,7 +33,8 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
                  .counts = counts,
                  .marks = marks,
                  .tags = "write\0columns\0schema\0note\0",
-                 .first_call = settings.stop_after,
+                 .spans = (uint64_t[]){settings.stop_after, UINT64_MAX},
+.span_count = 1,
                  .picked = must(malloc(size)),
                  .places = places,
                  .place_capacity = COUNT_OF(places) / 3};

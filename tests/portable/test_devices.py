@@ -18,7 +18,7 @@ TOO_NEW_FOR_VALIDATION = re.compile(
     "descriptors2|device_generated|host_image_copy|junk_dynamic_rendering|shader_object|map_memory2"
 )
 # These wait for a value that only a device which executes can give.
-NEED_EXECUTION = {"events", "query_occlusion", "query_timestamp", "timeline_signal_from_thread"}
+NEED_EXECUTION = {"carry_queries", "events", "query_occlusion", "query_timestamp", "timeline_signal_from_thread"}
 # These run on the target too, but not in the way that was captured.
 ADAPT_TO_THE_DEVICE = {"shader_objects_binary", "pointer_composites"}
 

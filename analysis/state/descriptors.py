@@ -1,0 +1,134 @@
+"""What each descriptor of each set holds, and which call put it there."""
+
+from collections.abc import Iterator, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+from ..reading import View, chained, reads
+
+_SAMPLER, _COMBINED_IMAGE_SAMPLER = 0, 1
+
+
+class Holds(Enum):
+    """The kinds of descriptor, by the field of a VkWriteDescriptorSet, or of its chain, that holds them."""
+
+    IMAGE = "pImageInfo"
+    BUFFER = "pBufferInfo"
+    TEXEL_VIEW = "pTexelBufferView"
+    STRUCTURE = "pAccelerationStructures"
+    INLINE_BYTE = "pInlineData"
+
+
+class Descriptor(NamedTuple):
+    written: int
+    type: int
+    holds: Holds
+    value: Any
+    """As it was recorded."""
+    objects: tuple[int, ...]
+
+
+class Slot(NamedTuple):
+    binding: int
+    element: int
+
+
+def _objects_in(holds: Holds, descriptor_type: int, value: Any) -> tuple[int, ...]:
+    if holds is Holds.IMAGE:
+        sampler = value.sampler if descriptor_type in (_SAMPLER, _COMBINED_IMAGE_SAMPLER) else 0
+        return tuple(filter(None, (sampler, value.imageView if descriptor_type != _SAMPLER else 0)))
+    named = value.buffer if holds is Holds.BUFFER else 0 if holds is Holds.INLINE_BYTE else value
+    return (named,) if named else ()
+
+
+def _contents_of(write: View) -> tuple[Holds, Sequence[Any]]:
+    """Of a VkWriteDescriptorSet, or of an entry in a template's data."""
+    if hasattr(write, "pNext"):
+        if inline := chained(write, "VkWriteDescriptorSetInlineUniformBlock"):
+            return Holds.INLINE_BYTE, inline.pData or b""
+        if structures := chained(write, "VkWriteDescriptorSetAccelerationStructureKHR"):
+            return Holds.STRUCTURE, structures.pAccelerationStructures
+    found = ((holds, values) for holds in Holds if (values := getattr(write, holds.value, None)))
+    return next(found, (Holds.BUFFER, ()))
+
+
+class Descriptors:
+    def __init__(self) -> None:
+        self.sets: dict[int, dict[Slot, Descriptor]] = {}
+        self.devices: dict[int, int] = {}
+        """Of each set."""
+        self._counts: dict[int, dict[int, int]] = {}
+        """For each layout and each set, the number of descriptors in each binding, in the bindings' order."""
+        self._templates: dict[int, list[View]] = {}
+        self._sets_by_pool: dict[int, set[int]] = {}
+
+    def _slots(self, descriptor_set: int, binding: int, element: int) -> Iterator[Slot]:
+        """An update that passes the end of its binding goes on in the next."""
+        for number, count in self._counts.get(descriptor_set, {}).items():
+            if number >= binding:
+                yield from (Slot(number, index) for index in range(element, count))
+                element = max(element - count, 0)
+
+    def _write(self, number: int, descriptor_set: int, place: View, write: View) -> None:
+        held = self.sets.get(descriptor_set, {})
+        holds, values = _contents_of(write)
+        slots = self._slots(descriptor_set, place.dstBinding, place.dstArrayElement)
+        for value, slot in zip(values, slots, strict=False):
+            objects = _objects_in(holds, write.descriptorType, value)
+            held[slot] = Descriptor(number, write.descriptorType, holds, value, objects)
+
+    def _copy(self, number: int, copy: View) -> None:
+        source, target = self.sets.get(copy.srcSet, {}), self.sets.get(copy.dstSet, {})
+        read = self._slots(copy.srcSet, copy.srcBinding, copy.srcArrayElement)
+        written = self._slots(copy.dstSet, copy.dstBinding, copy.dstArrayElement)
+        for _, source_slot, target_slot in zip(range(copy.descriptorCount), read, written, strict=False):
+            if descriptor := source.get(source_slot):
+                target[target_slot] = descriptor._replace(written=number)
+            else:
+                target.pop(target_slot, None)
+
+    def _forget(self, descriptor_set: int) -> None:
+        for table in (self.sets, self._counts, self.devices):
+            table.pop(descriptor_set, None)
+
+    @reads("vkCreateDescriptorSetLayout")
+    def _create_layout(self, _: int, call: View) -> None:
+        bindings = call.pCreateInfo.pBindings
+        self._counts[call.pSetLayout] = dict(sorted((item.binding, item.descriptorCount) for item in bindings))
+
+    @reads("vkCreateDescriptorUpdateTemplate")
+    def _create_template(self, _: int, call: View) -> None:
+        self._templates[call.pDescriptorUpdateTemplate] = call.pCreateInfo.pDescriptorUpdateEntries
+
+    @reads("vkAllocateDescriptorSets")
+    def _allocate(self, _: int, call: View) -> None:
+        info = call.pAllocateInfo
+        self._sets_by_pool.setdefault(info.descriptorPool, set()).update(call.pDescriptorSets)
+        for descriptor_set, layout in zip(call.pDescriptorSets, info.pSetLayouts, strict=False):
+            self.sets[descriptor_set] = {}
+            self.devices[descriptor_set] = call.device
+            self._counts[descriptor_set] = self._counts.get(layout, {})
+
+    @reads("vkFreeDescriptorSets")
+    def _free(self, _: int, call: View) -> None:
+        for descriptor_set in call.pDescriptorSets:
+            self._sets_by_pool.get(call.descriptorPool, set()).discard(descriptor_set)
+            self._forget(descriptor_set)
+
+    @reads("vkResetDescriptorPool", "vkDestroyDescriptorPool")
+    def _reset(self, _: int, call: View) -> None:
+        for descriptor_set in self._sets_by_pool.pop(call.descriptorPool, ()):
+            self._forget(descriptor_set)
+
+    @reads("vkUpdateDescriptorSets")
+    def _update(self, number: int, call: View) -> None:
+        for write in call.pDescriptorWrites:
+            self._write(number, write.dstSet, write, write)
+        for copy in call.pDescriptorCopies:
+            self._copy(number, copy)
+
+    @reads("vkUpdateDescriptorSetWithTemplate")
+    def _update_with_template(self, number: int, call: View) -> None:
+        entries = self._templates.get(call.descriptorUpdateTemplate, ())
+        for place, data in zip(entries, call.pData.pEntries if call.pData else (), strict=False):
+            self._write(number, call.descriptorSet, place, data)

@@ -1,0 +1,64 @@
+"""What the trace says of each captured device, for calls of our own that are to run on it."""
+
+import copy
+import math
+from typing import Any
+
+from ..drivers import DeviceFacts
+from ..reading import View, reads
+from .work import Queue, Work
+
+_DEVICE_LOCAL, _HOST_VISIBLE, _HOST_COHERENT, _HOST_CACHED = 0x1, 0x2, 0x4, 0x8
+_GRAPHICS, _COMPUTE, _TRANSFER = 0x1, 0x2, 0x4
+
+
+class Devices:
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self._facts_by_physical_device: dict[int, DeviceFacts] = {}
+        self._facts: dict[int, DeviceFacts] = {}
+        self.families: dict[int, list[int]] = {}
+        """Those in which each device has an ordinary queue."""
+
+    def with_queues_of(self, work: Work) -> "Devices":
+        other = copy.copy(self)
+        other._work = work
+        return other
+
+    def is_mappable(self, device: int, memory_type: int) -> bool:
+        return bool(self._facts[device]["memory_types"][memory_type] & _HOST_VISIBLE)
+
+    def staging_type(self, device: int) -> int:
+        types: list[int] = self._facts[device]["memory_types"]
+        coherent = _HOST_VISIBLE | _HOST_COHERENT
+        choices = (index for index, flags in enumerate(types) if flags & coherent == coherent)
+        return min(choices, key=lambda index: (not types[index] & _HOST_CACHED, types[index] & _DEVICE_LOCAL))
+
+    def _abilities(self, device: int, family: int) -> int:
+        # Older traces do not say, and every driver's first family can do the most.
+        flags = self._facts[device].get("queue_families") or [_GRAPHICS | _COMPUTE]
+        return int(flags[family]) if family < len(flags) else _TRANSFER
+
+    def can_draw(self, queue: Queue) -> bool:
+        return bool(self._abilities(queue.device, queue.family) & _GRAPHICS)
+
+    def main_queue(self, device: int, by_call: float = math.inf) -> Queue | None:
+        """The one that can do the most, of those that the program has asked for and that are not held up."""
+
+        def merit(queue: Queue) -> tuple[bool, ...]:
+            abilities = self._abilities(device, queue.family)
+            return *(bool(abilities & bit) for bit in (_GRAPHICS, _COMPUTE)), queue.id in self._work.busy_queues
+
+        own = (queue for queue in self._work.queues.values() if queue.device == device and queue.fetched <= by_call)
+        return max((queue for queue in own if not self._work.is_held(queue.id)), key=merit, default=None)
+
+    @reads("device")
+    def _describe(self, _: int, values: tuple[Any, ...]) -> None:
+        self._facts_by_physical_device[values[1]] = values[2]
+
+    @reads("vkCreateDevice")
+    def _create(self, _: int, call: View) -> None:
+        if call.pDevice:
+            self._facts[call.pDevice] = self._facts_by_physical_device[call.physicalDevice]
+            requests = call.pCreateInfo.pQueueCreateInfos
+            self.families[call.pDevice] = [request.queueFamilyIndex for request in requests if not request.flags]

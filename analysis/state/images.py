@@ -1,0 +1,172 @@
+"""Describes images and their views."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum, IntFlag
+from typing import NamedTuple
+
+from ..images.formats import Aspect, ImageFormat, image_format
+from ..reading import View, reads
+
+_TILING_LINEAR = 1
+_TYPE_3D = 2
+_CREATE_DISJOINT = 0x200
+_MOST_SUBRESOURCES = 1 << 20
+
+
+class Layout(IntEnum):
+    UNDEFINED = 0
+    GENERAL = 1
+    COLOR_ATTACHMENT_OPTIMAL = 2
+    DEPTH_STENCIL_ATTACHMENT_OPTIMAL = 3
+    TRANSFER_SRC_OPTIMAL = 6
+    TRANSFER_DST_OPTIMAL = 7
+    PREINITIALIZED = 8
+    PRESENT_SRC = 1000001002
+    DEPTH_ATTACHMENT_OPTIMAL = 1000241000
+    STENCIL_ATTACHMENT_OPTIMAL = 1000241002
+    ATTACHMENT_OPTIMAL = 1000314001
+
+
+class Usage(IntFlag):
+    TRANSFER_SRC = 0x1
+    TRANSFER_DST = 0x2
+    SAMPLED = 0x4
+    STORAGE = 0x8
+    TRANSIENT_ATTACHMENT = 0x40
+
+
+class AspectBit(IntFlag):
+    COLOR = 0x1
+    DEPTH = 0x2
+    STENCIL = 0x4
+
+
+class Subresource(NamedTuple):
+    level: int
+    layer: int
+    aspect: int
+    """One bit."""
+
+
+@dataclass(eq=False)
+class Image:
+    id: int
+    device: int
+    format: ImageFormat | None
+    extent: tuple[int, int, int]
+    levels: int
+    layers: int
+    usage: int
+    samples: int = 1
+    is_linear: bool = False
+    is_3d: bool = False
+    is_disjoint: bool = False
+    initial_layout: int = Layout.UNDEFINED
+    swapchain: int | None = None
+    places: tuple[tuple[int, int], ...] = ()
+    """The memory and the offset of the image, or of each of its planes."""
+    size: int | None = None
+    """In memory, if the program asked."""
+
+    @property
+    def aspects(self) -> tuple[Aspect, ...]:
+        return self.format.aspects if self.format else ()
+
+    def aspect(self, bit: int) -> Aspect:
+        return next(aspect for aspect in self.aspects if aspect.bit == bit)
+
+    def extent_at(self, level: int) -> tuple[int, int, int]:
+        width, height, depth = (max(length >> level, 1) for length in self.extent)
+        return width, height, depth
+
+    def subresources(self, span: View | None = None) -> Iterator[Subresource]:
+        """Those in a VkImageSubresourceRange, or all. The colour aspect stands for every plane."""
+        bits = [aspect.bit for aspect in self.aspects] or [AspectBit.COLOR.value]
+        levels, layers = range(self.levels), range(self.layers)
+        if span:
+            bits = [bit for bit in bits if span.aspectMask & (bit | AspectBit.COLOR.value)]
+            levels = levels[span.baseMipLevel :][: span.levelCount]
+            layers = layers if self.is_3d else layers[span.baseArrayLayer :][: span.layerCount]
+        return (Subresource(level, layer, bit) for level in levels for layer in layers for bit in bits)
+
+
+class ImageView(NamedTuple):
+    image: Image
+    span: View
+    """A VkImageSubresourceRange."""
+
+    def attached(self) -> list[Subresource]:
+        """As an attachment, a view of depth or of stencil has both."""
+        places = dict.fromkeys(subresource[:2] for subresource in self.image.subresources(self.span))
+        bits = [aspect.bit for aspect in self.image.aspects] or [AspectBit.COLOR.value]
+        return [Subresource(level, layer, bit) for level, layer in places for bit in bits]
+
+
+class Images:
+    def __init__(self) -> None:
+        self.images: dict[int, Image] = {}
+        self.views: dict[int, ImageView] = {}
+        self.swapchain_images: dict[int, list[int]] = {}
+        self._swapchains: dict[int, View] = {}
+
+    @reads("vkCreateImage")
+    def _create(self, _: int, call: View) -> None:
+        info = call.pCreateInfo
+        if info.mipLevels * info.arrayLayers > _MOST_SUBRESOURCES and call.pImage:
+            raise ValueError("an image has more levels and layers than any device allows")
+        self.images[call.pImage] = Image(
+            call.pImage,
+            call.device,
+            image_format(info.format),
+            (info.extent.width, info.extent.height, info.extent.depth),
+            info.mipLevels,
+            info.arrayLayers,
+            info.usage,
+            info.samples,
+            is_linear=info.tiling == _TILING_LINEAR,
+            is_3d=info.imageType == _TYPE_3D,
+            is_disjoint=bool(info.flags & _CREATE_DISJOINT),
+            initial_layout=info.initialLayout,
+        )
+
+    @reads("vkCreateSwapchainKHR")
+    def _create_swapchain(self, _: int, call: View) -> None:
+        self._swapchains[call.pSwapchain] = call.pCreateInfo
+
+    @reads("vkGetSwapchainImagesKHR")
+    def _get_images(self, _: int, call: View) -> None:
+        if not call.pSwapchainImages or not (info := self._swapchains.get(call.swapchain)):
+            return
+        self.swapchain_images[call.swapchain] = list(call.pSwapchainImages)
+        described = image_format(info.imageFormat), (info.imageExtent.width, info.imageExtent.height, 1)
+        layers = min(info.imageArrayLayers, _MOST_SUBRESOURCES)
+        for image in set(call.pSwapchainImages) - self.images.keys():
+            self.images[image] = Image(
+                image, call.device, *described, 1, layers, info.imageUsage, swapchain=call.swapchain
+            )
+
+    @reads("vkDestroyImage")
+    def _destroy(self, _: int, call: View) -> None:
+        self.images.pop(call.image, None)
+
+    @reads("vkCreateImageView")
+    def _create_view(self, _: int, call: View) -> None:
+        if image := self.images.get(call.pCreateInfo.image):
+            self.views[call.pView] = ImageView(image, call.pCreateInfo.subresourceRange)
+
+    @reads("vkDestroyImageView")
+    def _destroy_view(self, _: int, call: View) -> None:
+        self.views.pop(call.imageView, None)
+
+    @reads("vkBindImageMemory", "vkBindImageMemory2")
+    def _bind(self, _: int, call: View) -> None:
+        for info in getattr(call, "pBindInfos", [call]):
+            if (image := self.images.get(info.image)) and info.memory:
+                image.places += ((info.memory, info.memoryOffset),)
+
+    @reads("vkGetImageMemoryRequirements", "vkGetImageMemoryRequirements2")
+    def _requirements(self, _: int, call: View) -> None:
+        needs = getattr(call.pMemoryRequirements, "memoryRequirements", call.pMemoryRequirements)
+        if (image := self.images.get(getattr(call, "pInfo", call).image)) and not image.is_disjoint:
+            image.size = needs.size

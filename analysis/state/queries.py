@@ -1,0 +1,120 @@
+"""Finds the queries whose results are read before anything has written or reset them."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import partial
+
+from ..reading import View, reads
+from .work import Run, Work
+
+_RESULT_64, _RESULT_WITH_AVAILABILITY = 0x1, 0x4
+_MOST_QUERIES = 1 << 22
+
+
+class QueryType(IntEnum):
+    OCCLUSION = 0
+    PIPELINE_STATISTICS = 1
+    TIMESTAMP = 2
+    TRANSFORM_FEEDBACK_STREAM = 1000028004
+    MESH_PRIMITIVES_GENERATED = 1000328000
+    PRIMITIVES_GENERATED = 1000382000
+
+
+@dataclass(eq=False)
+class QueryPool:
+    id: int
+    device: int
+    type: int
+    count: int
+    values_per_query: int
+    queue: int = 0
+    """The last to write to it."""
+    structures: dict[int, int] = field(default_factory=dict)
+    """The acceleration structure that each query last asked about."""
+    touched: set[int] = field(default_factory=set)
+    read_first: set[int] = field(default_factory=set)
+    written_first: set[int] = field(default_factory=set)
+    """These were written with no reset before, so they must have been in the reset state."""
+
+    @property
+    def counts_work(self) -> bool:
+        """Times and sizes are the driver's own, but a replay repeats a count."""
+        return self.type in list(QueryType) and self.type != QueryType.TIMESTAMP
+
+    def result_size(self, flags: int) -> int:
+        return (self.values_per_query + bool(flags & _RESULT_WITH_AVAILABILITY)) * (8 if flags & _RESULT_64 else 4)
+
+
+@dataclass
+class ResultCopy:
+    call: View
+    pool: QueryPool
+    untouched: set[frozenset[int]] = field(default_factory=set)
+    """For each execution, the queries that nothing had touched by then."""
+
+
+class Queries:
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self.pools: dict[int, QueryPool] = {}
+        self.copies: dict[int, ResultCopy] = {}
+        """By the number of the call that recorded each."""
+
+    def start_afresh(self) -> None:
+        """From here on, "first" means since now."""
+        self.copies.clear()
+        for pool in self.pools.values():
+            pool.touched, pool.read_first, pool.written_first = set(), set(), set()
+
+    def _among(self, call: View, first: int, count: int) -> tuple[QueryPool, range]:
+        pool = self.pools.get(call.queryPool) or QueryPool(0, 0, 0, 0, 0)
+        return pool, range(pool.count)[first : first + count]
+
+    def _write(self, pool: QueryPool, queries: range, structures: list[int], run: Run) -> None:
+        pool.written_first.update(query for query in queries if query not in pool.touched)
+        pool.touched.update(queries)
+        pool.structures.update(zip(queries, structures, strict=False))
+        pool.queue = run.queue
+
+    def _copy(self, number: int, call: View, pool: QueryPool, queries: range, _: Run) -> None:
+        untouched = frozenset(queries) - pool.touched
+        pool.read_first |= untouched
+        self.copies.setdefault(number, ResultCopy(call, pool)).untouched.add(untouched)
+
+    @reads("vkCreateQueryPool")
+    def _create(self, _: int, call: View) -> None:
+        info = call.pCreateInfo
+        values = 2 if info.queryType == QueryType.TRANSFORM_FEEDBACK_STREAM else 1
+        if info.queryType == QueryType.PIPELINE_STATISTICS:
+            values = info.pipelineStatistics.bit_count()
+        count = min(info.queryCount, _MOST_QUERIES)
+        self.pools[call.pQueryPool] = QueryPool(call.pQueryPool, call.device, info.queryType, count, values)
+
+    @reads("vkResetQueryPool")
+    def _reset_on_host(self, _: int, call: View) -> None:
+        pool, queries = self._among(call, call.firstQuery, call.queryCount)
+        pool.touched.update(queries)
+
+    @reads("vkGetQueryPoolResults")
+    def _read_on_host(self, _: int, call: View) -> None:
+        pool, queries = self._among(call, call.firstQuery, call.queryCount)
+        pool.read_first.update(query for query in queries if query not in pool.touched)
+
+    @reads("vkCmdResetQueryPool")
+    def _record_reset(self, _: int, call: View) -> None:
+        pool, queries = self._among(call, call.firstQuery, call.queryCount)
+        self._work.add_step(call.commandBuffer, lambda _: pool.touched.update(queries))
+
+    @reads("vkCmdBeginQuery", "vkCmdBeginQueryIndexedEXT", "vkCmdWriteTimestamp", "vkCmdWriteTimestamp2")
+    def _record_write(self, _: int, call: View) -> None:
+        self._work.add_step(call.commandBuffer, partial(self._write, *self._among(call, call.query, 1), []))
+
+    @reads("vkCmdWriteAccelerationStructuresPropertiesKHR")
+    def _record_properties(self, _: int, call: View) -> None:
+        among = self._among(call, call.firstQuery, call.accelerationStructureCount)
+        self._work.add_step(call.commandBuffer, partial(self._write, *among, call.pAccelerationStructures))
+
+    @reads("vkCmdCopyQueryPoolResults")
+    def _record_copy(self, number: int, call: View) -> None:
+        among = self._among(call, call.firstQuery, call.queryCount)
+        self._work.add_step(call.commandBuffer, partial(self._copy, number, call, *among))

@@ -1,0 +1,149 @@
+"""The values of semaphores, fences and events."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import chain, repeat
+
+from ..reading import View, chained, reads
+from .work import Run, Step, Work
+
+_TIMELINE = 1
+FENCE_SIGNALED = 0x1
+_EVENT_DEVICE_ONLY = 0x1
+
+Uses = Iterable[tuple[int, int]]
+"""Semaphores, each with the value that counts if it is a timeline."""
+
+
+class Signals:
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self.timelines: dict[int, int] = {}
+        self.signalled: set[int] = set()
+        """The binary semaphores, fences and events that are."""
+        self.device_only_events: set[int] = set()
+
+    def _wait(self, semaphore: int, value: int, _: Run) -> bool:
+        if semaphore in self.timelines:
+            return self.timelines[semaphore] >= value
+        is_signalled = semaphore in self.signalled or not semaphore
+        self.signalled.discard(semaphore)
+        return is_signalled
+
+    def _signal(self, signalled: int, value: int = 0, _: Run | None = None) -> None:
+        if signalled in self.timelines:
+            self.timelines[signalled] = max(self.timelines[signalled], value)
+        elif signalled:
+            self.signalled.add(signalled)
+
+    def _batch(self, queue: int, waits: Uses, commands: Iterable[int], signals: Uses) -> list[Step]:
+        return [
+            *(partial(self._wait, *use) for use in waits),
+            *(step for buffer in commands for step in self._work.steps_of(queue, buffer)),
+            *(partial(self._signal, *use) for use in signals),
+        ]
+
+    def _enqueue(self, number: int, call: View, batches: Iterable[list[Step]]) -> None:
+        self._work.enqueue(number, call.queue, [*chain.from_iterable(batches), partial(self._signal, call.fence, 0)])
+
+    def _first_kind_of_batch(self, queue: int, info: View, commands: Iterable[int]) -> list[Step]:
+        values = chained(info, "VkTimelineSemaphoreSubmitInfo")
+        waits = zip(info.pWaitSemaphores, chain(values.pWaitSemaphoreValues if values else (), repeat(0)), strict=False)
+        signals = zip(
+            info.pSignalSemaphores, chain(values.pSignalSemaphoreValues if values else (), repeat(0)), strict=False
+        )
+        return self._batch(queue, waits, commands, signals)
+
+    @reads("vkQueueSubmit")
+    def _submit(self, number: int, call: View) -> None:
+        batches = (self._first_kind_of_batch(call.queue, info, info.pCommandBuffers) for info in call.pSubmits)
+        self._enqueue(number, call, batches)
+
+    @reads("vkQueueBindSparse")
+    def _bind_sparse(self, number: int, call: View) -> None:
+        self._enqueue(number, call, (self._first_kind_of_batch(call.queue, info, ()) for info in call.pBindInfo))
+
+    @reads("vkQueueSubmit2")
+    def _submit2(self, number: int, call: View) -> None:
+        batches = (
+            self._batch(
+                call.queue,
+                [(use.semaphore, use.value) for use in info.pWaitSemaphoreInfos],
+                [use.commandBuffer for use in info.pCommandBufferInfos],
+                [(use.semaphore, use.value) for use in info.pSignalSemaphoreInfos],
+            )
+            for info in call.pSubmits
+        )
+        self._enqueue(number, call, batches)
+
+    @reads("vkQueuePresentKHR")
+    def _present(self, number: int, call: View) -> None:
+        info = call.pPresentInfo
+        fences = chained(info, "VkSwapchainPresentFenceInfoKHR", "VkSwapchainPresentFenceInfoEXT")
+        signals = zip(fences.pFences if fences else (), repeat(0))
+        self._work.enqueue(number, call.queue, self._batch(0, zip(info.pWaitSemaphores, repeat(0)), (), signals))
+
+    @reads("vkAcquireNextImageKHR", "vkAcquireNextImage2KHR")
+    def _acquire(self, _: int, call: View) -> None:
+        info = getattr(call, "pAcquireInfo", call)
+        # VK_SUCCESS and VK_SUBOPTIMAL_KHR
+        if call.returned in (0, 1000001003):
+            self._signal(info.semaphore)
+            self._signal(info.fence)
+
+    @reads("vkCreateSemaphore")
+    def _create_semaphore(self, _: int, call: View) -> None:
+        kind = chained(call.pCreateInfo, "VkSemaphoreTypeCreateInfo")
+        if kind and kind.semaphoreType == _TIMELINE:
+            self.timelines[call.pSemaphore] = kind.initialValue
+
+    @reads("vkCreateFence")
+    def _create_fence(self, _: int, call: View) -> None:
+        if call.pCreateInfo.flags & FENCE_SIGNALED:
+            self._signal(call.pFence)
+
+    @reads("vkCreateEvent")
+    def _create_event(self, _: int, call: View) -> None:
+        if call.pCreateInfo.flags & _EVENT_DEVICE_ONLY:
+            self.device_only_events.add(call.pEvent)
+
+    @reads("vkDestroySemaphore", "vkDestroyFence", "vkDestroyEvent")
+    def _destroy(self, _: int, call: View) -> None:
+        _command, _device, destroyed, *_rest = call
+        self.signalled.discard(destroyed)
+        self.timelines.pop(destroyed, None)
+
+    @reads("vkResetFences")
+    def _reset_fences(self, _: int, call: View) -> None:
+        self.signalled.difference_update(call.pFences)
+
+    @reads("vkSignalSemaphore")
+    def _signal_from_host(self, number: int, call: View) -> None:
+        self._signal(call.pSignalInfo.semaphore, call.pSignalInfo.value)
+        self._work.advance(number)
+
+    @reads("vkLatencySleepNV")
+    def _sleep(self, number: int, call: View) -> None:
+        self._signal(call.pSleepInfo.signalSemaphore, call.pSleepInfo.value)
+        self._work.advance(number)
+
+    @reads("vkSetEvent")
+    def _set_event(self, number: int, call: View) -> None:
+        self._signal(call.event)
+        self._work.advance(number)
+
+    @reads("vkResetEvent")
+    def _reset_event(self, _: int, call: View) -> None:
+        self.signalled.discard(call.event)
+
+    @reads("vkCmdSetEvent", "vkCmdSetEvent2")
+    def _record_set(self, _: int, call: View) -> None:
+        self._work.add_step(call.commandBuffer, partial(self._signal, call.event, 0))
+
+    @reads("vkCmdResetEvent", "vkCmdResetEvent2")
+    def _record_reset(self, _: int, call: View) -> None:
+        self._work.add_step(call.commandBuffer, lambda _: self.signalled.discard(call.event))
+
+    @reads("vkCmdWaitEvents", "vkCmdWaitEvents2")
+    def _record_wait(self, _: int, call: View) -> None:
+        self._work.add_step(call.commandBuffer, lambda _: self.signalled.issuperset(filter(None, call.pEvents)))

@@ -1,0 +1,1 @@
+"""Cuts a trace down to a range of frames or submits. docs/commands/trim.md says how."""

@@ -1,0 +1,89 @@
+"""Picks the program's own calls that make the kept objects, in their order, and adjusts them to the state at the cut."""
+
+from collections.abc import Container, Iterator
+from typing import Any
+
+from ...analysis.state.images import Usage
+from ...analysis.state.lineage import Handles
+from ...analysis.state.signals import FENCE_SIGNALED
+from ...formats.composing import Composer
+from ...formats.scanner import Record
+from .spans import merged
+from .survey import Survey
+
+_TIMELINE_INFO = "VkSemaphoreTypeCreateInfo"
+# command -> its count, its array, and the struct and field in which an element names its object
+_LISTS = {
+    "vkFreeCommandBuffers": ("commandBufferCount", "pCommandBuffers", None),
+    "vkFreeDescriptorSets": ("descriptorSetCount", "pDescriptorSets", None),
+    "vkBindBufferMemory2": ("bindInfoCount", "pBindInfos", ("VkBindBufferMemoryInfo", "buffer")),
+    "vkBindImageMemory2": ("bindInfoCount", "pBindInfos", ("VkBindImageMemoryInfo", "image")),
+}
+
+
+def recorded_commands(survey: Survey) -> Iterator[Record]:
+    """The calls, up to the cut, of the recordings that the range needs."""
+    schema, cut = survey.file.schema, survey.window.cut
+    spans = {
+        recording.commands: (recording.begun, min(recording.ended or cut, cut) + 1) for recording in survey.recordings
+    }
+    names = (name for name in schema.command_names if name.startswith("vkCmd"))
+    commands = schema.indices_of("vkBeginCommandBuffer", "vkEndCommandBuffer", *names)
+    for record in survey.file.records(commands, spans=merged(spans.values())) if spans else ():
+        start, end = spans.get(record.values[1], (0, 0))
+        if start <= record.call < end:
+            yield record
+
+
+class History:
+    def __init__(self, survey: Survey, roots: set[int], copied_images: Container[int]) -> None:
+        """`roots` are the objects to keep besides the live ones."""
+        self._survey, self._copied_images = survey, copied_images
+        handles = Handles(survey.file)
+        self.calls = {call for labels in survey.loose.labels.values() for call in labels}
+        used = set(roots)
+        for record in recorded_commands(survey):
+            self.calls.add(record.call)
+            used.update(handles.of(record.values))
+        self.kept = survey.lineage.with_needs([*survey.lineage.alive(), *used])
+        self.calls.update(call for object_id in self.kept for call in survey.lineage.calls_of(object_id))
+
+    def _narrow(self, composer: Composer, call: dict[str, Any], name: str) -> None:
+        count, array, named_in = _LISTS[name]
+        call[array] = [
+            item
+            for item in call[array]
+            if (composer.fields_of(named_in[0], item)[named_in[1]] if named_in else item) in self.kept
+        ]
+        call[count] = len(call[array])
+
+    def _adjust_info(self, composer: Composer, call: dict[str, Any], name: str) -> None:
+        survey = self._survey
+        struct = f"Vk{name.removeprefix('vkCreate').removesuffix('KHR')}CreateInfo{'KHR' * name.endswith('KHR')}"
+        info = composer.fields_of(struct, call["pCreateInfo"])
+        if name == "vkCreateFence":
+            info["flags"] = info["flags"] & ~FENCE_SIGNALED | FENCE_SIGNALED * (call["pFence"] in survey.signalled)
+        elif name == "vkCreateSemaphore" and call["pSemaphore"] in survey.timelines:
+            for link in (link for link in info["pNext"] if link[0] == composer.schema.struct_indices[_TIMELINE_INFO]):
+                link[1] = composer.changed_struct(
+                    _TIMELINE_INFO, link[1], initialValue=survey.timelines[call["pSemaphore"]]
+                )
+        elif name == "vkCreateImage" and call["pImage"] in self._copied_images:
+            info["usage"] |= Usage.TRANSFER_DST.value
+        elif name == "vkCreateSwapchainKHR":
+            info["oldSwapchain"] *= info["oldSwapchain"] in self.kept
+            info["imageUsage"] |= Usage.TRANSFER_DST.value * (call["pSwapchain"] in self._copied_images)
+        call["pCreateInfo"] = list(info.values())
+
+    def repeat(self, record: Record, composer: Composer) -> None:
+        index, *values = record.values
+        command = composer.schema.command(index)
+        name = command.canonical
+        is_adjusted = name in ("vkCreateFence", "vkCreateSemaphore", "vkCreateImage", "vkCreateSwapchainKHR")
+        if is_adjusted or name in _LISTS:
+            call = dict(zip((field.name for field in command.fields), values, strict=False))
+            (self._adjust_info if is_adjusted else self._narrow)(composer, call, name)
+            values[: len(call)] = call.values()
+        composer.record(index, *values)
+        if composer.awaits_result(record.values):
+            composer.record("result", 0)

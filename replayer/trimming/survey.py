@@ -1,0 +1,129 @@
+"""Reads the trace up to the cut for its state, and through the range for what that needs of the state."""
+
+import copy
+from typing import Any
+
+from ...analysis.addresses import AddressMap
+from ...analysis.inventory import Inventory
+from ...analysis.objects import label
+from ...analysis.reading import Reader, View, reads
+from ...analysis.state.descriptors import Descriptors
+from ...analysis.state.devices import Devices
+from ...analysis.state.images import Images
+from ...analysis.state.layouts import Layouts
+from ...analysis.state.lineage import MAKERS, Handles, Lineage
+from ...analysis.state.queries import Queries
+from ...analysis.state.signals import Signals
+from ...analysis.state.structures import Structures
+from ...analysis.state.work import Recording, Work
+from ...formats.errors import UsageError
+from ...formats.reader import TraceFile
+from ...formats.scanner import Record
+from .window import Window
+
+
+class _Loose:
+    """What has begun and not ended at the cut, and the memory that was cleared."""
+
+    def __init__(self) -> None:
+        self.waits: dict[int, Record] = {}
+        """By thread."""
+        self.labels: dict[int, list[int]] = {}
+        """The calls that opened them, by queue."""
+        self.cleared: set[int] = set()
+        self.record = Record(0, 0, 0, [])
+
+    @reads("vkWaitForFences", "vkWaitSemaphores", "vkQueueWaitIdle", "vkDeviceWaitIdle")
+    def _wait(self, _number: int, _call: View) -> None:
+        self.waits[self.record.thread] = self.record
+
+    @reads("result")
+    def _result(self, _number: int, _values: tuple[Any, ...]) -> None:
+        self.waits.pop(self.record.thread, None)
+
+    @reads("vkQueueBeginDebugUtilsLabelEXT")
+    def _begin_label(self, number: int, call: View) -> None:
+        self.labels.setdefault(call.queue, []).append(number)
+
+    @reads("vkQueueEndDebugUtilsLabelEXT")
+    def _end_label(self, _: int, call: View) -> None:
+        del self.labels.get(call.queue, [])[-1:]
+
+    @reads("clear")
+    def _clear(self, _: int, values: tuple[Any, ...]) -> None:
+        self.cleared.update(memory for memory, _holds_buffer in values[2])
+
+
+class _Newcomers:
+    def __init__(self, file: TraceFile) -> None:
+        self.ids: set[int] = set()
+        self._handles = Handles(file)
+
+    @reads(*MAKERS)
+    def _make(self, _: int, call: View) -> None:
+        self.ids.update(self._handles.of(call, "out"))
+
+
+class Survey:
+    """Every attribute is as at the cut, unless it says otherwise."""
+
+    def __init__(self, file: TraceFile, window: Window) -> None:
+        self.file, self.window = file, window
+        self.inventory = Inventory(file)
+        """Of the whole trace."""
+        self.addresses = AddressMap(self.inventory)
+        work, images = Work(), Images()
+        signals, layouts, queries = Signals(work), Layouts(work, images), Queries(work)
+        self.lineage, self.descriptors, self.loose = Lineage(file), Descriptors(), _Loose()
+        structures, devices = Structures(work), Devices(work)
+        through_range = (work, signals, images, layouts, queries)
+        listeners = (*through_range, self.lineage, self.descriptors, self.loose, structures, devices)
+        for record in Reader(file).feed(*listeners, last_call=window.cut):
+            self.loose.record = record
+
+        self.work = Work()
+        self.work.queues, self.work.busy_queues = dict(work.queues), dict(work.busy_queues)
+        self.devices = devices.with_queues_of(self.work)
+        self.timelines, self.signalled = dict(signals.timelines), set(signals.signalled)
+        self.device_only_events = signals.device_only_events
+        self.images = {key: copy.copy(image) for key, image in images.images.items() if self.lineage.is_alive(key)}
+        self.layouts = {image: dict(layouts.layouts[image]) for image in self.images}
+        self.last_uses = dict(layouts.last_uses)
+        self.deeds, self.structure_sizes = dict(structures.deeds), structures.sizes
+        self.asked_structures = {key: dict(pool.structures) for key, pool in queries.pools.items()}
+
+        layouts.fates.clear()
+        queries.start_afresh()
+        self.recordings: set[Recording] = set()
+        """Those that began before the cut, and that the range goes on with or runs."""
+        work.on_use = self._note_use
+        newcomers = _Newcomers(file)
+        Reader(file).run(*through_range, newcomers, first_call=window.cut + 1, last_call=window.last)
+        self.recordings.update(self._unfinished(work))
+        self.fates, self.queries = layouts.fates, queries
+        """What the range does first to images and queries."""
+        self.newcomers = newcomers.ids
+        """What the range makes."""
+        self.first_free_id = max([0, *self.lineage.origins, *self.newcomers]) + 1
+
+    def _note_use(self, used: Recording) -> None:
+        self.recordings.update(part for part in used.with_secondaries() if part.begun <= self.window.cut)
+
+    def _unfinished(self, work: Work) -> list[Recording]:
+        never_ended = (recording for recording in work.recordings.values() if recording.ended is None)
+        return [
+            part
+            for recording in never_ended
+            if recording.begun <= self.window.cut and self.lineage.is_alive(recording.commands)
+            for part in recording.with_secondaries()
+            if part.begun <= self.window.cut
+        ]
+
+    def label(self, noun: str, object_id: int) -> str:
+        return label(noun, object_id, self.inventory.names.get(object_id), is_name_shared=True)
+
+    def cannot_carry(self, noun: str, object_id: int, reason: str) -> UsageError:
+        return UsageError(
+            f"cannot carry {self.label(noun, object_id)} over into the range: it {reason}; "
+            "start the range earlier, before what it holds was written"
+        )
