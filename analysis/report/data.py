@@ -13,6 +13,7 @@ from ..objects import hexadecimal
 from ..pointers import Pointer
 from ..sanitized import Sanitized, sentences_of
 from ..trace import Trace
+from .thumbnails import thumbnail_data
 
 _MOST_POINTER_ROWS = 20_000
 _MOST_SUBMITS = 2000
@@ -155,6 +156,7 @@ def page_data(trace: Trace, at: int | None, sanitized: Sanitized | None) -> dict
         "findings": _findings(checked.findings),
         "notes": _findings(checked.notes),
         "submits": _submits(trace),
+        "thumbnails": thumbnail_data(trace._file),
         "buffers": _buffers(trace),
         "allocations": _allocations(trace),
         "graph": _graph(trace, at, checked.findings),

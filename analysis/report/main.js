@@ -255,7 +255,7 @@ const pointerTable = new Table(
   },
 );
 
-const timeline = new Timeline(pick);
+const timeline = new Timeline(pick, new FrameStrip((call) => go({ at: call })));
 
 showSummary();
 showFindings();

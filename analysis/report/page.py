@@ -15,7 +15,7 @@ from ..sanitized import Sanitized
 from ..trace import Trace
 from .data import page_data
 
-_SCRIPTS = ("common", "resolve", "timeline", "graph", "table", "main")
+_SCRIPTS = ("common", "resolve", "timeline", "frames", "graph", "table", "main")
 
 
 def _source(name: str) -> str:
@@ -35,7 +35,7 @@ def write_page(trace: Trace, output: StrPath, at: int | None, sanitized: Sanitiz
     style, script = _source("page.css"), "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     page = Template(_source("page.html")).substitute(
         title=html.escape(os.path.basename(trace.path)),
-        policy=f"default-src 'none'; style-src {_permit(style)}; script-src {_permit(script)}",
+        policy=f"default-src 'none'; img-src data:; style-src {_permit(style)}; script-src {_permit(script)}",
         style=style,
         script=script,
         # Only a "<" can end the element that holds the data.

@@ -224,8 +224,9 @@ function drawMemory(view, { at }) {
 }
 
 class Timeline {
-  constructor(onPick) {
+  constructor(onPick, frameStrip) {
     const canvas = byId("space");
+    this.frameStrip = frameStrip;
     this.view = WHOLE_VIEW;
     canvas.addEventListener("pointerdown", (event) => {
       this.anchor = event;
@@ -244,6 +245,7 @@ class Timeline {
   draw(focus = this.focus) {
     this.focus = focus;
     this.plot = drawSpace(this.view, focus);
+    this.frameStrip.draw(this.view, focus);
     drawMemory(this.view, focus);
   }
 
