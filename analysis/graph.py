@@ -11,8 +11,7 @@ from .pointers import ARGUMENT, Pointer
 from .shaders import find_shaders
 from .sightings import Observer, Sighting
 from .spirv.module import uses_addresses
-
-SUBMITS = ("vkQueueSubmit", "vkQueueSubmit2")
+from .submits import SUBMITS
 
 _MOST_POINTERS = 500_000
 _GIVEN_ADDRESSES = ("vkCmdBuildAccelerationStructuresKHR", "vkCmdTraceRays")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .analysis.graph import SUBMITS
 from .analysis.objects import Buffer
 from .analysis.reading import guarded
 from .analysis.sightings import Observer
+from .analysis.submits import SUBMITS
 from .analysis.trace import Trace
 from .analysis.views.arrays import structured
 from .analysis.views.choosing import BufferView, choose_view

@@ -159,7 +159,9 @@ class TraceFile:
         """The calls of these commands (None for all) and the other records with these tags, in order.
 
         The tag "*" gives every record as it is stored. Only those within the spans of call numbers are given, which
-        are in order and leave out their ends. A cut trace simply ends early. Damage raises TraceError, after the records before it.
+        are in order and leave out their ends.
+
+        A cut trace simply ends early. Damage raises TraceError, after the records before it.
         """
         chosen = range(len(self.schema.command_names)) if commands is None else commands
         return self._scan(scanner_for(self.schema, commands=chosen, tags=tags, spans=spans))

@@ -112,6 +112,10 @@ def summary_of(trace):
         return file.summary
 
 
+def submit_count(trace):
+    return sum(count for name, count in summary_of(trace).commands.items() if name.startswith("vkQueueSubmit"))
+
+
 def assert_proven(report):
     """That the replay checked both addresses and contents, and all matched."""
     assert report["problems"] == []

@@ -24,12 +24,26 @@ from .support import (
     replay,
     run,
     sample,
+    submit_count,
     tagged,
     write_records,
 )
 
 # Exported memory cannot be placed; test_layers.py has that case.
 CASES = [case for case in run([program("api"), "--list"]).stdout.split() if case != "address_exported_fd"]
+
+
+def assert_last_submit_stands_alone(case, trace, variables):
+    cut, last = trace.with_name("cut.bdat"), submit_count(trace)
+    if case == "carry_multisample_loaded":
+        with pytest.raises(bdatrace.UsageError, match=r"cannot carry image \d+ .* several samples"):
+            bdatrace.trim(trace, cut, submits=last, env=variables)
+        assert not cut.exists()
+        return
+    bdatrace.trim(trace, cut, submits=last, env=variables, timeout=60)
+    result = bdatrace.replay(cut, env=variables, timeout=60)
+    assert result.ok, result.problems
+    assert result.contents.matched == result.contents.checked > 0
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -50,6 +64,7 @@ def test_case(case, trace, display, capfd):
         assert moved.ok, (driver, moved.problems)
         assert moved.contents == result.contents
         validate_rewritten_shaders(trace)
+    assert_last_submit_stands_alone(case, trace, environment(supported[-1]))
     sanitized = bdatrace.sanitize(trace, env=environment(supported[-1]), timeout=60)
     assert (sanitized.findings, sanitized.status) == ((), 0)
     assert "lavapipe25" in supported

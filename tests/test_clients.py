@@ -1,5 +1,6 @@
 """Third-party programs give the same output under capture as alone, and replay. `make clients` runs them all."""
 
+import contextlib
 import re
 import struct
 import subprocess
@@ -7,11 +8,13 @@ import subprocess
 import pytest
 
 import bdatrace
+from bdatrace.analysis.submits import SUBMITS
+from bdatrace.formats.reader import TraceFile
 
 from .building import BUILD, ROOT
 from .gpus import radv
 from .portable.support import replay_portably, validate_rewritten_shaders
-from .support import BDATRACE, cli, environment, replay, run
+from .support import BDATRACE, capture, cli, environment, replay, run, submit_count
 
 SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
 # They run until a signal comes.
@@ -25,10 +28,10 @@ IREE = "--device=vulkan --module=add.vmfb --function=add --input=16xi32=40 --inp
 
 # name -> the command, its status, and what its replay must have checked
 CLIENTS = {
-    "vkcube": (["vkcube", "--c", "20"], 0, []),
+    "vkcube": (["vkcube", "--c", "20"], 0, ["frames"]),
     "vulkaninfo": (["vulkaninfo", "--summary"], 0, []),
-    "vkd3d": ([*FOR_A_WHILE, "vkd3d-gears"], 124, []),
-    "zink": ([*ZINK, *FOR_A_WHILE, "glxgears"], 124, []),
+    "vkd3d": ([*FOR_A_WHILE, "vkd3d-gears"], 124, ["frames"]),
+    "zink": ([*ZINK, *FOR_A_WHILE, "glxgears"], 124, ["frames"]),
     "zink_readback": (
         [*ZINK, "glmark2", "--validate", "--off-screen", "-b", "build", "-b", "texture"],
         0,
@@ -54,6 +57,20 @@ def without_layers(output):
     return [words for words in lines if words and not words[0].startswith("VK_LAYER_BDATRACE")]
 
 
+def assert_last_submits_stand_alone(command, status, trace, **options):
+    capture(trace, command, status, ["--prove", "all"], **options)
+    # The very last ones may only tidy up, or be cut off by the signal.
+    with contextlib.closing(TraceFile(trace)) as file:
+        kinds = [record.values[0] for record in file.records(file.schema.indices_of(*SUBMITS), ["digest", "frame"])]
+    last_proof = max(place for place, kind in enumerate(kinds) if isinstance(kind, str))
+    first = max(sum(isinstance(kind, int) for kind in kinds[:last_proof]) - 1, 1)
+    cut = trace.with_name("cut.bdat")
+    finished = cli("trim", trace, "--submits", f"{first}-{submit_count(trace)}", "-o", cut, **options)
+    assert finished.returncode == 0, finished.stderr
+    report = replay(cut, "--require-proof", "--timeout", 60, **options)
+    assert all(report[proof]["matched"] == report[proof]["checked"] for proof in ("contents", "frames"))
+
+
 @pytest.mark.parametrize(("name", "driver"), RUNS)
 def test_client(name, driver, trace, tmp_path, display):
     command, status, proofs = CLIENTS[name]
@@ -71,6 +88,8 @@ def test_client(name, driver, trace, tmp_path, display):
     assert replay_portably(trace, driver=driver)["contents"] == report["contents"]
     assert cli("sanitize", trace, "--timeout", 60, driver=driver).returncode == 0
     assert validate_rewritten_shaders(trace) > 0 or "addresses" not in proofs
+    if submit_count(trace):
+        assert_last_submits_stand_alone(command, status, trace, driver=driver, cwd=tmp_path, DISPLAY=display)
 
 
 @pytest.mark.clients

@@ -15,7 +15,7 @@ from .building import program
 from .gpus import as_gpu
 from .model.generator import DEVICES, generate
 from .model.tampering import blank_host_write, remove_device_write
-from .support import environment, read_records, run, write_records
+from .support import environment, read_records, run, submit_count, write_records
 
 DEFAULT_SEEDS = "1-14"
 GPU_TRAITS = ("queues", "non-coherent", "device-local", "uncached")
@@ -100,3 +100,15 @@ def test_a_replay_proves_the_program_and_misses_no_write(model, command, seed, d
         replayed = bdatrace.replay(tampered, **options)
         kinds = {problem.kind for problem in replayed.problems}
         assert (replayed.status, kinds) == (1, {"content-mismatch"}), f"{tampered} lacks `{line}`: {replayed}"
+
+
+def test_a_program_proved_in_full_can_be_cut_anywhere(model, command, seed, device_variables, trace):
+    output, cut = trace.with_name("output.txt"), trace.with_name("cut.bdat")
+    options = {"env": environment(**device_variables), "timeout": REPLAY_TIMEOUT}
+    assert bdatrace.capture([*command, output], trace, prove="all", env=options["env"]).status == 0
+    assert output.read_text().splitlines() == model.expected_output()
+    last = submit_count(trace)
+    bdatrace.trim(trace, cut, submits=(Random(seed).randint(2, last // 2 + 1), last), **options)
+    replayed = bdatrace.replay(cut, **options)
+    assert (replayed.problems, replayed.unproven) == ((), 0)
+    assert replayed.contents.matched > 0

@@ -8,10 +8,10 @@ from typing import Any
 from ...formats.summary import as_text
 from ..addresses import NEAR, PAGE
 from ..findings import CheckResult, Finding
-from ..graph import SUBMITS
 from ..objects import hexadecimal
 from ..pointers import Pointer
 from ..sanitized import Sanitized, sentences_of
+from ..submits import SUBMITS
 from ..trace import Trace
 from .thumbnails import thumbnail_data
 

@@ -9,7 +9,6 @@ from .work import Run, Step, Work
 
 _TIMELINE = 1
 FENCE_SIGNALED = 0x1
-_EVENT_DEVICE_ONLY = 0x1
 
 Uses = Iterable[tuple[int, int]]
 """Semaphores, each with the value that counts if it is a timeline."""
@@ -21,7 +20,8 @@ class Signals:
         self.timelines: dict[int, int] = {}
         self.signalled: set[int] = set()
         """The binary semaphores, fences and events that are."""
-        self.device_only_events: set[int] = set()
+        self.event_setters: dict[int, View] = {}
+        """For each event that the device was the last to set, the command. A wait has to repeat its stages."""
 
     def _wait(self, semaphore: int, value: int, _: Run) -> bool:
         if semaphore in self.timelines:
@@ -102,16 +102,12 @@ class Signals:
         if call.pCreateInfo.flags & FENCE_SIGNALED:
             self._signal(call.pFence)
 
-    @reads("vkCreateEvent")
-    def _create_event(self, _: int, call: View) -> None:
-        if call.pCreateInfo.flags & _EVENT_DEVICE_ONLY:
-            self.device_only_events.add(call.pEvent)
-
     @reads("vkDestroySemaphore", "vkDestroyFence", "vkDestroyEvent")
     def _destroy(self, _: int, call: View) -> None:
         _command, _device, destroyed, *_rest = call
         self.signalled.discard(destroyed)
         self.timelines.pop(destroyed, None)
+        self.event_setters.pop(destroyed, None)
 
     @reads("vkResetFences")
     def _reset_fences(self, _: int, call: View) -> None:
@@ -130,15 +126,20 @@ class Signals:
     @reads("vkSetEvent")
     def _set_event(self, number: int, call: View) -> None:
         self._signal(call.event)
+        self.event_setters.pop(call.event, None)
         self._work.advance(number)
 
     @reads("vkResetEvent")
     def _reset_event(self, _: int, call: View) -> None:
         self.signalled.discard(call.event)
 
+    def _set_on_device(self, call: View, _: Run) -> None:
+        self._signal(call.event)
+        self.event_setters[call.event] = call
+
     @reads("vkCmdSetEvent", "vkCmdSetEvent2")
     def _record_set(self, _: int, call: View) -> None:
-        self._work.add_step(call.commandBuffer, partial(self._signal, call.event, 0))
+        self._work.add_step(call.commandBuffer, partial(self._set_on_device, call))
 
     @reads("vkCmdResetEvent", "vkCmdResetEvent2")
     def _record_reset(self, _: int, call: View) -> None:

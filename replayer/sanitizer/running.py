@@ -3,12 +3,12 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from ...analysis.graph import SUBMITS
 from ...analysis.ignoring import Ignored
 from ...analysis.in_flight import destroyed_in_flight
 from ...analysis.objects import label
 from ...analysis.reading import guarded
 from ...analysis.sanitized import Coverage
+from ...analysis.submits import SUBMITS
 from ...analysis.trace import Trace
 from ...formats.paths import StrPath
 from ...formats.reader import TraceFile

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain
 
+from ...analysis.state.lineage import Handles
 from ...formats.composing import Composer
 from ..errands import ALL_COMMANDS, Errands
 from ..protocol import Stop
@@ -93,9 +94,13 @@ class Carrier:
         survey, call = self._survey, errands.composer.call
         for key in sorted(filter(survey.lineage.is_alive, survey.signalled)):
             origin = survey.lineage.origins[key]
-            if key in survey.device_only_events:
+            if setter := survey.event_setters.get(key):
+                command, _commands, *arguments = setter
                 with errands.commands(errands.queue_of(origin.owner)) as commands:
-                    call("vkCmdSetEvent", commandBuffer=commands, event=key, stageMask=ALL_COMMANDS)
+                    if all(map(survey.lineage.is_alive, Handles(survey.file).of(setter)[1:])):
+                        errands.composer.record(command, commands, *arguments)
+                    else:
+                        call("vkCmdSetEvent", commandBuffer=commands, event=key, stageMask=ALL_COMMANDS)
             elif origin.command == "vkCreateEvent":
                 call("vkSetEvent", device=origin.owner, event=key)
             elif origin.command == "vkCreateSemaphore":

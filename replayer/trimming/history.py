@@ -1,4 +1,4 @@
-"""Picks the program's own calls that make the kept objects, in their order, and adjusts them to the state at the cut."""
+"""Picks the program's own calls that make the kept objects, and adjusts them to the state at the cut."""
 
 from collections.abc import Container, Iterator
 from typing import Any

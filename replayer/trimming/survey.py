@@ -85,7 +85,7 @@ class Survey:
         self.work.queues, self.work.busy_queues = dict(work.queues), dict(work.busy_queues)
         self.devices = devices.with_queues_of(self.work)
         self.timelines, self.signalled = dict(signals.timelines), set(signals.signalled)
-        self.device_only_events = signals.device_only_events
+        self.event_setters = dict(signals.event_setters)
         self.images = {key: copy.copy(image) for key, image in images.images.items() if self.lineage.is_alive(key)}
         self.layouts = {image: dict(layouts.layouts[image]) for image in self.images}
         self.last_uses = dict(layouts.last_uses)

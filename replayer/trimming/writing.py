@@ -71,7 +71,7 @@ def _copy_range(survey: Survey, carrier: Carrier, errands: Errands) -> None:
 def write_trace(fd: int, survey: Survey, carrier: Carrier, range_facts: dict[str, Any]) -> tuple[int, int]:
     """Closes the descriptor. Gives the number of calls in all, and of those that restore the state."""
     file = survey.file
-    facts = {key: file.header[key] for key in ("program", "pid", "time") if key in file.header}
+    facts: dict[str, Any] = {key: file.header[key] for key in ("program", "pid", "time") if key in file.header}
     writer = TraceWriter(fd, {"writer": VERSION, **facts, "trimmed": range_facts}, file.description)
     try:
         frames = _Frames(writer)
