@@ -65,11 +65,13 @@ class Device:
         return sorted(candidates, key=lambda i: ((self.memory_types[i] ^ wanted).bit_count(), i != recorded_index))
 
     def allocate_for(self, needs: Any) -> Any:
-        """Memory for an image of the replayer's own."""
+        """Memory of zeros, for an image of the replayer's own. A program may present what nobody drew."""
         candidates = [index for index in range(len(self.memory_types)) if needs.memoryTypeBits >> index & 1]
         chosen = max(candidates, key=lambda index: self.memory_types[index] & _DEVICE_LOCAL)
         info = struct("VkMemoryAllocateInfo", "MEMORY_ALLOCATE_INFO", allocationSize=needs.size, memoryTypeIndex=chosen)
-        return create("vkAllocateMemory", "VkDeviceMemory", self.handle, info)
+        memory = create("vkAllocateMemory", "VkDeviceMemory", self.handle, info)
+        native.add_own_memory(memory, needs.size, chosen)
+        return memory
 
 
 def _keep_extensions(info: Any, kept: set[str]) -> None:

@@ -73,6 +73,8 @@ stop_marking = _function("stop_marking", "void (*)(void)")
 
 # These concern the call that Python has been handed.
 invoke = _function("invoke", "int64_t (*)(void)")
+add_own_memory = _function("add_own_memory", "void (*)(void *, uint64_t, uint32_t)")
+withdraw_own_memory = _function("withdraw_own_memory", "void (*)(void *)")
 stand_in = _function("stand_in", "void (*)(void)")
 present = _function("present", "int (*)(void *)")
 acquire = _function("acquire", "int (*)(void *)")

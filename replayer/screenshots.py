@@ -17,8 +17,13 @@ def texel_size(image_format: int) -> int | None:
     return aspect.block_size if has_colour_texels and can_decode(described, aspect) else None
 
 
-def write_png(path: str, texels: bytes, image_format: int, width: int, height: int) -> None:
-    """Without alpha, as an opaque window shows it. The format must be one that has a `texel_size`."""
+def write_png(path: str, texels: bytes, image_format: int, width: int, height: int) -> str | None:
+    """Without alpha, as an opaque window shows it. The format must be one that has a `texel_size`.
+
+    Gives a remark on values that had to be clamped or scaled.
+    """
     described = formats.image_format(image_format)
     assert described is not None
-    Path(path).write_bytes(png_of(texels, described, described.aspects[0], width, height, is_opaque=True).data)
+    png = png_of(texels, described, described.aspects[0], width, height, is_opaque=True)
+    Path(path).write_bytes(png.data)
+    return png.remark

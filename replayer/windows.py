@@ -113,6 +113,7 @@ class Windows:
             native.drain()
             for image, memory in zip(swapchain.images, swapchain.allocations, strict=True):
                 lib.vkDestroyImage(swapchain.device.handle, image, NULL)
+                native.withdraw_own_memory(memory)
                 lib.vkFreeMemory(swapchain.device.handle, memory, NULL)
         return 0
 
@@ -169,9 +170,11 @@ class Windows:
         texels = bytes(ffi.buffer(found, width * height * texel_size))
         path = os.path.join(self._job.screenshot_dir, f"frame_{self.frames}{f'_{window + 1}' if window else ''}.png")
         try:
-            screenshots.write_png(path, texels, info.format, width, height)
+            remark = screenshots.write_png(path, texels, info.format, width, height)
         except OSError as error:
             raise Ended("usage", text=f"cannot write {path}: {error.strerror}; choose another folder") from None
+        if remark:
+            self._reporter.send("warning", text=f"{path}: {remark}")
         self._reporter.send("screenshot", path=path)
 
     def check_frame(self, swapchain_id: int, image_index: int, recorded: Thumbnail) -> None:

@@ -162,6 +162,12 @@ def tagged(records, tag):
     return [record for record in records[1:] if record[0] == tag]
 
 
+def without(records, *groups):
+    """All but these very records."""
+    removed = {id(record) for group in groups for record in group}
+    return [record for record in records if id(record) not in removed]
+
+
 def calls_of(records, name):
     """The records of one command, which may be changed in place."""
     return tagged(records, [command[0] for command in records[1][2]].index(name))

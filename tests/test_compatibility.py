@@ -31,6 +31,11 @@ def test_a_released_trace_opens_whole_and_replays(name, calls, driver):
     assert report["calls"] == calls
 
 
+def test_a_trimmed_trace_with_frames(driver):
+    report = replay(TRACES / "v2-trimmed-frames.bdat", driver=driver)
+    assert (report["problems"], report["frames"]["checked"], report["calls"] > 90) == ([], 2, True)
+
+
 def test_the_fixed_json_keys():
     trace = TRACES / "v1-list.bdat"
     info, buffers, check = (

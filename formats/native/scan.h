@@ -12,8 +12,8 @@ typedef struct {
     // "*" stands for all
     const uint64_t *spans;  // nothing is picked outside these: the first call of each, and the one after its last
     uint64_t span_count;
-    uint8_t *picked;       // room for the whole input
-    uint64_t *places;      // call, thread and frame of each record picked
+    uint8_t *picked;   // room for the whole input
+    uint64_t *places;  // call, thread and frame of each record picked
     uint64_t place_capacity;
     uint64_t picked_size, picked_count, consumed;
     const char *error;

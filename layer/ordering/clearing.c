@@ -11,7 +11,8 @@ static void record_fills(Clear *clear, const Driver *driver, const FreshMemory *
         if (!alias.buffer) return;
         LIST_APPEND(clear->aliases, alias.buffer);
         bool takes_buffers = fresh->holds_buffer || alias.memory_types >> fresh->type_index % VK_MAX_MEMORY_TYPES & 1;
-        if (!takes_buffers || driver->BindBufferMemory(driver->device, alias.buffer, fresh->handle, offset) != VK_SUCCESS)
+        if (!takes_buffers ||
+            driver->BindBufferMemory(driver->device, alias.buffer, fresh->handle, offset) != VK_SUCCESS)
             return;
         driver->CmdFillBuffer(clear->errand.commands, alias.buffer, 0, VK_WHOLE_SIZE, 0);
     }

@@ -11,7 +11,8 @@
 #define PATIENCE (5 * SECOND)
 
 void open_frame_taker(FrameTaker *taker, const Driver *driver, bool takes_all) {
-    *taker = (FrameTaker){.ferry = {.driver = driver, .patience = PATIENCE}, .takes_all = takes_all, .opened = time_now()};
+    *taker =
+        (FrameTaker){.ferry = {.driver = driver, .patience = PATIENCE}, .takes_all = takes_all, .opened = time_now()};
     pthread_mutex_init(&taker->lock, NULL);
 }
 

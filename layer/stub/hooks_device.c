@@ -155,8 +155,8 @@ static uint32_t group_handle_size(const Dispatcher *instance, const Args_vkCreat
     if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount,
                       VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
         NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)
-        (a->physicalDevice,
-         &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
+    (a->physicalDevice,
+     &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
     return rays.shaderGroupHandleCaptureReplaySize;
 }
 

@@ -170,8 +170,8 @@ static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
     if (!image || !memory || call->result != VK_SUCCESS) return;
     // The host may fill such an image before the next submit, whose clear would wipe it.
     bool stays_uncleared = image->image.is_copied_by_host && withdraw_fresh_memory(call->dispatcher, info->memory);
-    Range bytes = shifted((Range){0, is_digested(memory) ? bound_size(call->dispatcher, image, info) : 0},
-                          info->memoryOffset);
+    Range bytes =
+        shifted((Range){0, is_digested(memory) ? bound_size(call->dispatcher, image, info) : 0}, info->memoryOffset);
     LOCK();
     if (stays_uncleared) ranges_add(&memory->varying, whole_of(memory));
     if (is_digested(memory)) bind_tenant(&image->image.tenant, memory, bytes);

@@ -66,7 +66,7 @@ void close_memory(Memory *memory) {
     pages_release(&tracker->pool, &memory->pages);
     for (uint64_t page = 0; memory->twins && page < memory->size; page += PAGE) free(twin_at(memory, page)->blocks);
     free(memory->twins);
-    Ranges *sets[] = {&memory->shader_writable, &memory->opaque,    &memory->varying, &memory->outdated,
+    Ranges *sets[] = {&memory->shader_writable, &memory->opaque,    &memory->varying,  &memory->outdated,
                       &memory->changed,         &memory->unchanged, &memory->doubtful, &memory->uncounted};
     for (size_t i = 0; i < COUNT_OF(sets); i++) ranges_release(sets[i]);
     free(memory);

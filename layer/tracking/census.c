@@ -20,8 +20,9 @@ static const uint8_t *read_bytes(Memory *memory, const Queue *queue, Range bytes
     if (mapping_open(&memory->mapping) != VK_SUCCESS) return NULL;
     mapping_invalidate(&memory->mapping, bytes.start, length_of(bytes));
     memory->tracker->bytes_read += length_of(bytes);
-    // The mapping may be slow to read, so each byte is read once.
-    return memcpy(memory->tracker->scratch, memory->mapping.bytes + bytes.start, length_of(bytes));
+    const uint8_t *first = memory->mapping.bytes + bytes.start;
+    // An uncached mapping is slow to read, so each byte is read once.
+    return memory->is_cached ? first : memcpy(memory->tracker->scratch, first, length_of(bytes));
 }
 
 // 0 if all the parts are zeros, as new memory is.

@@ -73,9 +73,9 @@ struct Memory {
     uint64_t shader_epoch;           // the tracker's, when all of this was last up to date
 
     Ranges shader_writable;
-    Ranges opaque;    // laid out by the driver, for an image or an acceleration structure, now or earlier
-    Ranges varying;   // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
-    Ranges outdated;  // written by transfers while the program did not have them mapped
+    Ranges opaque;     // laid out by the driver, for an image or an acceleration structure, now or earlier
+    Ranges varying;    // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
+    Ranges outdated;   // written by transfers while the program did not have them mapped
     Ranges uncounted;  // the host has written here, and the census does not know yet
 
     // Fetched bytes wait in these for their digest.
@@ -144,7 +144,7 @@ struct Tracker {
     bool settling_has_failed;                 // since work last finished
     uint64_t crowd_limit;                     // unfinished batches at which to find out how many really are
 
-    bool proves_all;  // see census.h
+    bool proves_all;     // see census.h
     bool is_census_due;  // work has finished since the last
     Ferry ferry;
 

@@ -1,6 +1,5 @@
 // Reads and writes memory for the records and for Python, whether or not the host can map it.
 #include "homes.h"
-#include "storage.h"
 
 static const Queue *free_queue(const Dispatcher *device) {
     const Queue *queue = queue_for_errands(&device->order);
@@ -31,9 +30,10 @@ static bool write_to(const Object *memory, const Mapping *mapping, Range bytes, 
         return true;
     }
     const Queue *queue = free_queue(memory->dispatcher);
-    if (queue && memory->dispatcher->portable) clear_new_homes(memory->dispatcher->portable, queue);
-    if (queue) await_clears_elsewhere(&memory->dispatcher->clears, &memory->dispatcher->driver, queue);
-    return queue && ferry_write(&memory->dispatcher->ferry, queue, mapping, bytes, contents);
+    if (!queue) return false;
+    clear_own_memory(memory->dispatcher, queue);
+    await_clears_elsewhere(&memory->dispatcher->clears, &memory->dispatcher->driver, queue);
+    return ferry_write(&memory->dispatcher->ferry, queue, mapping, bytes, contents);
 }
 
 bool write_through_device(const Object *memory, Range bytes, const uint8_t *contents) {
@@ -43,9 +43,9 @@ bool write_through_device(const Object *memory, Range bytes, const uint8_t *cont
     FOR_EACH(place, *homes) {
         const Interval *moved = *place;
         Range part = overlap(bytes, moved->range);
-        is_written = is_written && write_to(memory, &((const Storage *)moved->detail)->mapping,
-                                            shifted(part, moved->value - moved->range.start),
-                                            contents + (part.start - bytes.start));
+        is_written = is_written &&
+                     write_to(memory, &((const Storage *)moved->detail)->mapping,
+                              shifted(part, moved->value - moved->range.start), contents + (part.start - bytes.start));
     }
     return is_written;
 }

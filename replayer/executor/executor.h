@@ -43,8 +43,8 @@ typedef struct {
     const void *data;       // a record, or an error's text
     uint64_t size;
     uint64_t problem, recorded, found;
-    uint64_t atom_size, is_captured_device;  // set by Python for a device
-    const void *fit;                         // likewise, if the replay is portable
+    uint64_t atom_size, is_captured_device;                     // set by Python for a device
+    const void *fit;                                            // likewise, if the replay is portable
     const VkPhysicalDeviceMemoryProperties *memory_properties;  // likewise
 } Handoff;
 
@@ -61,6 +61,7 @@ typedef struct Dispatcher {
     Driver driver;
     Order order;
     Clears clears;
+    LIST_OF(FreshMemory) uncleared;  // see own_memory.c
     Ferry ferry;
     uint64_t ferry_loaded_at;  // the number of calls by then
     LIST_OF(VkSemaphore) retired_semaphores;
@@ -168,7 +169,7 @@ typedef struct {
     bool sanitizes, takes_samples;
     bool times_submits;
     LIST_OF(uint64_t) submit_times;  // when each began, and when its work was done
-    bool holds_calls;  // see holding.h
+    bool holds_calls;                // see holding.h
     Object *objects[OBJECT_BUCKETS];
 } Executor;
 
@@ -256,13 +257,20 @@ Stop run_clear(void);
 EXPORT VkResult executor_present(Point *presented);
 EXPORT VkResult executor_acquire(const Point *presented);
 EXPORT const uint8_t *executor_read_presented(const Point *presented, VkImage image, uint32_t width, uint32_t height,
- uint32_t texel_size);
+                                              uint32_t texel_size);
 Stop sleep_for_latency(Call *call);
 
 // memory.c
 void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPropertyFlags flags);
 // Runs the record if the tag is that of a memory record, and otherwise returns STOP_RECORD.
 Stop run_memory_record(Bytes tag, size_t value_count);
+
+// own_memory.c
+void add_own_memory(Dispatcher *device, FreshMemory memory);
+// Call this before the memory is freed.
+void withdraw_own_memory(Dispatcher *device, VkDeviceMemory memory);
+// Call this before each submit that runs commands.
+void clear_own_memory(Dispatcher *device, const Queue *queue);
 
 // contents.c
 // The bytes are within the memory. NULL if they cannot be read now. `owner` is their buffer, or 0 if that is not known.

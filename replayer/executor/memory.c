@@ -49,8 +49,7 @@ static void invalidate(const Place *place) { mapping_invalidate(place->mapping, 
 
 static void flush(const Place *place) {
     mapping_flush(place->mapping, place->offset, place->size);
-    if (place->mapping == &place->memory->memory.mapping)
-        repeat_in_homes(place->memory, range_of(place));
+    if (place->mapping == &place->memory->memory.mapping) repeat_in_homes(place->memory, range_of(place));
 }
 
 // For reading what the device wrote: in a portable replay, the buffer may lie elsewhere.

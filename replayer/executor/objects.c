@@ -51,7 +51,7 @@ static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *insta
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
     driver_open(&dispatcher->driver, dispatcher->device, dispatcher->get_device_proc, executor.handoff.atom_size,
- executor.handoff.memory_properties);
+                executor.handoff.memory_properties);
     dispatcher->ferry = (Ferry){.driver = &dispatcher->driver, .patience = UINT64_MAX};
     dispatcher->is_captured_device = executor.handoff.is_captured_device;
     dispatcher->next_device = executor.devices;
@@ -66,6 +66,7 @@ static void close_dispatcher(Dispatcher *dispatcher) {
     }
     order_close(&dispatcher->order);
     abandon_clears(&dispatcher->clears);
+    free(dispatcher->uncleared.items);
     free(dispatcher->retired_semaphores.items);
     free(dispatcher);
 }

@@ -148,6 +148,7 @@ Queue *begin_submission(Call *call) {
     uint32_t command = call->command->canonical;
     if (runs_commands(command, call->arguments)) {
         queue->runs_commands = true;
+        clear_own_memory(device, queue);
         await_clears_elsewhere(&device->clears, &device->driver, queue);
     }
     give_owed_signals(device, queue);

@@ -61,7 +61,6 @@ static void release_portable(Object *device) {
     release_preprocess_rooms(portable);
     free(portable->claims.items);
     while (portable->storages) destroy_storage(portable, portable->storages);
-    free(portable->uncleared.items);
     free(portable->queues_seen.items);
     free(portable->spare_pools.items);
     free(portable->structure_rooms.items);
@@ -98,7 +97,7 @@ static Stop signal_from_host(Call *call) { return then_take_samples(call, releas
 
 static Stop submit_now(Call *call) {
     if (call->parent->queue && runs_commands(call->command->canonical, call->arguments))
-        clear_new_homes(PORTABLE, call->parent->queue);
+        clear_own_memory(call->dispatcher, call->parent->queue);
     return release_work(call);
 }
 

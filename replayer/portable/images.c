@@ -210,7 +210,7 @@ static Stop bind_images(Call *call) {
 // A clear that is still waiting would wipe what the host copies.
 static Stop copy_on_host(Call *call) {
     Dispatcher *device = call->dispatcher;
-    PORTABLE->uncleared.count = 0;
+    call->dispatcher->uncleared.count = 0;
     await_clears_elsewhere(&device->clears, &device->driver, NULL);
     return call->command->canonical == CMD_vkCopyMemoryToImage ? copy_bytes(call) : run_hooked(call);
 }

@@ -30,7 +30,6 @@ typedef struct Portable {
     VkPhysicalDeviceMemoryProperties memory_properties;
     bool is_closed;  // the driver's objects are gone
     Storage *storages;
-    LIST_OF(FreshMemory) uncleared;
     LIST_OF(uint64_t) queues_seen;  // each a recorded family and index
     struct Table *table;
     struct Patching *patching;

@@ -49,7 +49,7 @@ Storage *create_home(Portable *portable, const VkMemoryRequirements *needs, Acce
     Storage *home = new_storage(portable);
     int type = allocate(portable, home, needs, access);
     if (type >= 0 && access == ON_DEVICE) {
-        LIST_APPEND(portable->uncleared, (FreshMemory){home->mapping.memory, needs->size, type, false});
+        add_own_memory(portable->device, (FreshMemory){home->mapping.memory, needs->size, type, false});
     } else if (type < 0 || !map_zeros(home)) {
         destroy_storage(portable, home);
         return NULL;
@@ -95,12 +95,7 @@ Storage *create_storage(Portable *portable, uint64_t size, VkBufferUsageFlags us
 
 static void free_drivers_objects(Portable *portable, const Storage *storage) {
     Dispatcher *device = portable->device;
-    for (size_t i = portable->uncleared.count; i--;) {
-        if (portable->uncleared.items[i].handle != storage->mapping.memory) continue;
-        portable->uncleared.items[i] = portable->uncleared.items[--portable->uncleared.count];
-        break;
-    }
-    await_clear_of(&device->clears, &device->driver, storage->mapping.memory);
+    withdraw_own_memory(portable->device, storage->mapping.memory);
     device->driver.DestroyBuffer(device->device, storage->buffer, NULL);
     CALL(portable, vkFreeMemory)(device->device, storage->mapping.memory, NULL);
 }
@@ -113,16 +108,8 @@ void destroy_storage(Portable *portable, Storage *storage) {
     free(storage);
 }
 
-void clear_new_homes(Portable *portable, const Queue *queue) {
-    Dispatcher *device = portable->device;
-    // Behind held work, the zeros could land on what another queue has written by then.
-    if (portable->uncleared.count && !queue->first_held[WILL_FINISH])
-        submit_clear(&device->clears, &device->driver, queue, portable->uncleared.items, portable->uncleared.count);
-    portable->uncleared.count = 0;
-}
-
 void close_storages(Portable *portable) {
-    portable->uncleared.count = 0;
+    portable->device->uncleared.count = 0;
     for (const Storage *storage = portable->storages; storage; storage = storage->next)
         free_drivers_objects(portable, storage);
     portable->is_closed = true;

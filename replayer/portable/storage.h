@@ -11,7 +11,5 @@ Storage *create_storage(Portable *portable, uint64_t size, VkBufferUsageFlags us
 // The same, with a given alignment and in one of some types of memory.
 Storage *create_storage_to_suit(Portable *portable, const VkMemoryRequirements *needs, uint64_t usage, Access access);
 void destroy_storage(Portable *portable, Storage *storage);
-// Call this before each submit that runs commands.
-void clear_new_homes(Portable *portable, const Queue *queue);
 // Call this before the device is destroyed. Each storage must still be destroyed by its owner.
 void close_storages(Portable *portable);

@@ -48,6 +48,7 @@ def test_one_line_says_what_the_file_is(tmp_path, name):
         "show": ["1"],
         "diff": [path],
         "extract": ["--shaders", "-o", output],
+        "trim": ["--frames", "1", "-o", output],
         "report": ["-o", output],
     }
     for command in READING_COMMANDS if name in FILES else ["info"]:
