@@ -11,6 +11,7 @@ from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
 from .parent import check_device_and_timeout, result_of, run_job
 from .protocol import Job
+from .results import Problem
 from .stalls import announce
 
 
@@ -24,18 +25,28 @@ class ReplayError(Error):
 
 @contextlib.contextmanager
 def saved_by(
-    job: Job, env: Mapping[str, str] | None, timeout: float | None, progress: Callable[[int, int], None] | None
+    job: Job,
+    env: Mapping[str, str] | None,
+    timeout: float | None,
+    progress: Callable[[int, int], None] | None,
+    on_mismatch: Callable[[Problem], None] | None = None,
 ) -> Iterator[IO[bytes]]:
-    """Runs a job that has stops, and gives the bytes that were read at them."""
+    """Runs a job that has stops, and gives the bytes that were read at them.
+
+    Contents and frames are checked on the way only if there is an `on_mismatch`, which is told of the first.
+    """
     check_device_and_timeout(job.gpu, timeout)
     with tempfile.NamedTemporaryFile(prefix="bdatrace-") as file:
-        job = job._replace(checks_contents=False, saved_path=file.name)
-        result = result_of(job, run_job(job, env, timeout, progress))
+        job = job._replace(checks_contents=on_mismatch is not None, saved_path=file.name)
+        result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=True)
+        problems = [problem for problem in result.problems if not problem.is_warning]
         # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
-        if fatal := [problem for problem in result.problems if problem.kind != "bad-access"]:
+        if fatal := [problem for problem in problems if problem.kind != "bad-access"]:
             raise ReplayError(fatal[-1].message, result.status)
-        for problem in result.problems:
+        for problem in problems:
             announce(problem.message)
+        if on_mismatch and (mismatches := [problem for problem in result.problems if problem.is_warning]):
+            on_mismatch(mismatches[0])
         yield file
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -30,9 +30,9 @@ def why_uncopyable(image: Image) -> str | None:
     return None if image.format else "has a format that this version of bdatrace does not know"
 
 
-def queue_for(image: Image, errands: Errands, work: Work, last_uses: Mapping[int, Run]) -> Queue:
+def queue_for(image: Image, errands: Errands, work: Work, last_uses: Mapping[Hashable, Run]) -> Queue:
     """The one that last used it, since only that one's family may rely on its texels."""
-    last_use = last_uses.get(image.id)
+    last_use = last_uses.get(image.texels)
     queue = work.queues.get(last_use.queue) if last_use else None
     needs_graphics = any(aspect.bit & _DEPTH_AND_STENCIL for aspect in image.aspects)
     if queue and not work.is_held(queue.id) and (errands.devices.can_draw(queue) or not needs_graphics):

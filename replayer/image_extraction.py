@@ -111,7 +111,7 @@ def extract_image(
         Reader(trace._file).run(work, Signals(work), images, layouts, devices, last_call=at)
         described = images.images[found.id]
         part = _choose_part(described, found.label, level, layer, stencil)
-        if layouts.layouts[found.id].get(part, described.initial_layout) == Layout.UNDEFINED:
+        if layouts.layouts[described.texels].get(part, described.initial_layout) == Layout.UNDEFINED:
             raise UsageError(f"{found.label} holds nothing at call {at}; choose a call after a submit that writes it")
         if work.held_since and not devices.main_queue(described.device):
             raise UsageError(f"at call {at}, each queue has work that waits for the host; choose another call")
@@ -120,7 +120,7 @@ def extract_image(
         (region,) = regions = lay_out(described, [part])
         staging = errands.create_staging(described.device, region.size)
         with errands.commands(queue_for(described, errands, work, layouts.last_uses)) as commands:
-            copy_out(errands, commands, described, layouts.layouts[found.id], regions, staging.buffer)
+            copy_out(errands, commands, described, layouts.layouts[described.texels], regions, staging.buffer)
     stop = (at, bytes(records), ((staging.memory, 0, region.size, staging.buffer),))
     job = Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,), copyable_images=(found.id,))
     width, height, _ = described.extent_at(level)

@@ -96,7 +96,7 @@ def check_device_and_timeout(gpu: int | None, timeout: float | None) -> None:
 def _why_nothing_was_checked(job: Job) -> str:
     if not job.checks_contents:
         return "--contents off turns the check off; leave that out"
-    remedy = "capture it again with --prove all, or have the program read a result from mapped memory"
+    remedy = "if it changes any buffer here, capture it again with --prove all"
     if job.ignored_buffers:
         return f"the trace has no digest of a buffer that is not ignored; leave out --ignore-buffer, or {remedy}"
     return f"the trace has no digest of what the device wrote; {remedy}"

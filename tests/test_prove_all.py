@@ -10,6 +10,7 @@ from .support import (
     assert_wholly_proven,
     calls_of,
     cli,
+    environment,
     only_problem,
     read_records,
     replay,
@@ -34,9 +35,10 @@ def test_the_first_submit_that_went_wrong_in_device_local_memory(captured, trace
     assert number < len(submits)
     records = read_records(whole)
     calls_of(records, "vkCmdDispatch")[dropped][2] = 0
-    first, *later = replay(write_records(trace, records), status=1, **GPU)["problems"]
-    assert f"The first submit that went wrong is submit {number}, at call {call}." in first["message"]
-    assert all("first submit" not in problem["message"] for problem in later)
+    # The later submits may crash on the pointer that is missing.
+    first, *later = bdatrace.replay(write_records(trace, records), env=environment(**GPU)).problems
+    assert f"The first submit that went wrong is submit {number}, at call {call}." in first.message
+    assert all("first submit" not in problem.message for problem in later)
 
 
 def test_without_it_only_the_last_result_is_proved(captured):
@@ -64,5 +66,5 @@ def test_what_only_the_host_wrote_is_no_proof(captured, trace):
 def test_a_replay_that_checked_nothing_suggests_it(captured, trace):
     records = read_records(captured(POINTERS, **GPU))
     write_records(trace, without(records, tagged(records, "digest")))
-    assert "capture the program with --prove all" in cli("replay", trace, **GPU).stdout
+    assert "a capture with --prove all" in cli("replay", trace, **GPU).stdout
     assert "--prove all" in only_problem(replay(trace, "--require-proof", status=1, **GPU), "missing-proof")

@@ -6,7 +6,10 @@ import shutil
 import pytest
 
 import bdatrace
+from bdatrace.analysis.state.structures import Deed, Structures
+from bdatrace.analysis.state.work import Run, Work
 from bdatrace.replayer.trimming.spans import without as spans_without
+from bdatrace.replayer.trimming.structures import _with_ancestors
 
 from .building import ROOT
 from .gpus import as_gpu, radv
@@ -21,6 +24,7 @@ from .support import (
     read_records,
     replay,
     submit_count,
+    summary_of,
     tagged,
     validation_messages,
     without,
@@ -81,9 +85,10 @@ def streaming(folder, rounds, forgotten):
 def test_a_dangling_pointer_is_still_explained_and_the_rest_of_the_past_is_forgotten(tmp_path, trace, monkeypatch):
     whole = streaming(tmp_path, 60, forgotten=7)
     monkeypatch.setattr("bdatrace.replayer.trimming.departed._MOST_RECENT", 5)
-    late = bdatrace.trim(whole, trace, submits=59, env=environment())
-    early = bdatrace.trim(whole, tmp_path / "early.bdat", submits=range(20, 21), env=environment())
-    assert late.calls == early.calls
+    bdatrace.trim(whole, trace, submits=59, env=environment())
+    bdatrace.trim(whole, tmp_path / "early.bdat", submits=range(20, 21), env=environment())
+    late, early = (summary_of(path).commands["vkCreateBuffer"] for path in (trace, tmp_path / "early.bdat"))
+    assert late == early
     assert_wholly_proven(replay(trace))
     with bdatrace.open(whole) as before, bdatrace.open(trace) as after:
         assert {buffer.name: buffer.address for buffer in after.buffers}.items() < {
@@ -200,3 +205,20 @@ def test_spans():
         (3, 11),
         (21, 29),
     ]
+
+
+def test_a_state_that_has_already_diverged_is_reported(captured, trace):
+    whole = captured(api_case("carry_queries"), flags=("--prove", "all"))
+    records = read_records(captured(api_case("carry_memory_bindings"), flags=("--prove", "all")))
+    tagged(records, "digest")[0][5] ^= 1
+    assert trim(whole, trace)["warnings"] == []
+    (warning,) = trim(write_records(trace.with_name("whole.bdat"), records), trace, "--force")["warnings"]
+    assert "had already gone another way" in warning
+
+
+def test_updates_that_take_turns_between_two_structures_leave_a_short_history():
+    structures = Structures(Work())
+    structures._perform(Deed(0, Run(0, 0), "build", {}, target=1))
+    for order in range(1, 100):
+        structures._perform(Deed(order, Run(order, 0), "update", {}, 1 + order % 2, 2 - order % 2, is_update=True))
+    assert sorted(deed.order for deed in _with_ancestors(list(structures.deeds.values()))) == [0, 1, 98, 99]

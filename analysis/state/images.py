@@ -1,6 +1,6 @@
 """Describes images and their views."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ..reading import View, reads
 
 _TILING_LINEAR = 1
 _TYPE_3D = 2
-_CREATE_DISJOINT = 0x200
+_CREATE_DISJOINT, _CREATE_ALIAS = 0x200, 0x400
 _MOST_SUBRESOURCES = 1 << 20
 
 
@@ -62,12 +62,18 @@ class Image:
     is_linear: bool = False
     is_3d: bool = False
     is_disjoint: bool = False
+    may_alias: bool = False
     initial_layout: int = Layout.UNDEFINED
     swapchain: int | None = None
     places: tuple[tuple[int, int], ...] = ()
     """The memory and the offset of the image, or of each of its planes."""
     size: int | None = None
     """In memory, if the program asked."""
+
+    @property
+    def texels(self) -> Hashable:
+        """What identifies them. Like images that alias one place have the same texels, in the same layouts."""
+        return (self.places, self.format, self.extent, self.levels, self.layers) if self.may_alias else self.id
 
     @property
     def aspects(self) -> tuple[Aspect, ...]:
@@ -127,6 +133,7 @@ class Images:
             is_linear=info.tiling == _TILING_LINEAR,
             is_3d=info.imageType == _TYPE_3D,
             is_disjoint=bool(info.flags & _CREATE_DISJOINT),
+            may_alias=bool(info.flags & _CREATE_ALIAS),
             initial_layout=info.initialLayout,
         )
 

@@ -1,7 +1,7 @@
 """Follows the layout of each part of each image, and what becomes of its texels."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from enum import Enum, auto
 from functools import partial
 
@@ -10,6 +10,7 @@ from .images import AspectBit, Image, Images, ImageView, Layout, Subresource
 from .work import Run, Work
 
 _LOAD_OP_CLEAR, _LOAD_OP_DONT_CARE = 1, 2
+_FRAMEBUFFER_IMAGELESS = 0x1
 UNSEEN_BY_SHADERS = {
     Layout.COLOR_ATTACHMENT_OPTIMAL, Layout.DEPTH_STENCIL_ATTACHMENT_OPTIMAL, Layout.DEPTH_ATTACHMENT_OPTIMAL,
     Layout.STENCIL_ATTACHMENT_OPTIMAL, Layout.ATTACHMENT_OPTIMAL, Layout.TRANSFER_DST_OPTIMAL, Layout.PRESENT_SRC,
@@ -35,28 +36,29 @@ def _fate_in_pass(view: ImageView, load_op: int, area: View) -> Fate:
 class Layouts:
     def __init__(self, work: Work, images: Images) -> None:
         self._work, self._images = work, images
-        self.layouts: dict[int, dict[Subresource, int]] = defaultdict(dict)
-        """By image, for the parts that have left their initial layout."""
-        self.fates: dict[int, dict[Subresource, Fate]] = defaultdict(dict)
+        self.layouts: dict[Hashable, dict[Subresource, int]] = defaultdict(dict)
+        """By `Image.texels`, as are the next two. It has the parts that have left their initial layout."""
+        self.fates: dict[Hashable, dict[Subresource, Fate]] = defaultdict(dict)
         """The first thing to become of each part, since this was last emptied."""
-        self.last_uses: dict[int, Run] = {}
+        self.last_uses: dict[Hashable, Run] = {}
+        self.has_imageless_framebuffers = False
         self._attachments_of_passes: dict[int, list[View]] = {}
         self._views_of_framebuffers: dict[int, list[int]] = {}
 
-    def _change(self, image: int, parts: list[Subresource], layout: int | None, fate: Fate | None, run: Run) -> None:
+    def _change(self, image: Image, parts: list[Subresource], layout: int | None, fate: Fate | None, run: Run) -> None:
         if layout is not None:
-            self.layouts[image].update(dict.fromkeys(parts, layout))
+            self.layouts[image.texels].update(dict.fromkeys(parts, layout))
         if fate:
-            fates = self.fates[image]
+            fates = self.fates[image.texels]
             for part in parts:
                 fates.setdefault(part, fate)
         if run.queue:
-            self.last_uses[image] = run
+            self.last_uses[image.texels] = run
 
     def _record(
         self, call: View, image: Image, parts: Iterable[Subresource], layout: int | None, fate: Fate | None
     ) -> None:
-        self._work.add_step(call.commandBuffer, partial(self._change, image.id, list(parts), layout, fate))
+        self._work.add_step(call.commandBuffer, partial(self._change, image, list(parts), layout, fate))
 
     def _transition(self, barrier: View) -> partial[None] | None:
         image = self._images.images.get(barrier.image)
@@ -65,7 +67,7 @@ class Layouts:
         is_for_reading = barrier.newLayout not in UNSEEN_BY_SHADERS
         fate = Fate.DISCARDED if barrier.oldLayout == Layout.UNDEFINED else Fate.READ if is_for_reading else None
         parts = list(image.subresources(barrier.subresourceRange))
-        return partial(self._change, image.id, parts, barrier.newLayout, fate)
+        return partial(self._change, image, parts, barrier.newLayout, fate)
 
     def _record_barriers(self, call: View, owners: Iterable[View]) -> None:
         for owner in owners:
@@ -96,6 +98,7 @@ class Layouts:
     @reads("vkCreateFramebuffer")
     def _create_framebuffer(self, _: int, call: View) -> None:
         self._views_of_framebuffers[call.pFramebuffer] = call.pCreateInfo.pAttachments
+        self.has_imageless_framebuffers |= bool(call.pCreateInfo.flags & _FRAMEBUFFER_IMAGELESS)
 
     @reads("vkDestroyFramebuffer")
     def _destroy_framebuffer(self, _: int, call: View) -> None:
@@ -148,8 +151,8 @@ class Layouts:
     def _present(self, number: int, call: View) -> None:
         for swapchain, index in zip(call.pPresentInfo.pSwapchains, call.pPresentInfo.pImageIndices, strict=True):
             for image_id in self._images.swapchain_images.get(swapchain, [])[index : index + 1]:
-                parts = list(self._images.images[image_id].subresources())
-                self._change(image_id, parts, None, Fate.READ, Run(number, 0))
+                image = self._images.images[image_id]
+                self._change(image, list(image.subresources()), None, Fate.READ, Run(number, 0))
 
     @reads("vkDestroyImage")
     def _destroy(self, _: int, call: View) -> None:

@@ -36,6 +36,8 @@ class Deed:
     is_update: bool = False
     parent: "Deed | None" = None
     """What filled the source."""
+    build: int = 0
+    """The order of the deed that its line began with."""
     children: tuple["Deed", ...] = ()
     """For a top-level structure, what filled each of the bottom-level ones that there were."""
     is_top_level: bool = False
@@ -87,15 +89,17 @@ class Structures:
     def _shorten_history(self, deed: Deed) -> None:
         """An update needs only the build that it descends from, and none of the updates in between."""
         parent = deed.parent
-        if parent and parent.is_update and parent.parent and parent.parent is self.deeds.get(deed.target):
-            # Two structures take turns, so the target already holds an ancestor.
-            deed.source, parent = deed.target, parent.parent
+        held = self.deeds.get(deed.target)
+        if parent and held and held.build == parent.build:
+            # Two structures take turns, so the target already holds a descendant of that build.
+            deed.source, parent = deed.target, held
         while parent and parent.is_update and parent.source == parent.target:
             parent = parent.parent
         deed.parent = parent
 
     def _perform(self, deed: Deed) -> None:
         deed.parent = self.deeds.get(deed.source)
+        deed.build = deed.parent.build if deed.parent else deed.order
         if deed.is_update:
             self._shorten_history(deed)
         if deed.is_top_level:

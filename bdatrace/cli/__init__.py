@@ -1,12 +1,15 @@
 """The command line. Each command has a module, and this is the one place where errors become a status."""
 
 import contextlib
+import gc
 import os
 import sys
 from typing import NoReturn
 
 from ..formats.errors import Error
 from ._output import say
+
+_ALLOCATIONS_PER_COLLECTION = 200_000
 
 
 def _dispatch() -> int:
@@ -40,6 +43,8 @@ def _run() -> int:
 
 
 def main() -> NoReturn:
+    # Nearly all that a command makes lives to the end, and collecting at the usual rate can double its time.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     status = _run()
     try:
         with contextlib.suppress(BrokenPipeError, AttributeError):

@@ -1,7 +1,6 @@
 """What the commands that read a trace have in common."""
 
 import contextlib
-import gc
 from collections.abc import Iterator
 
 import click
@@ -12,14 +11,10 @@ from ._output import progress, say
 
 CALL = click.IntRange(min=1)
 
-_ALLOCATIONS_PER_COLLECTION = 200_000
-
 
 @contextlib.contextmanager
 def inspected(path: str) -> Iterator[Trace]:
     """Shows progress while the trace is read, and says afterwards if it was incomplete."""
-    # Nearly all that is made here lives to the end, and collecting at the usual rate doubles the time.
-    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     with Trace(path) as trace:
         with progress("reading") as trace._file.on_progress:
             yield trace

@@ -93,7 +93,7 @@ def _print_summary(result: ReplayResult, checks_contents: bool) -> None:
         if not result.addresses.checked:
             print("nothing was checked, so this replay proves only that the calls ran")
         if checks_contents:
-            print("to have the device's results checked, capture the program with --prove all")
+            print("if the device changes any buffer here, a capture with --prove all has that checked")
     if result.timing:
         _print_timing(result.timing)
 

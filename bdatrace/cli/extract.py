@@ -6,14 +6,14 @@ from typing import Any
 import click
 
 from ..analysis.trace import Trace
-from ..formats.outputs import check_output
+from ..formats.outputs import check_output, replacing
 from ..replayer.extraction import extract_buffer
 from ._options import json_option, portable_option, trace_argument
 from ._output import count, print_json, printable, progress, say, size_text
 
 
 def _write(path: str, data: bytes) -> dict[str, Any]:
-    with open(path, "wb") as file:
+    with replacing(path) as fd, open(fd, "wb") as file:
         file.write(data)
     return {"path": path, "size": len(data)}
 

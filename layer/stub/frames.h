@@ -7,6 +7,7 @@
 typedef struct {
     VkFormat format;
     VkExtent2D extent;
+    VkImageUsageFlags programs_usage;
     uint64_t presents;  // so far, with those of the swapchain that it replaced
     uint64_t next_due;  // the number of the next present to take
     uint32_t image_count;

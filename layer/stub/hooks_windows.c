@@ -19,6 +19,7 @@ static void describe_swapchain(const Dispatcher *device, VkSwapchainKHR handle, 
     const Swapchain *replaced = state_of(FIND(SWAPCHAIN_KHR, info->oldSwapchain));
     if (replaced) *swapchain = *replaced;
     swapchain->format = info->imageFormat;
+    swapchain->programs_usage = info->imageUsage;
     swapchain->extent = info->imageExtent;
     VkResult result = NEXT(device, vkGetSwapchainImagesKHR)(device->device, handle, &count, swapchain->images);
     swapchain->image_count = result >= 0 ? count : 0;
@@ -40,7 +41,7 @@ static void create_swapchain(Call *call) {
     info.clipped = VK_FALSE;
     pass_down(call, &(Args_vkCreateSwapchainKHR){a->device, &info, a->pAllocator, a->pSwapchain});
     adopt_outputs(call, NULL);
-    if (call->result == VK_SUCCESS) describe_swapchain(call->dispatcher, *a->pSwapchain, &info);
+    if (call->result == VK_SUCCESS) describe_swapchain(call->dispatcher, *a->pSwapchain, a->pCreateInfo);
     record_call(call);
 }
 
@@ -52,8 +53,26 @@ static void destroy_swapchain(Call *call) {
     pass_and_record(call);
 }
 
+// An imageless framebuffer names the usage of its views, which therefore must not inherit what we added.
+static void create_view(Call *call) {
+    ARGUMENTS(vkCreateImageView);
+    const Object *image = FIND(IMAGE, a->pCreateInfo->image);
+    const Object *owner = image ? image->parent : NULL;
+    const Swapchain *swapchain = owner && owner->type == VK_OBJECT_TYPE_SWAPCHAIN_KHR ? owner->state : NULL;
+    VkImageViewCreateInfo info = *a->pCreateInfo;
+    VkImageViewUsageCreateInfo usage = {STRUCTURE(IMAGE_VIEW_USAGE_CREATE_INFO), info.pNext, 0};
+    if (swapchain && call->dispatcher->has_imageless_framebuffers && !chain_find(&info, usage.sType)) {
+        usage.usage = swapchain->programs_usage;
+        info.pNext = &usage;
+    }
+    pass_down(call, &(Args_vkCreateImageView){a->device, &info, a->pAllocator, a->pView});
+    adopt_outputs(call, NULL);
+    record_call(call);
+}
+
 const HookEntry WINDOW_HOOKS[] = {
     {CMD_vkCreateSwapchainKHR, create_swapchain},
     {CMD_vkDestroySwapchainKHR, destroy_swapchain},
+    {CMD_vkCreateImageView, create_view},
     {0, NULL},
 };

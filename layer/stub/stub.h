@@ -24,6 +24,7 @@ typedef struct Dispatcher {
     const struct Dispatcher *instance_dispatcher;
     VkPhysicalDevice physical;
     uint64_t copying_families;  // a bit for each queue family that can make copies
+    bool has_imageless_framebuffers;
     FrameTaker frames;
     Tracker tracker;
     struct {

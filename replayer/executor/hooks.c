@@ -119,6 +119,13 @@ Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count
 
 static Stop create_graphics_pipelines(Call *call) {
     ARGUMENTS(vkCreateGraphicsPipelines);
+    for (uint32_t i = 0; i < a->createInfoCount; i++) {
+        // These are ignored where blending is dynamic, and so were not recorded. Older layers read them all the same.
+        VkPipelineColorBlendStateCreateInfo *blending = (void *)a->pCreateInfos[i].pColorBlendState;
+        if (blending && !blending->pAttachments)
+            blending->pAttachments =
+                decoder_allocate(&executor.decoder, blending->attachmentCount * sizeof *blending->pAttachments);
+    }
     return create_pipelines(call, (void *)a->pCreateInfos, sizeof *a->pCreateInfos, &a->createInfoCount, a->pPipelines);
 }
 

@@ -42,6 +42,10 @@ class Carrier:
         self.queries = CarriedQueries(survey, self._structures.rebuilt)
         self._is_cleared: set[int] = set()
 
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.images.warnings, *self._memory.warnings]
+
     def stops(self) -> tuple[Stop, ...]:
         """For the replay that reads the state."""
         records = bytearray()

@@ -4,6 +4,7 @@ Each is made and destroyed again by the calls that the program used, so every co
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 from ...analysis.objects import Buffer, Structure
 from ...analysis.work.sieve import Sieve
@@ -32,7 +33,7 @@ def _pointed_at(survey: Survey, departed: list[Buffer], contents: Iterable[bytes
     cut = survey.window.cut
     for address in {address for data in contents for _, address in sieve.find(data)}:
         if not survey.addresses.owners(address, cut) and (former := survey.addresses.former_owner(address, cut)):
-            yield former
+            yield from [former] * survey.lineage.is_alive(former.device)
 
 
 def remembered(survey: Survey, contents: Iterable[bytes]) -> set[int]:
@@ -41,7 +42,8 @@ def remembered(survey: Survey, contents: Iterable[bytes]) -> set[int]:
     def has_gone(item: Buffer | Structure) -> bool:
         return item.address is not None and item.ended is not None and item.ended <= survey.window.cut
 
-    departed = list(filter(has_gone, survey.inventory.buffers.values()))
+    is_alive = cache(survey.lineage.is_alive)
+    departed = [buffer for buffer in survey.inventory.buffers.values() if has_gone(buffer) and is_alive(buffer.device)]
     buffers = {*_recent(survey, departed), *(_pointed_at(survey, departed, contents) if departed else ())}
     structures = sorted(filter(has_gone, survey.inventory.structures.values()), key=lambda item: item.ended or 0)
     stored = [item for item in structures if item.buffer in buffers or item.buffer.is_live(survey.window.cut)]

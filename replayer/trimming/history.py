@@ -12,6 +12,7 @@ from .spans import merged
 from .survey import Survey
 
 _TIMELINE_INFO = "VkSemaphoreTypeCreateInfo"
+_VIEW_USAGE = "VkImageViewUsageCreateInfo"
 # command -> its count, its array, and the struct and field in which an element names its object
 _LISTS = {
     "vkFreeCommandBuffers": ("commandBufferCount", "pCommandBuffers", None),
@@ -39,6 +40,9 @@ class History:
     def __init__(self, survey: Survey, roots: set[int], copied_images: Container[int]) -> None:
         """`roots` are the objects to keep besides the live ones."""
         self._survey, self._copied_images = survey, copied_images
+        names = ["vkCreateImageView"] if survey.has_imageless_framebuffers else []
+        self.view_makers = set(survey.file.schema.indices_of(*names))
+        """The commands whose calls go through `adjusted_view`, in the range too."""
         handles = Handles(survey.file)
         self.calls = {call for labels in survey.loose.labels.values() for call in labels}
         used = set(roots)
@@ -75,8 +79,20 @@ class History:
             info["imageUsage"] |= Usage.TRANSFER_DST.value * (call["pSwapchain"] in self._copied_images)
         call["pCreateInfo"] = list(info.values())
 
+    def adjusted_view(self, composer: Composer, values: list[Any]) -> list[Any]:
+        """An imageless framebuffer names the usage of its views, which therefore must not inherit what we added."""
+        index, device, recorded, *rest = values
+        info = composer.fields_of("VkImageViewCreateInfo", recorded)
+        image = self._survey.images.get(info["image"])
+        link = composer.schema.struct_indices[_VIEW_USAGE]
+        chain = info["pNext"] or []
+        if image and (image.swapchain or image.id) in self._copied_images and all(own != link for own, _ in chain):
+            info["pNext"] = [*chain, [link, composer.struct(_VIEW_USAGE, {"usage": image.usage})]]
+        return [index, device, list(info.values()), *rest]
+
     def repeat(self, record: Record, composer: Composer) -> None:
-        index, *values = record.values
+        is_view = record.values[0] in self.view_makers
+        index, *values = self.adjusted_view(composer, record.values) if is_view else record.values
         command = composer.schema.command(index)
         name = command.canonical
         is_adjusted = name in ("vkCreateFence", "vkCreateSemaphore", "vkCreateImage", "vkCreateSwapchainKHR")

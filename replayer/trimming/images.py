@@ -32,7 +32,7 @@ class CarriedImages:
         self.opaque = [image for image in has_memory if not self._goes_as_bytes(image)]
         """Those whose bytes in memory are the driver's own."""
         # Of images that share memory, the one used last has to be filled last.
-        has_memory.sort(key=lambda image: survey.last_uses.get(image.id, Run(0, 0)))
+        has_memory.sort(key=lambda image: survey.last_uses.get(image.texels, Run(0, 0)))
         self._parts = {image: self._parts_to_copy(image) for image in has_memory if survey.layouts[image.id]}
         self.copied = {image.swapchain or image.id for image, parts in self._parts.items() if parts}
         """The images, and the swapchains, that have to allow transfers."""
@@ -52,7 +52,7 @@ class CarriedImages:
     def _parts_to_copy(self, image: Image) -> list[Subresource]:
         if self._goes_as_bytes(image):
             return []
-        fates = self._survey.fates.get(image.id, {})
+        fates = self._survey.fates.get(image.texels, {})
         is_for_shaders = image.usage & (Usage.SAMPLED | Usage.STORAGE)
         layouts = self._survey.layouts[image.id]
         # Nothing in a trace says when a shader reads an image.
@@ -67,14 +67,19 @@ class CarriedImages:
                 or part in exposed
                 or not (layout in UNSEEN_BY_SHADERS or is_plain_attachment)
             ]
-        if any(fates.get(part) is Fate.READ or (part in exposed and part not in fates) for part in layouts):
+        is_left_to_shaders = exposed - fates.keys() and self._is_in_a_descriptor(image)
+        if is_left_to_shaders or any(fates.get(part) is Fate.READ for part in layouts):
             raise self._survey.cannot_carry("image", image.id, reason)
         if exposed:
             self.warnings.append(
-                f"{self._survey.label('image', image.id)} {reason}. The range draws it anew, "
-                "but a shader that samples it before that finds other texels"
+                f"{self._survey.label('image', image.id)} {reason}, so its texels are left out. "
+                "That matters only if a shader samples it before the range draws it anew"
             )
         return []
+
+    def _is_in_a_descriptor(self, image: Image) -> bool:
+        descriptors = (descriptor for held in self._survey.descriptors.sets.values() for descriptor in held.values())
+        return any(self._survey.views.get(key) == image.id for descriptor in descriptors for key in descriptor.objects)
 
     def _batch_for(self, queue: Queue) -> _Batch:
         if not self._batches or self._batches[-1].queue != queue or self._batches[-1].size >= _STAGING_SIZE:

@@ -25,6 +25,7 @@ class CarriedMemory:
         self.live = {
             key: memory for key, memory in survey.inventory.allocations.items() if survey.lineage.is_alive(key)
         }
+        self.warnings: list[str] = []
         self.tickets: list[Ticket] = []
         self.disturbed: set[int] = set()
         """The allocations in which restoring other things may leave more than zeros."""
@@ -61,6 +62,11 @@ class CarriedMemory:
         in_images = merged(self._image_spans(memory, in_buffers))
         if list(without(in_buffers, in_images)) != in_buffers:
             self.disturbed.add(memory.id)
+            if self._is_portable:
+                self.warnings.append(
+                    f"a buffer and an image share bytes of {self._survey.label('memory', memory.id)}. They are carried "
+                    "over as this driver lays them out, so the image may be wrong on another"
+                )
         # Only buffers reach the bytes of memory that cannot be mapped.
         reached = [(0, memory.size)] if self.is_mappable(memory) else map(_span_of, self._buffers[memory.id])
         structures = self._structures[memory.id]

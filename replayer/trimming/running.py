@@ -13,6 +13,7 @@ from ...formats.paths import StrPath
 from ...formats.reader import TraceFile
 from ..extraction import saved_by
 from ..protocol import Job
+from ..results import Problem
 from .carrying import Carrier
 from .survey import Survey
 from .window import Unit, find_window
@@ -74,6 +75,13 @@ def trim(
         raise UsageError("give either frames or submits to keep, as in --frames 250-260")
     unit: Unit = "submits" if frames is None else "frames"
     first, last = _ends_of(unit, span)
+    warnings = []
+
+    def note_mismatch(problem: Problem) -> None:
+        warnings.append(
+            f"the state comes from a replay that had already gone another way than the capture: {problem.message}"
+        )
+
     with contextlib.closing(TraceFile(path)) as file, contextlib.ExitStack() as cleanup:
         check_output(output, force, source=path)
         with guarded(file):
@@ -83,11 +91,13 @@ def trim(
             stops = carrier.stops()
         if window.cut:
             job = Job(file.path, gpu, is_portable=portable, stops=stops, copyable_images=tuple(carrier.images.copied))
-            carrier.saved.file = cleanup.enter_context(saved_by(job, env, timeout, progress))
+            carrier.saved.file = cleanup.enter_context(saved_by(job, env, timeout, progress, note_mismatch))
         facts = {unit: [first, last], "calls": [window.cut + 1, window.last]}
         with replacing(output) as fd, guarded(file):
             calls, restoring_calls = write_trace(fd, survey, carrier, facts)
-    warnings = list(carrier.images.warnings)
+        if not file.complete:
+            warnings.append(f"{file.path} is incomplete: it is cut short after call {file.summary.calls:,}")
+    warnings += carrier.warnings
     if window.cut < window.wanted_cut:
         warnings.append(
             f"the range starts earlier than asked, at call {window.cut + 1}: from there on, work waits for something "

@@ -87,7 +87,9 @@ class Survey:
         self.timelines, self.signalled = dict(signals.timelines), set(signals.signalled)
         self.event_setters = dict(signals.event_setters)
         self.images = {key: copy.copy(image) for key, image in images.images.items() if self.lineage.is_alive(key)}
-        self.layouts = {image: dict(layouts.layouts[image]) for image in self.images}
+        self.layouts = {key: dict(layouts.layouts[image.texels]) for key, image in self.images.items()}
+        self.views = {key: view.image.id for key, view in images.views.items()}
+        """The image of each."""
         self.last_uses = dict(layouts.last_uses)
         self.deeds, self.structure_sizes = dict(structures.deeds), structures.sizes
         self.asked_structures = {key: dict(pool.structures) for key, pool in queries.pools.items()}
@@ -102,6 +104,7 @@ class Survey:
         self.recordings.update(self._unfinished(work))
         self.fates, self.queries = layouts.fates, queries
         """What the range does first to images and queries."""
+        self.has_imageless_framebuffers = layouts.has_imageless_framebuffers
         self.newcomers = newcomers.ids
         """What the range makes."""
         self.first_free_id = max([0, *self.lineage.origins, *self.newcomers]) + 1

@@ -6,7 +6,7 @@ from ...analysis.reading import Reader
 from ...analysis.state.signals import Signals
 from ...analysis.state.work import Work
 from ...analysis.submits import SUBMITS
-from ...formats.errors import UsageError
+from ...formats.errors import TraceError, UsageError
 from ...formats.reader import TraceFile
 
 Unit = Literal["frames", "submits"]
@@ -24,6 +24,10 @@ class Window(NamedTuple):
 def _check_exists(file: TraceFile, unit: Unit, last: int, total: int) -> None:
     if last <= total:
         return
+    if not file.complete:
+        raise TraceError(
+            f"{file.path} is cut short after {total:,} {unit}; choose a range before that, or capture it again"
+        )
     if total:
         raise UsageError(f"the {unit} of {file.path} end at {total}; choose a range from 1 to {total}")
     remedy = "use --submits" if unit == "frames" else "there is nothing to cut it down to"

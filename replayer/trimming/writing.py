@@ -9,6 +9,7 @@ from ...formats.composing import Composer
 from ...formats.writer import TraceWriter
 from ..errands import Errands
 from .carrying import Carrier
+from .history import History
 from .survey import Survey
 
 _FRAME_SIZE = 1 << 20
@@ -49,7 +50,7 @@ def _copy_facts(survey: Survey, composer: Composer, objects: set[int]) -> None:
                 composer.record(*values)
 
 
-def _copy_range(survey: Survey, carrier: Carrier, errands: Errands) -> None:
+def _copy_range(survey: Survey, carrier: Carrier, history: History, errands: Errands) -> None:
     composer, (cut, last, _) = errands.composer, survey.window
     submits = set(survey.file.schema.indices_of(*SUBMITS))
     has_submitted, thread = False, None
@@ -62,7 +63,7 @@ def _copy_range(survey: Survey, carrier: Carrier, errands: Errands) -> None:
             continue
         if own_thread != thread:
             composer.record("thread", thread := own_thread)
-        composer.record(*values)
+        composer.record(*(history.adjusted_view(composer, values) if kind in history.view_makers else values))
         has_submitted |= kind in submits
         if number in carrier.queries.copies and isinstance(kind, int):
             carrier.queries.correct_copy(number, errands, carrier.saved)
@@ -82,7 +83,7 @@ def write_trace(fd: int, survey: Survey, carrier: Carrier, range_facts: dict[str
         carrier.restore(history, errands)
         if restoring_calls := composer.calls:
             composer.record("cut")
-        _copy_range(survey, carrier, errands)
+        _copy_range(survey, carrier, history, errands)
         frames.flush()
         reaches_end = survey.window.last == file.summary.calls and file.summary.ending
         writer.finish(reaches_end or {"reason": "trimmed"})

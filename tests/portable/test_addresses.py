@@ -111,7 +111,8 @@ def test_a_trace_from_a_driver_without_capture_replay(captured, driver):
 @pytest.mark.parametrize("path", sorted((ROOT / "tests" / "traces").glob("*.bdat")), ids=lambda path: path.name)
 def test_the_traces_of_every_release(path):
     report = replay_portably(path, driver="lavapipe25")
-    assert report["contents"]["matched"] == report["contents"]["checked"] > 0
+    assert report["contents"]["matched"] == report["contents"]["checked"]
+    assert report["contents"]["checked"] or report["frames"]["checked"]
 
 
 @pytest.mark.parametrize("case", [("reissue",), ("many_allocations",), ("roam_briefly", 20000), ("heap_import",)])

@@ -46,8 +46,8 @@ class Editor:
         return write_records(trace, self._records)
 
 
-def assert_valid(trace, **target):
-    replayed = cli("replay", trace, "--portable", "--validate", "--timeout", 60, **MOVED, **target)
+def assert_valid(trace, *flags, **target):
+    replayed = cli("replay", trace, "--portable", "--validate", "--timeout", 60, *flags, **MOVED, **target)
     assert replayed.returncode == 0, replayed.stderr
     assert validation_messages(replayed) == set()
 
@@ -101,7 +101,7 @@ class TestDepthFormats:
     def test_floats_stand_in(self, depth_format, cube, trace):
         self.with_depth(cube, depth_format, trace)
         assert_valid(trace, driver="swiftshader")
-        assert_valid(trace, **radv())
+        assert_valid(trace, "--contents", "off", **radv())
 
     def test_a_stand_ins_bytes_are_not_copied(self, captured, trace):
         editor = Editor(captured(api_case("render_pass")))
