@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 from ..formats.errors import UsageError
-from .inventory import Inventory
+from .inventory import Inventory, is_sparse
 from .objects import Buffer
 
 NEAR = 1 << 24
@@ -88,6 +89,14 @@ class Resolution:
         if self.nearest is None or self.nearest.distance > NEAR:
             return "in no buffer, and none is near"
         return f"in no buffer, but {self.nearest}"
+
+
+class Hole(NamedTuple):
+    """A place in a sparse buffer that has no memory."""
+
+    words: str
+    """They can follow the buffer's name."""
+    is_freed: bool = False
 
 
 def readings(text: str) -> list[tuple[int, str]]:
@@ -222,10 +231,27 @@ class AddressMap:
             return f", whose memory was freed at call {allocation.destroyed}" + (destroyed and f" (it {destroyed})")
         return f", which {destroyed}" if destroyed else f", whose device was destroyed at call {buffer.ended}"
 
+    def hole_at(self, buffer: Buffer, address: int, at: int) -> Hole | None:
+        """For a live buffer. None unless it is sparse, and has no memory at this address."""
+        if buffer.memory or not is_sparse(buffer):
+            return None
+        sparse, offset = self._inventory.sparse, address - (buffer.address or 0)
+        if not (extent := sparse.extent_at(buffer.id, offset, at)):
+            unbound = sparse.last_unbind(buffer.id, offset, at)
+            return Hole(f"whose page there was unbound at call {unbound}" if unbound else "where no memory is bound")
+        memory = self._inventory.allocations.get(extent.memory)
+        if memory and memory.destroyed and memory.destroyed <= at:
+            return Hole(f"whose memory there was freed at call {memory.destroyed}", is_freed=True)
+        return None
+
+    def _fate_at(self, buffer: Buffer, address: int, at: int | None) -> str:
+        hole = self.hole_at(buffer, address, at) if at else None
+        return f", {hole.words}" if hole else self._fate(buffer, at)
+
     def resolve(self, address: int, at: int | None) -> Resolution:
         """Takes the address as exact, which a pointer found in the trace is."""
         if owners := self.owners(address, at):
-            fates = tuple(self._fate(buffer, at) for buffer in owners[:_OWNERS_NAMED])
+            fates = tuple(self._fate_at(buffer, address, at) for buffer in owners[:_OWNERS_NAMED])
             return Resolution(address, at, tuple(locate(buffer, address) for buffer in owners), None, None, fates)
         if at is not None and (former := self.former_owner(address, at)):
             return Resolution(address, at, (), locate(former, address), None, (self._fate(former, at),))

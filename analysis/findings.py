@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 KINDS = (
     "dangling-pointer", "null-pointer", "out-of-bounds-pointer", "misaligned-pointer", "destroyed-in-flight",
     "destroyed-structure", "reused-address", "missing-usage-flag", "missing-allocate-flag", "feature-not-enabled",
-    "unbound-buffer", "aliased-addresses", "leak", "incomplete-check",
+    "unbound-buffer", "unbound-page", "aliased-addresses", "leak", "incomplete-check",
 )  # fmt: skip
 
 _MOST_OF_A_KIND = 200

@@ -13,6 +13,7 @@ from .drivers import DeviceFacts
 from .layout import allocation_addresses
 from .objects import Allocation, Buffer, Structure
 from .reading import Reader, View, chained, reads, struct_name
+from .sparse import SparseBinds
 
 ADDRESS_USAGE = "VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT"
 
@@ -35,7 +36,8 @@ class Inventory:
         self._flags: Callable[[str, int], tuple[str, ...]] = cache(
             lambda type_name, bits: flag_names(file.names, type_name, bits)
         )
-        Reader(file).run(self)
+        self.sparse = SparseBinds()
+        Reader(file).run(self, self.sparse)
         self._complete_allocations()
         self._complete_buffers()
         for structure in self.structures.values():

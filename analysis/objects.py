@@ -64,6 +64,11 @@ class Buffer:
     opaque_address: int | None = None
     _is_name_shared: bool = False
 
+    @property
+    def _site(self) -> tuple[int, int]:
+        """The memory and the offset. One that has no memory of its own, as a sparse one, stands for that itself."""
+        return self.memory or self.id, self.offset or 0
+
     def is_live(self, at: int) -> bool:
         """Whether it could be used once that call had been made."""
         return (self.bound or self.created) <= at and (self.ended is None or at < self.ended)

@@ -11,6 +11,7 @@ _VERTEX, _COMPUTE, _RAY_GENERATION = 0x1, 0x20, 0x100
 _STAGES_SURE_TO_RUN = {
     "vkCmdDispatch": _COMPUTE, "vkCmdTraceRaysKHR": _RAY_GENERATION, "vkCmdDraw": _VERTEX, "vkCmdDrawIndexed": _VERTEX,
 }  # fmt: skip
+_SPARSE_RESIDENCY = "VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT"
 # Null pointers are common, and must leave some of the effort for bad ones.
 _SHARE_FOR_NULLS = 0.25
 
@@ -30,6 +31,8 @@ class PointerJudge:
     def judge(self, seen: Sighting) -> None:
         if seen.owners:
             self._judge_fit(seen)
+            if not seen.owners[0].memory:
+                self._judge_page(seen, seen.owners[0])
             if seen.written and seen.written < seen.owners[0].created:
                 self._judge_age(seen, seen.written)
         elif seen.address:
@@ -50,6 +53,20 @@ class PointerJudge:
                 detail = f"the shader promises an alignment of {alignment}"
                 self._add("misaligned-pointer", seen, seen.owners[0], detail + f" at {offset} bytes on" * bool(offset))
                 break
+
+    def _judge_page(self, seen: Sighting, owner: Buffer) -> None:
+        if not (hole := self._addresses.hole_at(owner, seen.address, seen.moment.at)):
+            return
+
+        def word() -> Wording:
+            fault = f"{seen.place} holds {seen.address:#x}, which is {locate(owner, seen.address)}, {hole.words}"
+            return Wording(fault, buffer=owner.id, address=seen.address, source=seen.place)
+
+        # An array may begin in a page that has no memory, and be used only further on.
+        doubt = Doubt.ANY_ELEMENT if seen.shape and seen.shape.is_indexed else None
+        if not hole.is_freed and _SPARSE_RESIDENCY in owner.flags:
+            doubt = Doubt.PARTLY_RESIDENT
+        self._verdicts.add("dangling-pointer" if hole.is_freed else "unbound-page", _key(seen), seen, word, doubt=doubt)
 
     def _judge_age(self, seen: Sighting, written: int) -> None:
         """The pointer is older than the buffer that it points into."""

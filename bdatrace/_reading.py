@@ -61,9 +61,9 @@ def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | No
 def _recorded_bytes(trace: Trace, subject: Subject) -> bytes:
     buffer = subject.buffer
     with guarded(trace._file):
-        device = Device(trace._file, trace._inventory, trace._addresses, Observer(), buffer.memory or 0)
+        device = Device(trace._file, trace._inventory, trace._addresses, Observer(), buffer._site[0])
         device.run(subject.at)
-        return device.contents.read(buffer.memory or 0, buffer.offset or 0, buffer.size)
+        return device.contents.read(*buffer._site, buffer.size)
 
 
 def fetch_bytes(trace: Trace, subject: Subject, portable: bool = False, **options: Any) -> Bytes:

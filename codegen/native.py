@@ -26,13 +26,13 @@ LIBRARIES = {
         "api_encoders.c api_entry_points.c api_tables.c api_facts.c layer/stub/*.c layer/tracking/*.c"
         " layer/stream/*.c layer/ordering/*.c layer/common/*.c"
         " formats/native/columns.c formats/native/pack.c formats/native/unpack.c formats/native/edit.c"
-        " formats/native/thumbnail.c"
+        " formats/native/thumbnail.c formats/native/changes.c"
     ),
     "address/libbdatrace_address.so": "api_tables.c layer/address/*.c layer/common/*.c formats/native/edit.c",
     "libbdatrace_executor.so": (
         "api_tables.c replayer/executor/*.c formats/native/decode*.c formats/native/edit.c formats/native/unpack.c"
         " formats/native/columns.c formats/native/thumbnail.c layer/ordering/*.c replayer/portable/*.c"
-        " layer/common/ranges.c"
+        " layer/common/ranges.c formats/native/changes.c"
     ),
     "libbdatrace_scanner.so": "formats/native/scan.c formats/native/columns.c formats/native/unpack.c",
     "libbdatrace_drain.so": "tracer/drain.c layer/stream/channel.c",

@@ -100,6 +100,11 @@ OMITTED = {
     "VkIOSSurfaceCreateInfoMVK.pView",
     "VkMacOSSurfaceCreateInfoMVK.pView",
     "VkViSurfaceCreateInfoNN.window",
+    "VkOpaqueCaptureDescriptorDataCreateInfoEXT.opaqueCaptureDescriptorData",
+    *(
+        f"vkGet{noun}OpaqueCaptureDescriptorDataEXT.pData"
+        for noun in ("Buffer", "Image", "ImageView", "Sampler", "AccelerationStructure")
+    ),
     "vkMapMemory.ppData",
     "vkMapMemory2.ppData",
 }
@@ -115,11 +120,9 @@ ADDRESS_UNIONS = {"VkDeviceOrHostAddressKHR", "VkDeviceOrHostAddressConstKHR", "
 
 # Patterns of device extensions that applications do not see, and why.
 HIDDEN_EXTENSIONS = {
-    "VK_EXT_buffer_device_address": "it has no opaque addresses; use VK_KHR_buffer_device_address",
-    "VK_EXT_descriptor_buffer|VK_EXT_descriptor_heap|VK_VALVE_descriptor_set_host_mapping": (
+    "VK_EXT_descriptor_heap|VK_VALVE_descriptor_set_host_mapping": (
         "descriptors in application memory hold driver pointers, which a replay would not repeat"
     ),
-    "VK_KHR_external_(semaphore|fence)_fd": "another process signals these, and it is not there at replay",
     "VK_EXT_map_memory_placed": "capture maps each allocation whole, at an address of the driver's choice",
     "VK_EXT_shader_module_identifier|VK_KHR_pipeline_binary": "the trace would hold a cache key and not the shader",
     "VK_(KHR|EXT)_opacity_micromap|VK_NV_(ray_tracing|device_generated_commands.*|.*_acceleration_structure)"
@@ -165,6 +168,6 @@ RECORDED_ON_ENTRY = (
 NOT_REPLAYED = (
     "vk(Create|Destroy)Debug.*|vkSubmitDebugUtilsMessageEXT|vkDebugReportMessageEXT|vk.*Surface.*|vk.*Display.*"
     "|vkGetDeviceGroupPresent.*|vkGetMemory(Fd|HostPointer).*|vkGetCalibratedTimestampsKHR|vk.*DeferredOperation.*"
-    "|vkGet.*OpaqueCaptureAddress|vkGetRayTracingCaptureReplay.*|vkGetDeviceFault.*|vkAntiLag.*|vk(Map|Unmap)Memory2?"
+    "|vkGet.*OpaqueCapture.*|vkGetRayTracingCaptureReplay.*|vkGetDeviceFault.*|vkAntiLag.*|vk(Map|Unmap)Memory2?"
     "|vkGet(PipelineCache|ValidationCache|ShaderBinary)Data.*|vkGetShaderInfoAMD|vk(Flush|Invalidate)MappedMemoryRanges"
 )

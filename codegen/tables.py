@@ -139,9 +139,16 @@ def facts_source(api: Api, hidden: dict[str, str]) -> str:
         f'    {{"{name}", {json.dumps(hidden[name]) if name in hidden else "NULL"}}},'
         for name in api.registry.extensions
     ]
+    hidden_features = [
+        f"    case {struct.structure_type}:"
+        for struct in api.structs.values()
+        if struct.is_features and struct.extensions and all(name in hidden for name in struct.extensions)
+    ]
     return "\n".join(
         [
             '#include "facts.h"',
+            *("bool holds_hidden_features(VkStructureType type) {", "    switch (type) {", *hidden_features),
+            *("        return true;", "    default: return false;", "    }", "}"),
             *("const Extension EXTENSIONS[] = {", *extensions, "    {NULL, NULL},", "};"),
             *("TexelBlock texel_block(VkFormat format) {", "    switch (format) {", *_format_rows(api.registry)),
             *("    default: return (TexelBlock){{1, 1, 1}, {0}};", "    }", "}", ""),

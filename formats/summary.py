@@ -1,11 +1,12 @@
 """The closing index: what can be said of a trace without reading it."""
 
+from itertools import islice
 from typing import Any, NamedTuple
 
 from .scanner import BadRecord, Record, Scanner
 from .schema import Schema
 
-SUMMARY_TAGS = ("device", "note", "end", "index_at")
+SUMMARY_TAGS = ("device", "note", "hidden", "end", "index_at")
 _MOST_KEPT = 256
 
 
@@ -19,6 +20,8 @@ class Summary(NamedTuple):
     ending: dict[str, Any] | None
     """How the program ended; None if the trace does not get that far."""
     complete: bool
+    hidden: dict[str, str]
+    """The extensions and features that the program did not get to see, each with the reason."""
 
     @classmethod
     def from_index(cls, index: Any) -> "Summary":
@@ -35,13 +38,18 @@ class Summary(NamedTuple):
                 and all(isinstance(device, dict) for device in devices)
                 and all(isinstance(note, list) and [type(part) for part in note] == [str, str] for note in notes)
             ):
-                return cls(calls, frames, commands, devices, notes, ending, complete=True)
+                return cls(calls, frames, commands, devices, notes, ending, True, _texts(index.get("hidden")))
         raise BadRecord("the index is malformed")
 
 
 def as_text(value: Any) -> str:
     """A recorded string. The stub records those that are not UTF-8 as bytes."""
     return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def _texts(table: Any) -> dict[str, str]:
+    pairs = table.items() if isinstance(table, dict) else ()
+    return {as_text(name): as_text(text) for name, text in islice(pairs, _MOST_KEPT)}
 
 
 def scanner_for(schema: Schema, **choice: Any) -> Scanner:
@@ -56,6 +64,7 @@ class SummaryBuilder:
         self.scanner = scanner_for(schema, tags=SUMMARY_TAGS)
         self._devices: list[dict[str, Any]] = []
         self._notes: list[list[str]] = []
+        self._hidden: dict[str, str] = {}
         self._ending: dict[str, Any] | None = None
         self._is_closed = False
 
@@ -65,6 +74,8 @@ class SummaryBuilder:
                 self._devices.append(facts)
             case ["note", kind, text] if len(self._notes) < _MOST_KEPT:
                 self._notes.append([as_text(kind), as_text(text)])
+            case ["hidden", hidden] if len(self._hidden) < _MOST_KEPT:
+                self._hidden |= _texts(hidden)
             case ["end", dict(ending)]:
                 self._ending = ending
             case ["index_at", _]:
@@ -74,5 +85,5 @@ class SummaryBuilder:
         counts = zip(self._schema.command_names, self.scanner.counts, strict=True)
         commands = {name: count for name, count in counts if count}
         return Summary(
-            self.scanner.calls, self.scanner.frames, commands, self._devices, self._notes, self._ending, self._is_closed
+            self.scanner.calls, self.scanner.frames, commands, self._devices, self._notes, self._ending, self._is_closed, self._hidden
         )

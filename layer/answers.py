@@ -27,7 +27,8 @@ class Answers:
         if request.warning:
             self._warn(request.warning)
         self._given.append(request)
-        return [len(self._given) - 1, root, request.readings, request.changes, int(request.wants_opaque_address)]
+        wants = int(request.wants_opaque_address), int(request.wants_descriptor_data)
+        return [len(self._given) - 1, root, request.readings, request.changes, *wants]
 
     def opaque_records(self, ids: list[int], tokens: list[int], answers: list[int]) -> bytes:
         """One record for each answer, with every object that was made by it and the object's opaque address."""

@@ -18,6 +18,7 @@ class Request:
         self.readings: list[tuple[str, str, int, int | None]] = []
         self.changes: list[tuple[str, str, int]] = []
         self.wants_opaque_address = False
+        self.wants_descriptor_data = False
         self._structs = structs
         self._offered = offered
 
@@ -38,6 +39,16 @@ class Request:
     def set_bits(self, struct: str, field: str, bits: int) -> None:
         """Set bits in a copy of the struct, which is added to the chain if it is not there."""
         self.changes.append((struct, field, bits))
+
+    def drop_struct(self, struct: str) -> None:
+        self.changes.append(("drop struct", struct, 0))
+
+    def replace_extension(self, old: str, new: str) -> None:
+        self.changes += [("drop extension", old, 0), ("add extension", new, 0)]
+
+    def record_descriptor_data(self) -> None:
+        """Have the data by which the driver repeats the new object's descriptors queried and recorded."""
+        self.wants_descriptor_data = True
 
     def record_opaque_address(self) -> None:
         """Have the new object's opaque address queried, and recorded beside the call."""

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..layer.environment import VALIDATION_LAYER
+from ..layer.interceptors import DESCRIPTORS
 from . import native
 from .binding import NULL, create, enumerated, extension_names, ffi, layer_names, lib, number, struct
 from .portable.reasons import Reasons
@@ -84,7 +85,7 @@ def _keep_extensions(info: Any, kept: set[str]) -> None:
 
 def apply_changes(info: Any, changes: list[Change]) -> None:
     for change in changes:
-        if not native.set_bits(info, *change):
+        if not native.apply_change(info, *change):
             raise ValueError(f"an opaque record changes the unknown field {change[0]!r}.{change[1]!r}")
 
 
@@ -174,12 +175,16 @@ class Devices:
         facts = self.recorded[number(arguments[0])]
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_DEVICE_MEMORY_REPORT_CREATE_INFO_EXT)
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO)
+        repeating = [change for change in changes if change[1].endswith(b"CaptureReplay")]
+        apply_changes(info, [change for change in changes if change not in repeating])
         candidate = self._choose(info, facts)
         is_same = candidate.is_described_by(facts)
         self._reporter.send("device", name=candidate.name, captured_on=str(facts.get("name")), is_same=is_same)
         fitting = self._fit(candidate, info, facts, is_same) if self._job.is_portable else None
         _keep_extensions(info, candidate.extensions)
-        has_feature = not fitting and self._enable_capture_replay(candidate, info, changes)
+        has_feature = not fitting and self._enable_capture_replay(candidate, info, repeating)
+        is_asked = any(change[1] == DESCRIPTORS.encode() for change in repeating)
+        handoff.words[native.REPEATS_DESCRIPTORS] = has_feature and is_asked and self._job.uses_opaque_addresses
         handoff.words[native.ATOM_SIZE] = candidate.properties.limits.nonCoherentAtomSize
         handoff.words[native.IS_CAPTURED_DEVICE] = is_same
         handoff.words[native.FIT] = number(fitting.for_executor) if fitting else 0

@@ -92,6 +92,8 @@ class _Explainer:
             cause = f"{other} ({device['name']}, against {device['captured_on']}); replay on that one. Or else {taken}"
         answer = self._result_name(event["found"]) if "found" in event else _REFUSAL
         wording = "" if answer == _REFUSAL else f" (which this driver calls {answer})"
+        if "size" not in event:
+            return f"{_REFUSAL} at {self._place(event)}: {self._label(event['noun'], event['object'])} cannot have its recorded descriptors. Likely cause: {cause}"
         return (
             f"{_REFUSAL}{wording} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
             f"of {event['size']} bytes{tenant} cannot have {', '.join(wanted) or 'its recorded group handles'}. "
@@ -227,6 +229,17 @@ class _Explainer:
                 return (
                     "address-mismatch",
                     f"{self._place(event)}: {pipeline} has other shader group handles than at capture",
+                )
+            case "descriptor":
+                subject = f" of {self._label('object', event['object'])}" if event["object"] else ""
+                return "address-mismatch", (
+                    f"{self._place(event)}: the descriptor{subject} has other bytes than at capture; "
+                    "--portable puts the new ones in their place"
+                )
+            case "descriptor-layout":
+                return "no-device", (
+                    f"{self._place(event)}: this device's descriptors have other sizes or places in a descriptor buffer "
+                    "than at capture, or are too short to be found there; replay on a device of the captured kind"
                 )
             case "contents":
                 return "content-mismatch", self._contents(event)

@@ -6,6 +6,9 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
+from ..analysis.inventory import is_sparse
+from ..analysis.objects import Buffer
+from ..analysis.sparse import Extent
 from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
@@ -50,6 +53,15 @@ def saved_by(
         yield file
 
 
+def _extents(trace: Trace, buffer: Buffer, at: int) -> list[Extent]:
+    """The parts that have memory."""
+    if buffer.memory:
+        return [Extent(0, buffer.size, buffer.memory, buffer.offset or 0)]
+    live = {memory.id for memory in trace.allocations if not memory.destroyed or memory.destroyed > at}
+    extents = trace._inventory.sparse.extents(buffer.id, at)
+    return [extent.between(0, buffer.size) for extent in extents if extent.memory in live and extent.start < buffer.size]
+
+
 def extract_buffer(
     path: StrPath,
     buffer: int | str,
@@ -69,10 +81,18 @@ def extract_buffer(
     with Trace(path) as trace:
         found = trace.buffer(buffer)
         last = found.ended - 1 if found.ended else trace.call_count
-    if found.bound is None or found.memory is None:
+        first = found.created if is_sparse(found) else found.bound
+        extents = _extents(trace, found, at or last)
+    if first is None:
         raise UsageError(f"{found} was never bound to memory, so it has no bytes")
-    if at is not None and not found.bound <= at <= last:
-        raise UsageError(f"{found} has no bytes at call {at}; choose a call from {found.bound} to {last}")
-    stop = (at or last, b"", ((found.memory, found.offset or 0, found.size, found.id),))
+    if at is not None and not first <= at <= last:
+        raise UsageError(f"{found} has no bytes at call {at}; choose a call from {first} to {last}")
+    reads = tuple((memory, offset, end - start, found.id) for start, end, memory, offset in extents)
+    stop = (at or last, b"", reads)
     with saved_by(Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,)), env, timeout, progress) as saved:
-        return saved.read()
+        if not is_sparse(found):
+            return saved.read()
+        data = bytearray(found.size)
+        for start, end, _, _ in extents:
+            data[start:end] = saved.read(end - start)
+        return bytes(data)

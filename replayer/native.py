@@ -14,6 +14,8 @@ PROBLEM_KINDS = (
     "contents",
     "result",
     "no-command",
+    "descriptor",
+    "descriptor-layout",
     "unwritable-memory",
     "uncopyable-image",
     "translated",
@@ -25,7 +27,7 @@ PROBLEM_KINDS = (
 
 # The words of the handoff.
 HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
-ATOM_SIZE, IS_CAPTURED_DEVICE, FIT, MEMORY_PROPERTIES = range(10, 14)
+ATOM_SIZE, IS_CAPTURED_DEVICE, FIT, MEMORY_PROPERTIES, REPEATS_DESCRIPTORS = range(10, 15)
 
 _library = load_library("executor", {})
 
@@ -79,6 +81,9 @@ stand_in = _function("stand_in", "void (*)(void)")
 present = _function("present", "int (*)(void *)")
 acquire = _function("acquire", "int (*)(void *)")
 output_id = _function("output_id", "uint64_t (*)(void *)")
+input_id = _function("input_id", "uint64_t (*)(void *)")
+prepare_image = _function("prepare_image", "_Bool (*)(void)")
+note_unrepeatable = _function("note_unrepeatable", "void (*)(uint64_t)")
 command_name = _function("command_name", "char *(*)(void)")
 instance = _function("instance", "void *(*)(void)")
 device = _function("device", "void *(*)(void)")
@@ -86,7 +91,7 @@ call_number = _function("call_number", "uint64_t (*)(void)")
 chain_find = _function("chain_find", "void *(*)(void *, int)")
 chain_remove = _function("chain_remove", "void (*)(void *, int)")
 is_shared_with_others = _function("is_shared_with_others", "_Bool (*)(void *)")
-set_bits = _function("set_bits", "_Bool (*)(void *, char *, char *, uint64_t)")
+apply_change = _function("apply_change", "_Bool (*)(void *, char *, char *, uint64_t)")
 list_features = _function("list_features", "char *(*)(void *, void *, void *, char *, _Bool)")
 
 

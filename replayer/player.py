@@ -34,7 +34,7 @@ class Player:
         self._handoff = handoff = native.Handoff(status, job.checks_contents, job.lists_addresses)
         self._reasons = Reasons()
         self._devices = devices = Devices(job, reporter, self._reasons)
-        self._recreator = recreator = Recreator(job, reporter, handoff, devices, trace.version)
+        self._recreator = Recreator(job, reporter, handoff, devices, trace.version)
         self._windows = windows = Windows(job, reporter, handoff, devices)
         self._is_complete = False
         self._stops = deque(job.stops)
@@ -44,7 +44,7 @@ class Player:
         self._reports_by_kind: Counter[str] = Counter()
         handlers: dict[str, Callable[[], int]] = {
             "vkCreateInstance": lambda: devices.create_instance(handoff.arguments),
-            "vkCreateDevice": recreator.create_device,
+            "vkCreateDevice": self._create_device,
             **(self._portable_handlers() if job.is_portable else self._opaque_address_handlers()),
             "vkCreateSwapchainKHR": windows.create_swapchain,
             "vkDestroySwapchainKHR": windows.destroy_swapchain,
@@ -53,9 +53,9 @@ class Player:
             "vkAcquireNextImage2KHR": windows.acquire2,
             "vkQueuePresentKHR": self._present,
         }
-        self._handlers = [windows.call_on_absent_object, *handlers.values()]
-        for handler, name in enumerate(handlers, 1):
-            native.hand_over(name.encode(), handler)
+        self._handlers = [windows.call_on_absent_object]
+        self._handled: set[str] = set()
+        self._take_over(handlers)
         for buffer in job.ignored_buffers:
             native.ignore_buffer(buffer)
         for image in job.copyable_images:
@@ -69,6 +69,25 @@ class Player:
             from .shaders import Shaders
 
             self._shaders = Shaders(job, reporter, devices, self._reasons, self._watcher)
+
+    def _take_over(self, handlers: dict[str, Callable[[], int]]) -> None:
+        for name in handlers.keys() - self._handled:
+            native.hand_over(name.encode(), len(self._handlers))
+            self._handlers.append(handlers[name])
+            self._handled.add(name)
+
+    def _create_device(self) -> int:
+        recreator = self._recreator
+        result = recreator.create_device()
+        if self._handoff.words[native.REPEATS_DESCRIPTORS]:
+            self._take_over(
+                {
+                    "vkCreateImage": recreator.create_image,
+                    "vkCreateImageView": recreator.create_image_view,
+                    "vkCreateSampler": recreator.create_sampler,
+                }
+            )
+        return result
 
     def _opaque_address_handlers(self) -> dict[str, Callable[[], int]]:
         return {
@@ -164,10 +183,12 @@ class Player:
 
     def _take_record(self, record: list[Any]) -> None:
         match record:
-            case ["opaque", _, changes, ids, addresses] if not self._job.is_portable:
+            case ["opaque", root, changes, ids, addresses] if not self._job.is_portable or root == "VkDeviceCreateInfo":
                 self._recreator.note_opaque_addresses(changes, ids, addresses)
             case ["group_handles", pipeline, bytes(handles)]:
                 self._recreator.note_group_handles(pipeline, handles)
+            case ["descriptor_data", made, bytes(data)] if not self._job.is_portable:
+                self._recreator.note_descriptor_data(made, data)
             case ["device", physical, dict(facts)]:
                 self._devices.recorded[physical] = facts
             case ["note", "call-too-large", note]:

@@ -1,4 +1,4 @@
-"""Recreates buffers, memory, acceleration structures and ray-tracing pipelines with their opaque addresses."""
+"""Recreates objects with the opaque addresses and data by which a driver repeats what it gave out at capture."""
 
 from itertools import repeat
 from typing import Any
@@ -36,6 +36,8 @@ class Recreator:
         self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
         self._pending: dict[int, tuple[Treatment, int]] = {}
         self._group_handles: dict[int, bytes] = {}
+        self._descriptor_data: dict[int, bytes] = {}
+        self._repeated_images: set[int] = set()
         self._buffer_address = struct(
             "VkBufferOpaqueCaptureAddressCreateInfo", "BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO"
         )
@@ -50,6 +52,51 @@ class Recreator:
     def note_group_handles(self, pipeline: int, handles: bytes) -> None:
         if self._job.uses_opaque_addresses:
             self._group_handles[pipeline] = handles
+
+    def note_descriptor_data(self, object_id: int, data: bytes) -> None:
+        if self._job.uses_opaque_addresses and self._devices.all_have_feature:
+            self._descriptor_data[object_id] = data
+
+    def _chain_descriptor_data(self, info: Any, object_id: int) -> Any:
+        """Returns what has to stay alive until the object is made; None if the trace has no data for it."""
+        if (data := self._descriptor_data.pop(object_id, None)) is None:
+            return None
+        room = ffi.new("char[]", data)
+        link = struct("VkOpaqueCaptureDescriptorDataCreateInfoEXT", "OPAQUE_CAPTURE_DESCRIPTOR_DATA_CREATE_INFO_EXT")
+        link.pNext, link.opaqueCaptureDescriptorData = info.pNext, room
+        info.pNext = link
+        return link, room
+
+    def _create_for_descriptors(self, info: Any, noun: str, can_repeat: bool = True) -> int:
+        object_id = self._handoff.words[ID]
+        treatment, _ = self._take(object_id, self._handoff.arguments[0])
+        apply_changes(info, treatment.changes)
+        kept_alive = self._chain_descriptor_data(info, object_id)
+        if not (kept_alive and can_repeat):
+            native.note_unrepeatable(object_id)
+        elif noun == "image":
+            self._repeated_images.add(object_id)
+        result: int = native.invoke()
+        if result == _REFUSED:
+            raise Ended("refused", object=object_id, noun=noun)
+        return result
+
+    def create_image(self) -> int:
+        info = ffi.cast("VkImageCreateInfo *", self._handoff.arguments[1])
+        native.chain_remove(info, lib.VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR)
+        usage = info.usage
+        if not native.prepare_image():
+            raise Ended("uncopyable-image", object=self._handoff.words[ID])
+        return self._create_for_descriptors(info, "image", can_repeat=info.usage == usage)
+
+    def create_image_view(self) -> int:
+        """A swapchain's images are the replay's own, so the descriptors of their views cannot be the recorded ones."""
+        info = ffi.cast("VkImageViewCreateInfo *", self._handoff.arguments[1])
+        image = native.input_id(ffi.addressof(info, "image"))
+        return self._create_for_descriptors(info, "image view", can_repeat=image in self._repeated_images)
+
+    def create_sampler(self) -> int:
+        return self._create_for_descriptors(ffi.cast("VkSamplerCreateInfo *", self._handoff.arguments[1]), "sampler")
 
     def _take(self, object_id: int, device: Any) -> tuple[Treatment, int]:
         found = self._pending.pop(object_id, _UNTREATED)
@@ -68,6 +115,7 @@ class Recreator:
             info.flags |= treatment.buffer_flags
         else:
             apply_changes(info, treatment.changes)
+        _kept_alive = self._descriptor_data and self._chain_descriptor_data(info, handoff.words[ID])
         opaque = self._buffer_address
         if chain := info.pNext:
             # If the application asked for an address itself, it is the recorded one.
@@ -134,6 +182,7 @@ class Recreator:
         info = ffi.cast("VkAccelerationStructureCreateInfoKHR *", arguments[1])
         treatment, info.deviceAddress = self._take(structure_id, arguments[0])
         apply_changes(info, treatment.changes)
+        _kept_alive = self._chain_descriptor_data(info, structure_id)
         result: int = native.invoke()
         if result == _REFUSED:
             noun = "acceleration structure"

@@ -9,10 +9,11 @@ from .binding import enumerated, extension_names, lib, properties_of, text
 VERSION_1_0 = 1 << 22
 _VERSION_1_1 = VERSION_1_0 | 1 << 12
 VERSION_1_2 = VERSION_1_0 | 2 << 12
-# Layers offer these, or they concern only the window.
+# Layers offer these, they concern only the window, or the replay stands in for them.
 DISPENSABLE_EXTENSIONS = {
     "VK_EXT_debug_marker", "VK_EXT_tooling_info", "VK_EXT_validation_cache", "VK_EXT_hdr_metadata",
-    "VK_KHR_incremental_present", "VK_GOOGLE_display_timing",
+    "VK_KHR_incremental_present", "VK_GOOGLE_display_timing", "VK_KHR_external_semaphore_fd",
+    "VK_KHR_external_fence_fd",
 }  # fmt: skip
 
 

@@ -1,5 +1,6 @@
 """Records one process: answers its questions and moves its records into a trace."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -43,6 +44,11 @@ class Recorder:
         notes = summary.notes if summary else []
         for _, text in notes:
             self._warn(text)
+        if summary and summary.hidden and not summary.devices and all(kind != "hidden-extension" for kind, _ in notes):
+            self._warn(
+                f"{os.path.basename(self.process.program[0])} made no device, perhaps because bdatrace hides these from "
+                f"it: {', '.join(summary.hidden)}. `bdatrace info` says why"
+            )
         is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
         calls, size = summary.calls if summary else 0, self._writer.size if self._writer else 0
         return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete)

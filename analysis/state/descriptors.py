@@ -59,6 +59,8 @@ class Descriptors:
         """Of each set."""
         self._counts: dict[int, dict[int, int]] = {}
         """For each layout and each set, the number of descriptors in each binding, in the bindings' order."""
+        self.fetched: dict[bytes, tuple[int, View]] = {}
+        """For descriptor buffers: the last call that gave these bytes."""
         self._templates: dict[int, list[View]] = {}
         self._sets_by_pool: dict[int, set[int]] = {}
 
@@ -119,6 +121,10 @@ class Descriptors:
     def _reset(self, _: int, call: View) -> None:
         for descriptor_set in self._sets_by_pool.pop(call.descriptorPool, ()):
             self._forget(descriptor_set)
+
+    @reads("vkGetDescriptorEXT")
+    def _fetch(self, number: int, call: View) -> None:
+        self.fetched[call.pDescriptor] = number, call
 
     @reads("vkUpdateDescriptorSets")
     def _update(self, number: int, call: View) -> None:

@@ -17,8 +17,10 @@ _QUERIES = (
     "vkGetImageMemoryRequirements2", "vkGetImageSubresourceLayout", "vkGetImageSubresourceLayout2",
     "vkGetImageDrmFormatModifierPropertiesEXT", "vkGetBufferDeviceAddress",
     "vkGetAccelerationStructureDeviceAddressKHR", "vkGetRayTracingShaderGroupHandlesKHR",
+    "vkGetDescriptorSetLayoutSizeEXT", "vkGetDescriptorSetLayoutBindingOffsetEXT",
 )  # fmt: skip
 _LABELLERS = ("vkSetDebugUtilsObject*", "vkDebugMarkerSetObject*", "vkSetDeviceMemoryPriorityEXT")
+SHARERS = ("vkGetSemaphoreFdKHR", "vkImportSemaphoreFdKHR", "vkGetFenceFdKHR", "vkImportFenceFdKHR")
 
 
 @dataclass(slots=True)
@@ -149,7 +151,7 @@ class Lineage:
         if (origin := self.origins.get(subject)) and question not in (origin.later_calls or ()):
             self._attach(subject, question, number)
 
-    @reads(*_LABELLERS)
+    @reads(*_LABELLERS, *SHARERS)
     def _label(self, number: int, call: View) -> None:
         for subject in self._handles.of(call)[1:]:
             self._attach(subject, struct_name(call), number)

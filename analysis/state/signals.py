@@ -20,10 +20,14 @@ class Signals:
         self.timelines: dict[int, int] = {}
         self.signalled: set[int] = set()
         """The binary semaphores, fences and events that are."""
+        self._shared: set[int] = set()
+        """A replay signals these itself, whenever they are waited for."""
         self.event_setters: dict[int, View] = {}
         """For each event that the device was the last to set, the command. A wait has to repeat its stages."""
 
     def _wait(self, semaphore: int, value: int, _: Run) -> bool:
+        if semaphore in self._shared:
+            self._signal(semaphore, value)
         if semaphore in self.timelines:
             return self.timelines[semaphore] >= value
         is_signalled = semaphore in self.signalled or not semaphore
@@ -108,6 +112,11 @@ class Signals:
         self.signalled.discard(destroyed)
         self.timelines.pop(destroyed, None)
         self.event_setters.pop(destroyed, None)
+
+    @reads("vkGetSemaphoreFdKHR", "vkImportSemaphoreFdKHR")
+    def _share(self, number: int, call: View) -> None:
+        self._shared.add((getattr(call, "pGetFdInfo", None) or call.pImportSemaphoreFdInfo).semaphore)
+        self._work.advance(number)
 
     @reads("vkResetFences")
     def _reset_fences(self, _: int, call: View) -> None:

@@ -21,7 +21,8 @@ class Area(NamedTuple):
 
     def in_memory(self, offset: int) -> tuple[int, int]:
         assert self.buffer
-        return self.buffer.memory or 0, (self.buffer.offset or 0) + offset
+        memory, start = self.buffer._site
+        return memory, start + offset
 
     def read(self, contents: Contents, start: int, size: int) -> bytes:
         if self.buffer is None:

@@ -15,6 +15,7 @@ _PAGE_OVERHEAD = 160
 _KEEP_EVERYTHING_UP_TO = 32 << 20
 _KEEP_ADDRESSES_UP_TO = 512 << 20
 _LONGEST_FILL = 1 << 16
+_LINK_BLOCK, _MOST_LINK_BLOCKS = 1 << 22, 1 << 16
 
 
 class _Plane:
@@ -69,6 +70,8 @@ class Contents:
         # Not zero where the device may or may not have replaced the data.
         self._doubts: dict[int, _Plane] = {}
         self._kept = 0
+        # By memory and block: a range, and the memory that has the same bytes, with the distance to their place there.
+        self._links: dict[tuple[int, int], set[tuple[int, int, int, int]]] = {}
         self._watched: dict[int, tuple[int, int]] = {}
         self.watched_has_changed = False
         self.has_overflowed = False
@@ -91,7 +94,30 @@ class Contents:
         self.has_overflowed |= self._kept >= _KEEP_ADDRESSES_UP_TO
         return self._kept < _KEEP_ADDRESSES_UP_TO
 
+    def _change_link(self, is_added: bool, one: int, start: int, end: int, other: int, other_start: int) -> None:
+        distance = other_start - start
+        sides = [(one, (start, end, other, distance)), (other, (other_start, end + distance, one, -distance))]
+        for memory, link in sides:
+            for block in range(link[0] // _LINK_BLOCK, min((link[1] - 1) // _LINK_BLOCK + 1, _MOST_LINK_BLOCKS)):
+                links = self._links.setdefault((memory, block), set())
+                (links.add if is_added else links.discard)(link)
+
+    def link(self, one: int, start: int, end: int, other: int, other_start: int) -> None:
+        """From now on, what is written to either range is written to the other."""
+        self._change_link(True, one, start, end, other, other_start)
+
+    def unlink(self, one: int, start: int, end: int, other: int, other_start: int) -> None:
+        self._change_link(False, one, start, end, other, other_start)
+
     def _put(self, planes: dict[int, _Plane], memory: int, start: int, data: bytes) -> None:
+        self._put_in_one(planes, memory, start, data)
+        end = start + len(data)
+        blocks = range(start // _LINK_BLOCK, (end - 1) // _LINK_BLOCK + 1) if self._links else ()
+        for first, last, other, distance in {link for block in blocks for link in self._links.get((memory, block), ())}:
+            if (first := max(first, start)) < (last := min(last, end)):
+                self._put_in_one(planes, other, first + distance, data[first - start : last - start])
+
+    def _put_in_one(self, planes: dict[int, _Plane], memory: int, start: int, data: bytes) -> None:
         pages = (planes.get(memory) or planes.setdefault(memory, _Plane())).pages
         low, high = self._watched.get(memory, (0, 0))
         position, end = start, start + len(data)

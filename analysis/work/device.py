@@ -11,6 +11,7 @@ from .contents import Contents
 from .descriptors import Descriptors
 from .history import History
 from .mentions import Mentions
+from .mirrors import Mirrors
 from .pipelines import Pipelines, Stage
 from .queues import Moment, Queues
 from .recording import Recording
@@ -31,6 +32,7 @@ class Device:
         sieve = Sieve(addresses)
         history = History(Sieve(addresses, addresses.reused_spans) if addresses.reused_spans else None)
         self.contents = Contents(sieve, history, whole_memory)
+        self._mirrors = Mirrors(inventory.sparse, self.contents)
         self._walker = Walker(inventory, addresses, self.contents, sieve, observer)
         self._structures = Structures(inventory, addresses, self.contents, observer)
         self._stages_with_pointers: WeakSet[Stage] = WeakSet()
@@ -47,18 +49,20 @@ class Device:
         recording = Recording(pipelines, descriptors)
         queues = Queues(recording, self._perform)
         mentions = [Mentions(recording, self._observer.watched)] if self._observer.watched else []
-        for record in Reader(self._file).feed(self.contents, pipelines, descriptors, recording, queues, *mentions):
+        listeners = (self.contents, self._mirrors, pipelines, descriptors, recording, queues, *mentions)
+        for record in Reader(self._file).feed(*listeners):
             if last_submit is not None and record.call > last_submit and not queues.is_waiting(last_submit):
                 return
         queues.finish()
 
     def _range(self, buffer_id: int, offset: int, size: int) -> tuple[int, int, int]:
-        """The memory, start and end. The range is empty if the buffer has no memory."""
+        """The memory, start and end. The range is empty if the buffer is not known."""
         buffer = self._buffers.get(buffer_id)
-        if buffer is None or buffer.memory is None or buffer.offset is None:
+        if buffer is None:
             return 0, 0, 0
-        start = buffer.offset + offset
-        return buffer.memory, start, start + max(min(size, buffer.size - offset), 0)
+        memory, first = buffer._site
+        start = first + offset
+        return memory, start, start + max(min(size, buffer.size - offset), 0)
 
     def _transfer(self, step: Copy | Update | Fill | Overwrite) -> None:
         size = len(step.data) if isinstance(step, Update) else step.size

@@ -29,7 +29,8 @@ class History:
     def written(self, buffer: Buffer, offset: int, value: int) -> int | None:
         if not self.has_reuse:
             return None
-        found = self._written[buffer.memory or 0].get((buffer.offset or 0) + offset)
+        memory, start = buffer._site
+        found = self._written[memory].get(start + offset)
         return found[1] if found and found[0] == value else None
 
     def lose(self, memory: int, start: int, end: int) -> None:

@@ -64,7 +64,7 @@ class Structures:
         offset = address - (holder.address or 0)
         size = min(size, holder.size - offset)
         self._contents.effort.left -= 1 + (size >> 10)
-        return holder, offset, self._contents.read(holder.memory or 0, (holder.offset or 0) + offset, size)
+        return holder, offset, self._contents.read(holder._site[0], holder._site[1] + offset, size)
 
     def _references(self, given: Instances, at: int) -> Iterator[_Reference]:
         """Of the instances that name one address, only the first, and the first that is visible."""
@@ -88,7 +88,7 @@ class Structures:
                     yield _Reference(number, holder, offset + number * size, address, bool(is_visible[number]))
 
     def _is_doubtful(self, holder: Buffer, offset: int) -> bool:
-        return self._contents.is_doubtful(holder.memory or 0, (holder.offset or 0) + offset)
+        return self._contents.is_doubtful(holder._site[0], holder._site[1] + offset)
 
     def _concern(self, structure: Structure) -> float:
         return min(structure.ended or math.inf, min(self._observer.watched.get(structure.id, ()), default=math.inf))

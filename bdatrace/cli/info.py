@@ -41,6 +41,7 @@ def _facts(file: TraceFile) -> dict[str, Any]:
         **{key: _plain(file.header.get(key)) for key in ("writer", "program", "pid", "time", "trimmed")},
         "ending": _plain(summary.ending),
         "devices": _plain(summary.devices),
+        "hidden": _plain({name: why for device in summary.devices for name, why in device.get("hidden_extensions", {}).items()} | summary.hidden),
         "notes": [{"kind": kind, "message": text} for kind, text in summary.notes],
         "commands": dict(sorted(summary.commands.items(), key=lambda item: (-item[1], item[0]))),
     }
@@ -73,8 +74,11 @@ def _rows(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for device in facts["devices"]:
         version = device.get("api_version", 0)
         yield "Device", f"{device.get('name')}, Vulkan {version >> 22 & 127}.{version >> 12 & 1023}.{version & 4095}"
-        if hidden := device.get("hidden_extensions"):
-            yield "Hidden", ", ".join(hidden)
+    names_by_reason: dict[str, list[str]] = {}
+    for name, reason in facts["hidden"].items():
+        names_by_reason.setdefault(reason, []).append(name)
+    for reason, names in names_by_reason.items():
+        yield "Hidden", f"{', '.join(names)}: {reason}"
     yield "Calls", f"{facts['calls']:,}"
     yield "Submits", f"{facts['submits']:,}"
     yield "Frames", f"{facts['frames']:,}"

@@ -1,4 +1,4 @@
-// The one private entry point of the address layer. It only saves filling memory that is known to be empty.
+// The private entry points of the address layer. Capture and replay are right without them.
 #pragma once
 #include "basics.h"
 
@@ -6,3 +6,8 @@
 
 // Whether `bytes` is the mapping of an allocation that the address layer placed, in fresh pages from the kernel.
 typedef bool (*StartsAsZeros)(const void *bytes, uint64_t size);
+
+#define HAS_HIDDEN_SPARSE_NAME "vkHasHiddenSparseBDATRACE"
+
+// Whether it has hidden the sparse features of some device.
+typedef bool (*HasHiddenSparse)(void);

@@ -109,6 +109,7 @@ PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkCreateInstance")) return (PFN_vkVoidFunction)create_instance;
     if (!strcmp(name, "vkDestroyInstance")) return (PFN_vkVoidFunction)destroy_instance;
+    if (!strcmp(name, HAS_HIDDEN_SPARSE_NAME)) return (PFN_vkVoidFunction)(HasHiddenSparse){has_hidden_sparse};
     PFN_vkVoidFunction own = find_hook(PHYSICAL_HOOKS, name);
     if (!strcmp(name, "vkCreateDevice")) return own;
     Instance *instance = handle ? dispatch_state(handle) : NULL;

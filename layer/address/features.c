@@ -24,12 +24,17 @@ static VkBool32 *feature_in(const void *root, VkStructureType type, size_t offse
     return owner ? (VkBool32 *)(owner + offset) : NULL;
 }
 
+static _Atomic bool is_sparse_hidden;
+
+bool has_hidden_sparse(void) { return is_sparse_hidden; }
+
 // The driver picks a sparse buffer's address itself, and reads zeros from imported memory bound to one.
 static void hide_sparse(Instance *instance, VkPhysicalDevice handle, VkPhysicalDeviceFeatures *features) {
     if (!features->sparseBinding || !describe_physical(instance, handle).is_candidate) return;
     for (VkBool32 *feature = &features->sparseBinding; feature <= &features->sparseResidencyAliased; feature++)
         *feature = VK_FALSE;
     features->shaderResourceResidency = VK_FALSE;
+    is_sparse_hidden = true;
 }
 
 static void get_features(VkPhysicalDevice handle, VkPhysicalDeviceFeatures *features) {

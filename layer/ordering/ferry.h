@@ -16,7 +16,7 @@ typedef struct {
     Range loaded;
 } Ferry;
 
-// The most that one read or write may take.
+// Bytes are copied in aligned runs of this size.
 #define FERRY_LOAD (4 * MIB)
 
 // NULL if that failed. The bytes around them come too, and serve later reads until ferry_unload.

@@ -135,6 +135,13 @@ void order_signal_from_host(Order *order, Semaphore *semaphore, uint64_t value) 
     raise_levels(order);
 }
 
+void order_share(Order *order, Semaphore *semaphore) {
+    if (!semaphore) return;
+    semaphore->is_shared = true;
+    semaphore->promised[MAY_START] = UINT64_MAX;
+    raise_levels(order);
+}
+
 void order_reset_event(Semaphore *event) {
     if (event) event->consumed = larger(event->consumed, event->highest);
 }
@@ -142,13 +149,14 @@ void order_reset_event(Semaphore *event) {
 static void reach_point(Order *order, Point point);
 
 static void reach_value(Order *order, Semaphore *semaphore, uint64_t value) {
+    order->has_seen_shared |= semaphore->is_shared;
     // Values only rise. So if nothing else is known to have reached this one, the lowest signal that would has come.
     if (semaphore->reached < value) {
         uint64_t lowest = semaphore->highest;
         FOR_EACH(signal, semaphore->pending) {
             if (signal->value >= value) lowest = smaller(lowest, signal->value);
         }
-        value = lowest;
+        if (!semaphore->is_shared) value = lowest;
         note_reached(semaphore, value);
     }
     for (size_t i = 0; i < semaphore->pending.count;) {

@@ -28,6 +28,7 @@ typedef struct {
 typedef struct {
     uint32_t references;
     bool is_timeline;
+    bool is_shared;  // it was exported or imported, so signals may come that the order does not see
     uint64_t highest;                // of all signals so far, submitted or done
     uint64_t promised[LEVEL_COUNT];  // by the host, or by batches at that level
     uint64_t reached;                // for certain
@@ -73,6 +74,7 @@ typedef struct {
     void (*on_start)(void *work);
     void (*on_finish)(void *work);
     bool has_seen_part;  // a partial point was reached; the owner resets this
+    bool has_seen_shared;  // a value of a shared semaphore was reached; likewise
 } Order;
 
 Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family);
@@ -88,6 +90,8 @@ void batch_destroy(Batch *batch);
 // Takes over a list of new batches.
 void order_append(Order *order, Queue *queue, Batch *batches);
 void order_signal_from_host(Order *order, Semaphore *semaphore, uint64_t value);
+// The semaphore may be NULL.
+void order_share(Order *order, Semaphore *semaphore);
 // The host sets an event by signalling one more than its `highest`.
 void order_reset_event(Semaphore *event);
 

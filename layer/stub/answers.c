@@ -42,6 +42,19 @@ static FieldName take_field_name(Reader *r) {
     return name;
 }
 
+static Change take_change(Reader *r) {
+    char first[128], second[128];
+    Change change = {0};
+    take_word(r, first);
+    take_word(r, second);
+    uint64_t bits = take_uint(r);
+    if (!r->error && !read_change(&change, first, second, bits)) {
+        warn("an interceptor changes %s %s, which is not known", first, second);
+        reader_fail(r, "unknown change");
+    }
+    return change;
+}
+
 static void free_answer(Answer *answer) { free(answer->readings.items), free(answer->changes.items), free(answer); }
 
 static Answer *take_answer(Reader *r) {
@@ -60,11 +73,10 @@ static Answer *take_answer(Reader *r) {
     }
     for (size_t left = take_array(r); left; left--) {
         take_array(r);
-        Change change = {.name = take_field_name(r)};
-        change.bits = take_uint(r);
-        LIST_APPEND(answer->changes, change);
+        LIST_APPEND(answer->changes, take_change(r));
     }
     answer->wants_opaque_address = take_uint(r);
+    answer->wants_descriptor_data = take_uint(r);
     if (!r->error) return answer;
     free_answer(answer);
     return NULL;
@@ -113,14 +125,14 @@ const Answer *answer_for(Dispatcher *device, const Type *root_type, const void *
 const void *carry_out(const Answer *answer, Copies *copies, const void *info) {
     if (!answer->changes.count) return info;
     void *copy = chain_copy(copies, info, answer->root_type->size);
-    for (size_t i = 0; i < answer->changes.count; i++)
-        set_field_bits(copies, answer->changes.items[i].name, copy, answer->root_type, answer->changes.items[i].bits);
+    FOR_EACH(change, answer->changes) apply_change(copies, change, copy, answer->root_type);
     return copy;
 }
 
 void report_outcome(const Dispatcher *device, const Answer *answer, const Object *object, uint64_t token) {
     if ((answer->changes.count || answer->wants_opaque_address) && is_traced(device))
         stream_add_opaque((OpaqueEntry){object->id, token, answer->number});
+    if (answer->wants_descriptor_data) record_descriptor_data(device, object);
 }
 
 const Answer *create_as_answered(Call *call, const Type *root_type, const void *info) {
@@ -133,6 +145,14 @@ const Answer *create_as_answered(Call *call, const Type *root_type, const void *
     copies_release(&copies);
     adopt_outputs(call, NULL);
     return answer;
+}
+
+void create_and_report(Call *call, const Type *root_type, const void *info) {
+    const Answer *answer = create_as_answered(call, root_type, info);
+    const Field *made = &COMMANDS[call->command].arguments.fields[3];
+    const uint64_t *handle = (const uint64_t *)((Args_vkCreateBuffer *)call->arguments)->pBuffer;
+    if (call->result == VK_SUCCESS) report_outcome(call->dispatcher, answer, find_object(made->target, *handle), 0);
+    record_call(call);
 }
 
 void forget_answers(Dispatcher *device) {

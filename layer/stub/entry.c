@@ -50,7 +50,10 @@ static PFN_vkVoidFunction entry_point(const char *name, PFN_vkVoidFunction next,
 
 static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
-    return entry_point(name, ((Dispatcher *)dispatch_state(handle))->get_device_proc(handle, name), true);
+    const Dispatcher *device = dispatch_state(handle);
+    if (!strcmp(name, "vkGetBufferDeviceAddressEXT"))
+        return entry_point(name, device->next[CMD_vkGetBufferDeviceAddressEXT], true);
+    return entry_point(name, device->get_device_proc(handle, name), true);
 }
 
 static PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name) {

@@ -9,6 +9,8 @@ typedef struct {
 
 // Ends with a null name.
 extern const Extension EXTENSIONS[];
+// Whether this is the feature struct of a hidden extension.
+bool holds_hidden_features(VkStructureType type);
 
 typedef struct {
     uint8_t extent[3];

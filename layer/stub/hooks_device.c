@@ -1,7 +1,7 @@
-// Instances and devices: their creation, and what is hidden of them.
+// The creation and the end of instances and devices.
 #include "answers.h"
-#include "facts.h"
 #include "fresh.h"
+#include "hidden.h"
 
 static void create_instance(Call *call) {
     ARGUMENTS(vkCreateInstance);
@@ -30,54 +30,6 @@ static void enumerate_groups(Call *call) {
         adopt_outputs(&(Call){CMD_vkEnumeratePhysicalDevices, &members, call->dispatcher, VK_SUCCESS}, NULL);
     }
     record_call(call);
-}
-
-static const char *hidden_because(const char *name) {
-    for (const Extension *extension = EXTENSIONS; extension->name; extension++)
-        if (!strcmp(extension->name, name)) return extension->hidden_because;
-    return "it is newer than this version of bdatrace";
-}
-
-static void enumerate_extensions(Call *call) {
-    ARGUMENTS(vkEnumerateDeviceExtensionProperties);
-    if (a->pLayerName && *a->pLayerName) {
-        pass_and_record(call);
-        return;
-    }
-    uint32_t count, shown = 0;
-    VkExtensionProperties *all =
-        device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
-    for (uint32_t i = 0; i < count; i++) {
-        if (hidden_because(all[i].extensionName)) continue;
-        if (a->pProperties && shown == *a->pPropertyCount) call->result = VK_INCOMPLETE;
-        else if (a->pProperties) a->pProperties[shown++] = all[i];
-        else shown++;
-    }
-    *a->pPropertyCount = shown;
-    free(all);
-    record_call(call);
-}
-
-static void get_features(Call *call) {
-    ARGUMENTS(vkGetPhysicalDeviceFeatures2);
-    pass_down(call, a);
-    // Builds on the host follow the application's own pointers, to no length that the call states.
-    VkPhysicalDeviceAccelerationStructureFeaturesKHR *structures =
-        chain_find(a->pFeatures, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR));
-    if (structures) structures->accelerationStructureHostCommands = VK_FALSE;
-    record_call(call);
-}
-
-static void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
-    uint32_t count, hidden = 0;
-    VkExtensionProperties *all =
-        device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
-    for (uint32_t i = 0; i < count; i++)
-        if (hidden_because(all[i].extensionName)) all[hidden++] = all[i];
-    put_map(w, hidden);
-    for (uint32_t i = 0; i < hidden; i++)
-        put_string(w, all[i].extensionName), put_string(w, hidden_because(all[i].extensionName));
-    free(all);
 }
 
 typedef struct {
@@ -139,8 +91,10 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
     VkPhysicalDeviceFeatures2 *offered = copies_allocate(copies, sizeof *offered);
     offered->sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2);
     chain_blank_features(copies, offered, a->pCreateInfo);
-    // Acceleration structures imply that the device has addresses, whether or not the application asked.
-    if (chain_find(offered, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR))) {
+    // These imply that the device has addresses, whether or not the application asked for them in this way.
+    if (chain_find(offered, STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR)) ||
+        chain_find(offered, STRUCTURE(PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_FEATURES_EXT)) ||
+        chain_find(offered, STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES_EXT))) {
         VkBaseInStructure addresses = {STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES), NULL};
         chain_blank_features(copies, offered, &(VkDeviceCreateInfo){.pNext = &addresses});
     }
@@ -149,25 +103,20 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
     return offered;
 }
 
-static uint32_t group_handle_size(const Dispatcher *instance, const Args_vkCreateDevice *a) {
-    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
-        .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
-    if (names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount,
-                      VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
-        NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)
-    (a->physicalDevice,
-     &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
-    return rays.shaderGroupHandleCaptureReplaySize;
+static bool enables(const Args_vkCreateDevice *a, const char *extension) {
+    return names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount, extension);
 }
 
-static bool asks_for_hidden(const VkDeviceCreateInfo *info) {
-    for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
-        const char *name = info->ppEnabledExtensionNames[i], *reason = hidden_because(name);
-        if (!reason) continue;
-        record_note("hidden-extension", "the program asked for %s, which is hidden: %s", name, reason);
-        return true;
-    }
-    return false;
+static void query_sizes(const Dispatcher *instance, Dispatcher *device, const Args_vkCreateDevice *a) {
+    VkPhysicalDeviceProperties2 properties = {.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2)};
+    VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
+        .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
+    device->descriptor_properties.sType = STRUCTURE(PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
+    if (enables(a, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME)) chain_insert(&properties, &rays);
+    if (enables(a, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME)) chain_insert(&properties, &device->descriptor_properties);
+    if (properties.pNext) NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(a->physicalDevice, &properties);
+    device->descriptor_properties.pNext = NULL;
+    device->group_handle_size = rays.shaderGroupHandleCaptureReplaySize;
 }
 
 static bool enables_part_word_stores(const VkDeviceCreateInfo *info) {
@@ -212,16 +161,22 @@ static void create_device(Call *call) {
     const Answer *answer = answer_for(&unborn, &STRUCTS[STRUCT_VkDeviceCreateInfo], a->pCreateInfo,
                                       offered_features(instance, &copies, a));
     PFN_vkCreateDevice create = (PFN_vkCreateDevice)link.get_instance_proc(instance->instance, "vkCreateDevice");
-    if (asks_for_hidden(a->pCreateInfo)) call->result = VK_ERROR_EXTENSION_NOT_PRESENT;
-    else
+    call->result = refuse_hidden(instance, a->physicalDevice, a->pCreateInfo);
+    if (call->result == VK_SUCCESS)
         call->result = create(a->physicalDevice, carry_out(answer, &copies, a->pCreateInfo), a->pAllocator, a->pDevice);
     copies_release(&copies);
     adopt_outputs(call, NULL);
+    const VkDeviceGroupDeviceCreateInfo *group = chain_find(a->pCreateInfo, STRUCTURE(DEVICE_GROUP_DEVICE_CREATE_INFO));
+    if (group && group->physicalDeviceCount > 1)
+        record_note("device-group", "the program made one device of several GPUs, and a replay runs on a single one");
     if (call->result == VK_SUCCESS) {
         Dispatcher *device = open_dispatcher(instance->instance, *a->pDevice, link);
         device->generation = unborn.generation, device->number = unborn.number;
         device->answers = atomic_exchange(&unborn.answers, NULL);
-        device->group_handle_size = group_handle_size(instance, a);
+        query_sizes(instance, device, a);
+        // The interceptors may have put the KHR extension in its place.
+        if (enables(a, VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME) && !device->next[CMD_vkGetBufferDeviceAddressEXT])
+            device->next[CMD_vkGetBufferDeviceAddressEXT] = device->next[CMD_vkGetBufferDeviceAddressKHR];
         device->instance_dispatcher = instance;
         device->has_imageless_framebuffers = enables_imageless_framebuffers(a->pCreateInfo);
         device->physical = a->physicalDevice;
@@ -265,8 +220,6 @@ const HookEntry DEVICE_HOOKS[] = {
     {CMD_vkCreateInstance, create_instance},
     {CMD_vkDestroyInstance, close_dispatcher},
     {CMD_vkEnumeratePhysicalDeviceGroups, enumerate_groups},
-    {CMD_vkEnumerateDeviceExtensionProperties, enumerate_extensions},
-    {CMD_vkGetPhysicalDeviceFeatures2, get_features},
     {CMD_vkCreateDevice, create_device},
     {CMD_vkDestroyDevice, destroy_device},
     {0, NULL},

@@ -2,6 +2,7 @@
 #include "allocations.h"
 #include "answers.h"
 #include "fresh.h"
+#include "guests.h"
 #include "tenants.h"
 
 #define HOST_VISIBLE VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT
@@ -44,22 +45,52 @@ static Allocation plan_allocation(const Dispatcher *device, VkMemoryAllocateInfo
 
 static void release_memory(Object *object) { close_memory(object->state); }
 
-static void track_allocation(Call *call, Object *object, const VkMemoryAllocateInfo *info, Allocation allocation) {
+static bool is_dedicated_to_image(const VkMemoryAllocateInfo *info) {
+    const VkMemoryDedicatedAllocateInfo *dedicated = chain_find(info, STRUCTURE(MEMORY_DEDICATED_ALLOCATE_INFO));
+    return dedicated && dedicated->image;
+}
+
+static bool has_addresses(const VkMemoryAllocateInfo *info, const Answer *answer) {
+    const VkMemoryAllocateFlagsInfo *flags = chain_find(info, STRUCTURE(MEMORY_ALLOCATE_FLAGS_INFO));
+    return answer->changes.count || (flags && flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
+}
+
+// With the lock. `file` is what a descriptor was opened on before the driver took it over.
+static Site find_host(const Tracker *tracker, const Allocation *allocation, const struct stat *file) {
+    Site site = {0};
+    if (allocation->origin == ORIGIN_HOST_IMPORT)
+        site = find_host_of_pages(tracker, allocation->imported_pointer, allocation->size);
+    if (file->st_ino) site = find_host_of_file(tracker, file, allocation->size);
+    bool needs_mapping = allocation->properties & HOST_VISIBLE;
+    bool would_do = site.memory && (site.memory->has_addresses || !allocation->has_addresses) &&
+                    (site.memory->is_host_visible || !needs_mapping);
+    return would_do ? site : (Site){0};
+}
+
+static void track_allocation(Call *call, Object *object, const VkMemoryAllocateInfo *info, Allocation allocation,
+                             const struct stat *file) {
     allocation.handle = (VkDeviceMemory)object->handle;
     allocation.id = object->id;
     Memory *memory = open_memory(TRACKER, &allocation);
-    if (allocation.origin == ORIGIN_FD_IMPORT)
-        record_note(
-            "shared-memory",
-            "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
     bool is_cleared = is_cleared_by_device(info, allocation.properties);
     LOCK();
     object->state = memory;
     object->release = release_memory;
-    start_tracking(memory);
+    Site host = find_host(TRACKER, &allocation, file);
+    if (host.memory) {
+        admit_guest(memory, host);
+    } else {
+        memory->file_device = file->st_dev;
+        memory->file_inode = file->st_ino;
+        start_tracking(memory);
+    }
     memory->takes_aliases = is_cleared;
     if (!memory->is_host_visible && !is_cleared) ranges_add(&memory->varying, whole_of(memory));
     UNLOCK();
+    if (allocation.origin == ORIGIN_FD_IMPORT && !host.memory)
+        record_note(
+            "shared-memory",
+            "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
     if (is_cleared)
         add_fresh_memory(call->dispatcher,
                          (FreshMemory){allocation.handle, memory->size, info->memoryTypeIndex, false});
@@ -79,15 +110,20 @@ static void allocate_memory(Call *call) {
     copies_open(&copies);
     VkMemoryAllocateInfo *info = chain_copy(&copies, a->pAllocateInfo, sizeof *info);
     Allocation allocation = plan_allocation(call->dispatcher, info);
+    struct stat file = {0};
+    const VkImportMemoryFdInfoKHR *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
+    // An image's layout may depend on what its own import says.
+    if (allocation.origin == ORIGIN_FD_IMPORT && !is_dedicated_to_image(info)) fstat(import->fd, &file);
     const Answer *answer = create_as_answered(call, &STRUCTS[STRUCT_VkMemoryAllocateInfo], info);
     Object *object = call->result == VK_SUCCESS ? FIND(DEVICE_MEMORY, *a->pMemory) : NULL;
     if (object) report_opaque_address(call, answer, object);
     record_call(call);
-    if (object) track_allocation(call, object, info, allocation);
+    allocation.has_addresses = has_addresses(info, answer);
+    if (object) track_allocation(call, object, info, allocation, &file);
     copies_release(&copies);
 }
 
-static void free_memory(Call *call) {
+static void free_now(Call *call) {
     ARGUMENTS(vkFreeMemory);
     withdraw_fresh_memory(call->dispatcher, a->memory);
     Memory *memory = find_memory(a->memory);
@@ -96,6 +132,22 @@ static void free_memory(Call *call) {
     while (memory && memory->tenants) unbind_tenant(memory->tenants);
     UNLOCK();
     destroy_with_lock(call);
+}
+
+// An allocation that has guests is freed, and recorded as freed, after the last of them.
+static void free_memory(Call *call) {
+    ARGUMENTS(vkFreeMemory);
+    Memory *memory = find_memory(a->memory);
+    LOCK();
+    Memory *deserted = memory ? dismiss(memory) : NULL;
+    bool has_guests = memory && memory->guests.count;
+    if (has_guests && a->pAllocator) memory->allocator = *a->pAllocator;
+    UNLOCK();
+    if (!has_guests) free_now(call);
+    if (!deserted) return;
+    VkAllocationCallbacks allocator = deserted->allocator;
+    Args_vkFreeMemory postponed = {a->device, deserted->mapping.memory, allocator.pfnFree ? &allocator : NULL};
+    free_now(&(Call){call->command, &postponed, call->dispatcher, 0});
 }
 
 static Range range_from(uint64_t offset, uint64_t size) {
@@ -114,7 +166,7 @@ static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t siz
     }
     uint8_t *whole;
     LOCK();
-    call->result = open_window(memory, range_from(offset, size), &whole);
+    call->result = map_site(memory, range_from(offset, size), &whole);
     UNLOCK();
     if (call->result == VK_SUCCESS) *pointer = whole + offset;
     record_call(call);
@@ -127,7 +179,7 @@ static void unmap(Call *call, VkDeviceMemory handle) {
         return;
     }
     LOCK();
-    close_window(memory);
+    unmap_site(memory);
     UNLOCK();
     record_call(call);
 }
@@ -154,8 +206,8 @@ static void flush_memory(Call *call) {
     ARGUMENTS(vkFlushMappedMemoryRanges);
     LOCK();
     for (const VkMappedMemoryRange *r = a->pMemoryRanges; r < a->pMemoryRanges + a->memoryRangeCount; r++) {
-        Memory *memory = find_memory(r->memory);
-        if (memory) flush_window(memory, range_from(r->offset, r->size));
+        Site site = site_of(find_memory(r->memory));
+        if (site.memory) flush_window(site.memory, range_from(site.offset + r->offset, r->size));
     }
     UNLOCK();
     record_call(call);
@@ -165,8 +217,8 @@ static void invalidate_memory(Call *call) {
     ARGUMENTS(vkInvalidateMappedMemoryRanges);
     LOCK();
     for (const VkMappedMemoryRange *r = a->pMemoryRanges; r < a->pMemoryRanges + a->memoryRangeCount; r++) {
-        Memory *memory = find_memory(r->memory);
-        if (memory) invalidate_window(memory, range_from(r->offset, r->size));
+        Site site = site_of(find_memory(r->memory));
+        if (site.memory) invalidate_window(site.memory, range_from(site.offset + r->offset, r->size));
     }
     UNLOCK();
     record_call(call);
@@ -175,8 +227,13 @@ static void invalidate_memory(Call *call) {
 static void export_memory(Call *call) {
     ARGUMENTS(vkGetMemoryFdKHR);
     pass_and_record(call);
-    Memory *memory = find_memory(a->pGetFdInfo->memory);
+    Memory *memory = site_of(find_memory(a->pGetFdInfo->memory)).memory;
+    struct stat file;
     LOCK();
+    if (memory && call->result == VK_SUCCESS && !fstat(*a->pFd, &file)) {
+        memory->file_device = file.st_dev;
+        memory->file_inode = file.st_ino;
+    }
     if (memory && memory->is_host_visible) share_memory(memory);
     UNLOCK();
 }

@@ -173,6 +173,24 @@ static void sleep_for_latency(Call *call) {
     pass_and_record(call);
 }
 
+// Each of the four structs that say what is exported or imported has its handle first.
+static void share_semaphore(Call *call) {
+    pass_and_record(call);
+    LOCK();
+    order_share(&TRACKER->order, find_semaphore(&((Args_vkGetSemaphoreFdKHR *)call->arguments)->pGetFdInfo->semaphore));
+    after_release(TRACKER);
+    UNLOCK();
+}
+
+static void share_fence(Call *call) {
+    pass_and_record(call);
+    Object *fence = FIND(FENCE, ((Args_vkGetFenceFdKHR *)call->arguments)->pGetFdInfo->fence);
+    LOCK();
+    if (fence) fence->is_fence_shared = true;
+    if (fence && call->command == CMD_vkImportFenceFdKHR) fence->fence = (Point){0};
+    UNLOCK();
+}
+
 static void read_image_on_host(Call *call) {
     LOCK();
     before_release(TRACKER);
@@ -201,6 +219,10 @@ const HookEntry QUEUE_HOOKS[] = {
     {CMD_vkSignalSemaphore, signal_semaphore},
     {CMD_vkSetEvent, set_event},
     {CMD_vkResetEvent, reset_event},
+    {CMD_vkGetSemaphoreFdKHR, share_semaphore},
+    {CMD_vkImportSemaphoreFdKHR, share_semaphore},
+    {CMD_vkGetFenceFdKHR, share_fence},
+    {CMD_vkImportFenceFdKHR, share_fence},
     {CMD_vkLatencySleepNV, sleep_for_latency},
     {CMD_vkCopyImageToMemory, read_image_on_host},
     {CMD_vkCopyMemoryToImage, write_image_on_host},

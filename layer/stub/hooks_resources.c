@@ -1,6 +1,7 @@
 // Buffers, images and acceleration structures: the calls that Python decides on, and their places in memory.
 #include "answers.h"
 #include "fresh.h"
+#include "guests.h"
 #include "tenants.h"
 
 #define BUFFER_USAGE_OF_SHADERS                                                                      \
@@ -78,6 +79,18 @@ static void get_buffer_requirements(Call *call) {
     record_call(call);
 }
 
+static void get_image_requirements(Call *call) {
+    ARGUMENTS(vkGetDeviceImageMemoryRequirements);
+    Copies copies;
+    copies_open(&copies);
+    VkDeviceImageMemoryRequirements info = *a->pInfo;
+    const Answer *answer = answer_for(call->dispatcher, &STRUCTS[STRUCT_VkImageCreateInfo], info.pCreateInfo, NULL);
+    info.pCreateInfo = carry_out(answer, &copies, info.pCreateInfo);
+    pass_down(call, &(Args_vkGetDeviceImageMemoryRequirements){a->device, &info, a->pMemoryRequirements});
+    copies_release(&copies);
+    record_call(call);
+}
+
 static void destroy_tenant(Call *call, Object *object) {
     LOCK();
     // This may record digests, which have to come ahead of the call.
@@ -106,17 +119,38 @@ static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory boun
     UNLOCK();
 }
 
+// See guests.h.
+static void move_to_host(VkDeviceMemory *handle, VkDeviceSize *offset) {
+    Site site = site_of(find_memory(*handle));
+    if (!site.memory) return;
+    *handle = site.memory->mapping.memory;
+    *offset += site.offset;
+}
+
+static void pass_and_record_changed(Call *call, void *arguments) {
+    Call changed = {call->command, arguments, call->dispatcher, 0};
+    pass_and_record(&changed);
+    call->result = changed.result;
+}
+
 static void bind_buffer(Call *call) {
-    ARGUMENTS(vkBindBufferMemory);
-    pass_and_record(call);
-    note_buffer_binding(call, a->buffer, a->memory, a->memoryOffset);
+    Args_vkBindBufferMemory a = *(Args_vkBindBufferMemory *)call->arguments;
+    move_to_host(&a.memory, &a.memoryOffset);
+    pass_and_record_changed(call, &a);
+    note_buffer_binding(call, a.buffer, a.memory, a.memoryOffset);
 }
 
 static void bind_buffers(Call *call) {
     ARGUMENTS(vkBindBufferMemory2);
-    pass_and_record(call);
-    for (const VkBindBufferMemoryInfo *info = a->pBindInfos; info < a->pBindInfos + a->bindInfoCount; info++)
-        note_buffer_binding(call, info->buffer, info->memory, info->memoryOffset);
+    VkBindBufferMemoryInfo *infos = zeroed(a->bindInfoCount * sizeof *infos);
+    for (uint32_t i = 0; i < a->bindInfoCount; i++) {
+        infos[i] = a->pBindInfos[i];
+        move_to_host(&infos[i].memory, &infos[i].memoryOffset);
+    }
+    pass_and_record_changed(call, &(Args_vkBindBufferMemory2){a->device, a->bindInfoCount, infos});
+    for (uint32_t i = 0; i < a->bindInfoCount; i++)
+        note_buffer_binding(call, infos[i].buffer, infos[i].memory, infos[i].memoryOffset);
+    free(infos);
 }
 
 static void get_buffer_address(Call *call) {
@@ -132,9 +166,13 @@ static void create_image(Call *call) {
     // It has to be like the swapchain's own images, which were made readable.
     const VkImageSwapchainCreateInfoKHR *twin = chain_find(&changed, STRUCTURE(IMAGE_SWAPCHAIN_CREATE_INFO_KHR));
     if (twin && state_of(FIND(SWAPCHAIN_KHR, twin->swapchain))) changed.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
-    pass_down(call, &(Args_vkCreateImage){a->device, &changed, a->pAllocator, a->pImage});
-    adopt_outputs(call, NULL);
-    record_call(call);
+    if (twin && twin->swapchain) {
+        pass_down(call, &(Args_vkCreateImage){a->device, &changed, a->pAllocator, a->pImage});
+        adopt_outputs(call, NULL);
+        record_call(call);
+    } else {
+        create_and_report(call, &STRUCTS[STRUCT_VkImageCreateInfo], a->pCreateInfo);
+    }
     if (call->result != VK_SUCCESS) return;
     const VkImageCreateInfo *info = a->pCreateInfo;
     Object *image = FIND(IMAGE, *a->pImage);
@@ -179,16 +217,23 @@ static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
 }
 
 static void bind_image(Call *call) {
-    ARGUMENTS(vkBindImageMemory);
-    pass_and_record(call);
+    Args_vkBindImageMemory a = *(Args_vkBindImageMemory *)call->arguments;
+    move_to_host(&a.memory, &a.memoryOffset);
+    pass_and_record_changed(call, &a);
     note_image_binding(
-        call, &(VkBindImageMemoryInfo){STRUCTURE(BIND_IMAGE_MEMORY_INFO), NULL, a->image, a->memory, a->memoryOffset});
+        call, &(VkBindImageMemoryInfo){STRUCTURE(BIND_IMAGE_MEMORY_INFO), NULL, a.image, a.memory, a.memoryOffset});
 }
 
 static void bind_images(Call *call) {
     ARGUMENTS(vkBindImageMemory2);
-    pass_and_record(call);
-    for (uint32_t i = 0; i < a->bindInfoCount; i++) note_image_binding(call, &a->pBindInfos[i]);
+    VkBindImageMemoryInfo *infos = zeroed(a->bindInfoCount * sizeof *infos);
+    for (uint32_t i = 0; i < a->bindInfoCount; i++) {
+        infos[i] = a->pBindInfos[i];
+        move_to_host(&infos[i].memory, &infos[i].memoryOffset);
+    }
+    pass_and_record_changed(call, &(Args_vkBindImageMemory2){a->device, a->bindInfoCount, infos});
+    for (uint32_t i = 0; i < a->bindInfoCount; i++) note_image_binding(call, &infos[i]);
+    free(infos);
 }
 
 const HookEntry RESOURCE_HOOKS[] = {
@@ -196,6 +241,7 @@ const HookEntry RESOURCE_HOOKS[] = {
     {CMD_vkDestroyBuffer, destroy_buffer},
     {CMD_vkCreateAccelerationStructureKHR, create_structure},
     {CMD_vkGetDeviceBufferMemoryRequirements, get_buffer_requirements},
+    {CMD_vkGetDeviceImageMemoryRequirements, get_image_requirements},
     {CMD_vkBindBufferMemory, bind_buffer},
     {CMD_vkBindBufferMemory2, bind_buffers},
     {CMD_vkGetBufferDeviceAddress, get_buffer_address},

@@ -7,6 +7,7 @@
 static bool reach_fence(Order *order, VkFence handle) {
     Object *fence = FIND(FENCE, handle);
     if (!fence) return true;
+    order->has_seen_shared |= fence->is_fence_shared;
     Point point = fence->fence;
     order_reach_point(order, point);
     // A partial point is news only once. One without a queue is an acquire's, which follows some earlier present.
@@ -73,7 +74,10 @@ static void wait_and_fetch(Call *call) {
     LOCK();
     after_wait(TRACKER, is_lost || reach_what_was_shown(call));
     if (!is_lost) prove_all_buffers(TRACKER);
+    bool has_seen_shared = TRACKER->order.has_seen_shared;
+    TRACKER->order.has_seen_shared = false;
     UNLOCK();
+    if (has_seen_shared) after_shared_wait();
 }
 
 static void note_acquire_fence(Call *call, VkFence handle) {

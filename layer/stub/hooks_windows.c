@@ -1,5 +1,5 @@
 // Swapchains, whose images are made readable so that frames can be proved.
-#include "stub.h"
+#include "answers.h"
 #include "thumbnail.h"
 
 static bool can_be_read(const Dispatcher *device, const VkSwapchainCreateInfoKHR *info) {
@@ -65,9 +65,7 @@ static void create_view(Call *call) {
         usage.usage = swapchain->programs_usage;
         info.pNext = &usage;
     }
-    pass_down(call, &(Args_vkCreateImageView){a->device, &info, a->pAllocator, a->pView});
-    adopt_outputs(call, NULL);
-    record_call(call);
+    create_and_report(call, &STRUCTS[STRUCT_VkImageViewCreateInfo], &info);
 }
 
 const HookEntry WINDOW_HOOKS[] = {

@@ -34,7 +34,11 @@ struct Object {
             uint32_t layers;
             bool is_disjoint, is_copied_by_host;
         } image;
-        Point fence;
+        struct {
+            Point fence;
+            bool is_fence_shared;  // it was exported or imported
+        };
+        bool was_looked_at;  // of a physical device
         void *state;
     };
 };

@@ -21,6 +21,7 @@ typedef struct Dispatcher {
     uint64_t number;  // names it to Python, from before it has an id
     Answer *_Atomic answers;
     uint32_t group_handle_size;
+    VkPhysicalDeviceDescriptorBufferPropertiesEXT descriptor_properties;
     const struct Dispatcher *instance_dispatcher;
     VkPhysicalDevice physical;
     uint64_t copying_families;  // a bit for each queue family that can make copies
@@ -77,7 +78,7 @@ typedef struct {
 
 // Each ends with a null hook.
 extern const HookEntry DEVICE_HOOKS[], MEMORY_HOOKS[], RESOURCE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], STATE_HOOKS[],
-    RAY_TRACING_HOOKS[], WINDOW_HOOKS[];
+    RAY_TRACING_HOOKS[], WINDOW_HOOKS[], HIDING_HOOKS[], DESCRIPTOR_HOOKS[];
 extern const PFN_vkVoidFunction ENTRY_POINTS[COMMAND_COUNT];
 
 Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link);

@@ -20,7 +20,8 @@ Memory *open_memory(Tracker *tracker, const Allocation *allocation) {
                        .is_host_visible = properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT,
                        .is_cached = properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT,
                        .is_shared = allocation->origin == ORIGIN_FD_IMPORT,
-                       .origin = allocation->origin,
+                       .has_addresses = allocation->has_addresses,
+.origin = allocation->origin,
                        .imported_pointer = allocation->imported_pointer};
     if (memory->is_host_visible && !memory->is_shared && mapping_open(&memory->mapping) == VK_SUCCESS)
         mapping_fill_with_zeros(&memory->mapping);
@@ -66,6 +67,7 @@ void close_memory(Memory *memory) {
     pages_release(&tracker->pool, &memory->pages);
     for (uint64_t page = 0; memory->twins && page < memory->size; page += PAGE) free(twin_at(memory, page)->blocks);
     free(memory->twins);
+    free(memory->guests.items);
     Ranges *sets[] = {&memory->shader_writable, &memory->opaque,    &memory->varying,  &memory->outdated,
                       &memory->changed,         &memory->unchanged, &memory->doubtful, &memory->uncounted};
     for (size_t i = 0; i < COUNT_OF(sets); i++) ranges_release(sets[i]);

@@ -7,6 +7,7 @@ typedef struct {
     VkDeviceMemory handle;
     uint64_t id, size;
     VkMemoryPropertyFlags properties;
+    bool has_addresses;
     Origin origin;
     void *imported_pointer;
 } Allocation;

@@ -63,6 +63,14 @@ struct Memory {
     bool is_host_visible, is_cached, is_shared;
     bool takes_aliases;  // a buffer of ours may be bound to it, although the host cannot map it
     Origin origin;
+    // These are for guests.h.
+    Memory *host;
+    uint64_t offset_in_host;
+    LIST_OF(Memory *) guests;
+    bool is_mapped, is_freed;          // by the program
+    bool has_addresses;                // buffers that have one may be bound to it
+    uint64_t file_device, file_inode;  // of the descriptor that it was last exported as, or imported from
+    VkAllocationCallbacks allocator;   // which the program freed it with, if it did so while it had guests
     uint8_t *imported_pointer;
     uint8_t *host_side;  // the program's bytes, as we reach them; NULL until it first maps them
     Twin *twins;         // one for each page, as soon as any is needed

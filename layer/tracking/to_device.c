@@ -232,7 +232,7 @@ static size_t carry_pages(Pages *pages, Range range) {
 
 void carry_all_to_device(Tracker *tracker) {
     pool_visit_written(&tracker->pool, carry_pages);
-    FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED) carry_pages(&memory->pages, whole_of(memory));
+    FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED) carry_pages(&memory->pages, memory->window);
 }
 
 void carry_to_device(Memory *memory, Range bytes) {

@@ -147,6 +147,18 @@ static void save_proofs(Tracker *tracker) {
     else settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
 }
 
+void after_shared_wait(void) {
+    pthread_mutex_lock(&trackers_lock);
+    FOR_EACH(place, trackers) {
+        Tracker *tracker = *place;
+        pthread_mutex_lock(&tracker->lock);
+        if (tracker->unfinished && (!settle(tracker, PATIENCE_FOR_POLLED_RESULTS) || tracker->unfinished))
+            after_wait(tracker, true);
+        pthread_mutex_unlock(&tracker->lock);
+    }
+    pthread_mutex_unlock(&trackers_lock);
+}
+
 static bool has_running_work(const Tracker *tracker) {
     for (const Work *work = tracker->unfinished; work; work = work->next)
         if (work->has_started) return true;

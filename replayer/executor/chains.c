@@ -1,17 +1,18 @@
 // Lets Python work on chains that hold structs newer than the `vulkan` package.
 #include <stdio.h>
 
+#include "changes.h"
 #include "executor.h"
 
 EXPORT void *executor_chain_find(const void *root, VkStructureType type) { return chain_find(root, type); }
 EXPORT void executor_chain_remove(void *root, VkStructureType type) { chain_remove(root, type); }
 EXPORT bool executor_is_shared_with_others(const VkMemoryAllocateInfo *info) { return is_shared_with_others(info); }
 
-EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits) {
-    FieldName name;
+EXPORT bool executor_apply_change(void *root, const char *first, const char *second, uint64_t bits) {
+    Change change;
     int root_index = struct_index(((VkBaseOutStructure *)root)->sType);
-    if (root_index < 0 || !find_field(&name, struct_name, field_name)) return false;
-    set_field_bits(&executor.copies, name, root, &STRUCTS[root_index], bits);
+    if (root_index < 0 || !read_change(&change, first, second, bits)) return false;
+    apply_change(&executor.copies, &change, root, &STRUCTS[root_index]);
     return true;
 }
 

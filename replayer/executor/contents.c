@@ -9,7 +9,7 @@ static const Queue *free_queue(const Dispatcher *device) {
     return queue;
 }
 
-const uint8_t *read_contents(const Object *memory, Range bytes, uint64_t owner) {
+const uint8_t *read_as_replayed(const Object *memory, Range bytes, uint64_t owner) {
     uint64_t size = length_of(bytes), offset = bytes.start;
     const Mapping *mapping = find_home(memory, &offset, size, owner) ?: &memory->memory.mapping;
     if (mapping->bytes) {
@@ -20,7 +20,7 @@ const uint8_t *read_contents(const Object *memory, Range bytes, uint64_t owner) 
     // Any call may have let the device write.
     if (device->ferry_loaded_at != executor.status->calls) ferry_unload(&device->ferry);
     device->ferry_loaded_at = executor.status->calls;
-    const Queue *queue = size && size <= FERRY_LOAD ? free_queue(device) : NULL;
+    const Queue *queue = size && size <= 2 * FERRY_LOAD ? free_queue(device) : NULL;
     return queue ? ferry_read(&device->ferry, queue, mapping, (Range){offset, offset + size}) : NULL;
 }
 
@@ -38,7 +38,7 @@ static bool write_to(const Object *memory, const Mapping *mapping, Range bytes, 
 
 bool write_through_device(const Object *memory, Range bytes, const uint8_t *contents) {
     if (is_empty(bytes)) return true;
-    bool is_written = length_of(bytes) <= FERRY_LOAD && write_to(memory, &memory->memory.mapping, bytes, contents);
+    bool is_written = length_of(bytes) <= 2 * FERRY_LOAD && write_to(memory, &memory->memory.mapping, bytes, contents);
     const IntervalList *homes = homes_within(memory, bytes);
     FOR_EACH(place, *homes) {
         const Interval *moved = *place;
@@ -48,12 +48,4 @@ bool write_through_device(const Object *memory, Range bytes, const uint8_t *cont
                               shifted(part, moved->value - moved->range.start), contents + (part.start - bytes.start));
     }
     return is_written;
-}
-
-// At most FERRY_LOAD bytes, which last until the next read. NULL if the memory is not there, or cannot be read now.
-EXPORT const uint8_t *executor_read(uint64_t memory_id, uint64_t offset, uint64_t size, uint64_t owner) {
-    const Object *memory = find_object(memory_id);
-    if (!memory || memory->is_absent || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY) return NULL;
-    if (offset > memory->memory.mapping.size || size > memory->memory.mapping.size - offset) return NULL;
-    return read_contents(memory, (Range){offset, offset + size}, owner);
 }

@@ -3,7 +3,9 @@
 #include "clearing.h"
 #include "decode.h"
 #include "ferry.h"
+#include "intervals.h"
 #include "markers.h"
+#include "swaps.h"
 
 // Keep the next four in step with replayer/native.py.
 typedef enum { STOP_NEEDS_INPUT, STOP_CALL, STOP_RECORD, STOP_PROBLEM, STOP_BAD_TRACE, STOP_REACHED, GO_ON } Stop;
@@ -14,6 +16,8 @@ typedef enum {
     PROBLEM_CONTENTS,
     PROBLEM_RESULT,
     PROBLEM_NO_COMMAND,
+    PROBLEM_DESCRIPTOR,         // it has other bytes, although the driver was to repeat it
+    PROBLEM_DESCRIPTOR_LAYOUT,  // this device's descriptors cannot stand in for the recorded ones
     PROBLEM_UNWRITABLE,  // memory that the host cannot map could not be filled through a queue
     PROBLEM_UNCOPYABLE,  // an image would outgrow its memory if it allowed copies
     // The rest arise only in a portable replay.
@@ -46,6 +50,7 @@ typedef struct {
     uint64_t atom_size, is_captured_device;                     // set by Python for a device
     const void *fit;                                            // likewise, if the replay is portable
     const VkPhysicalDeviceMemoryProperties *memory_properties;  // likewise
+    uint64_t repeats_descriptors;  // likewise
 } Handoff;
 
 typedef struct Object Object;
@@ -58,6 +63,7 @@ typedef struct Dispatcher {
     VkDevice device;
     PFN_vkGetDeviceProcAddr get_device_proc;
     // The rest is for devices.
+    Object *object;
     Driver driver;
     Order order;
     Clears clears;
@@ -65,6 +71,9 @@ typedef struct Dispatcher {
     Ferry ferry;
     uint64_t ferry_loaded_at;  // the number of calls by then
     LIST_OF(VkSemaphore) retired_semaphores;
+    bool repeats_descriptors;
+    Swaps to_replayed, to_recorded;  // of descriptors
+    bool has_stale_descriptors;
     struct Portable *portable;  // NULL unless the replay is portable
     bool is_captured_device;    // and driver, which therefore lays images out the same way
 } Dispatcher;
@@ -87,6 +96,7 @@ struct Object {
     Dispatcher *dispatcher;
     VkObjectType type;
     bool is_absent;  // the replay has no such object: a surface, a callback, a physical device
+    bool is_shared;  // a semaphore or a fence that was exported or imported
     bool is_doomed;  // see dooming.h
     Lack lack;
     Object *parent, *first_child, *previous_sibling, *next_sibling;
@@ -97,12 +107,13 @@ struct Object {
         struct {
             Mapping mapping;
             uint32_t type_index;
+            Intervals swapped;  // where this replay's descriptors were put; the detail is the Swap
         } memory;
         // A semaphore or an event.
         struct {
             Semaphore *semaphore;
             bool owes_signal;  // an acquire would have signalled it
-            bool was_set;      // an event, as far as the program knows
+            bool was_set;      // an event, as far as the program knows; or a binary semaphore, by our signal
         } sync;
         Point fence;
         Queue *queue;
@@ -148,6 +159,9 @@ typedef void (*WritePatcher)(const void *table_addresses, const uint32_t **code,
 #define OBJECT_BUCKETS (1 << 17)
 #endif
 
+// A hook takes the place of `execute`.
+typedef Stop (*Hook)(Call *call);
+
 typedef struct {
     Decoder decoder;
     Status *status;
@@ -160,8 +174,11 @@ typedef struct {
     LIST_OF(Reference) references, outputs;
     LIST_OF(Unfinished) unfinished;
     LIST_OF(uint64_t) ignored_buffers;
-    Ranges copyable_images;  // ids
+    Ranges copyable_images, unrepeatable;  // ids
+    uint8_t *swapped_bytes;
+    bool has_shared_signals;
     Dispatcher *devices;
+    Hook hooks[COMMAND_COUNT];
     uint8_t handlers[COMMAND_COUNT];
     PrepareShader prepare_shader;  // NULL unless shaders are rewritten or replaced
     WritePatcher write_patcher;
@@ -186,7 +203,7 @@ EXPORT Stop executor_run(int64_t result);
 EXPORT VkResult executor_drain(void);
 
 // chains.c
-EXPORT bool executor_set_bits(void *root, const char *struct_name, const char *field_name, uint64_t bits);
+EXPORT bool executor_apply_change(void *root, const char *first, const char *second, uint64_t bits);
 EXPORT const char *executor_list_features(VkInstance instance, VkPhysicalDevice physical, VkDeviceCreateInfo *info,
                                           const char *query_name, bool turns_off);
 
@@ -225,25 +242,25 @@ void drop_unfinished(Unfinished *call);
 EXPORT int64_t executor_invoke(void);
 EXPORT void executor_stand_in(void);
 
-// A hook takes the place of `execute`.
-typedef Stop (*Hook)(Call *call);
-extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT], WAIT_HOOKS[COMMAND_COUNT];
+extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT], WAIT_HOOKS[COMMAND_COUNT],
+ DESCRIPTOR_HOOKS[COMMAND_COUNT], SHARING_HOOKS[COMMAND_COUNT];
 
 static inline Stop run_hooked(Call *call) {
-    uint32_t command = call->command->canonical;
-    Hook hook = CALL_HOOKS[command] ?: QUEUE_HOOKS[command] ?: WAIT_HOOKS[command];
-    return hook ? hook(call) : execute(call);
+    return executor.hooks[call->command->canonical](call);
 }
 
 // hooks.c
 // Makes those pipelines of the call that are among its outputs.
 Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count, VkPipeline *pipelines);
 
-// waits.c
-bool is_wait(const Command *command);
+// draining.c
+VkResult replace_by_signalled(const Driver *driver, Object *fence);
 // Waits for all the submitted work that needs nothing more from the host.
 VkResult drain(Dispatcher *device);
 VkResult drain_within(Dispatcher *device, uint64_t patience);
+
+// waits.c
+bool is_wait(const Command *command);
 // Waits until `is_done` says so, or no work is left that could bring that about.
 void poll_until(Dispatcher *device, bool (*is_done)(const void *), const void *argument);
 
@@ -274,9 +291,33 @@ void clear_own_memory(Dispatcher *device, const Queue *queue);
 
 // contents.c
 // The bytes are within the memory. NULL if they cannot be read now. `owner` is their buffer, or 0 if that is not known.
-const uint8_t *read_contents(const Object *memory, Range bytes, uint64_t owner);
+const uint8_t *read_as_replayed(const Object *memory, Range bytes, uint64_t owner);
+// As an owner: the bytes in the allocation itself, whatever has moved out of it.
+#define NO_HOME UINT64_MAX
 // For memory that the host cannot map.
 bool write_through_device(const Object *memory, Range bytes, const uint8_t *contents);
+
+// swapping.c
+static inline bool swaps_descriptors(const Dispatcher *device) { return device->to_replayed.longest; }
+// As read_as_replayed, with each descriptor as it was recorded.
+const uint8_t *read_as_recorded(const Object *memory, Range bytes, uint64_t owner);
+// For a device that swaps descriptors. `mask` has a bit for each byte that is written, or is NULL for all.
+bool write_as_recorded(Object *memory, Range bytes, const uint8_t *contents, const uint8_t *mask);
+void swap_in_arguments(const Dispatcher *device, uint8_t *contents, size_t size);
+// Call this before work is released, if the device has stale descriptors.
+void refresh_descriptors(Dispatcher *device);
+
+// sharing.c
+// Call this before the batches are submitted. It also gives the signals that acquires owe.
+void prepare_binary_semaphores(const Dispatcher *device, const Queue *queue, const Batch *batches);
+// Call this before a shared fence is submitted.
+void prepare_shared_fence(Object *fence);
+// Each of these signals the shared timelines without which that would never be reached. Call it before waiting.
+void release_for_value(Semaphore *semaphore, uint64_t value);
+void release_for_point(Point point);
+void release_for_device(const Dispatcher *device);
+// A shared fence is replaced by a signalled one, whose handle is stored in `slot`.
+VkResult release_for_fence(Object *fence, VkFence *slot);
 
 // dispatch.c
 Stop run_call(uint64_t command_index, size_t value_count, const uint8_t *start);

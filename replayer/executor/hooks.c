@@ -144,9 +144,9 @@ static VkMemoryRequirements requirements_for(Dispatcher *device, const VkImageCr
     return needs;
 }
 
-static Stop create_image(Call *call) {
+static bool make_copyable(const Call *call) {
     uint64_t id = executor.outputs.count ? executor.outputs.items[0].id : 0;
-    if (!ranges_touch(&executor.copyable_images, (Range){id, id + 1})) return execute(call);
+    if (!ranges_touch(&executor.copyable_images, (Range){id, id + 1})) return true;
     VkImageCreateInfo *info = (VkImageCreateInfo *)((Args_vkCreateImage *)call->arguments)->pCreateInfo;
     VkMemoryRequirements before = requirements_for(call->dispatcher, info);
     info->usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
@@ -154,7 +154,24 @@ static Stop create_image(Call *call) {
     bool fits = after.size <= before.size && after.alignment <= before.alignment &&
                 !(before.memoryTypeBits & ~after.memoryTypeBits);
     // A portable replay gives a misfit memory of its own.
-    return fits || call->dispatcher->portable ? execute(call) : report(PROBLEM_UNCOPYABLE, id, 0, 0);
+    return fits || call->dispatcher->portable;
+}
+
+static Stop create_image(Call *call) {
+    return make_copyable(call) ? execute(call) : report(PROBLEM_UNCOPYABLE, executor.outputs.items[0].id, 0, 0);
+}
+
+// For the vkCreateImage that Python has been handed.
+EXPORT bool executor_prepare_image(void) { return make_copyable(&executor.call); }
+
+static Stop update_buffer(Call *call) {
+    ARGUMENTS(vkCmdUpdateBuffer);
+    void *data = swaps_descriptors(call->dispatcher) ? decoder_allocate(&executor.decoder, a->dataSize) : NULL;
+    if (data) {
+        a->pData = memcpy(data, a->pData, a->dataSize);
+        swap_in_arguments(call->dispatcher, data, a->dataSize);
+    }
+    return execute(call);
 }
 
 // The application may name a handle that was never an object of its own.
@@ -174,6 +191,7 @@ const Hook CALL_HOOKS[COMMAND_COUNT] = {
     [CMD_vkResetDescriptorPool] = reset_descriptor_pool,
     [CMD_vkCreateGraphicsPipelines] = create_graphics_pipelines,
     [CMD_vkCreateComputePipelines] = create_compute_pipelines,
+    [CMD_vkCmdUpdateBuffer] = update_buffer,
     [CMD_vkCreateImage] = create_image,
     [CMD_vkSetDebugUtilsObjectNameEXT] = name_object,
     [CMD_vkSetDebugUtilsObjectTagEXT] = name_object,

@@ -16,14 +16,14 @@ void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPrope
 // The range that a record is about.
 typedef struct {
     uint64_t id, offset, size;
-    const Object *memory;
+    Object *memory;
     const Mapping *mapping;
 } Place;
 
 // False, with the reader failed, unless the record was read whole and its range lies in live memory.
 static bool find_place(Place *place, uint64_t size) {
     Reader *r = &executor.decoder.reader;
-    const Object *memory = find_object(place->id);
+    Object *memory = find_object(place->id);
     if (!memory || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.driver)
         return reader_fail(r, "a record names no mapped memory");
     place->size = size;
@@ -64,9 +64,15 @@ static uint8_t *locate_for_reading(Place *place, uint64_t size) {
     return place->mapping->bytes + place->offset;
 }
 
+static Stop write_with_descriptors(const Place *place, const uint8_t *contents, const uint8_t *mask) {
+    bool is_written = write_as_recorded(place->memory, range_of(place), contents, mask);
+    return is_written ? GO_ON : report(PROBLEM_UNWRITABLE, place->id, place->offset, place->size);
+}
+
 static Stop run_write(Reader *r, Place *place) {
     Bytes bytes = take_bytes(r);
     if (!find_place(place, bytes.size)) return GO_ON;
+    if (swaps_descriptors(place->memory->dispatcher)) return write_with_descriptors(place, bytes.data, NULL);
     if (!place->mapping->bytes) {
         // Only a trimmed trace has such a record.
         bool is_written = write_through_device(place->memory, range_of(place), bytes.data);
@@ -84,6 +90,13 @@ static Stop run_columns(Reader *r, Place *place) {
     if (!columns || columns > MOST_COLUMNS) reader_fail(r, "a record of columns is malformed");
     uint8_t *at = locate(place, stored.size);
     if (!at) return GO_ON;
+    if (swaps_descriptors(place->memory->dispatcher)) {
+        uint8_t *rows = zeroed(stored.size);
+        columns_to_rows(rows, stored.data, stored.size, columns);
+        Stop stop = write_with_descriptors(place, rows, NULL);
+        free(rows);
+        return stop;
+    }
     invalidate(place);
     columns_to_rows(at, stored.data, stored.size, columns);
     flush(place);
@@ -103,6 +116,7 @@ static Stop run_patch(Reader *r, Place *place) {
     Bytes mask = take_bytes(r), bytes = take_bytes(r);
     if (mask.size != round_up(bytes.size, 8) / 8) reader_fail(r, "a patch and its mask differ in length");
     uint8_t *at = locate(place, bytes.size);
+    if (at && swaps_descriptors(place->memory->dispatcher)) return write_with_descriptors(place, bytes.data, mask.data);
     for (size_t start, end = 0; at && (start = find_bit(mask.data, end, bytes.size, true)) < bytes.size;) {
         end = find_bit(mask.data, start, bytes.size, false);
         Place run = {place->id, place->offset + start, end - start, place->memory, place->mapping};
@@ -170,7 +184,7 @@ static bool is_checked(const Place *place, uint64_t owner_id) {
 static Stop check_digest(Reader *r, Place *place, bool counts_match) {
     uint64_t size = take_uint(r), owner = take_uint(r), recorded = take_uint(r);
     if (!find_place(place, size) || !is_checked(place, owner)) return GO_ON;
-    const uint8_t *contents = read_contents(place->memory, range_of(place), owner);
+    const uint8_t *contents = read_as_recorded(place->memory, range_of(place), owner);
     executor.status->contents_unproven += !contents;
     if (!contents) return GO_ON;
     bool matches = digest(contents, size) == recorded;

@@ -43,10 +43,14 @@ EXPORT uint64_t executor_output_id(const uint64_t *slot) {
     return 0;
 }
 
-static Dispatcher *open_dispatcher(const Object *object, const Dispatcher *instance) {
+EXPORT uint64_t executor_input_id(const void *slot) { return object_in(slot) ? object_in(slot)->id : 0; }
+
+static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
     Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
     if (!instance) return dispatcher;
+    dispatcher->object = object;
+    dispatcher->repeats_descriptors = executor.handoff.repeats_descriptors;
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
@@ -66,6 +70,8 @@ static void close_dispatcher(Dispatcher *dispatcher) {
     }
     order_close(&dispatcher->order);
     abandon_clears(&dispatcher->clears);
+    swaps_release(&dispatcher->to_replayed);
+    swaps_release(&dispatcher->to_recorded);
     free(dispatcher->uncleared.items);
     free(dispatcher->retired_semaphores.items);
     free(dispatcher);
@@ -109,6 +115,7 @@ static void forget(Object *object) {
     if (has_own_dispatcher(object)) close_dispatcher(object->dispatcher);
     if (object->type == VK_OBJECT_TYPE_SEMAPHORE || object->type == VK_OBJECT_TYPE_EVENT)
         semaphore_release(object->sync.semaphore);
+    if (object->type == VK_OBJECT_TYPE_DEVICE_MEMORY) intervals_release(&object->memory.swapped);
     if (object->type == VK_OBJECT_TYPE_COMMAND_BUFFER) free(object->host_events.items);
     Object **link = &executor.objects[object->id % OBJECT_BUCKETS];
     while (*link != object) link = &(*link)->next_in_bucket;

@@ -63,6 +63,7 @@ static Stop destroy_semaphore(Call *call) {
 static Stop destroy_device(Call *call) {
     Dispatcher *device = call->dispatcher;
     // The application may have known by other means, such as a window's, that its work was over.
+    release_for_device(device);
     drain(device);
     destroy_oldest_semaphores(device, device->retired_semaphores.count);
     ferry_release(&device->ferry);
@@ -78,6 +79,9 @@ static Semaphore *find_semaphore(const VkSemaphore *slot) {
 
 static Stop signal_semaphore(Call *call) {
     ARGUMENTS(vkSignalSemaphore);
+    const Semaphore *semaphore = find_semaphore(&a->pSignalInfo->semaphore);
+    // We may have given this signal already, taking it for another process's.
+    if (semaphore && semaphore->is_shared && semaphore->reached >= a->pSignalInfo->value) return skip(call);
     order_signal_from_host(&call->dispatcher->order, find_semaphore(&a->pSignalInfo->semaphore), a->pSignalInfo->value);
     return execute(call);
 }
@@ -123,19 +127,6 @@ static void add_commands(Batch *batch, const VkCommandBuffer *slot) {
     }
 }
 
-// An acquire's signal is given on the queue that waits for it, since any other may be held up.
-static void give_owed_signals(const Dispatcher *device, const Queue *queue) {
-    FOR_EACH(reference, executor.references) {
-        Object *semaphore = if_on_device(reference->object, VK_OBJECT_TYPE_SEMAPHORE, device);
-        if (!semaphore || !semaphore->sync.owes_signal) continue;
-        semaphore->sync.owes_signal = false;
-        VkSubmitInfo info = {.sType = STRUCTURE(SUBMIT_INFO),
-                             .signalSemaphoreCount = 1,
-                             .pSignalSemaphores = (const VkSemaphore *)&semaphore->handle};
-        device->driver.QueueSubmit(queue->handle, 1, &info, VK_NULL_HANDLE);
-    }
-}
-
 Batch *read_current_batches(void) {
     static const HandleReader READER = {find_semaphore, add_commands};
     return read_batches(executor.call.command->canonical, executor.call.arguments, &READER);
@@ -151,9 +142,15 @@ Queue *begin_submission(Call *call) {
         clear_own_memory(device, queue);
         await_clears_elsewhere(&device->clears, &device->driver, queue);
     }
-    give_owed_signals(device, queue);
+    if (device->has_stale_descriptors) refresh_descriptors(device);
+    FOR_EACH(reference, executor.references) {
+        Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);
+        if (fence && fence->is_shared) prepare_shared_fence(fence);
+    }
+    Batch *batches = read_current_batches();
+    prepare_binary_semaphores(device, queue, batches);
     uint64_t last_serial = queue->submitted;
-    order_append(&device->order, queue, read_current_batches());
+    order_append(&device->order, queue, batches);
     mark_before_held_work(&device->driver, queue, last_serial);
     FOR_EACH(reference, executor.references) {
         Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);

@@ -12,6 +12,12 @@ EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_inst
                               bool lists_addresses, uint64_t stop_after) {
     decoder_open(&executor.decoder);
     copies_open(&executor.copies);
+    for (size_t i = 0; i < COMMAND_COUNT; i++)
+        executor.hooks[i] = CALL_HOOKS[i] ?: QUEUE_HOOKS[i] ?: WAIT_HOOKS[i] ?: DESCRIPTOR_HOOKS[i] ?: SHARING_HOOKS[i] ?: execute;
+    // Nothing is exported at replay. The last has no data in a trace, and Python chains one that has.
+    executor.decoder.is_left_out[STRUCT_VkExportSemaphoreCreateInfo] = true;
+    executor.decoder.is_left_out[STRUCT_VkExportFenceCreateInfo] = true;
+    executor.decoder.is_left_out[STRUCT_VkOpaqueCaptureDescriptorDataCreateInfoEXT] = true;
     executor.status = status, executor.get_instance_proc = get_instance_proc;
     executor.checks_contents = checks_contents, executor.lists_addresses = lists_addresses,
     executor.stop_after = stop_after;
@@ -28,6 +34,8 @@ EXPORT void executor_close(void) {
         free(executor.ignored_buffers.items);
     free(executor.submit_times.items);
     ranges_release(&executor.copyable_images);
+    ranges_release(&executor.unrepeatable);
+    free(executor.swapped_bytes);
     memset(&executor, 0, offsetof(Executor, objects));
 }
 
@@ -131,6 +139,7 @@ EXPORT Stop executor_run(int64_t result) {
 EXPORT VkResult executor_drain(void) {
     VkResult worst = VK_SUCCESS;
     for (Dispatcher *device = executor.devices; device; device = device->next_device) {
+        release_for_device(device);
         VkResult result = drain(device);
         if (result < 0) worst = result;
     }

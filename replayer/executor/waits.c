@@ -14,13 +14,6 @@ bool is_wait(const Command *command) {
            command->canonical == CMD_vkQueueWaitIdle || command->canonical == CMD_vkDeviceWaitIdle;
 }
 
-VkResult drain_within(Dispatcher *device, uint64_t patience) {
-    VkResult result = mark_ends(&device->driver, &device->order);
-    return result == VK_SUCCESS ? await_markers(&device->driver, &device->order, patience) : result;
-}
-
-VkResult drain(Dispatcher *device) { return drain_within(device, UINT64_MAX); }
-
 static bool has_started_work(const Dispatcher *device) {
     for (const Queue *queue = device->order.queues; queue; queue = queue->next)
         if (last_at_level(queue, MAY_START) > queue->finished) return true;
@@ -28,6 +21,7 @@ static bool has_started_work(const Dispatcher *device) {
 }
 
 static void poll(Dispatcher *device, bool (*is_done)(const void *), const void *argument, bool may_have_passed) {
+    release_for_device(device);
     for (uint64_t polls = 0; polls < MOST_POLLS && has_started_work(device) && !is_done(argument);) {
         VkResult result = drain_within(device, MILLISECOND);
         if (result < 0) return;
@@ -52,8 +46,19 @@ static void reach_value(const Call *call, const VkSemaphore *slot, uint64_t valu
     if (semaphore) order_reach_value(&call->dispatcher->order, semaphore->sync.semaphore, value);
 }
 
+static VkResult prepare_fence(const Call *call, const VkFence *slot) {
+    Object *fence = if_on_device(object_in(slot), VK_OBJECT_TYPE_FENCE, call->dispatcher);
+    return fence ? release_for_fence(fence, (VkFence *)slot) : VK_SUCCESS;
+}
+
+static void prepare_value(const Call *call, const VkSemaphore *slot, uint64_t value) {
+    const Object *semaphore = if_on_device(object_in(slot), VK_OBJECT_TYPE_SEMAPHORE, call->dispatcher);
+    if (semaphore) release_for_value(semaphore->sync.semaphore, value);
+}
+
 static Stop wait_for_fences(Call *call) {
     ARGUMENTS(vkWaitForFences);
+    for (uint32_t i = 0; executor.has_shared_signals && i < a->fenceCount; i++) prepare_fence(call, &a->pFences[i]);
     a->timeout = UINT64_MAX;
     Stop stop = execute(call);
     for (uint32_t i = 0; (a->waitAll || a->fenceCount == 1) && i < a->fenceCount; i++)
@@ -64,6 +69,8 @@ static Stop wait_for_fences(Call *call) {
 static Stop wait_for_semaphores(Call *call) {
     ARGUMENTS(vkWaitSemaphores);
     const VkSemaphoreWaitInfo *info = a->pWaitInfo;
+    for (uint32_t i = 0; executor.has_shared_signals && i < info->semaphoreCount; i++)
+        prepare_value(call, &info->pSemaphores[i], info->pValues[i]);
     a->timeout = UINT64_MAX;
     Stop stop = execute(call);
     bool is_for_all = !(info->flags & VK_SEMAPHORE_WAIT_ANY_BIT) || info->semaphoreCount == 1;
@@ -73,12 +80,14 @@ static Stop wait_for_semaphores(Call *call) {
 }
 
 static Stop wait_for_queue(Call *call) {
+    if (call->parent->queue) release_for_point(end_of(call->parent->queue));
     Stop stop = execute(call);
     if (call->parent->queue) order_reach_point(&call->dispatcher->order, end_of(call->parent->queue));
     return stop;
 }
 
 static Stop wait_for_device(Call *call) {
+    release_for_device(call->dispatcher);
     Stop stop = execute(call);
     order_reach_idle(&call->dispatcher->order);
     return stop;
@@ -87,7 +96,8 @@ static Stop wait_for_device(Call *call) {
 static Stop get_fence_status(Call *call) {
     ARGUMENTS(vkGetFenceStatus);
     if (call->recorded == VK_NOT_READY) return GO_ON;
-    VkResult result = await_fence(&call->dispatcher->driver, a->fence, UINT64_MAX);
+    VkResult result = prepare_fence(call, &a->fence);
+    if (result == VK_SUCCESS) result = await_fence(&call->dispatcher->driver, a->fence, UINT64_MAX);
     reach_fence(call, &a->fence);
     return conclude(call, result);
 }
@@ -95,6 +105,7 @@ static Stop get_fence_status(Call *call) {
 static Stop get_semaphore_value(Call *call) {
     ARGUMENTS(vkGetSemaphoreCounterValue);
     const Object *semaphore = if_on_device(object_in(&a->semaphore), VK_OBJECT_TYPE_SEMAPHORE, call->dispatcher);
+    prepare_value(call, &a->semaphore, *a->pValue);
     // Nothing would ever signal a value beyond those in the trace.
     uint64_t value =
         semaphore && semaphore->sync.semaphore ? smaller(*a->pValue, semaphore->sync.semaphore->highest) : 0;
@@ -132,6 +143,7 @@ static Stop get_query_results(Call *call) {
     ARGUMENTS(vkGetQueryPoolResults);
     const Object *pool = object_in(&a->queryPool);
     if (!pool || !a->pData) return GO_ON;
+    release_for_device(call->dispatcher);
     size_t width = a->flags & VK_QUERY_RESULT_64_BIT ? 8 : 4;
     bool all_were_ready = call->recorded == VK_SUCCESS && !(a->flags & VK_QUERY_RESULT_PARTIAL_BIT);
     a->flags = (a->flags | VK_QUERY_RESULT_WAIT_BIT) & ~VK_QUERY_RESULT_PARTIAL_BIT;

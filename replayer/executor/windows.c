@@ -33,16 +33,6 @@ EXPORT const uint8_t *executor_read_presented(const Point *presented, VkImage im
     return NULL;
 }
 
-// No queue is used, since any may be held up by work that waits for the host.
-static VkResult signal_fence(const Driver *driver, Object *fence) {
-    VkFence signalled = create_fence(driver, VK_FENCE_CREATE_SIGNALED_BIT);
-    if (!signalled) return VK_ERROR_OUT_OF_HOST_MEMORY;
-    driver->DestroyFence(driver->device, (VkFence)fence->handle, NULL);
-    fence->handle = (uint64_t)signalled;
-    fence->fence = (Point){0};
-    return VK_SUCCESS;
-}
-
 // Does the same for an acquire. The image is ready once its last present, if it has had one, is done.
 EXPORT VkResult executor_acquire(const Point *presented) {
     Dispatcher *device = executor.call.dispatcher;
@@ -53,7 +43,7 @@ EXPORT VkResult executor_acquire(const Point *presented) {
         Object *semaphore = if_on_device(reference->object, VK_OBJECT_TYPE_SEMAPHORE, device);
         Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);
         if (semaphore) semaphore->sync.owes_signal = true;
-        if (fence && result == VK_SUCCESS) result = signal_fence(&device->driver, fence);
+        if (fence && result == VK_SUCCESS) result = replace_by_signalled(&device->driver, fence);
     }
     return result;
 }

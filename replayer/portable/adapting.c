@@ -159,6 +159,7 @@ void open_portable(Object *object, const Fit *fit) {
     if (fit->folds_families) watch_families();
     if (executor.takes_samples) open_marking(portable);
     for (size_t i = 0; i < STRUCT_COUNT; i++) executor.decoder.is_watched[i] |= has_addresses(&STRUCTS[i]);
+    executor.decoder.is_watched[STRUCT_VkDescriptorGetInfoEXT] = true;
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
         executor.is_command_watched[i] |= has_addresses(&COMMANDS[i].arguments);
         hooks[i] = find_hook(i);
@@ -249,7 +250,14 @@ static void adapt_struct(Call *call, const Type *type, void *value, Findings *fo
     if (!portable) return;
     if (executor.takes_samples) widen_push_constants(portable, type, value);
     if (portable->fit.folds_families) fold_families(call, type, value);
-    if (goes_into_command_buffer(call->command) && !IS_AMONG(type, PATCHED_LATER) && !found->stray_address)
+    if (type == &STRUCTS[STRUCT_VkDescriptorGetInfoEXT]) {
+        // Which of its data's members is meant follows from its type.
+        VkDescriptorGetInfoEXT *info = value;
+        if (info->type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
+            found->stray_address = translate_fields(portable, &STRUCTS[STRUCT_VkDescriptorDataEXT], (void *)&info->data);
+    }
+    bool has_used_addresses = goes_into_command_buffer(call->command) || call->command->canonical == CMD_vkGetDescriptorEXT;
+    if (has_used_addresses && !is_union(type) && !IS_AMONG(type, PATCHED_LATER) && !found->stray_address)
         found->stray_address = translate_fields(portable, type, value);
 }
 

@@ -24,9 +24,10 @@ def allocate_memory(handoff: native.Handoff, devices: Devices) -> int:
     for structure_type in _LEFT_OUT:
         native.chain_remove(info, structure_type)
     if chained := native.chain_find(info, lib.VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO):
-        flags = ffi.cast("VkMemoryAllocateFlagsInfo *", chained)
-        has_addresses = device.fitting and device.fitting.fit.has_addresses
-        flags.flags &= lib.VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT if has_addresses else 0
+        ffi.cast("VkMemoryAllocateFlagsInfo *", chained).flags = 0
+    # A program that uses VK_EXT_buffer_device_address does not say which allocations need it.
+    if device.fitting and device.fitting.fit.has_addresses:
+        native.apply_change(info, b"VkMemoryAllocateFlagsInfo", b"flags", lib.VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT)
     info.allocationSize = min(info.allocationSize + _PADDING, (1 << 64) - 1)
     result = 0
     # A heap that is large on one device may be small on another.

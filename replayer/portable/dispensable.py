@@ -3,7 +3,7 @@
 # Besides the window system's. An import is replayed as an ordinary allocation, so its struct never reaches the driver.
 # An image with a DRM format modifier gets an ordinary tiling.
 STOOD_IN_FOR = frozenset(
-    {"VK_EXT_external_memory_host", "VK_EXT_image_drm_format_modifier", "VK_KHR_external_memory_fd"}
+    {"VK_EXT_external_memory_host", "VK_EXT_image_drm_format_modifier", "VK_KHR_external_memory_fd", "VK_KHR_external_semaphore_fd", "VK_KHR_external_fence_fd"}
 )
 
 _MEMORY_HANDLES = ("VK_KHR_external_memory_fd", "VK_EXT_external_memory_dma_buf", "VK_EXT_external_memory_host")
@@ -11,9 +11,7 @@ _MEMORY_HANDLES = ("VK_KHR_external_memory_fd", "VK_EXT_external_memory_dma_buf"
 # A hint goes when nothing in the registry provides it any more, or when any one of the names beside it was dropped.
 HINT_STRUCTS: dict[str, tuple[str, ...]] = {
     # Nobody shares anything with a replay.
-    "VkExportFenceCreateInfo": ("VK_KHR_external_fence_fd",),
     "VkExportMemoryAllocateInfo": _MEMORY_HANDLES,
-    "VkExportSemaphoreCreateInfo": ("VK_KHR_external_semaphore_fd",),
     "VkExternalMemoryAcquireUnmodifiedEXT": (),
     "VkExternalMemoryBufferCreateInfo": _MEMORY_HANDLES,
     "VkExternalMemoryImageCreateInfo": _MEMORY_HANDLES,

@@ -103,7 +103,7 @@ class Fitting:
             # The replay reaches structures and scratch by address, whether or not the program did.
             has_core = native.chain_find(self._info, lib.VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_2_FEATURES)
             owner = b"VkPhysicalDeviceVulkan12Features" if has_core else b"VkPhysicalDeviceBufferDeviceAddressFeatures"
-            native.set_bits(self._info, owner, b"bufferDeviceAddress", 1)
+            native.apply_change(self._info, owner, b"bufferDeviceAddress", 1)
         for structure_type in self._chained_types():
             if not self.is_same_device and not belongs_to(structure_type, extensions, version):
                 native.chain_remove(self._info, structure_type)

@@ -16,6 +16,7 @@ from .memory import CarriedMemory
 from .queries import CarriedQueries
 from .saved import Saved
 from .spans import merged
+from .sparse import CarriedSparse
 from .structures import CarriedStructures
 from .survey import Survey
 
@@ -38,7 +39,8 @@ class Carrier:
         self.saved = Saved()
         self.images = CarriedImages(survey, is_portable)
         self._structures = CarriedStructures(survey)
-        self._memory = CarriedMemory(survey, self.images.opaque, self._structures.rebuilt, is_portable)
+        self._sparse = CarriedSparse(survey)
+        self._memory = CarriedMemory(survey, self.images.opaque, self._structures.rebuilt, self._sparse, is_portable)
         self.queries = CarriedQueries(survey, self._structures.rebuilt)
         self._is_cleared: set[int] = set()
 
@@ -75,7 +77,7 @@ class Carrier:
 
     def choose_history(self) -> History:
         """Call this once the state has been read."""
-        roots = self._structures.needs | remembered(self._survey, self._data_of_range())
+        roots = self._structures.needs | self._sparse.needs | remembered(self._survey, self._data_of_range())
         return History(self._survey, roots, self.images.copied)
 
     def _clear_new_memory(self, errands: Errands, up_to_call: int) -> None:
@@ -113,7 +115,7 @@ class Carrier:
     def restore(self, history: History, errands: Errands) -> None:
         survey, composer = self._survey, errands.composer
         descriptors = CarriedDescriptors(survey, history.kept)
-        places = {*history.calls, *descriptors.by_call, *self._structures.deeds}
+        places = {*history.calls, *descriptors.by_call, *self._structures.deeds, *self._sparse.batches}
         thread = None
         for record in survey.file.records(spans=merged((call, call + 1) for call in places)):
             if record.thread != thread:
@@ -124,6 +126,8 @@ class Carrier:
                 self.queries.correct_copy(record.call, errands, self.saved)
             if record.call in descriptors.by_call:
                 descriptors.restore(record.call, composer)
+            if record.call in self._sparse.batches:
+                self._sparse.restore(record.call, composer)
             if record.call in self._structures.deeds:
                 self._clear_new_memory(errands, record.call)
                 self._structures.restore(record.call, errands, self.saved)

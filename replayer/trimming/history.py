@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterator
 from typing import Any
 
+from ...analysis.reading import View
 from ...analysis.state.images import Usage
 from ...analysis.state.lineage import Handles
 from ...analysis.state.signals import FENCE_SIGNALED
@@ -51,6 +52,18 @@ class History:
             used.update(handles.of(record.values))
         self.kept = survey.lineage.with_needs([*survey.lineage.alive(), *used])
         self.calls.update(call for object_id in self.kept for call in survey.lineage.calls_of(object_id))
+        # A replay has to learn each descriptor that memory may hold, to prove it or to put its own in its place.
+        fetched = survey.descriptors.fetched.values()
+        self.calls.update(number for number, call in fetched if self._is_usable(number, call, handles))
+
+    def _is_usable(self, number: int, call: View, handles: Handles) -> bool:
+        """Whether what a vkGetDescriptorEXT describes is still there."""
+        survey, data = self._survey, call.pDescriptorInfo.data
+        ranges = (data.pUniformBuffer, data.pStorageBuffer, data.pUniformTexelBuffer, data.pStorageTexelBuffer)
+        address = next((info.address for info in ranges if info), data.accelerationStructure)
+        owners = survey.addresses.owners(address, number) if address else []
+        has_buffer = not address or any(survey.lineage.is_alive(owner.id) for owner in owners)
+        return has_buffer and all(map(survey.lineage.is_alive, handles.of(call)))
 
     def _narrow(self, composer: Composer, call: dict[str, Any], name: str) -> None:
         count, array, named_in = _LISTS[name]

@@ -12,6 +12,7 @@ from ...analysis.state.images import Image
 from ...formats.composing import Composer
 from .saved import Saved, Ticket
 from .spans import Span, merged, without
+from .sparse import CarriedSparse
 from .survey import Survey
 
 
@@ -20,7 +21,7 @@ def _span_of(buffer: Buffer) -> Span:
 
 
 class CarriedMemory:
-    def __init__(self, survey: Survey, opaque_images: list[Image], rebuilt: list[int], is_portable: bool) -> None:
+    def __init__(self, survey: Survey, opaque_images: list[Image], rebuilt: list[int], sparse: CarriedSparse, is_portable: bool) -> None:
         self._survey, self._is_portable = survey, is_portable
         self.live = {
             key: memory for key, memory in survey.inventory.allocations.items() if survey.lineage.is_alive(key)
@@ -33,6 +34,9 @@ class CarriedMemory:
         for buffer in survey.inventory.buffers.values():
             if buffer.memory in self.live and buffer.bound and buffer.bound <= survey.window.cut:
                 self._buffers[buffer.memory].append(buffer)
+        self._in_sparse_buffers: dict[int, list[Span]] = defaultdict(list)
+        for memory, span in sparse.spans_in_memory():
+            self._in_sparse_buffers[memory].append(span)
         self._images: dict[int, list[tuple[int, Image]]] = defaultdict(list)
         for image in opaque_images:
             for memory, offset in image.places:
@@ -46,7 +50,7 @@ class CarriedMemory:
         return self._survey.devices.is_mappable(memory.device, memory.memory_type)
 
     def holds_buffer(self, memory: int) -> bool:
-        return bool(self._buffers.get(memory))
+        return bool(self._buffers.get(memory) or self._in_sparse_buffers.get(memory))
 
     def _image_spans(self, memory: Allocation, buffers: list[Span]) -> Iterator[Span]:
         """An image whose size the program never asked for is taken to reach up to whatever comes next."""
@@ -68,7 +72,8 @@ class CarriedMemory:
                     "over as this driver lays them out, so the image may be wrong on another"
                 )
         # Only buffers reach the bytes of memory that cannot be mapped.
-        reached = [(0, memory.size)] if self.is_mappable(memory) else map(_span_of, self._buffers[memory.id])
+        ever_in_buffers = [*map(_span_of, self._buffers[memory.id]), *self._in_sparse_buffers[memory.id]]
+        reached = [(0, memory.size)] if self.is_mappable(memory) else ever_in_buffers
         structures = self._structures[memory.id]
         left_out = [*without(in_images, in_buffers), *structures]
         if not self._is_portable:

@@ -46,6 +46,8 @@ class CarriedStructures:
         if not owners:
             reason = f"was built at call {deed.run.call} from address {address:#x}, which was in no buffer"
             raise self._survey.cannot_carry("acceleration structure", deed.target, reason)
+        if not all(owner.memory for owner in owners):
+            raise self._survey.cannot_carry("acceleration structure", deed.target, "was built from a sparse buffer")
         return owners
 
     def _inputs(self, deed: Deed) -> Iterator[tuple[Buffer, Span]]:

@@ -15,7 +15,7 @@ from .survey import Survey
 _FRAME_SIZE = 1 << 20
 _UPLOADS = {"write", "columns", "patch", "either", "clear"}
 _PROOFS = {"digest", "unchanged", "awaited"}
-_WRITTEN_ANEW = {"schema", "names", "thread", "opaque", "group_handles", "device", "cut", "end", "index", "index_at"}
+_WRITTEN_ANEW = {"schema", "names", "thread", "opaque", "group_handles", "descriptor_data", "device", "hidden", "cut", "end", "index", "index_at"}
 
 
 class _Frames:
@@ -35,14 +35,19 @@ class _Frames:
         self._pending = bytearray()
 
 
-def _copy_facts(survey: Survey, composer: Composer, objects: set[int]) -> None:
+def _copy_facts(survey: Survey, composer: Composer, objects: set[int], changed_images: set[int]) -> None:
     """These records may come any way before the calls that they are about."""
-    tags = ["opaque", "group_handles", "device", "note"]
+    tags = ["opaque", "group_handles", "descriptor_data", "device", "hidden", "note"]
     for number, _, _, values in survey.file.records((), tags, spans=[(0, survey.window.last + 1)]):
         match values:
             case ["opaque", struct, changes, ids, addresses] if any(chosen := [key in objects for key in ids]):
                 composer.record("opaque", struct, changes, [*compress(ids, chosen)], [*compress(addresses, chosen)])
             case ["group_handles" | "device", key, _] if key in objects:
+                composer.record(*values)
+            # An image that is given another usage may get other descriptors.
+            case ["descriptor_data", key, _] if key in objects and key not in changed_images:
+                composer.record(*values)
+            case ["hidden", _]:
                 composer.record(*values)
             case ["note", kind, _] if number <= survey.window.cut:
                 # The replay that read the state would have stopped at a call that is missing.
@@ -79,7 +84,7 @@ def write_trace(fd: int, survey: Survey, carrier: Carrier, range_facts: dict[str
         composer = Composer(file.schema, survey.first_free_id, frames.add)
         errands = Errands(composer, survey.devices)
         history = carrier.choose_history()
-        _copy_facts(survey, composer, history.kept | survey.newcomers)
+        _copy_facts(survey, composer, history.kept | survey.newcomers, carrier.images.changed)
         carrier.restore(history, errands)
         if restoring_calls := composer.calls:
             composer.record("cut")

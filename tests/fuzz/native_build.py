@@ -13,7 +13,7 @@ SANITIZERS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 # With next to no room of its own, the decoder gets each argument from malloc, where ASan guards it.
 SMALL_TABLES = ["-DROOM_SIZE=96", "-DOBJECT_BUCKETS=16", "-DPOLL_MICROSECONDS=0"]
 PRODUCT = "replayer/executor/*.c replayer/portable/*.c layer/ordering/*.c layer/common/ranges.c " + " ".join(
-    f"formats/native/{name}.c" for name in ("decode*", "edit", "unpack", "columns", "scan", "thumbnail")
+    f"formats/native/{name}.c" for name in ("decode*", "edit", "unpack", "columns", "scan", "thumbnail", "changes")
 )
 
 

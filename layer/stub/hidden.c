@@ -1,0 +1,159 @@
+#include "hidden.h"
+
+#include "facts.h"
+#include "zeros.h"
+
+// Features that are hidden although their extension is not.
+typedef struct {
+    const char *name;
+    VkStructureType owner;
+    size_t offset;
+    const char *reason;
+} Feature;
+
+static const Feature FEATURES[] = {
+    {"accelerationStructureHostCommands", STRUCTURE(PHYSICAL_DEVICE_ACCELERATION_STRUCTURE_FEATURES_KHR),
+     offsetof(VkPhysicalDeviceAccelerationStructureFeaturesKHR, accelerationStructureHostCommands),
+     "builds on the host follow the program's own pointers, to no length that the call states"},
+    {"bufferDeviceAddressCaptureReplay of VK_EXT_buffer_device_address",
+     STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES_EXT),
+     offsetof(VkPhysicalDeviceBufferDeviceAddressFeaturesEXT, bufferDeviceAddressCaptureReplay),
+     "that extension is served through VK_KHR_buffer_device_address, which has its own"},
+};
+
+#define SPARSE_REASON "this driver picks a sparse buffer's address itself"
+
+static VkBool32 *feature_in(const void *root, const Feature *feature) {
+    char *owner = chain_find(root, feature->owner);
+    return owner ? (VkBool32 *)(owner + feature->offset) : NULL;
+}
+
+static const char *hidden_because(const char *name) {
+    for (const Extension *extension = EXTENSIONS; extension->name; extension++)
+        if (!strcmp(extension->name, name)) return extension->hidden_because;
+    return "it is newer than this version of bdatrace";
+}
+
+// The address layer hides these, and says so through an entry point of its own.
+static bool is_sparse_hidden(const Dispatcher *instance, VkPhysicalDevice physical) {
+    HasHiddenSparse has_hidden = (HasHiddenSparse)instance->get_instance_proc(instance->instance, HAS_HIDDEN_SPARSE_NAME);
+    VkPhysicalDeviceFeatures features;
+    NEXT(instance, vkGetPhysicalDeviceFeatures)(physical, &features);
+    return !features.sparseBinding && has_hidden && has_hidden();
+}
+
+// The caller frees the list.
+static VkExtensionProperties *hidden_extensions(const Dispatcher *instance, VkPhysicalDevice physical,
+                                                uint32_t *hidden_count) {
+    uint32_t count;
+    VkExtensionProperties *all =
+        device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
+    *hidden_count = 0;
+    for (uint32_t i = 0; i < count; i++)
+        if (hidden_because(all[i].extensionName)) all[(*hidden_count)++] = all[i];
+    return all;
+}
+
+void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
+    uint32_t count;
+    VkExtensionProperties *hidden = hidden_extensions(instance, physical, &count);
+    put_map(w, count);
+    for (uint32_t i = 0; i < count; i++) {
+        put_string(w, hidden[i].extensionName);
+        put_string(w, hidden_because(hidden[i].extensionName));
+    }
+    free(hidden);
+}
+
+static void record_hidden_feature(const char *name, const char *reason) {
+    Record record;
+    Writer *w = record_open(&record, "hidden", 1);
+    put_map(w, 1);
+    put_string(w, name);
+    put_string(w, reason);
+    stream_append(w, NULL, 0);
+}
+
+// A program may give up before it makes a device, so this is recorded when it first looks at one.
+static void record_hidden_once(const Dispatcher *instance, VkPhysicalDevice physical) {
+    Object *object = FIND(PHYSICAL_DEVICE, physical);
+    if (!object || !is_traced(instance) || __atomic_exchange_n(&object->was_looked_at, true, __ATOMIC_RELAXED)) return;
+    Record record;
+    Writer *w = record_open(&record, "hidden", 1);
+    put_hidden_extensions(w, instance, physical);
+    stream_append(w, NULL, 0);
+    if (is_sparse_hidden(instance, physical)) record_hidden_feature("sparseBinding", SPARSE_REASON);
+}
+
+static void enumerate_extensions(Call *call) {
+    ARGUMENTS(vkEnumerateDeviceExtensionProperties);
+    if (a->pLayerName && *a->pLayerName) {
+        pass_and_record(call);
+        return;
+    }
+    uint32_t count, shown = 0;
+    VkExtensionProperties *all =
+        device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
+    for (uint32_t i = 0; i < count; i++) {
+        if (hidden_because(all[i].extensionName)) continue;
+        if (a->pProperties && shown == *a->pPropertyCount) call->result = VK_INCOMPLETE;
+        else if (a->pProperties) a->pProperties[shown++] = all[i];
+        else shown++;
+    }
+    *a->pPropertyCount = shown;
+    free(all);
+    record_call(call);
+    record_hidden_once(call->dispatcher, a->physicalDevice);
+}
+
+static void get_features(Call *call) {
+    pass_and_record(call);
+    record_hidden_once(call->dispatcher, ((Args_vkGetPhysicalDeviceFeatures *)call->arguments)->physicalDevice);
+}
+
+static void get_features2(Call *call) {
+    ARGUMENTS(vkGetPhysicalDeviceFeatures2);
+    pass_down(call, a);
+    for (VkBaseOutStructure *node = a->pFeatures->pNext; node; node = node->pNext) {
+        if (!holds_hidden_features(node->sType)) continue;
+        const Type *type = &STRUCTS[struct_index(node->sType)];
+        for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
+            if (field->kind == KIND_UINT) store_scalar((char *)node + field->offset, field->size, VK_FALSE);
+    }
+    for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
+        VkBool32 *offered = feature_in(a->pFeatures, feature);
+        if (!offered || !*offered) continue;
+        *offered = VK_FALSE;
+        record_hidden_feature(feature->name, feature->reason);
+    }
+    record_call(call);
+    record_hidden_once(call->dispatcher, a->physicalDevice);
+}
+
+static VkResult refuse(VkResult result, const char *name, const char *reason) {
+    record_note("hidden-extension", "the program asked for %s, which is hidden: %s", name, reason);
+    return result;
+}
+
+VkResult refuse_hidden(const Dispatcher *instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info) {
+    for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
+        const char *name = info->ppEnabledExtensionNames[i];
+        if (hidden_because(name)) return refuse(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
+    }
+    for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
+        const VkBool32 *wanted = feature_in(info, feature);
+        if (wanted && *wanted) return refuse(VK_ERROR_FEATURE_NOT_PRESENT, feature->name, feature->reason);
+    }
+    const VkPhysicalDeviceFeatures2 *chained = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_FEATURES_2));
+    const VkPhysicalDeviceFeatures *core = chained ? &chained->features : info->pEnabledFeatures;
+    if (core && core->sparseBinding && is_sparse_hidden(instance, physical))
+        return refuse(VK_ERROR_FEATURE_NOT_PRESENT, "sparseBinding", SPARSE_REASON);
+    return VK_SUCCESS;
+}
+
+const HookEntry HIDING_HOOKS[] = {
+    {CMD_vkEnumerateDeviceExtensionProperties, enumerate_extensions},
+    {CMD_vkGetPhysicalDeviceFeatures, get_features},
+    {CMD_vkGetPhysicalDeviceFeatures2, get_features2},
+    {0, NULL},
+};
