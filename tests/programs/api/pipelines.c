@@ -7,6 +7,7 @@
 #include "v11_follow_comp.h"
 
 const Spirv accumulate_shader = {accumulate_comp, sizeof accumulate_comp};
+const Spirv follow_shader = {v11_follow_comp, sizeof v11_follow_comp};
 const Spirv vertex_shader = {points_vert, sizeof points_vert};
 const Spirv fragment_shader = {points_frag, sizeof points_frag};
 const VkPushConstantRange kernel_constants = {VK_SHADER_STAGE_COMPUTE_BIT, 0, 8};

@@ -36,6 +36,8 @@ void register_case(const char *name, void (*run)(void));
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 _Noreturn void skip(const char *missing);
 void check_result(VkResult result, const char *call);
+// Whether NOTHING_EXECUTES is set, for a driver that takes commands and runs none. No word is compared then.
+bool nothing_executes(void);
 // Compared words also go into the digest that a passing case prints.
 void expect_word(uint32_t actual, uint32_t expected);
 void expect_words(const uint32_t *actual, const uint32_t *expected, uint32_t count);
@@ -137,7 +139,7 @@ typedef struct {
     uint32_t expected[WORDS];
 } Kernel;
 
-extern const Spirv accumulate_shader, vertex_shader, fragment_shader;
+extern const Spirv accumulate_shader, follow_shader, vertex_shader, fragment_shader;
 extern const VkPushConstantRange kernel_constants;
 
 VkPipelineShaderStageCreateInfo shader_stage(VkShaderStageFlagBits stage, Spirv spirv);

@@ -1,0 +1,5 @@
+#version 450
+#extension GL_GOOGLE_include_directive : require
+#define SAMPLER_SET 0
+#define PUSHED_SET 1
+#include "every_kind.glsl"

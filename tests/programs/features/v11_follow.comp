@@ -1,0 +1,1 @@
+../api/v11_follow.comp
