@@ -15,6 +15,8 @@ from .verdicts import Verdicts
 
 # Those that are ignored must not crowd out the others.
 _MOST_OF_A_KIND_WHILE_IGNORING = 20_000
+_BIND_DESCRIPTOR_BUFFERS = "vkCmdBindDescriptorBuffersEXT"
+_DESCRIPTOR_BUFFERS_UNSEEN = "pointers behind descriptor buffers are not followed; `bdatrace sanitize` checks those"
 
 
 class _Judges(Observer):
@@ -46,6 +48,9 @@ def check(
     shortfalls = {}
     if has_pointers(file, inventory):
         shortfalls = follow_work(file, inventory, addresses, _Judges(file, inventory, addresses, verdicts)).shortfalls
+        if file.summary.commands.get(_BIND_DESCRIPTOR_BUFFERS):
+            first = next(file.records(file.schema.indices_of(_BIND_DESCRIPTOR_BUFFERS)))
+            shortfalls[_DESCRIPTOR_BUFFERS_UNSEEN] = first.call
     unchecked = (Finding("incomplete-check", call, reason) for reason, call in shortfalls.items())
     for note in (*unchecked, *aliases(inventory), *leaks(file, inventory)):
         collector.put(note, is_note=True)

@@ -31,6 +31,7 @@ class Doubt(StrEnum):
     RULED_OUT = "with what it is given, the shader does not get that far"
     FLAGGED = "the shader only gets that far under a condition"
     MAY_NOT_RUN = "the shader may not run at all"
+    PARTLY_RESIDENT = "Vulkan allows that in a partly resident buffer, but reads find nothing there and writes are lost"
     MASKED = "the instance's mask hides it from every ray"
     NO_STRUCTURE = "the program was never given that as an acceleration structure's address"
 

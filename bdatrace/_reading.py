@@ -18,7 +18,7 @@ from .analysis.views.readings import readings_of
 from .analysis.work.device import Device
 from .formats.errors import UsageError
 from .formats.paths import StrPath
-from .replayer.extraction import ReplayError, extract_buffer
+from .replayer.extraction import calls_with_bytes, ReplayError, extract_buffer
 
 _LARGEST = 1 << 31
 
@@ -44,18 +44,14 @@ def _last_submit(trace: Trace, first: int, last: int) -> int:
 
 def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | None) -> Subject:
     buffer = trace.buffer(key)
-    last = buffer.ended - 1 if buffer.ended else trace.call_count
-    if buffer.bound is None:
-        raise UsageError(f"{buffer} was never bound to memory, so it has no bytes")
-    if at is not None and not buffer.bound <= at <= last:
-        raise UsageError(f"{buffer} has no bytes at call {at}; choose a call from {buffer.bound} to {last}")
+    first, last = calls_with_bytes(trace, buffer, at)
     if buffer.size >= _LARGEST:
         raise UsageError(f"{buffer} is too large to decode; `bdatrace extract` writes its bytes to a file")
     with guarded(trace._file):
         readings = readings_of(trace._file, trace._inventory, trace._addresses, buffer, at or last)
         view = choose_view(buffer, readings, trace.shaders(), as_type)
     # By the end of its life, a program that is shutting down has destroyed much of what the buffer points to.
-    return Subject(buffer, at or last, at or _last_submit(trace, buffer.bound, last), view)
+    return Subject(buffer, at or last, at or _last_submit(trace, first, last), view)
 
 
 def _recorded_bytes(trace: Trace, subject: Subject) -> bytes:

@@ -53,6 +53,17 @@ def saved_by(
         yield file
 
 
+def calls_with_bytes(trace: Trace, buffer: Buffer, at: int | None) -> tuple[int, int]:
+    """The first and the last at which the buffer has any. Raises UsageError unless `at` is None or among them."""
+    first = buffer.created if is_sparse(buffer) else buffer.bound
+    last = buffer.ended - 1 if buffer.ended else trace.call_count
+    if first is None:
+        raise UsageError(f"{buffer} was never bound to memory, so it has no bytes")
+    if at is not None and not first <= at <= last:
+        raise UsageError(f"{buffer} has no bytes at call {at}; choose a call from {first} to {last}")
+    return first, last
+
+
 def _extents(trace: Trace, buffer: Buffer, at: int) -> list[Extent]:
     """The parts that have memory."""
     if buffer.memory:
@@ -80,13 +91,8 @@ def extract_buffer(
     """
     with Trace(path) as trace:
         found = trace.buffer(buffer)
-        last = found.ended - 1 if found.ended else trace.call_count
-        first = found.created if is_sparse(found) else found.bound
+        _, last = calls_with_bytes(trace, found, at)
         extents = _extents(trace, found, at or last)
-    if first is None:
-        raise UsageError(f"{found} was never bound to memory, so it has no bytes")
-    if at is not None and not first <= at <= last:
-        raise UsageError(f"{found} has no bytes at call {at}; choose a call from {first} to {last}")
     reads = tuple((memory, offset, end - start, found.id) for start, end, memory, offset in extents)
     stop = (at or last, b"", reads)
     with saved_by(Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,)), env, timeout, progress) as saved:

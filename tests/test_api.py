@@ -147,6 +147,3 @@ class TestCoverageReport:
         for name in offered - set(self.report["extensions"]):
             assert self.report["hidden_extensions"][name]
             assert name in limits
-
-    def test_the_older_address_extension_is_hidden(self):
-        assert "VK_EXT_buffer_device_address" in self.report["hidden_extensions"]

@@ -129,15 +129,6 @@ def test_alone_the_address_layer_gives_an_application_the_feature(driver):
     assert run(api_case("address_own_capture_replay"), driver, **layer).returncode == 0
 
 
-def test_sparse_features_and_descriptor_buffers_are_hidden(trace):
-    alone = run(["vulkaninfo"], "lavapipe25").stdout
-    captured = cli("capture", "-o", trace, "vulkaninfo", driver="lavapipe25").stdout
-    for pattern in (r"sparseBinding += true", r"VK_EXT_descriptor_buffer +:"):
-        assert re.search(pattern, alone)
-        assert not re.search(pattern, captured)
-    assert "VK_EXT_descriptor_buffer" in cli("info", trace, "--json").stdout
-
-
 @pytest.mark.parametrize("setting", ["", "without-guard-pages"])
 def test_fifty_thousand_allocations_fit_after_as_many_were_freed(captured, setting):
     trace = captured(workload("many_allocations"))
