@@ -126,17 +126,18 @@ CASE(descriptor_buffer_rewritten) {
 CASE(descriptor_buffer_embedded) {
     open_every_kind_device(false);
     Resources resources = create_resources(1);
-    VkDescriptorSetLayoutBinding binding = {MIRRORING, VK_DESCRIPTOR_TYPE_SAMPLER, 1, VK_SHADER_STAGE_COMPUTE_BIT,
+    // Lavapipe embeds samplers only if their bindings leave no gap.
+    VkDescriptorSetLayoutBinding binding = {0, VK_DESCRIPTOR_TYPE_SAMPLER, 1, VK_SHADER_STAGE_COMPUTE_BIT,
                                             &resources.mirroring};
     VkDescriptorSetLayout embedded = create_set_layout(
         &binding, 1, FOR_DESCRIPTOR_BUFFERS | VK_DESCRIPTOR_SET_LAYOUT_CREATE_EMBEDDED_IMMUTABLE_SAMPLERS_BIT_EXT);
     Kernel kernel = descriptor_kernel(SPIRV(every_kind_embedded_comp), every_kind_layout(), embedded);
     Buffer table = table_of(&kernel, &resources);
+    PFN_vkCmdBindDescriptorBufferEmbeddedSamplersEXT embed = DEVICE_FN(vkCmdBindDescriptorBufferEmbeddedSamplersEXT);
     for (uint32_t round = 0; round < ROUNDS; round++) {
         VkCommandBuffer commands = begin_commands();
-        // Lavapipe crashes if these are bound after a descriptor buffer.
-        DEVICE_FN(vkCmdBindDescriptorBufferEmbeddedSamplersEXT)
-        (commands, VK_PIPELINE_BIND_POINT_COMPUTE, kernel.layout, 1);
+        // Lavapipe takes them only while no descriptor buffer is bound.
+        embed(commands, VK_PIPELINE_BIND_POINT_COMPUTE, kernel.layout, 1);
         bind_table(commands, &kernel, table, 0);
         mix(commands, &kernel, &resources);
         run_commands(commands);

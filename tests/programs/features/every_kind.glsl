@@ -1,6 +1,6 @@
 // Mixes a value from each kind of descriptor into the result. The includer says which sets the movable ones are in.
 layout(binding = 0) buffer Result { uint words[]; };
-layout(set = SAMPLER_SET, binding = 1) uniform sampler mirroring;
+layout(set = SAMPLER_SET, binding = 1 - SAMPLER_SET) uniform sampler mirroring;
 layout(binding = 2) uniform sampler bordered;
 layout(set = PUSHED_SET, binding = 3) uniform usampler2D combined;
 layout(binding = 4) uniform utexture2D sampled;
