@@ -24,9 +24,10 @@ def radv(chip: str = "navi21") -> dict[str, str]:
     """AMD's driver on Mesa's stand-in for the kernel. Addresses and memory types are real, but no command executes."""
     folder = BUILD / "radv-25"
     assert (folder / "icd.json").exists(), "RADV is not installed; `make test-tools` installs it"
+    mends = [preload(name, folder) for name in ("import_handles", "signal_syncobj")]
     return {
         "VK_ICD_FILENAMES": str(folder / "icd.json"),
-        "LD_PRELOAD": f"{folder / 'libamdgpu_noop_drm_shim.so'}:{preload('import_handles', folder)}",
+        "LD_PRELOAD": ":".join([str(folder / "libamdgpu_noop_drm_shim.so"), *mends]),
         "AMDGPU_GPU_ID": chip,
     }
 
