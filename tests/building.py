@@ -70,7 +70,11 @@ def _compile_gpu_layer(sources: list[Path], library: Path) -> None:
         "api_version": "1.4.0",
         "implementation_version": "1",
         "description": "Makes lavapipe behave as a GPU",
-        "device_extensions": [{"name": "VK_NV_low_latency2", "spec_version": "2"}],
+        "device_extensions": [
+            {"name": "VK_NV_low_latency2", "spec_version": "2"},
+            {"name": "VK_KHR_external_semaphore_fd", "spec_version": "1"},
+            {"name": "VK_KHR_external_fence_fd", "spec_version": "1"},
+        ],
     }
     library.with_suffix(".json").write_text(json.dumps({"file_format_version": "1.1.0", "layer": layer}))
     unfinished.replace(library)

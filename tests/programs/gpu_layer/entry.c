@@ -18,6 +18,7 @@ static bool *trait_named(const char *word) {
         {"taken-is-oom", &traits.taken_is_oom},
         {"no-group-replay", &traits.no_group_replay},
         {"low-latency", &traits.low_latency},
+        {"external-sync", &traits.external_sync},
     };
     for (size_t i = 0; i < COUNT_OF(WORDS); i++)
         if (!strcmp(word, WORDS[i].word)) return WORDS[i].trait;
@@ -31,6 +32,10 @@ __attribute__((constructor)) static void read_traits(void) {
     char *rest;
     for (char *word = strtok_r(words, ",", &rest); word; word = strtok_r(NULL, ",", &rest)) *trait_named(word) = true;
     free(words);
+    if (traits.external_sync && traits.queues) {
+        warn("the test layer cannot have both 'external-sync' and 'queues'");
+        abort();
+    }
 }
 
 static VkResult create_instance(const VkInstanceCreateInfo *info, const VkAllocationCallbacks *allocator,
@@ -70,6 +75,7 @@ static void open_device(VkDevice handle, VkPhysicalDevice physical, PFN_vkGetDev
     device->atom_size = properties.limits.nonCoherentAtomSize;
     pthread_mutex_init(&device->cache_lock, NULL);
     if (traits.queues) device->queues = queues_open(device);
+    if (traits.external_sync) device->relay = relay_open(device);
     dispatch_add(handle, device);
 }
 
@@ -97,6 +103,7 @@ static VkResult create_device(VkPhysicalDevice physical, const VkDeviceCreateInf
 static void destroy_device(VkDevice handle, const VkAllocationCallbacks *allocator) {
     Device *device = device_of(handle);
     dispatch_remove(handle);
+    if (device->relay) relay_close(device->relay);
     device->DestroyDevice(handle, allocator);
     if (device->queues) queues_close(device->queues);
     free(device);
@@ -112,11 +119,14 @@ static PFN_vkVoidFunction find_hook(const Hook *hook, const char *name) {
 }
 
 static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
-    static const Hook *const TABLES[] = {MEMORY_HOOKS, CACHE_HOOKS, QUEUE_HOOKS, WAIT_HOOKS, COMMAND_HOOKS};
+    static const Hook *const TABLES[] = {EXTERNAL_HOOKS, RELAY_HOOKS, MEMORY_HOOKS, CACHE_HOOKS,
+                                         QUEUE_HOOKS,    WAIT_HOOKS,  COMMAND_HOOKS};
     if (strstr(name, "BDATRACE")) return NULL;
     if (!strcmp(name, "vkGetDeviceProcAddr")) return (PFN_vkVoidFunction)get_device_proc;
     if (!strcmp(name, "vkDestroyDevice")) return (PFN_vkVoidFunction)destroy_device;
     if (!strcmp(name, "vkLatencySleepNV") && traits.low_latency) return (PFN_vkVoidFunction)latency_sleep;
+    PFN_vkVoidFunction added = find_hook(EXTERNAL_FD_HOOKS, name);
+    if (added) return added;
     PFN_vkVoidFunction next = device_of(handle)->get_proc(handle, name);
     for (size_t i = 0; next && i < COUNT_OF(TABLES); i++) {
         PFN_vkVoidFunction own = find_hook(TABLES[i], name);

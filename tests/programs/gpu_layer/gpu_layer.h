@@ -17,6 +17,7 @@ typedef struct {
     bool taken_is_oom;     // "taken-is-oom": a taken opaque address gives VK_ERROR_OUT_OF_DEVICE_MEMORY, as on ANV
     bool no_group_replay;  // "no-group-replay": ray tracing without capture and replay of group handles
     bool low_latency;      // "low-latency": VK_NV_low_latency2, of which only vkLatencySleepNV is there
+    bool external_sync;    // "external-sync": semaphores and fences as opaque and sync fds. Not with "queues"
 } Traits;
 
 extern Traits traits;
@@ -55,10 +56,12 @@ extern Traits traits;
     X(InvalidateMappedMemoryRanges)      \
     X(MapMemory)                         \
     X(MapMemory2)                        \
+    X(QueueBindSparse)                   \
     X(QueuePresentKHR)                   \
     X(QueueSubmit)                       \
     X(QueueSubmit2)                      \
     X(QueueWaitIdle)                     \
+    X(ResetFences)                       \
     X(SignalSemaphore)                   \
     X(UnmapMemory)                       \
     X(UnmapMemory2)                      \
@@ -75,6 +78,7 @@ typedef struct {
 
 typedef struct Cache Cache;
 typedef struct Queues Queues;
+typedef struct Relay Relay;
 
 typedef struct {
     VkDevice handle;
@@ -84,6 +88,7 @@ typedef struct {
     pthread_mutex_t cache_lock;
     Cache *caches;   // one for each non-coherent allocation
     Queues *queues;  // NULL without the trait
+    Relay *relay;    // NULL without "external-sync"
 } Device;
 
 static inline Instance *instance_of(const void *handle) { return dispatch_state(handle); }
@@ -102,6 +107,7 @@ typedef struct {
 
 // Each table ends with an empty entry.
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], CACHE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], COMMAND_HOOKS[];
+extern const Hook EXTERNAL_HOOKS[], EXTERNAL_FD_HOOKS[], RELAY_HOOKS[];
 
 // Lavapipe has one memory type, which backs them all. The further ones follow it, so that its index never changes.
 static inline uint32_t memory_type_count(void) { return 1 + traits.device_local + traits.non_coherent; }
@@ -119,5 +125,8 @@ void queues_close(Queues *queues);
 VkResult queues_wait_idle(Device *device, VkQueue queue);
 // vkSignalSemaphore, which also lets the work go that was held back for it.
 VkResult signal_semaphore(VkDevice handle, const VkSemaphoreSignalInfo *info);
+
+Relay *relay_open(Device *device);
+void relay_close(Relay *relay);
 
 VkResult latency_sleep(VkDevice handle, VkSwapchainKHR swapchain, const VkLatencySleepInfoNV *info);

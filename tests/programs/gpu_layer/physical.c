@@ -39,16 +39,50 @@ static void get_features2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2 *
     rays->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
 }
 
-// The manifest names the extension too, so the loader accepts it and keeps it from the driver.
+// The manifest names the extensions too, so the loader accepts them and keeps them from the driver.
 static VkResult enumerate_extensions(VkPhysicalDevice physical, const char *layer, uint32_t *count,
                                      VkExtensionProperties *extensions) {
+    static const struct {
+        VkExtensionProperties extension;
+        const bool *trait;
+    } ADDED[] = {
+        {{VK_NV_LOW_LATENCY_2_EXTENSION_NAME, 2}, &traits.low_latency},
+        {{VK_KHR_EXTERNAL_SEMAPHORE_FD_EXTENSION_NAME, 1}, &traits.external_sync},
+        {{VK_KHR_EXTERNAL_FENCE_FD_EXTENSION_NAME, 1}, &traits.external_sync},
+    };
     uint32_t room = extensions ? *count : 0;
     VkResult result = instance_of(physical)->EnumerateDeviceExtensionProperties(physical, layer, count, extensions);
     if (result != VK_SUCCESS || layer) return result;
-    if (extensions && *count == room) return VK_INCOMPLETE;
-    if (extensions) extensions[*count] = (VkExtensionProperties){VK_NV_LOW_LATENCY_2_EXTENSION_NAME, 2};
-    ++*count;
+    for (size_t i = 0; i < COUNT_OF(ADDED); i++) {
+        if (!*ADDED[i].trait) continue;
+        if (extensions && *count == room) return VK_INCOMPLETE;
+        if (extensions) extensions[*count] = ADDED[i].extension;
+        ++*count;
+    }
     return VK_SUCCESS;
+}
+
+static void get_semaphore_properties(VkPhysicalDevice physical, const VkPhysicalDeviceExternalSemaphoreInfo *info,
+                                     VkExternalSemaphoreProperties *properties) {
+    (void)physical;
+    const VkSemaphoreTypeCreateInfo *type = chain_find(info, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
+    VkFlags offered = VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_OPAQUE_FD_BIT;
+    if (!type || type->semaphoreType == VK_SEMAPHORE_TYPE_BINARY)
+        offered |= VK_EXTERNAL_SEMAPHORE_HANDLE_TYPE_SYNC_FD_BIT;
+    VkFlags both_ways = VK_EXTERNAL_SEMAPHORE_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_SEMAPHORE_FEATURE_IMPORTABLE_BIT;
+    properties->compatibleHandleTypes = info->handleType & offered;
+    properties->exportFromImportedHandleTypes = info->handleType & offered;
+    properties->externalSemaphoreFeatures = info->handleType & offered ? both_ways : 0;
+}
+
+static void get_fence_properties(VkPhysicalDevice physical, const VkPhysicalDeviceExternalFenceInfo *info,
+                                 VkExternalFenceProperties *properties) {
+    (void)physical;
+    VkFlags offered = VK_EXTERNAL_FENCE_HANDLE_TYPE_OPAQUE_FD_BIT | VK_EXTERNAL_FENCE_HANDLE_TYPE_SYNC_FD_BIT;
+    VkFlags both_ways = VK_EXTERNAL_FENCE_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_FENCE_FEATURE_IMPORTABLE_BIT;
+    properties->compatibleHandleTypes = info->handleType & offered;
+    properties->exportFromImportedHandleTypes = info->handleType & offered;
+    properties->externalFenceFeatures = info->handleType & offered ? both_ways : 0;
 }
 
 const Hook PHYSICAL_HOOKS[] = {
@@ -57,6 +91,8 @@ const Hook PHYSICAL_HOOKS[] = {
     HOOK(GetPhysicalDeviceQueueFamilyProperties, get_families, &traits.queues),
     HOOK(GetPhysicalDeviceQueueFamilyProperties2, get_families2, &traits.queues),
     HOOK(GetPhysicalDeviceFeatures2, get_features2, &traits.no_group_replay),
-    HOOK(EnumerateDeviceExtensionProperties, enumerate_extensions, &traits.low_latency),
+    HOOK(EnumerateDeviceExtensionProperties, enumerate_extensions, NULL),
+    HOOK(GetPhysicalDeviceExternalSemaphoreProperties, get_semaphore_properties, &traits.external_sync),
+    HOOK(GetPhysicalDeviceExternalFenceProperties, get_fence_properties, &traits.external_sync),
     {0},
 };
