@@ -13,6 +13,7 @@ typedef void (*DestroyFunction)(VkDevice, void *, const VkAllocationCallbacks *)
 
 static struct {
     DestroyFunction destroy;
+    VkDevice device;
     void *handle;
 } owned[256];
 static uint32_t owned_count;
@@ -77,7 +78,7 @@ void open_device(Needs needs) {
 void close_device(void) {
     if (device) {
         CHECK(vkDeviceWaitIdle(device));
-        while (owned_count) release(owned[owned_count - 1].handle);
+        release_all();
         vkDestroyDevice(device, allocator);
     }
     if (instance) vkDestroyInstance(instance, allocator);
@@ -101,6 +102,7 @@ void *create_object(const char *create_function, const void *info) {
 void *own(const char *destroy_function, void *handle) {
     REQUIRE(owned_count < COUNT(owned));
     owned[owned_count].destroy = (DestroyFunction)device_function(destroy_function);
+    owned[owned_count].device = device;
     return owned[owned_count++].handle = handle;
 }
 
@@ -108,8 +110,12 @@ void release(void *handle) {
     uint32_t i = owned_count;
     do REQUIRE(i > 0);
     while (owned[--i].handle != handle);
-    owned[i].destroy(device, handle, allocator);
+    owned[i].destroy(owned[i].device, handle, allocator);
     memmove(&owned[i], &owned[i + 1], (--owned_count - i) * sizeof *owned);
+}
+
+void release_all(void) {
+    while (owned_count) release(owned[owned_count - 1].handle);
 }
 
 uint32_t host_memory_type(uint32_t allowed_types) {

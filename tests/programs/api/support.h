@@ -74,6 +74,7 @@ PFN_vkVoidFunction device_function(const char *name);
 void *create_object(const char *create_function, const void *info);
 void *own(const char *destroy_function, void *handle);
 void release(void *handle);
+void release_all(void);
 
 typedef struct {
     VkBuffer handle;
