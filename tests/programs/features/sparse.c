@@ -1,7 +1,5 @@
 // A list that runs through the pages of a sparse buffer, whose memory changes under it.
 // A case whose name ends in _bad is deliberately wrong in its last submit, and may crash a driver that executes it.
-#include <unistd.h>
-
 #include "cases.h"
 
 // Each allocation has three slots of a page each. A node is at NODE_OFFSET in its page.
@@ -84,8 +82,6 @@ static void move_pages(const Move *moves, uint32_t count, bool with_fence) {
     VkFence fence = with_fence ? CREATE(Fence, TYPE(FENCE_CREATE_INFO)) : NULL;
     CHECK(vkQueueBindSparse(sparse_queue, 1, &info, fence));
     if (fence) wait_for(fence);
-    // RADV binds in a thread, and on a kernel that executes nothing no wait lasts until that thread has done so.
-    if (nothing_executes()) usleep(100000);
 }
 
 static VkDeviceAddress node_address(uint32_t page) {
