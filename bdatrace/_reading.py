@@ -18,7 +18,7 @@ from .analysis.views.readings import readings_of
 from .analysis.work.device import Device
 from .formats.errors import UsageError
 from .formats.paths import StrPath
-from .replayer.extraction import calls_with_bytes, ReplayError, extract_buffer
+from .replayer.extraction import ReplayError, calls_with_bytes, extract_buffer
 
 _LARGEST = 1 << 31
 

@@ -85,5 +85,12 @@ class SummaryBuilder:
         counts = zip(self._schema.command_names, self.scanner.counts, strict=True)
         commands = {name: count for name, count in counts if count}
         return Summary(
-            self.scanner.calls, self.scanner.frames, commands, self._devices, self._notes, self._ending, self._is_closed, self._hidden
+            self.scanner.calls,
+            self.scanner.frames,
+            commands,
+            self._devices,
+            self._notes,
+            self._ending,
+            self._is_closed,
+            self._hidden,
         )

@@ -70,7 +70,9 @@ def _extents(trace: Trace, buffer: Buffer, at: int) -> list[Extent]:
         return [Extent(0, buffer.size, buffer.memory, buffer.offset or 0)]
     live = {memory.id for memory in trace.allocations if not memory.destroyed or memory.destroyed > at}
     extents = trace._inventory.sparse.extents(buffer.id, at)
-    return [extent.between(0, buffer.size) for extent in extents if extent.memory in live and extent.start < buffer.size]
+    return [
+        extent.between(0, buffer.size) for extent in extents if extent.memory in live and extent.start < buffer.size
+    ]
 
 
 def extract_buffer(

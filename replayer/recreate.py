@@ -154,6 +154,9 @@ class Recreator:
         info.memoryTypeIndex = device.type_used_for(info)
         if self._needs_alias(info, device):
             native.chain_remove(info, _DEDICATED)
+        if not address and (imported := ffi.cast("VkImportMemoryFdInfoKHR *", native.chain_find(info, _FD_IMPORT))):
+            # What is bound to it has declared this kind of handle, and a driver may insist that the two agree.
+            apply_changes(info, [(b"VkExportMemoryAllocateInfo", b"handleTypes", imported.handleType)])
         opaque = self._memory_address
         for structure_type in (HOST_IMPORT, _FD_IMPORT, opaque.sType):
             native.chain_remove(info, structure_type)

@@ -29,9 +29,12 @@ def radv(chip: str = "navi21") -> dict[str, str]:
         "VK_ICD_FILENAMES": str(folder / "icd.json"),
         "LD_PRELOAD": ":".join([str(folder / "libamdgpu_noop_drm_shim.so"), *mends]),
         "AMDGPU_GPU_ID": chip,
-        # A queue for sparse binding alone has a thread. No wait here lasts until that is done, so idling it can crash.
-        "radv_legacy_sparse_binding": "true",
     }
+
+
+def radv_for_sparse() -> dict[str, str]:
+    """A queue for sparse binding alone has a thread. No wait here lasts until that is done, so idling it can crash."""
+    return radv() | {"radv_legacy_sparse_binding": "true"}
 
 
 if __name__ == "__main__":

@@ -71,6 +71,10 @@ def api_case(case):
     return [program("api"), case]
 
 
+def feature_case(case):
+    return [program("features"), case]
+
+
 def sample(name):
     return [sys.executable, str(ROOT / "samples" / f"{name}.py")]
 

@@ -26,7 +26,15 @@ from .support import (
 )
 
 WORKLOADS = ["list", "hidden", "fileread"]
-SAMPLES = ["linked_list", "linked_list_uvec2", "instances", "staging", "debug_channel", "ray_query"]
+SAMPLES = [
+    "linked_list",
+    "linked_list_uvec2",
+    "instances",
+    "staging",
+    "debug_channel",
+    "ray_query",
+    "descriptor_buffer",
+]
 
 
 @pytest.mark.parametrize("name", WORKLOADS + SAMPLES)

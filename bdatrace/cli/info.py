@@ -41,7 +41,10 @@ def _facts(file: TraceFile) -> dict[str, Any]:
         **{key: _plain(file.header.get(key)) for key in ("writer", "program", "pid", "time", "trimmed")},
         "ending": _plain(summary.ending),
         "devices": _plain(summary.devices),
-        "hidden": _plain({name: why for device in summary.devices for name, why in device.get("hidden_extensions", {}).items()} | summary.hidden),
+        "hidden": _plain(
+            {name: why for device in summary.devices for name, why in device.get("hidden_extensions", {}).items()}
+            | summary.hidden
+        ),
         "notes": [{"kind": kind, "message": text} for kind, text in summary.notes],
         "commands": dict(sorted(summary.commands.items(), key=lambda item: (-item[1], item[0]))),
     }

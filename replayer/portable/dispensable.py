@@ -3,7 +3,13 @@
 # Besides the window system's. An import is replayed as an ordinary allocation, so its struct never reaches the driver.
 # An image with a DRM format modifier gets an ordinary tiling.
 STOOD_IN_FOR = frozenset(
-    {"VK_EXT_external_memory_host", "VK_EXT_image_drm_format_modifier", "VK_KHR_external_memory_fd", "VK_KHR_external_semaphore_fd", "VK_KHR_external_fence_fd"}
+    {
+        "VK_EXT_external_memory_host",
+        "VK_EXT_image_drm_format_modifier",
+        "VK_KHR_external_memory_fd",
+        "VK_KHR_external_semaphore_fd",
+        "VK_KHR_external_fence_fd",
+    }
 )
 
 _MEMORY_HANDLES = ("VK_KHR_external_memory_fd", "VK_EXT_external_memory_dma_buf", "VK_EXT_external_memory_host")

@@ -36,7 +36,9 @@ class CarriedImages:
         self._parts = {image: self._parts_to_copy(image) for image in has_memory if survey.layouts[image.id]}
         self.copied = {image.swapchain or image.id for image, parts in self._parts.items() if parts}
         """The images, and the swapchains, that have to allow transfers."""
-        self.changed = {image.id for image, parts in self._parts.items() if parts and not image.usage & Usage.TRANSFER_DST}
+        self.changed = {
+            image.id for image, parts in self._parts.items() if parts and not image.usage & Usage.TRANSFER_DST
+        }
         """The images that did not."""
 
     def _has_memory(self, image: Image) -> bool:

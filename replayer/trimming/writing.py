@@ -15,7 +15,20 @@ from .survey import Survey
 _FRAME_SIZE = 1 << 20
 _UPLOADS = {"write", "columns", "patch", "either", "clear"}
 _PROOFS = {"digest", "unchanged", "awaited"}
-_WRITTEN_ANEW = {"schema", "names", "thread", "opaque", "group_handles", "descriptor_data", "device", "hidden", "cut", "end", "index", "index_at"}
+_WRITTEN_ANEW = {
+    "schema",
+    "names",
+    "thread",
+    "opaque",
+    "group_handles",
+    "descriptor_data",
+    "device",
+    "hidden",
+    "cut",
+    "end",
+    "index",
+    "index_at",
+}
 
 
 class _Frames:

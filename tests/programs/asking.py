@@ -1,0 +1,36 @@
+"""Asks a device for what bdatrace hides, in the way that its argument names."""
+
+import sys
+
+import vulkan as vk
+
+application = vk.VkApplicationInfo(apiVersion=1 << 22 | 2 << 12)
+instance = vk.vkCreateInstance(vk.VkInstanceCreateInfo(pApplicationInfo=application), None)
+physical = vk.vkEnumeratePhysicalDevices(instance)[0]
+queues = [vk.VkDeviceQueueCreateInfo(pQueuePriorities=[1.0])]
+
+
+def identifier_feature():
+    features = vk.VkPhysicalDeviceShaderModuleIdentifierFeaturesEXT()
+    vk.lib.vkGetPhysicalDeviceFeatures2(physical, vk.ffi.addressof(vk.VkPhysicalDeviceFeatures2(pNext=features)))
+    print(features.shaderModuleIdentifier)
+
+
+def identifier_extension():
+    names = ["VK_EXT_shader_module_identifier"]
+    vk.vkCreateDevice(physical, vk.VkDeviceCreateInfo(pQueueCreateInfos=queues, ppEnabledExtensionNames=names), None)
+
+
+def sparse_feature():
+    print(vk.vkGetPhysicalDeviceFeatures(physical).sparseBinding)
+
+
+def sparse_device():
+    features = vk.VkPhysicalDeviceFeatures(sparseBinding=True)
+    vk.vkCreateDevice(physical, vk.VkDeviceCreateInfo(pQueueCreateInfos=queues, pEnabledFeatures=features), None)
+
+
+try:
+    globals()[sys.argv[1]]()
+except vk.VkError as error:
+    print(type(error).__name__)
