@@ -1,12 +1,15 @@
-"""The socket on which traced processes introduce themselves."""
+"""The sockets on which traced processes introduce themselves."""
 
 import contextlib
 import os
+import select
 import socket
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..formats.errors import Error
+
+_BACKLOG = 128
 
 
 def _bind_nameless(listener: socket.socket) -> int:
@@ -31,33 +34,64 @@ def _bind_nameless(listener: socket.socket) -> int:
 
 
 class Listener:
-    """Its only path leads through our own descriptors: other users cannot follow it, and it cannot outlive us."""
+    """Two sockets, neither of which can outlive us, for processes of our own user.
+
+    `path` leads through our descriptors. It crosses network namespaces, but only a process that may inspect us can
+    follow it, which one that has dropped capabilities may not. The abstract `name` is for those.
+    """
 
     def __init__(self) -> None:
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._handle = _bind_nameless(self._socket)
-        self._socket.listen(128)
+        by_path, by_name = socket.socket(socket.AF_UNIX), socket.socket(socket.AF_UNIX)
+        self._sockets = [by_path, by_name]
+        self._handle = _bind_nameless(by_path)
+        by_path.listen(_BACKLOG)
         self.path = f"/proc/{os.getpid()}/fd/{self._handle}"
+        self.name = f"bdatrace-{os.urandom(16).hex()}"
+        try:
+            by_name.bind(f"\0{self.name}")
+            by_name.listen(_BACKLOG)
+        except OSError:
+            # A security policy may forbid abstract sockets, and most programs need only the path.
+            self._sockets.pop().close()
 
-    def introductions(self) -> Iterator[tuple[socket.socket, int, int]]:
-        """Until `stop`: a connection to reply on, the process's id, and the id of its shared memory."""
-        while True:
-            try:
-                connection, _ = self._socket.accept()
-            except OSError:
-                return
+    def _connections(self) -> Iterator[socket.socket]:
+        listening = {listener.fileno(): listener for listener in self._sockets}
+        watcher = select.poll()
+        for fd in listening:
+            watcher.register(fd, select.POLLIN)
+        while listening:
+            for fd, _ in watcher.poll():
+                try:
+                    connection, _ = listening[fd].accept()
+                except OSError:
+                    watcher.unregister(fd)
+                    del listening[fd]
+                else:
+                    yield connection
+
+    def introductions(self, on_other_user: Callable[[int, int], None]) -> Iterator[tuple[socket.socket, int, int]]:
+        """Until `stop`: a connection to reply on, the process's id, and the id of its shared memory.
+
+        A process of another user is turned away unheard, and `on_other_user` gets its id and its uid.
+        """
+        for connection in self._connections():
             with connection:
                 try:
+                    pid, uid, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+                    if uid != os.geteuid():
+                        on_other_user(pid, uid)
+                        continue
                     connection.settimeout(10)
-                    pid, _, _ = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
                     (memory_id,) = struct.unpack("i", connection.recv(4))
                 except (OSError, struct.error):
                     continue
                 yield connection, pid, memory_id
 
     def stop(self) -> None:
-        self._socket.shutdown(socket.SHUT_RDWR)
+        for listener in self._sockets:
+            listener.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        self._socket.close()
+        for listener in self._sockets:
+            listener.close()
         os.close(self._handle)

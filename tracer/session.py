@@ -50,6 +50,7 @@ class Session:
         self._has_exited = threading.Event()
         self._early_signals: list[int] = []
         self._missed_a_process = False
+        self._refused_users: set[int] = set()
 
     def send_signal(self, number: int) -> None:
         """To the program or, once that has gone, to the processes that are still being recorded."""
@@ -86,7 +87,8 @@ class Session:
             raise UsageError(f"the working directory {os.fspath(working_dir)} is not a folder")
         outputs = Outputs(default_output(arguments[0]) if output is None else os.fspath(output), force)
         with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
-            environment = with_layers(environment, capturing=True) | {"BDATRACE_RECORDER": listener.path}
+            environment = with_layers(environment, capturing=True)
+            environment |= {"BDATRACE_RECORDER": listener.path, "BDATRACE_RECORDER_NAME": listener.name}
             if exact_mappings:
                 environment["BDATRACE_EXACT_MAPPINGS"] = "1"
             if prove:
@@ -106,7 +108,7 @@ class Session:
                 for recorder in self._recorders:
                     recorder.thread.join()
         traces = tuple(recorder.result() for recorder in self._recorders)
-        if not traces and not self._missed_a_process:
+        if not (traces or self._missed_a_process or self._refused_users):
             self._warn(_NEVER_USED_VULKAN)
         status = 128 - program.returncode if program.returncode < 0 else program.returncode
         return CaptureResult(
@@ -133,6 +135,17 @@ class Session:
             else:
                 return
 
+    def _note_refusal(self, pid: int, uid: int) -> None:
+        # Anyone can connect, and a stranger must neither fail the capture nor flood it with warnings.
+        if self._program and _descends_from(pid, self._program.pid):
+            self._missed_a_process = True
+        if uid not in self._refused_users:
+            self._refused_users.add(uid)
+            self._warn(
+                f"process {pid} goes untraced: it runs as uid {uid}, and capture as uid {os.geteuid()}; "
+                "to record it, run `bdatrace capture` as that user"
+            )
+
     def _accept(self, listener: Listener, outputs: Outputs, program: "subprocess.Popen[bytes]") -> None:
         def await_return_code() -> int:
             self._has_exited.wait()
@@ -144,7 +157,7 @@ class Session:
             from .process import Process
             from .recorder import Recorder
 
-            for connection, pid, memory_id in listener.introductions():
+            for connection, pid, memory_id in listener.introductions(self._note_refusal):
                 try:
                     with contextlib.ExitStack() as on_failure:
                         channel = on_failure.enter_context(contextlib.closing(Channel(memory_id)))
@@ -163,8 +176,16 @@ class Session:
             self._missed_a_process = True
             self._warn(f"the program goes on untraced: {error}")
             listener.stop()
-            for _ in listener.introductions():
+            for _ in listener.introductions(self._note_refusal):
                 pass
+
+
+def _descends_from(pid: int, ancestor: int) -> bool:
+    with contextlib.suppress(OSError, IndexError):
+        while pid and pid != ancestor:
+            with open(f"/proc/{pid}/stat", "rb") as file:
+                pid = int(file.read().rpartition(b")")[2].split()[1])
+    return pid == ancestor
 
 
 def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
