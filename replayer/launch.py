@@ -7,6 +7,7 @@ import sys
 from ..formats.paths import PACKAGE_FOLDER
 
 _LOWEST_FD = 10
+_ADDR_NO_RANDOMIZE = 0x0040000
 # Lavapipe allocates each command and frees them by the thousand. A deeper cache takes a third off such replays.
 _MALLOC_TUNING = "glibc.malloc.tcache_count=16384"
 
@@ -27,6 +28,36 @@ def _out_of_the_way(fd: int) -> int:
         os.close(fd)
 
 
+def _personality() -> int:
+    try:
+        with open("/proc/thread-self/personality", "rb") as file:
+            return int(file.read(), 16)
+    except OSError:
+        return 0
+
+
+def _set_personality(personality: int) -> None:
+    import ctypes
+
+    ctypes.CDLL(None).personality(ctypes.c_ulong(personality))
+
+
+def _spawn_randomised(command: list[str], environment: dict[str, str], actions: list[tuple[int, int, int]]) -> int:
+    """Starts a process whose addresses are random, even under gdb or `setarch -R`.
+
+    A version 1 import needs the address that it had in the program. In a fixed layout that is taken at every try.
+    """
+    personality = _personality()
+    is_fixed = personality & _ADDR_NO_RANDOMIZE
+    if is_fixed:
+        _set_personality(personality & ~_ADDR_NO_RANDOMIZE)
+    try:
+        return os.posix_spawn(command[0], command, environment, file_actions=actions)
+    finally:
+        if is_fixed:
+            _set_personality(personality)
+
+
 class Child:
     """A child that waits for its job. It reads that from descriptor 0, sends events to 3, and shares the file at 4."""
 
@@ -40,9 +71,7 @@ class Child:
         command = python_command(f"{__package__}.child")
         tunables = ":".join(filter(None, (_MALLOC_TUNING, environment.get("GLIBC_TUNABLES"))))
         try:
-            self.pid = os.posix_spawn(
-                command[0], command, environment | {"GLIBC_TUNABLES": tunables}, file_actions=actions
-            )
+            self.pid = _spawn_randomised(command, environment | {"GLIBC_TUNABLES": tunables}, actions)
         finally:
             os.close(job_source)
             os.close(events_sink)
