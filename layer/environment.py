@@ -81,3 +81,20 @@ def with_layers(environment: Mapping[str, str], *, capturing: bool, extra: Seque
         enabled = _entries(environment.get("VK_LOADER_LAYERS_ENABLE"), ",")
         result["VK_LOADER_LAYERS_ENABLE"] = ",".join([*above, *enabled, *extra, *below])
     return result
+
+
+def loader_bypass_advice(environment: Mapping[str, str]) -> list[str]:
+    """A sentence for each setting that may have made a program load a driver by itself.
+
+    Capture does not follow this advice unasked, since a script may take the variable for the name of a file.
+    """
+    advice = []
+    names = [name for name in ("VK_ICD_FILENAMES", "VK_DRIVER_FILES") if os.path.isfile(environment.get(name, ""))]
+    if names:
+        advice.append(
+            "Some programs, such as ncnn, load a driver by themselves when a variable names just one: add a colon to "
+            f"the end of {' and '.join(names)}, which means the same to the loader."
+        )
+    if environment.get("NCNN_VULKAN_DRIVER"):
+        advice.append("For ncnn to use the loader, unset NCNN_VULKAN_DRIVER.")
+    return advice

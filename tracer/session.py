@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..formats.errors import UsageError
 from ..formats.paths import StrPath
-from ..layer.environment import with_layers
+from ..layer.environment import loader_bypass_advice, with_layers
 from .listener import Listener
 from .outputs import Outputs
 from .results import CaptureResult
@@ -20,11 +20,6 @@ if TYPE_CHECKING:
 
 # How long a launcher's children get to start using Vulkan after the launcher has gone.
 _GRACE_SECONDS = 3.0
-_NEVER_USED_VULKAN = (
-    "the program never used Vulkan through the loader, so there is no trace. It may load a driver by itself (some "
-    "do when VK_ICD_FILENAMES is set), reset XDG_CONFIG_DIRS, be set-uid or 32-bit, or have "
-    "found no driver; `bdatrace doctor` checks this machine"
-)
 
 
 class ProgramError(UsageError):
@@ -109,7 +104,7 @@ class Session:
                     recorder.thread.join()
         traces = tuple(recorder.result() for recorder in self._recorders)
         if not (traces or self._missed_a_process or self._refused_users):
-            self._warn(_NEVER_USED_VULKAN)
+            self._warn(_never_used_vulkan(environment))
         status = 128 - program.returncode if program.returncode < 0 else program.returncode
         return CaptureResult(
             status, traces, tuple(self._warnings), not self._missed_a_process and all(t.complete for t in traces)
@@ -178,6 +173,16 @@ class Session:
             listener.stop()
             for _ in listener.introductions(self._note_refusal):
                 pass
+
+
+def _never_used_vulkan(environment: Mapping[str, str]) -> str:
+    sentences = [
+        "the program never used Vulkan through the loader, so there is no trace.",
+        *loader_bypass_advice(environment),
+        "It may load a driver by itself, reset XDG_CONFIG_DIRS, be set-uid or 32-bit, run as a user who cannot read "
+        "bdatrace's files, or have found no driver; `bdatrace doctor` checks this machine",
+    ]
+    return " ".join(sentences)
 
 
 def _descends_from(pid: int, ancestor: int) -> bool:
