@@ -5,7 +5,8 @@ BIN := $(VENV)/bin
 PACKAGES := gcc libc6-dev python3-venv libvulkan1 mesa-vulkan-drivers glslang-tools
 TEST_PACKAGES := chromium chromium-common gdb gfxreconstruct git graphviz libdrm-amdgpu1 libxcb1-dev pypy3 \
 	spirv-tools vulkan-tools vulkan-validationlayers xauth xvfb zstd
-CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils vkd3d-demos
+CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils mpv qml-qt6 qml6-module-qtqml-workerscript \
+	qml6-module-qtquick qml6-module-qtquick-window qt6-qpa-plugins vkd3d-demos
 FUZZ_PACKAGES := clang libclang-rt-dev
 FUZZ_SECONDS ?= 900
 

@@ -14,7 +14,7 @@ from bdatrace.formats.reader import TraceFile
 from .building import BUILD, ROOT
 from .gpus import radv
 from .portable.support import replay_portably, validate_rewritten_shaders
-from .support import BDATRACE, capture, cli, environment, replay, run, submit_count
+from .support import BDATRACE, capture, cli, environment, replay, run, submit_count, summary_of
 
 SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
 # They run until a signal comes.
@@ -25,6 +25,14 @@ FFMPEG = (
     "-vf format=rgba,hwupload,hflip_vulkan,hwdownload,format=rgba -f framemd5 -"
 )
 IREE = "--device=vulkan --module=add.vmfb --function=add --input=16xi32=40 --input=16xi32=2 --expected_output=16xi32=42"
+MPV = (
+    "mpv --no-config --really-quiet --no-audio --vo=gpu --gpu-api=vulkan --gpu-context=x11vk --gpu-sw --untimed "
+    "av://lavfi:testsrc=s=160x120:d=0.4"
+)
+QT_QUICK = ["env", "QSG_RHI_BACKEND=vulkan", "QT_QPA_PLATFORM=xcb", "/usr/lib/qt6/bin/qml"]
+NCNN = [TOOLS / "python", SOURCES / "pool_ncnn.py"]
+# What capture advises for a program that would load the driver by itself.
+THROUGH_THE_LOADER = ["sh", "-c", 'VK_ICD_FILENAMES="$VK_ICD_FILENAMES:" exec "$@"', "sh"]
 
 # name -> the command, its status, and what its replay must have checked
 CLIENTS = {
@@ -39,6 +47,10 @@ CLIENTS = {
     ),
     "ffmpeg": (FFMPEG.split(), 0, ["contents"]),
     "wgpu": ([TOOLS / "python", SOURCES / "squares_wgpu.py"], 0, ["contents"]),
+    "chromium": ([TOOLS / "python", SOURCES / "squares_chromium.py"], 0, ["contents"]),
+    "mpv": (MPV.split(), 0, ["frames"]),
+    "qt_quick": ([*QT_QUICK, SOURCES / "turning.qml"], 0, ["frames"]),
+    "ncnn": ([*THROUGH_THE_LOADER, *NCNN], 0, ["contents"]),
     "iree": ([TOOLS / "iree-run-module", *IREE.split()], 0, ["addresses", "contents"]),
     "slangpy": ([TOOLS / "python", SOURCES / "table_slangpy.py"], 0, ["addresses", "contents"]),
 }
@@ -74,6 +86,10 @@ def assert_last_submits_stand_alone(command, status, trace, **options):
 @pytest.mark.parametrize(("name", "driver"), RUNS)
 def test_client(name, driver, trace, tmp_path, display):
     command, status, proofs = CLIENTS[name]
+    if name == "mpv":
+        # It takes a CPU device only if that is named.
+        device = re.search(r"deviceName += (.*)", run(["vulkaninfo", "--summary"], driver).stdout)[1]
+        command = [*command, f"--vulkan-device={device}"]
     if name == "iree":
         flags = ["--iree-hal-target-device=vulkan", "--iree-vulkan-dispatch-abi=bda", "-o", tmp_path / "add.vmfb"]
         subprocess.run([TOOLS / "iree-compile", *flags, SOURCES / "add.mlir"], check=True)
@@ -84,6 +100,8 @@ def test_client(name, driver, trace, tmp_path, display):
     report = replay(trace, "--timeout", 60, driver=driver)
     assert report["calls"] > 50
     assert all(report[proof]["checked"] for proof in proofs)
+    # Chromium also draws with Vulkan, so a trace alone does not show that its page did.
+    assert name != "chromium" or summary_of(trace).commands["vkCmdDispatch"]
     assert cli("check", trace).returncode == 0
     assert replay_portably(trace, driver=driver)["contents"] == report["contents"]
     assert cli("sanitize", trace, "--timeout", 60, driver=driver).returncode == 0
