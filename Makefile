@@ -32,6 +32,7 @@ clients: test-tools
 	scripts/install-system-packages $(CLIENT_PACKAGES)
 	test -x build/clients/bin/python || $(PYTHON) -m venv build/clients
 	build/clients/bin/pip install -q -r tests/clients/requirements.txt
+	test -d build/zink-25 || scripts/fetch-zink build/zink-25
 	$(BIN)/pytest -v -m "clients or not clients" tests/test_clients.py
 
 fuzz: test-tools

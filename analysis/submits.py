@@ -21,3 +21,9 @@ def submits_proved_at(file: TraceFile, call: int) -> list[tuple[int, int]]:
         else:
             unproved.clear()
     return []
+
+
+def last_submit_between(file: TraceFile, first: int, last: int) -> int:
+    """Its call, or `last` if there is none."""
+    submits = file.records(file.schema.indices_of(*SUBMITS), spans=[(first, last + 1)])
+    return max((record.call for record in submits), default=last)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .analysis.inventory import is_sparse
 from .analysis.objects import Buffer
 from .analysis.reading import guarded
 from .analysis.sightings import Observer
-from .analysis.submits import SUBMITS
+from .analysis.submits import last_submit_between
 from .analysis.trace import Trace
 from .analysis.views.arrays import structured
 from .analysis.views.choosing import BufferView, choose_view
@@ -37,11 +38,6 @@ class Bytes(NamedTuple):
     note: str | None = None
 
 
-def _last_submit(trace: Trace, first: int, last: int) -> int:
-    submits = trace._file.records(trace._file.schema.indices_of(*SUBMITS))
-    return max((record.call for record in submits if first <= record.call <= last), default=last)
-
-
 def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | None) -> Subject:
     buffer = trace.buffer(key)
     first, last = calls_with_bytes(trace, buffer, at)
@@ -51,7 +47,8 @@ def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | No
         readings = readings_of(trace._file, trace._inventory, trace._addresses, buffer, at or last)
         view = choose_view(buffer, readings, trace.shaders(), as_type)
     # By the end of its life, a program that is shutting down has destroyed much of what the buffer points to.
-    return Subject(buffer, at or last, at or _last_submit(trace, first, last), view)
+    busy = at or last_submit_between(trace._file, first, last)
+    return Subject(buffer, busy if is_sparse(buffer) else at or last, busy, view)
 
 
 def _recorded_bytes(trace: Trace, subject: Subject) -> bytes:

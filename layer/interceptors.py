@@ -38,7 +38,7 @@ def _enable_beside(request: Request, struct: str, used: str, feature: str) -> No
 
 
 def _serve_old_addresses(request: Request, struct: str) -> bool:
-    """VK_EXT_buffer_device_address has no opaque addresses, so the KHR extension does its work. `struct` enables that."""
+    """VK_EXT_buffer_device_address has no opaque addresses, so the KHR one, enabled by `struct`, does its work."""
     old = "VkPhysicalDeviceBufferDeviceAddressFeaturesEXT"
     if not request.has_bits(old, "bufferDeviceAddress", 1):
         return False

@@ -93,7 +93,8 @@ class _Explainer:
         answer = self._result_name(event["found"]) if "found" in event else _REFUSAL
         wording = "" if answer == _REFUSAL else f" (which this driver calls {answer})"
         if "size" not in event:
-            return f"{_REFUSAL} at {self._place(event)}: {self._label(event['noun'], event['object'])} cannot have its recorded descriptors. Likely cause: {cause}"
+            what = f"{self._label(event['noun'], event['object'])} cannot have its recorded descriptors"
+            return f"{_REFUSAL} at {self._place(event)}: {what}. Likely cause: {cause}"
         return (
             f"{_REFUSAL}{wording} at {self._place(event)}: {self._label(event['noun'], event['object'])} "
             f"of {event['size']} bytes{tenant} cannot have {', '.join(wanted) or 'its recorded group handles'}. "
@@ -238,7 +239,7 @@ class _Explainer:
                 )
             case "descriptor-layout":
                 return "no-device", (
-                    f"{self._place(event)}: this device's descriptors have other sizes or places in a descriptor buffer "
+                    f"{self._place(event)}: this device's descriptors have other sizes or places in their buffer "
                     "than at capture, or are too short to be found there; replay on a device of the captured kind"
                 )
             case "contents":

@@ -9,6 +9,7 @@ from typing import IO
 from ..analysis.inventory import is_sparse
 from ..analysis.objects import Buffer
 from ..analysis.sparse import Extent
+from ..analysis.submits import last_submit_between
 from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
 from ..formats.paths import StrPath
@@ -93,7 +94,10 @@ def extract_buffer(
     """
     with Trace(path) as trace:
         found = trace.buffer(buffer)
-        _, last = calls_with_bytes(trace, found, at)
+        first, last = calls_with_bytes(trace, found, at)
+        if is_sparse(found):
+            # By the end of its life, the program may have freed what was bound to it.
+            last = last_submit_between(trace._file, first, last)
         extents = _extents(trace, found, at or last)
     reads = tuple((memory, offset, end - start, found.id) for start, end, memory, offset in extents)
     stop = (at or last, b"", reads)

@@ -20,6 +20,8 @@ SOURCES, TOOLS = ROOT / "tests" / "clients", BUILD / "clients" / "bin"
 # They run until a signal comes.
 FOR_A_WHILE = ["timeout", "3"]
 ZINK = ["env", "MESA_LOADER_DRIVER_OVERRIDE=zink", "GALLIUM_DRIVER=zink", "LIBGL_ALWAYS_SOFTWARE=1"]
+ZINK_25 = [*ZINK, f"LD_LIBRARY_PATH={BUILD / 'zink-25'}", "LIBGL_KOPPER_DRI2=1", "ZINK_DESCRIPTORS=db"]
+READ_BACK = ["glmark2", "--validate", "--off-screen", "-b", "build", "-b", "texture"]
 FFMPEG = (
     "ffmpeg -v error -nostdin -init_hw_device vulkan=vk:0 -filter_hw_device vk -f lavfi -i testsrc=s=128x128:d=0.2 "
     "-vf format=rgba,hwupload,hflip_vulkan,hwdownload,format=rgba -f framemd5 -"
@@ -40,11 +42,8 @@ CLIENTS = {
     "vulkaninfo": (["vulkaninfo", "--summary"], 0, []),
     "vkd3d": ([*FOR_A_WHILE, "vkd3d-gears"], 124, ["frames"]),
     "zink": ([*ZINK, *FOR_A_WHILE, "glxgears"], 124, ["frames"]),
-    "zink_readback": (
-        [*ZINK, "glmark2", "--validate", "--off-screen", "-b", "build", "-b", "texture"],
-        0,
-        ["contents"],
-    ),
+    "zink_readback": ([*ZINK, *READ_BACK], 0, ["contents"]),
+    "zink_descriptor_buffers": ([*ZINK_25, *READ_BACK], 0, ["contents"]),
     "ffmpeg": (FFMPEG.split(), 0, ["contents"]),
     "wgpu": ([TOOLS / "python", SOURCES / "squares_wgpu.py"], 0, ["contents"]),
     "chromium": ([TOOLS / "python", SOURCES / "squares_chromium.py"], 0, ["contents"]),
@@ -59,7 +58,7 @@ RUNS = [
     pytest.param(name, driver, marks=[] if name in QUICK else [pytest.mark.clients])
     for name in CLIENTS
     for driver in ("lavapipe", "lavapipe25")
-    if name != "slangpy" or driver == "lavapipe25"
+    if name not in ("slangpy", "zink_descriptor_buffers") or driver == "lavapipe25"
 ]
 
 
@@ -102,6 +101,7 @@ def test_client(name, driver, trace, tmp_path, display):
     assert all(report[proof]["checked"] for proof in proofs)
     # Chromium also draws with Vulkan, so a trace alone does not show that its page did.
     assert name != "chromium" or summary_of(trace).commands["vkCmdDispatch"]
+    assert "descriptor_buffers" not in name or summary_of(trace).commands["vkGetDescriptorEXT"]
     assert cli("check", trace).returncode == 0
     assert replay_portably(trace, driver=driver)["contents"] == report["contents"]
     assert cli("sanitize", trace, "--timeout", 60, driver=driver).returncode == 0

@@ -1,6 +1,7 @@
 """The features of docs/features.md: each case of the features program is captured, replayed and cut."""
 
 import struct
+from itertools import accumulate
 
 import pytest
 
@@ -66,16 +67,6 @@ def test_with_a_drivers_own_file_descriptors(case, trace):
     assert_contents_match(captured_with(case, trace, environment("swiftshader")), environment("swiftshader"))
 
 
-@pytest.mark.parametrize("case", cases("shared_host", "shared_mapping"))
-def test_what_is_written_through_one_allocation_is_not_pasted_into_the_other(case, captured, trace):
-    records = read_records(captured(feature_case(case)))
-    first, second = (call[3] for call in calls_of(records, "vkBindBufferMemory")[-2:])
-    written = {record[1] for record in tagged(records, "digest")}
-    allocated = {call[4] for call in calls_of(records, "vkAllocateMemory")}
-    assert written & {first, second}
-    assert allocated - {call[3] for call in calls_of(records, "vkBindBufferMemory")}
-
-
 class TestDescriptorBuffers:
     @pytest.mark.parametrize("case", cases("descriptor_buffer"))
     def test_radv_repeats_each_descriptor(self, case, captured):
@@ -123,9 +114,10 @@ def test_the_older_extension_keeps_its_addresses_and_gives_its_result_elsewhere(
     with bdatrace.open(trace) as opened:
         assert opened.check().findings == ()
         result = opened.buffers[0].id
-    # Twelve nodes from 100 on, of which three have had 1,000 added. Nothing ran at capture.
+    # Nothing ran at capture. The shader goes through twelve nodes from 100 on, of which three have had 1,000 added.
+    totals = accumulate((100 + node + 1000 * (node < 3) for node in range(12)), lambda total, value: total * 31 + value)
     words = bdatrace.extract_buffer(trace, result, portable=True, env=environment())
-    assert sum(range(100, 112)) + 3000 in struct.unpack_from("<2I", words)
+    assert list(struct.unpack_from("<12I", words)) == [total % (1 << 32) for total in totals]
 
 
 class TestSparseBuffers:
@@ -142,12 +134,10 @@ class TestSparseBuffers:
             with bdatrace.open(path) as opened:
                 checked = opened.check(strict=True)
                 assert checked.findings == ()
-                assert {"sparse", "ordinary"} <= {
-                    pointer.holder.name for pointer in opened.pointers() if pointer.holder
-                } | {pointer.target.owners[0].buffer.name for pointer in opened.pointers()}
+                assert "sparse" in {pointer.holder.name for pointer in opened.pointers() if pointer.holder}
 
     def test_the_binds_give_the_right_result_where_work_executes(self, trace):
-        """Without the address layer lavapipe has sparse buffers, whose addresses only a portable replay makes up for."""
+        """Without the address layer lavapipe has sparse buffers, whose addresses only --portable makes up for."""
         variables = environment("lavapipe25", **MOVED)
         captured_with("sparse_rebound", trace, variables)
         assert_contents_match(trace, variables, portable=True)

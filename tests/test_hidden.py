@@ -15,7 +15,7 @@ LAVAPIPE = {"driver": "lavapipe25"}
     ("question", "device", "alone", "captured", "said"),
     [
         ("identifier_feature", radv(), "1", "0", "made no device"),
-        ("identifier_extension", radv(), "", "VkErrorExtensionNotPresent", "hidden"),
+        ("identifier_extension", radv(), "", "VkErrorExtensionNotPresent", "hid"),
         ("sparse_feature", LAVAPIPE, "1", "0", "made no device"),
         ("sparse_device", LAVAPIPE, "", "VkErrorFeatureNotPresent", "asked for sparseBinding"),
     ],

@@ -39,7 +39,7 @@ SAMPLES = [
 
 @pytest.mark.parametrize("name", WORKLOADS + SAMPLES)
 def test_replays_fifty_times_out_of_fifty(name, trace):
-    variables = environment("lavapipe25" if name == "ray_query" else "lavapipe")
+    variables = environment("lavapipe25" if name in ("ray_query", "descriptor_buffer") else "lavapipe")
     for attempt in range(50):
         if attempt % 25 == 0:
             command = workload(name) if name in WORKLOADS else sample(name)

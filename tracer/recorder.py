@@ -46,8 +46,8 @@ class Recorder:
             self._warn(text)
         if summary and summary.hidden and not summary.devices and all(kind != "hidden-extension" for kind, _ in notes):
             self._warn(
-                f"{os.path.basename(self.process.program[0])} made no device, perhaps because bdatrace hides these from "
-                f"it: {', '.join(summary.hidden)}. `bdatrace info` says why"
+                f"{os.path.basename(self.process.program[0])} made no device, perhaps because bdatrace hides these: "
+                f"{', '.join(summary.hidden)}. `bdatrace info` says why"
             )
         is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
         calls, size = summary.calls if summary else 0, self._writer.size if self._writer else 0

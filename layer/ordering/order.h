@@ -28,7 +28,7 @@ typedef struct {
 typedef struct {
     uint32_t references;
     bool is_timeline;
-    bool is_shared;  // it was exported or imported, so signals may come that the order does not see
+    bool is_shared;                  // it was exported or imported, so signals may come that the order does not see
     uint64_t highest;                // of all signals so far, submitted or done
     uint64_t promised[LEVEL_COUNT];  // by the host, or by batches at that level
     uint64_t reached;                // for certain
@@ -73,7 +73,7 @@ typedef struct {
     // If set, these are told of each batch that has `work`, in an order in which the device could have run them.
     void (*on_start)(void *work);
     void (*on_finish)(void *work);
-    bool has_seen_part;  // a partial point was reached; the owner resets this
+    bool has_seen_part;    // a partial point was reached; the owner resets this
     bool has_seen_shared;  // a value of a shared semaphore was reached; likewise
 } Order;
 

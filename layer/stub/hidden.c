@@ -36,7 +36,8 @@ static const char *hidden_because(const char *name) {
 
 // The address layer hides these, and says so through an entry point of its own.
 static bool is_sparse_hidden(const Dispatcher *instance, VkPhysicalDevice physical) {
-    HasHiddenSparse has_hidden = (HasHiddenSparse)instance->get_instance_proc(instance->instance, HAS_HIDDEN_SPARSE_NAME);
+    HasHiddenSparse has_hidden =
+        (HasHiddenSparse)instance->get_instance_proc(instance->instance, HAS_HIDDEN_SPARSE_NAME);
     VkPhysicalDeviceFeatures features;
     NEXT(instance, vkGetPhysicalDeviceFeatures)(physical, &features);
     return !features.sparseBinding && has_hidden && has_hidden();

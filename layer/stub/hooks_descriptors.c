@@ -20,10 +20,12 @@ typedef struct {
     size_t size_offset;
 } DataKind;
 
-#define KIND(TYPE, Type, size)                                                                   \
-    {VK_OBJECT_TYPE_##TYPE, CMD_vkGet##Type##OpaqueCaptureDescriptorDataEXT,                    \
-     STRUCTURE(TYPE##_CAPTURE_DESCRIPTOR_DATA_INFO_EXT),                                         \
-     offsetof(VkPhysicalDeviceDescriptorBufferPropertiesEXT, size##CaptureReplayDescriptorDataSize)}
+#define KIND(TYPE, Type, size)                                                                             \
+    {                                                                                                      \
+        VK_OBJECT_TYPE_##TYPE, CMD_vkGet##Type##OpaqueCaptureDescriptorDataEXT,                            \
+            STRUCTURE(TYPE##_CAPTURE_DESCRIPTOR_DATA_INFO_EXT),                                            \
+            offsetof(VkPhysicalDeviceDescriptorBufferPropertiesEXT, size##CaptureReplayDescriptorDataSize) \
+    }
 
 static const DataKind KINDS[] = {
     KIND(BUFFER, Buffer, buffer),

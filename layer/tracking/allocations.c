@@ -21,7 +21,7 @@ Memory *open_memory(Tracker *tracker, const Allocation *allocation) {
                        .is_cached = properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT,
                        .is_shared = allocation->origin == ORIGIN_FD_IMPORT,
                        .has_addresses = allocation->has_addresses,
-.origin = allocation->origin,
+                       .origin = allocation->origin,
                        .imported_pointer = allocation->imported_pointer};
     if (memory->is_host_visible && !memory->is_shared && mapping_open(&memory->mapping) == VK_SUCCESS)
         mapping_fill_with_zeros(&memory->mapping);

@@ -5,7 +5,8 @@
 
 static Site site_within(Memory *memory, const uint8_t *first_byte, const uint8_t *pointer, uint64_t size) {
     uint64_t offset = pointer - first_byte;
-    bool is_within = offset >= memory->window.start && offset < memory->window.end && size <= memory->window.end - offset;
+    bool is_within =
+        offset >= memory->window.start && offset < memory->window.end && size <= memory->window.end - offset;
     return (Site){is_within ? memory : NULL, offset};
 }
 

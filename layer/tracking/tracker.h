@@ -20,8 +20,8 @@ void after_release(Tracker *tracker);
 // Call this once the order has been told what a wait showed. With `has_seen_part`, the program may also read what
 // unfinished work has written so far.
 void after_wait(Tracker *tracker, bool has_seen_part);
-// Call this without the lock, after a wait that depended on a shared semaphore or fence. Its twin may have been signalled
-// by any work of any device in this process.
+// Call this without the lock, after a wait that depended on a shared semaphore or fence. Its twin may have been
+// signalled by any work of any device in this process.
 void after_shared_wait(void);
 // For a call in which the driver itself has written to images.
 void after_host_image_write(Tracker *tracker);

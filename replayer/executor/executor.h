@@ -18,8 +18,8 @@ typedef enum {
     PROBLEM_NO_COMMAND,
     PROBLEM_DESCRIPTOR,         // it has other bytes, although the driver was to repeat it
     PROBLEM_DESCRIPTOR_LAYOUT,  // this device's descriptors cannot stand in for the recorded ones
-    PROBLEM_UNWRITABLE,  // memory that the host cannot map could not be filled through a queue
-    PROBLEM_UNCOPYABLE,  // an image would outgrow its memory if it allowed copies
+    PROBLEM_UNWRITABLE,         // memory that the host cannot map could not be filled through a queue
+    PROBLEM_UNCOPYABLE,         // an image would outgrow its memory if it allowed copies
     // The rest arise only in a portable replay.
     PROBLEM_TRANSLATED,     // no problem: an address that is to be listed
     PROBLEM_LACK,           // the device lacks what the call needs
@@ -50,7 +50,7 @@ typedef struct {
     uint64_t atom_size, is_captured_device;                     // set by Python for a device
     const void *fit;                                            // likewise, if the replay is portable
     const VkPhysicalDeviceMemoryProperties *memory_properties;  // likewise
-    uint64_t repeats_descriptors;  // likewise
+    uint64_t repeats_descriptors;                               // likewise
 } Handoff;
 
 typedef struct Object Object;
@@ -243,11 +243,9 @@ EXPORT int64_t executor_invoke(void);
 EXPORT void executor_stand_in(void);
 
 extern const Hook CALL_HOOKS[COMMAND_COUNT], QUEUE_HOOKS[COMMAND_COUNT], WAIT_HOOKS[COMMAND_COUNT],
- DESCRIPTOR_HOOKS[COMMAND_COUNT], SHARING_HOOKS[COMMAND_COUNT];
+    DESCRIPTOR_HOOKS[COMMAND_COUNT], SHARING_HOOKS[COMMAND_COUNT];
 
-static inline Stop run_hooked(Call *call) {
-    return executor.hooks[call->command->canonical](call);
-}
+static inline Stop run_hooked(Call *call) { return executor.hooks[call->command->canonical](call); }
 
 // hooks.c
 // Makes those pipelines of the call that are among its outputs.

@@ -42,7 +42,8 @@ const Swap *swaps_get(const Swaps *swaps, const uint8_t *from, uint32_t size) {
     return link ? *link : NULL;
 }
 
-// Many descriptors share some of their words. A large number is likelier to be a pointer, and so to be rare in other data.
+// Many descriptors share some of their words. A large number is likelier to be a pointer, and so to be rare in other
+// data.
 static bool choose_anchor(const Swaps *swaps, const uint8_t *from, uint32_t size, uint32_t *anchor) {
     size_t least_crowded = SIZE_MAX;
     for (uint32_t at = 0; at + WORD <= size; at += WORD) {

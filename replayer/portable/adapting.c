@@ -254,9 +254,11 @@ static void adapt_struct(Call *call, const Type *type, void *value, Findings *fo
         // Which of its data's members is meant follows from its type.
         VkDescriptorGetInfoEXT *info = value;
         if (info->type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
-            found->stray_address = translate_fields(portable, &STRUCTS[STRUCT_VkDescriptorDataEXT], (void *)&info->data);
+            found->stray_address =
+                translate_fields(portable, &STRUCTS[STRUCT_VkDescriptorDataEXT], (void *)&info->data);
     }
-    bool has_used_addresses = goes_into_command_buffer(call->command) || call->command->canonical == CMD_vkGetDescriptorEXT;
+    bool has_used_addresses =
+        goes_into_command_buffer(call->command) || call->command->canonical == CMD_vkGetDescriptorEXT;
     if (has_used_addresses && !is_union(type) && !IS_AMONG(type, PATCHED_LATER) && !found->stray_address)
         found->stray_address = translate_fields(portable, type, value);
 }

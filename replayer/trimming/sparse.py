@@ -14,7 +14,7 @@ _IMAGE_BINDS = {"pImageOpaqueBinds": "imageOpaqueBindCount", "pImageBinds": "ima
 
 
 class CarriedSparse:
-    """A buffer's binds are put together into one. Where an image's overlap is the driver's to say, so all are repeated."""
+    """A buffer's binds are put together into one. Only the driver knows where an image's overlap, so all stay."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
