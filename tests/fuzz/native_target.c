@@ -69,8 +69,8 @@ static const char *const HANDED_OVER[] = {
 
 static int64_t allocate_memory(Call *call, Settings settings) {
     ARGUMENTS(vkAllocateMemory);
-    executor_set_bits((void *)a->pAllocateInfo, "VkMemoryAllocateFlagsInfo", "flags",
-                      VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
+    executor_apply_change((void *)a->pAllocateInfo, "VkMemoryAllocateFlagsInfo", "flags",
+                          VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
     chain_remove((void *)a->pAllocateInfo, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     int64_t result = executor_invoke();
     executor.handoff.memory_flags = settings.flags & IS_COHERENT ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : 0;
