@@ -76,7 +76,11 @@ def assert_last_submits_stand_alone(command, status, trace, **options):
     last_proof = max(place for place, kind in enumerate(kinds) if isinstance(kind, str))
     first = max(sum(isinstance(kind, int) for kind in kinds[:last_proof]) - 1, 1)
     cut = trace.with_name("cut.bdat")
-    finished = cli("trim", trace, "--submits", f"{first}-{submit_count(trace)}", "-o", cut, **options)
+    # Chromium sometimes draws on into a multisampled image. No cut can carry that, and trim advises an earlier start.
+    for start in range(first, 0, -1):
+        finished = cli("trim", trace, "--submits", f"{start}-{submit_count(trace)}", "-o", cut, **options)
+        if "has several samples" not in finished.stderr:
+            break
     assert finished.returncode == 0, finished.stderr
     report = replay(cut, "--require-proof", "--timeout", 60, **options)
     assert all(report[proof]["matched"] == report[proof]["checked"] for proof in ("contents", "frames"))
