@@ -47,4 +47,5 @@ def surface():
 
 
 if __name__ == "__main__":
-    print(*sorted(surface() - PROMISED), sep="\n")
+    for line in sorted(surface() - PROMISED):
+        print(line)
