@@ -61,6 +61,7 @@ class Bench:
             "portable replay": ([BDATRACE, "replay", "--portable", ours], {}),
             "sanitize": ([BDATRACE, "sanitize", ours], {}),
             "fallback replay": ([BDATRACE, "replay", ours], {}),
+            "version": ([BDATRACE, "--version"], {}),
             **{name: ([BDATRACE, name, ours], {}) for name in ("info", "buffers", "check")},
         }
 
@@ -81,3 +82,12 @@ class Bench:
                 if is_capture:
                     results[step].trace_size = next(self.folder.glob("trace.*")).stat().st_size / 1e6
         return results
+
+    def run_diff(self, program: Sequence[str], rounds: int) -> Series:
+        """Compares two captures of the program."""
+        earlier = self.folder / "earlier.bdat"
+        self.run(program, ["capture"], 1)
+        (self.folder / "trace.bdat").rename(earlier)
+        self.run(program, ["capture"], 1)
+        command = [BDATRACE, "diff", str(earlier), str(self.folder / "trace.bdat")]
+        return Series([measure(command, self.environment, self.folder / "log") for _ in range(rounds)])

@@ -2,22 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 
-from .runs import Results
+from .runs import Results, Series
 from .submits import SubmitCost
 
 # The most that bdatrace divided by the peer may be: capture time, replay time, trace size.
-CEILINGS = {
+CEILINGS: dict[str, tuple[float | None, float, float]] = {
     "calls": (0.5, 0.6, 0.02),
     "threads": (0.5, 0.6, 0.02),
     "scatter": (0.5, 1.0, 0.5),
-    "upload": (0.65, 1.5, 0.75),
-    "buffers": (3.0, 4.0, 0.1),
-    "distinct_buffers": (3.0, 4.0, 0.1),
-    "vkcube": (1.05, 1.0, 0.5),
+    "upload": (0.65, 1.0, 0.75),
+    "buffers": (1.0, 1.0, 0.1),
+    "distinct_buffers": (1.0, 1.0, 0.1),
+    "vkcube": (None, 1.0, 0.5),
 }
-# The same for capture time on RADV.
+# Capturing vkcube is nearly all the program's own time, so it is divided by that.
+WINDOWED_CAPTURE_CEILING = 1.1
+START_UP_CEILING_SECONDS = 0.2
+DIFF_CEILING_SECONDS = 5
+# The most that a portable replay, or the sanitizer, divided by a plain replay may be.
 PORTABLE_CEILINGS = {"roam 100": 3, "roam 100000": 3, "calls": 1.1, "scatter": 1.1, "upload": 1.1, "vkcube": 1.1}
 SANITIZER_CEILING = 5
+# The most that capture time on RADV divided by the peer's may be.
 RADV_CEILINGS = {"calls": 0.4, "scatter": 0.6, "upload": 0.6}
 
 
@@ -34,14 +39,49 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _ratio_cell(ratio: float, ceiling: float) -> str:
+def _beside_ceiling(text: str, value: float, ceiling: float | None) -> str:
+    return text if ceiling is None else f"{text} ({'over ' if value > ceiling else ''}{ceiling:g})"
+
+
+def _bounded_cell(value: float, ceiling: float | None) -> str:
+    return _beside_ceiling(f"{value:.2f}", value, ceiling)
+
+
+def _ratio_cell(ratio: float, ceiling: float | None) -> str:
+    """Bold where the peer wins."""
     text = f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}"
-    return f"{f'**{text}**' if ratio >= 1 else text} ({'over ' if ratio > ceiling else ''}{ceiling:g})"
+    return _beside_ceiling(f"**{text}**" if ratio >= 1 else text, ratio, ceiling)
 
 
 def ratio_table(compared: dict[str, Results]) -> str:
     rows = ([name, *map(_ratio_cell, ratios(results), CEILINGS[name])] for name, results in compared.items())
-    return _table(["Workload", "Capture time", "Replay time", "Trace size"], rows)
+    table = _table(["Workload", "Capture time", "Replay time", "Trace size"], rows)
+    if cube := compared.get("vkcube"):
+        slowdown = _bounded_cell(cube["capture"].seconds / cube["alone"].seconds, WINDOWED_CAPTURE_CEILING)
+        table += f"\n\nCapturing vkcube takes {slowdown} times as long as running it alone."
+    return table
+
+
+def start_up_table(results: Results) -> str:
+    def row(title: str, step: str, peer_step: str | None = None) -> list[str]:
+        peer = f"{results[peer_step].seconds:.2f}" if peer_step else ""
+        return [title, _bounded_cell(results[step].seconds, START_UP_CEILING_SECONDS), peer]
+
+    rows = [
+        row("`--version`", "version"),
+        row("`info`", "info"),
+        row("`capture`", "capture", "peer capture"),
+        row("`replay`", "replay", "peer replay"),
+    ]
+    return _table(["Command", "bdatrace, s", "Peer, s"], rows)
+
+
+def diff_table(compared: dict[str, Series]) -> str:
+    rows = (
+        [name, _bounded_cell(series.seconds, DIFF_CEILING_SECONDS), f"{series.peak:.0f}"]
+        for name, series in compared.items()
+    )
+    return _table(["Workload", "Time, s", "Memory, MB"], rows)
 
 
 def time_table(everything: dict[str, Results]) -> str:
@@ -99,8 +139,8 @@ def portable_table(replayed: dict[str, Results]) -> str:
         return [
             name,
             f"{plain.seconds:.3f}",
-            _ratio_cell(portable.seconds / plain.seconds, PORTABLE_CEILINGS[name]).replace("*", ""),
-            _ratio_cell(sanitized.seconds / plain.seconds, SANITIZER_CEILING).replace("*", ""),
+            _bounded_cell(portable.seconds / plain.seconds, PORTABLE_CEILINGS[name]),
+            _bounded_cell(sanitized.seconds / plain.seconds, SANITIZER_CEILING),
             *(f"{step.peak:.0f}" for step in steps),
         ]
 
@@ -116,11 +156,11 @@ def submit_table(costs: dict[str, dict[str, SubmitCost]]) -> str:
     return _table(["Idle mappings", *costs], ([way, *(cell(column[way]) for column in costs.values())] for way in ways))
 
 
-def scale_table(usual: dict[str, Results], tenfold: dict[str, Results]) -> str:
+def scale_table(tenth: dict[str, Results], whole: dict[str, Results]) -> str:
     def row(name: str, step: str) -> list[str]:
-        small, large = usual[name][step], tenfold[name][step]
+        small, large = tenth[name][step], whole[name][step]
         times = [f"{small.seconds:.2f}", f"{large.seconds:.2f}", f"{large.seconds / small.seconds:.1f}"]
         return [f"{name}: {step}", *times, f"{small.peak:.0f}", f"{large.peak:.0f}"]
 
-    headings = ["Command", "Usual size, s", "Ten times, s", "Growth", "Usual size, MB", "Ten times, MB"]
-    return _table(headings, (row(name, step) for name, results in tenfold.items() for step in results))
+    headings = ["Command", "A tenth, s", "Full size, s", "Growth", "A tenth, MB", "Full size, MB"]
+    return _table(headings, (row(name, step) for name, results in whole.items() for step in results))
