@@ -27,7 +27,7 @@ PROBLEM_KINDS = (
 
 # The words of the handoff.
 HANDLER, ARGUMENTS, ID, RECORDED_RESULT, MEMORY_FLAGS, DATA, SIZE, PROBLEM_KIND, RECORDED, FOUND = range(10)
-ATOM_SIZE, IS_CAPTURED_DEVICE, FIT, MEMORY_PROPERTIES, REPEATS_DESCRIPTORS = range(10, 15)
+ATOM_SIZE, IS_CAPTURED_DEVICE, FIT, MEMORY_PROPERTIES, REPEATS_DESCRIPTORS, REPEATS_ADDRESSES = range(10, 16)
 
 _library = load_library("executor", {})
 
@@ -41,6 +41,8 @@ _open = _function("open", "void *(*)(void *, void *, _Bool, _Bool, uint64_t)")
 watch_process = _function("watch_process", "void (*)(void)")
 hand_over = _function("hand_over", "void (*)(char *, uint8_t)")
 ignore_buffer = _function("ignore_buffer", "void (*)(uint64_t)")
+expect_buffers = _function("expect_buffers", "void *(*)(void *, void *, size_t)")
+add_batch_change = _function("add_batch_change", "_Bool (*)(void *, char *, char *, uint64_t)")
 feed = _function("feed", "void (*)(char *, size_t)")
 run = _function("run", "int (*)(int64_t)")
 drain = _function("drain", "int (*)(void)")

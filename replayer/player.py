@@ -184,7 +184,7 @@ class Player:
     def _take_record(self, record: list[Any]) -> None:
         match record:
             case ["opaque", root, changes, ids, addresses] if not self._job.is_portable or root == "VkDeviceCreateInfo":
-                self._recreator.note_opaque_addresses(changes, ids, addresses)
+                self._recreator.note_opaque_addresses(root, changes, ids, addresses)
             case ["group_handles", pipeline, bytes(handles)]:
                 self._recreator.note_group_handles(pipeline, handles)
             case ["descriptor_data", made, bytes(data)] if not self._job.is_portable:

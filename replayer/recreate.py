@@ -1,53 +1,65 @@
 """Recreates objects with the opaque addresses and data by which a driver repeats what it gave out at capture."""
 
+from array import array
 from itertools import repeat
 from typing import Any
 
 from . import native
 from .binding import NULL, ffi, lib, number, struct
 from .devices import HOST_IMPORT, Change, Device, Devices, apply_changes
-from .native import ARGUMENTS, ID, MEMORY_FLAGS, Handoff
+from .native import ID, MEMORY_FLAGS, Handoff
 from .protocol import Ended, Job, Reporter
 
 _REFUSED = lib.VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS
-_BUFFER_INFO = ffi.typeof("VkBufferCreateInfo *")
 # ANV answers a taken address with this, which a second try without the address tells from a real lack of memory.
 _OUT_OF_MEMORY = lib.VK_ERROR_OUT_OF_DEVICE_MEMORY
 _FD_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_FD_INFO_KHR
 _DEDICATED = lib.VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO
+_BUFFER_ADDRESS = lib.VK_STRUCTURE_TYPE_BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO
+_UNCHANGED: tuple[list[Change], int] = ([], 0)
 
 
-class Treatment:
-    """What the interceptors changed in a create info. The replay makes the same changes and no others."""
+def _buffer_address_structs(addresses: list[int]) -> "array[int]":
+    """A VkBufferOpaqueCaptureAddressCreateInfo for each address, built without a loop in Python."""
+    blank = struct("VkBufferOpaqueCaptureAddressCreateInfo", "BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO")
+    words = array("Q", ffi.buffer(blank)[:])
+    address_word = ffi.offsetof(ffi.typeof(blank), "opaqueCaptureAddress") // words.itemsize
+    structs = words * len(addresses)
+    structs[address_word :: len(words)] = array("Q", addresses)
+    return structs
 
-    def __init__(self, changes: list[Any]) -> None:
-        self.changes: list[Change] = [(owner.encode(), field.encode(), bits) for owner, field, bits in changes]
-        # The usual case, which is worth doing without looking up names.
-        is_plain = [change[:2] for change in changes] == [["VkBufferCreateInfo", "flags"]]
-        self.buffer_flags: int = changes[0][2] if is_plain else 0
 
-
-_UNTREATED = (Treatment([]), 0)
+def _expect_buffers(changes: list[Change], ids: list[int], addresses: list[int]) -> None:
+    """The executor makes the changes and chains the struct when it comes to each buffer."""
+    structs = _buffer_address_structs(addresses)
+    batch = native.expect_buffers(ffi.from_buffer(array("Q", ids)), ffi.from_buffer(structs), len(ids))
+    for change in changes if batch else ():
+        if not native.add_batch_change(batch, *change):
+            raise ValueError(f"an opaque record changes the unknown field {change[0]!r}.{change[1]!r}")
 
 
 class Recreator:
     def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices, version: int) -> None:
         self._version = version
         self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
-        self._pending: dict[int, tuple[Treatment, int]] = {}
+        self._pending: dict[int, tuple[list[Change], int]] = {}
         self._group_handles: dict[int, bytes] = {}
         self._descriptor_data: dict[int, bytes] = {}
         self._repeated_images: set[int] = set()
-        self._buffer_address = struct(
-            "VkBufferOpaqueCaptureAddressCreateInfo", "BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO"
-        )
         self._memory_address = struct(
             "VkMemoryOpaqueCaptureAddressAllocateInfo", "MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO"
         )
 
-    def note_opaque_addresses(self, changes: list[Any], ids: list[int], addresses: list[int]) -> None:
+    def note_opaque_addresses(self, root: str, recorded: list[Any], ids: list[int], addresses: list[int]) -> None:
+        """`recorded` is what the interceptors changed in the create infos. The replay makes the same changes only."""
+        if len(ids) != len(addresses):
+            raise ValueError("its ids and its opaque addresses differ in number")
+        changes = [(owner.encode(), field.encode(), bits) for owner, field, bits in recorded]
         wanted = addresses if self._job.uses_opaque_addresses else [0] * len(addresses)
-        self._pending.update(zip(ids, zip(repeat(Treatment(changes)), wanted), strict=True))
+        if root == "VkBufferCreateInfo":
+            _expect_buffers(changes, ids, wanted)
+        else:
+            self._pending.update(zip(ids, zip(repeat(changes), wanted), strict=True))
 
     def note_group_handles(self, pipeline: int, handles: bytes) -> None:
         if self._job.uses_opaque_addresses:
@@ -69,8 +81,8 @@ class Recreator:
 
     def _create_for_descriptors(self, info: Any, noun: str, can_repeat: bool = True) -> int:
         object_id = self._handoff.words[ID]
-        treatment, _ = self._take(object_id, self._handoff.arguments[0])
-        apply_changes(info, treatment.changes)
+        changes, _ = self._take_pending(object_id, self._handoff.arguments[0])
+        apply_changes(info, changes)
         kept_alive = self._chain_descriptor_data(info, object_id)
         if not (kept_alive and can_repeat):
             native.note_unrepeatable(object_id)
@@ -98,38 +110,32 @@ class Recreator:
     def create_sampler(self) -> int:
         return self._create_for_descriptors(ffi.cast("VkSamplerCreateInfo *", self._handoff.arguments[1]), "sampler")
 
-    def _take(self, object_id: int, device: Any) -> tuple[Treatment, int]:
-        found = self._pending.pop(object_id, _UNTREATED)
-        return found if self._devices.all_have_feature or self._devices[device].has_feature else _UNTREATED
+    def _take_pending(self, object_id: int, device: Any) -> tuple[list[Change], int]:
+        found = self._pending.pop(object_id, _UNCHANGED)
+        return found if self._devices.all_have_feature or self._devices[device].has_feature else _UNCHANGED
 
     def create_device(self) -> int:
-        treatment, _ = self._pending.pop(self._handoff.words[ID], _UNTREATED)
-        return self._devices.create_device(self._handoff, treatment.changes)
+        changes, _ = self._pending.pop(self._handoff.words[ID], _UNCHANGED)
+        result = self._devices.create_device(self._handoff, changes)
+        if result >= 0:
+            made = ffi.cast("VkDevice *", self._handoff.arguments[3])[0]
+            self._handoff.words[native.REPEATS_ADDRESSES] = self._devices[made].has_feature
+        return result
 
     def create_buffer(self) -> int:
-        handoff = self._handoff
-        arguments = handoff.pointers[ARGUMENTS]
-        device, info = arguments[0], ffi.cast(_BUFFER_INFO, arguments[1])
-        treatment, address = self._take(handoff.words[ID], device)
-        if treatment.buffer_flags:
-            info.flags |= treatment.buffer_flags
-        else:
-            apply_changes(info, treatment.changes)
-        _kept_alive = self._descriptor_data and self._chain_descriptor_data(info, handoff.words[ID])
-        opaque = self._buffer_address
-        if chain := info.pNext:
-            # If the application asked for an address itself, it is the recorded one.
-            native.chain_remove(info, opaque.sType)
-            chain = info.pNext
-        if address:
-            opaque.pNext, opaque.opaqueCaptureAddress, info.pNext = chain, address, opaque
+        """For a buffer that may have descriptor data, or that the executor could not make. Its address is chained."""
+        arguments, buffer_id = self._handoff.arguments, self._handoff.words[ID]
+        device, info = arguments[0], ffi.cast("VkBufferCreateInfo *", arguments[1])
+        _kept_alive = self._chain_descriptor_data(info, buffer_id)
+        opaque = ffi.cast("VkBufferOpaqueCaptureAddressCreateInfo *", native.chain_find(info, _BUFFER_ADDRESS))
+        address = opaque.opaqueCaptureAddress if opaque else 0
         result: int = lib.vkCreateBuffer(device, info, NULL, arguments[3])
         is_refused = result == _REFUSED
         if result == _OUT_OF_MEMORY and address:
-            info.pNext = chain
+            native.chain_remove(info, _BUFFER_ADDRESS)
             is_refused = lib.vkCreateBuffer(device, info, NULL, arguments[3]) >= 0
         if is_refused:
-            details = {"object": handoff.words[ID], "noun": "buffer", "size": info.size, "opaque_address": address}
+            details = {"object": buffer_id, "noun": "buffer", "size": info.size, "opaque_address": address}
             raise Ended("refused", found=result, **details)
         return result
 
@@ -144,8 +150,8 @@ class Recreator:
     def allocate_memory(self) -> int:
         arguments, memory_id = self._handoff.arguments, self._handoff.words[ID]
         device, info = self._devices[arguments[0]], ffi.cast("VkMemoryAllocateInfo *", arguments[1])
-        treatment, address = self._take(memory_id, device.handle)
-        apply_changes(info, treatment.changes)
+        changes, address = self._take_pending(memory_id, device.handle)
+        apply_changes(info, changes)
         # An import cannot ask for an address, so it is replayed as an ordinary allocation that does.
         # Since version 2, capture does the same with a host import.
         is_import = bool(
@@ -183,8 +189,8 @@ class Recreator:
     def create_acceleration_structure(self) -> int:
         arguments, structure_id = self._handoff.arguments, self._handoff.words[ID]
         info = ffi.cast("VkAccelerationStructureCreateInfoKHR *", arguments[1])
-        treatment, info.deviceAddress = self._take(structure_id, arguments[0])
-        apply_changes(info, treatment.changes)
+        changes, info.deviceAddress = self._take_pending(structure_id, arguments[0])
+        apply_changes(info, changes)
         _kept_alive = self._chain_descriptor_data(info, structure_id)
         result: int = native.invoke()
         if result == _REFUSED:
@@ -208,12 +214,12 @@ class Recreator:
         return recorded if result >= 0 and recorded >= 0 else result
 
     def _prepare_pipeline(self, info: Any, pipeline_id: int, device: Any) -> Any:
-        treatment, _ = self._take(pipeline_id, device)
-        apply_changes(info, treatment.changes)
+        changes, _ = self._take_pending(pipeline_id, device)
+        apply_changes(info, changes)
         if pipeline_id:
             info.flags &= ~lib.VK_PIPELINE_CREATE_FAIL_ON_PIPELINE_COMPILE_REQUIRED_BIT
         recorded = self._group_handles.pop(pipeline_id, b"")
-        handles = ffi.from_buffer(recorded if treatment.changes else b"")
+        handles = ffi.from_buffer(recorded if changes else b"")
         for index in range(info.groupCount if len(handles) else 0):
             info.pGroups[index].pShaderGroupCaptureReplayHandle = handles + index * (len(handles) // info.groupCount)
         return handles

@@ -13,6 +13,16 @@ static Stop hand_over(Call *call, uint8_t handler) {
     return STOP_CALL;
 }
 
+// Python is needed only to chain descriptor data, or to find out why the driver would not make the buffer.
+static Stop create_buffer(Call *call, uint8_t handler) {
+    link_opaque_address(call);
+    if (executor.has_absent_reference || call->dispatcher->repeats_descriptors) return hand_over(call, handler);
+    int64_t result = executor_invoke();
+    if (result < 0) return hand_over(call, handler);
+    copies_release(&executor.copies);
+    return conclude(call, result);
+}
+
 static bool lacks_output(const Call *call) {
     const Type *type = &call->command->arguments;
     const Field *last = &type->fields[type->field_count - 1];
@@ -42,7 +52,9 @@ static inline Stop dispatch(Call *call) {
         Stop stop;
         if (adapt_arguments(call, &stop)) return stop;
     }
-    if (UNLIKELY(handler || executor.has_absent_reference || !call->dispatcher)) return hand_over(call, handler);
+    if (UNLIKELY(handler || executor.has_absent_reference || !call->dispatcher))
+        return handler && command->canonical == CMD_vkCreateBuffer ? create_buffer(call, handler)
+                                                                   : hand_over(call, handler);
     return UNLIKELY(call->dispatcher->portable) ? run_portably(call) : run_hooked(call);
 }
 

@@ -47,10 +47,11 @@ typedef struct {
     const void *data;       // a record, or an error's text
     uint64_t size;
     uint64_t problem, recorded, found;
-    uint64_t atom_size, is_captured_device;                     // set by Python for a device
-    const void *fit;                                            // likewise, if the replay is portable
-    const VkPhysicalDeviceMemoryProperties *memory_properties;  // likewise
-    uint64_t repeats_descriptors;                               // likewise
+    // Python sets the rest when it makes a device.
+    uint64_t atom_size, is_captured_device;
+    const void *fit;  // NULL unless the replay is portable
+    const VkPhysicalDeviceMemoryProperties *memory_properties;
+    uint64_t repeats_descriptors, repeats_addresses;
 } Handoff;
 
 typedef struct Object Object;
@@ -71,7 +72,7 @@ typedef struct Dispatcher {
     Ferry ferry;
     uint64_t ferry_loaded_at;  // the number of calls by then
     LIST_OF(VkSemaphore) retired_semaphores;
-    bool repeats_descriptors;
+    bool repeats_addresses, repeats_descriptors;  // whether its capture-replay features are on
     Swaps to_replayed, to_recorded;  // of descriptors
     bool has_stale_descriptors;
     struct Portable *portable;  // NULL unless the replay is portable
@@ -222,6 +223,11 @@ void adopt_outputs(const Call *call, bool are_absent);
 void forget_destroyed(void);
 void forget_children(Object *object);
 void forget_all_objects(void);
+
+// buffers.c
+// Call this before a vkCreateBuffer. What it adds to the create info lasts until `executor.copies` is released.
+void link_opaque_address(const Call *call);
+void forget_expected_buffers(void);
 
 // calls.c
 PFN_vkVoidFunction function_of(Dispatcher *dispatcher, uint32_t command);

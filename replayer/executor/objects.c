@@ -50,6 +50,7 @@ static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
     if (!instance) return dispatcher;
     dispatcher->object = object;
+    dispatcher->repeats_addresses = executor.handoff.repeats_addresses;
     dispatcher->repeats_descriptors = executor.handoff.repeats_descriptors;
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =

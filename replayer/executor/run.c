@@ -27,6 +27,7 @@ EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_inst
 // Frees the executor's own memory, and leaves the driver's objects alone.
 EXPORT void executor_close(void) {
     forget_all_objects();
+    forget_expected_buffers();
     decoder_close(&executor.decoder);
     copies_release(&executor.copies);
     for (size_t i = 0; i < executor.unfinished.count; i++) free((void *)executor.unfinished.items[i].deferred.data);
