@@ -27,14 +27,29 @@ def test_the_library_reference_names_the_whole_surface():
     assert [name for name in bdatrace.__all__ if not re.search(rf"`{name}\b", LIBRARY)] == []
 
 
-def test_the_walkthrough_runs(tmp_path):
-    def words(text):
-        return re.sub(r"0x\w+|\d+", "N", " ".join(text.split()))
+def words(text):
+    """Without what differs between runs and machines."""
+    return re.sub(r"0x\w+|\d+", "N", re.sub(r"llvmpipe \(.*\)", "llvmpipe", " ".join(text.split())))
 
-    (tmp_path / "samples").symlink_to(ROOT / "samples")
-    page = (ROOT / "docs" / "walkthrough.md").read_text()
-    (capture, _), *steps = re.findall(r"    \$ bdatrace (.*)\n((?:    .*\n|\n(?=    ))*)", page)
-    cli(*shlex.split(capture.replace("python", shlex.quote(sys.executable))), cwd=tmp_path)
+
+def steps_after_capture(page, folder):
+    """Runs the page's first command, and gives each later one with the output that the page shows."""
+    for name in ("samples", "tests"):
+        (folder / name).symlink_to(ROOT / name)
+    (capture, _), *steps = re.findall(r"    \$ bdatrace (.*)\n((?:    .*\n|\n(?=    ))*)", (ROOT / page).read_text())
+    cli(*shlex.split(capture.replace("python", shlex.quote(sys.executable))), cwd=folder)
+    return steps
+
+
+def test_the_concepts_show_real_output(tmp_path):
+    steps = steps_after_capture("docs/concepts.md", tmp_path)
+    assert len(steps) == 6
+    for command, shown in steps:
+        assert words(shown).strip(". ") in words(cli(*shlex.split(command), cwd=tmp_path).stdout)
+
+
+def test_the_walkthrough_runs(tmp_path):
+    steps = steps_after_capture("docs/walkthrough.md", tmp_path)
     with bdatrace.open(tmp_path / "crash.bdat") as trace:
         (finding,) = trace.check().findings
     assert len(steps) == 7
