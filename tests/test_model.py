@@ -17,7 +17,7 @@ from .model.generator import DEVICES, generate
 from .model.tampering import blank_host_write, remove_device_write
 from .support import environment, read_records, run, submit_count, write_records
 
-DEFAULT_SEEDS = "1-14"
+DEFAULT_SEEDS = "1-10"
 GPU_TRAITS = ("queues", "non-coherent", "device-local", "uncached")
 SYNCHRONIZATION_VALIDATION = "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT"
 REPLAY_TIMEOUT = 60

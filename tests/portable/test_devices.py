@@ -23,18 +23,20 @@ NEED_EXECUTION = {"carry_queries", "events", "query_occlusion", "query_timestamp
 ADAPT_TO_THE_DEVICE = {"shader_objects_binary", "pointer_composites"}
 
 
-def run_validated(case, trace, source, target, display):
-    """Replays on the target what the case did on the source. Returns None if the source cannot run it."""
+def run_validated(case, trace, source, targets, display):
+    """Replays on each target what the case did on the source. Returns None if the source cannot run it."""
     is_validated = not TOO_NEW_FOR_VALIDATION.search(case)
     layers = {"VK_INSTANCE_LAYERS": VALIDATION_LAYER} if is_validated else {}
     captured = cli("capture", "-o", trace, *api_case(case), DISPLAY=display, **layers, **source)
     if captured.returncode == UNSUPPORTED:
         return None
-    contents = "off" if "AMDGPU_GPU_ID" in target else "strict"
-    flags = ["--portable", "--timeout", 60, "--contents", contents, *(["--validate"] if is_validated else [])]
-    replayed = cli("replay", trace, *flags, **MOVED, **target)
-    assert validation_messages(replayed) <= validation_messages(captured)
-    return replayed
+    replays = []
+    for target in targets:
+        contents = "off" if "AMDGPU_GPU_ID" in target else "strict"
+        flags = ["--portable", "--timeout", 60, "--contents", contents, *(["--validate"] if is_validated else [])]
+        replays.append(cli("replay", trace, *flags, **MOVED, **target))
+        assert validation_messages(replays[-1]) <= validation_messages(captured), target
+    return replays
 
 
 def assert_runs_unless_something_is_lacking(replayed, case, **target):
@@ -45,17 +47,14 @@ def assert_runs_unless_something_is_lacking(replayed, case, **target):
     assert re.search(r"call \d+ \(vk\w+\)", replayed.stderr)
 
 
-# SwiftShader's compiler crashes on pointer_variables, with or without bdatrace.
-@pytest.mark.parametrize("case", [case for case in CASES if case != "pointer_variables"])
-def test_from_lavapipe_to_swiftshader(case, trace, display):
-    replayed = run_validated(case, trace, {"driver": "lavapipe25"}, {"driver": "swiftshader"}, display)
-    assert_runs_unless_something_is_lacking(replayed, case, driver="swiftshader")
-
-
-@pytest.mark.parametrize("case", [case for case in CASES if case not in NEED_EXECUTION])
-def test_from_lavapipe_to_radv(case, trace, display):
-    replayed = run_validated(case, trace, {"driver": "lavapipe25"}, radv(), display)
-    assert_runs_unless_something_is_lacking(replayed, case, **radv())
+@pytest.mark.parametrize("case", CASES)
+def test_from_lavapipe_to_swiftshader_and_radv(case, trace, display):
+    # SwiftShader's compiler crashes on pointer_variables, with or without bdatrace.
+    targets = [] if case == "pointer_variables" else [{"driver": "swiftshader"}]
+    targets += [] if case in NEED_EXECUTION else [radv()]
+    replays = run_validated(case, trace, {"driver": "lavapipe25"}, targets, display)
+    for replayed, target in zip(replays, targets, strict=True):
+        assert_runs_unless_something_is_lacking(replayed, case, **target)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +70,8 @@ def test_from_lavapipe_to_radv(case, trace, display):
     ],
 )
 def test_from_navi21_to_polaris10(case, trace, display):
-    assert run_validated(case, trace, radv(), radv("polaris10"), display).returncode == 0
+    (replayed,) = run_validated(case, trace, radv(), [radv("polaris10")], display)
+    assert replayed.returncode == 0
 
 
 class TestWhatTheDeviceLacks:
