@@ -75,7 +75,9 @@ class TestCapturedOnRadv:
         assert bdatrace.extract_buffer(trace, results[0], portable=True, env=environment("lavapipe25")) == wanted
 
     def test_no_sample_is_left_out(self):
-        assert {path.stem for path in (ROOT / "samples").glob("*.py")} == {*RESULTS, "dangling_pointer"}
+        # One is wrong on purpose. The other's descriptors have sizes on RADV that no CPU driver has.
+        tested_elsewhere = {"dangling_pointer", "descriptor_buffer"}
+        assert {path.stem for path in (ROOT / "samples").glob("*.py")} == {*RESULTS, *tested_elsewhere}
 
     def test_without_the_option_it_is_refused_and_the_option_is_suggested(self, captured):
         report = replay(captured(workload("unchecked_list"), **radv()), status=3)
