@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.vulkan_enums import API_VERSION_1_0, API_VERSION_1_2
 from ..layer.environment import VALIDATION_LAYER
 from ..layer.interceptors import DESCRIPTORS
 from . import native
 from .binding import NULL, create, enumerated, extension_names, ffi, layer_names, lib, number, struct
 from .portable.reasons import Reasons
 from .protocol import Ended, Job, Reporter
-from .wishes import VERSION_1_0, VERSION_1_2, Candidate, Versions, extensions_in
+from .wishes import Candidate, Versions, extensions_in
 
 if TYPE_CHECKING:
     from .portable.fitting import Fitting
@@ -110,9 +111,9 @@ class Devices:
         info.pNext = NULL
         wanted = set(extensions_in(info)) - _WINDOW_SYSTEMS
         _keep_extensions(info, wanted and wanted & extension_names(lib.vkEnumerateInstanceExtensionProperties))
-        recorded = max(info.pApplicationInfo.apiVersion if info.pApplicationInfo else 0, VERSION_1_0)
+        recorded = max(info.pApplicationInfo.apiVersion if info.pApplicationInfo else 0, API_VERSION_1_0)
         # A driver may have addresses and timelines in its core only, and not as the extensions that the program used.
-        versions = Versions(recorded, max(recorded, VERSION_1_2) if self._job.is_portable else recorded)
+        versions = Versions(recorded, max(recorded, API_VERSION_1_2) if self._job.is_portable else recorded)
         if versions.replayed != recorded:
             application = info.pApplicationInfo or struct("VkApplicationInfo", "APPLICATION_INFO")
             application.apiVersion = versions.replayed

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 from ..analysis.state.devices import Devices
 from ..analysis.state.work import Queue
+from ..analysis.vulkan_enums import AccessBit, BufferUsageBit, PipelineStageBit
 from ..formats.composing import Composer
 
-ALL_COMMANDS = 0x10000
-_STAGE_HOST = 0x4000
-_ACCESS_HOST_READ, _ACCESS_MEMORY_READ, _ACCESS_MEMORY_WRITE = 0x2000, 0x8000, 0x10000
-ACCESS_MASKS = {"srcAccessMask": _ACCESS_MEMORY_WRITE, "dstAccessMask": _ACCESS_MEMORY_READ | _ACCESS_MEMORY_WRITE}
-_TRANSFERS_BOTH_WAYS = 0x3
+ACCESS_MASKS = {
+    "srcAccessMask": AccessBit.MEMORY_WRITE,
+    "dstAccessMask": AccessBit.MEMORY_READ | AccessBit.MEMORY_WRITE,
+}
 # No driver asks for more memory than a buffer's size, once that is a multiple of this.
 _STAGING_STEP = 1 << 16
 
@@ -39,12 +39,12 @@ class Errands:
 
     def barrier(self, commands: int, transitions: list[dict[str, Any]] | None = None) -> None:
         """Makes all earlier writes visible to all later commands, and to the host."""
-        memory = ACCESS_MASKS | {"dstAccessMask": ACCESS_MASKS["dstAccessMask"] | _ACCESS_HOST_READ}
+        memory = ACCESS_MASKS | {"dstAccessMask": ACCESS_MASKS["dstAccessMask"] | AccessBit.HOST_READ}
         self.composer.call(
             "vkCmdPipelineBarrier",
             commandBuffer=commands,
-            srcStageMask=ALL_COMMANDS,
-            dstStageMask=ALL_COMMANDS | _STAGE_HOST,
+            srcStageMask=PipelineStageBit.ALL_COMMANDS,
+            dstStageMask=PipelineStageBit.ALL_COMMANDS | PipelineStageBit.HOST,
             memoryBarrierCount=1,
             pMemoryBarriers=[memory],
             imageMemoryBarrierCount=len(transitions or ()),
@@ -76,7 +76,7 @@ class Errands:
         call = self.composer.call
         staging = Staging(device, self.composer.new_id(), self.composer.new_id())
         size += -size % _STAGING_STEP
-        buffer_info = {"size": size, "usage": _TRANSFERS_BOTH_WAYS}
+        buffer_info = {"size": size, "usage": BufferUsageBit.TRANSFER_SRC | BufferUsageBit.TRANSFER_DST}
         call("vkCreateBuffer", device=device, pCreateInfo=buffer_info, pBuffer=staging.buffer)
         memory_info = {"allocationSize": size, "memoryTypeIndex": self.devices.staging_type(device)}
         call("vkAllocateMemory", device=device, pAllocateInfo=memory_info, pMemory=staging.memory)

@@ -9,6 +9,7 @@ from typing import TypeVar
 from ..analysis.objects import Allocation, Buffer, label
 from ..analysis.submits import submits_proved_at
 from ..analysis.trace import Trace
+from ..analysis.vulkan_enums import Result
 from ..formats.errors import TraceError, UsageError
 from ..formats.paths import StrPath
 from ..formats.reader import TraceFile
@@ -18,7 +19,6 @@ from .supervisor import Outcome
 
 T = TypeVar("T")
 
-_DEVICE_LOST = -4
 # By `Report` in portable/lookup.py.
 _VERBS_OF_REPORTS = {1: "read from", 2: "wrote to", 3: "looked for an acceleration structure at"}
 _REFUSAL = "VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS"
@@ -170,7 +170,7 @@ class _Explainer:
 
     def _result(self, event: Event) -> tuple[str, str]:
         found = self._result_name(event["found"])
-        if event["found"] == _DEVICE_LOST:
+        if event["found"] == Result.ERROR_DEVICE_LOST:
             return "device-lost", f"the device was lost ({found}) at {self._place(event)}{self._last_submit(event)}"
         if event["kind"] == "own-call-failed":
             return "no-device", f"at {self._place(event)}, the replayer's own {event['name']} gave {found}"

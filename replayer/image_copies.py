@@ -6,12 +6,12 @@ from collections.abc import Hashable, Iterable, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from ..analysis.state.images import AspectBit, Image, Layout, Subresource, Usage
+from ..analysis.state.images import Image, Subresource
 from ..analysis.state.work import Queue, Run, Work
+from ..analysis.vulkan_enums import QUEUE_FAMILY_IGNORED, ImageAspectBit, ImageLayout, ImageUsageBit
 from .errands import ACCESS_MASKS, Errands
 
-_QUEUE_FAMILY_IGNORED = 0xFFFFFFFF
-_DEPTH_AND_STENCIL = AspectBit.DEPTH | AspectBit.STENCIL
+_DEPTH_AND_STENCIL = ImageAspectBit.DEPTH | ImageAspectBit.STENCIL
 
 
 class Region(NamedTuple):
@@ -25,7 +25,7 @@ def why_uncopyable(image: Image) -> str | None:
     """Words that can follow the image's name."""
     if image.samples > 1:
         return "has several samples for each texel, which no Vulkan command copies to a buffer"
-    if image.usage & Usage.TRANSIENT_ATTACHMENT:
+    if image.usage & ImageUsageBit.TRANSIENT_ATTACHMENT:
         return "is a transient attachment, which allows no copies"
     return None if image.format else "has a format that this version of bdatrace does not know"
 
@@ -56,7 +56,7 @@ def transitions(image: Image, changes: Mapping[Subresource, tuple[int, int]]) ->
     for (level, layer, bit), (old, new) in changes.items():
         is_plane = not bit & _DEPTH_AND_STENCIL and not image.is_disjoint
         if old != new:
-            masks[old, new, level, layer] |= AspectBit.COLOR.value if is_plane else bit
+            masks[old, new, level, layer] |= ImageAspectBit.COLOR if is_plane else bit
     rows = sorted((old, new, level, mask, layer) for (old, new, level, layer), mask in masks.items())
     barriers = []
     # Layers that follow each other have the same difference from their place in the list.
@@ -68,8 +68,8 @@ def transitions(image: Image, changes: Mapping[Subresource, tuple[int, int]]) ->
                 **ACCESS_MASKS,
                 "oldLayout": old,
                 "newLayout": new,
-                "srcQueueFamilyIndex": _QUEUE_FAMILY_IGNORED,
-                "dstQueueFamilyIndex": _QUEUE_FAMILY_IGNORED,
+                "srcQueueFamilyIndex": QUEUE_FAMILY_IGNORED,
+                "dstQueueFamilyIndex": QUEUE_FAMILY_IGNORED,
                 "image": image.id,
                 "subresourceRange": span | {"baseArrayLayer": layers[0], "layerCount": len(layers)},
             }
@@ -98,7 +98,7 @@ def copy_out(
     errands: Errands, commands: int, image: Image, layouts: Mapping[Subresource, int], regions: list[Region], to: int
 ) -> None:
     """The image is left in another layout, so the replay cannot go on afterwards."""
-    readable = Layout.TRANSFER_SRC_OPTIMAL
+    readable = ImageLayout.TRANSFER_SRC_OPTIMAL
     changes = {part: (layouts.get(part, image.initial_layout), readable) for part in _with_all_aspects(image, regions)}
     errands.barrier(commands, transitions(image, changes))
     errands.composer.call(
@@ -120,7 +120,7 @@ def copy_in(
     source: int,
 ) -> None:
     """Fills a new image, and gives each part its layout. There need be no regions."""
-    writable = Layout.TRANSFER_DST_OPTIMAL
+    writable = ImageLayout.TRANSFER_DST_OPTIMAL
     filled = dict.fromkeys(_with_all_aspects(image, regions), writable)
     if regions:
         errands.barrier(commands, transitions(image, dict.fromkeys(filled, (image.initial_layout, writable))))

@@ -3,6 +3,7 @@
 import struct
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.spirv.spec import Capability, Op
 from ..formats.scanner import BadRecord
 from . import native
 from .binding import ffi
@@ -15,9 +16,12 @@ if TYPE_CHECKING:
     from .sanitizer.watching import Watcher
 
 _SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
-# OpCapability PhysicalStorageBufferAddresses, and the first word of OpConvertUToAccelerationStructureKHR. Looking for
-# these bytes spares a trace without pointers the time that it takes to import the rewriter.
-_SIGNS_OF_ADDRESSES = (struct.pack("<HHI", 17, 2, 5347), struct.pack("<HH", 4447, 4))
+# Looking for these bytes spares a trace without pointers the time that it takes to import the rewriter.
+# An instruction starts with its opcode and its number of words.
+_SIGNS_OF_ADDRESSES = (
+    struct.pack("<HHI", Op.CAPABILITY, 2, Capability.PHYSICAL_STORAGE_BUFFER_ADDRESSES),
+    struct.pack("<HH", Op.CONVERT_U_TO_ACCELERATION_STRUCTURE, 4),
+)
 
 
 class CannotRun(Exception):

@@ -4,13 +4,12 @@ import json
 import sys
 from typing import Any
 
+from ..analysis.vulkan_enums import API_VERSION_1_2, api_version_parts
 from .protocol import Ended
-
-_VERSION_1_2 = 1 << 22 | 2 << 12
 
 
 def _version_text(version: int) -> str:
-    return f"{version >> 22 & 0x7F}.{version >> 12 & 0x3FF}.{version & 0xFFF}"
+    return ".".join(map(str, api_version_parts(version)))
 
 
 def _describe(physical: Any) -> dict[str, Any]:
@@ -25,7 +24,7 @@ def _describe(physical: Any) -> dict[str, Any]:
     priority, device = ffi.new("float *", 1), ffi.new("VkDevice *")
     queue = struct("VkDeviceQueueCreateInfo", "DEVICE_QUEUE_CREATE_INFO", queueCount=1, pQueuePriorities=priority)
     info = struct("VkDeviceCreateInfo", "DEVICE_CREATE_INFO", queueCreateInfoCount=1, pQueueCreateInfos=queue)
-    if properties.properties.apiVersion >= _VERSION_1_2:
+    if properties.properties.apiVersion >= API_VERSION_1_2:
         info.pNext = addresses
     if works := lib.vkCreateDevice(physical, info, NULL, device) >= 0:
         lib.vkDestroyDevice(device[0], NULL)
@@ -48,7 +47,7 @@ def _survey() -> dict[str, Any]:
         return {"loader": None, "layers": [], "devices": []}
     version, instance = ffi.new("uint32_t *"), ffi.new("VkInstance *")
     lib.vkEnumerateInstanceVersion(version)
-    application = struct("VkApplicationInfo", "APPLICATION_INFO", apiVersion=_VERSION_1_2)
+    application = struct("VkApplicationInfo", "APPLICATION_INFO", apiVersion=API_VERSION_1_2)
     physicals = []
     if (
         lib.vkCreateInstance(

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from .portable.fitting import Fit
 
 
+_SUCCESS: int = lib.VK_SUCCESS
+_MOST_IMAGES = 1024
+
+
 class Present(NamedTuple):
     point: Any
     """Its place in the order of work."""
@@ -75,7 +79,7 @@ class Swapchain:
     def image(self, index: int) -> Any:
         """The trace says how many there are only by asking for them."""
         handle = self.device.handle
-        if index >= 1024:
+        if index >= _MOST_IMAGES:
             raise ValueError("a swapchain has more images than the limit")
         while len(self.images) <= index:
             image, needs = create("vkCreateImage", "VkImage", handle, self.image_info), struct("VkMemoryRequirements")
@@ -106,7 +110,7 @@ class Windows:
         arguments = self._handoff.arguments
         info = ffi.cast("VkSwapchainCreateInfoKHR *", arguments[1])
         self._swapchains[self._handoff.words[native.ID]] = Swapchain(self._devices[arguments[0]], info)
-        return 0
+        return _SUCCESS
 
     def destroy_swapchain(self) -> int:
         if swapchain := self._swapchains.pop(number(self._handoff.arguments[1]), None):
@@ -115,7 +119,7 @@ class Windows:
                 lib.vkDestroyImage(swapchain.device.handle, image, NULL)
                 native.withdraw_own_memory(memory)
                 lib.vkFreeMemory(swapchain.device.handle, memory, NULL)
-        return 0
+        return _SUCCESS
 
     def get_images(self) -> int:
         arguments = self._handoff.arguments
@@ -123,7 +127,7 @@ class Windows:
             for index in range(ffi.cast("uint32_t *", arguments[2])[0]):
                 images[index] = self._swapchains[number(arguments[1])].image(index)
         native.stand_in()
-        return 0
+        return _SUCCESS
 
     def _acquire(self, swapchain: Any, image_index: Any) -> int:
         # The application got the recorded image, and only has to hear that it is ready.
@@ -132,7 +136,7 @@ class Windows:
             last = presents.pop(ffi.cast("uint32_t *", image_index)[0], None)
             check(native.acquire(last.point if last else native.new_point()), "vkWaitForFences")
         native.stand_in()
-        return 0
+        return _SUCCESS
 
     def acquire(self) -> int:
         arguments = self._handoff.arguments
@@ -154,7 +158,7 @@ class Windows:
             if is_wanted:
                 self._shoot(swapchain, info.pImageIndices[window], window)
         native.stand_in()
-        return 0
+        return _SUCCESS
 
     def _shoot(self, swapchain: Swapchain, image_index: int, window: int) -> None:
         from . import screenshots
@@ -204,7 +208,7 @@ class Windows:
         if name.startswith("vkWaitForPresent"):
             native.drain()
         native.stand_in()
-        return 0
+        return _SUCCESS
 
     def _bind_to_own_memory(self, info: Any) -> None:
         structure_type = lib.VK_STRUCTURE_TYPE_BIND_IMAGE_MEMORY_SWAPCHAIN_INFO_KHR

@@ -3,12 +3,10 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..analysis.vulkan_enums import API_VERSION_1_1
 from . import native
 from .binding import enumerated, extension_names, lib, properties_of, text
 
-VERSION_1_0 = 1 << 22
-_VERSION_1_1 = VERSION_1_0 | 1 << 12
-VERSION_1_2 = VERSION_1_0 | 2 << 12
 # Layers offer these, they concern only the window, or the replay stands in for them.
 DISPENSABLE_EXTENSIONS = {
     "VK_EXT_debug_marker", "VK_EXT_tooling_info", "VK_EXT_validation_cache", "VK_EXT_hdr_metadata",
@@ -62,7 +60,7 @@ class Candidate:
         return ours == (facts.get("name"), facts.get("driver_version"), facts.get("api_version"))
 
     def features_in(self, info: Any, turn_off_missing: bool = False) -> Features:
-        query = b"vkGetPhysicalDeviceFeatures2" + (b"KHR" if self.versions.replayed < _VERSION_1_1 else b"")
+        query = b"vkGetPhysicalDeviceFeatures2" + (b"KHR" if self.versions.replayed < API_VERSION_1_1 else b"")
         names = text(native.list_features(native.instance(), self.physical, info, query, turn_off_missing)).split()
         return Features([name for name in names if name[0] != "-"], [name[1:] for name in names if name[0] == "-"])
 

@@ -7,7 +7,16 @@ from ...formats.scanner import BadRecord
 from .binary import Instruction, text_of
 from .editor import Editor
 from .module import Module
-from .spec import ATOMIC_UPDATES, FIRST_EXTENSION_OP, MEMORY_ACCESS_ALIGNED, Op, Storage
+from .spec import (
+    ACCESS_CHAINS,
+    ATOMIC_UPDATES,
+    FIRST_EXTENSION_OP,
+    PTR_ACCESS_CHAINS,
+    GlslOp,
+    MemoryAccess,
+    Op,
+    Storage,
+)
 
 _READ, _WRITE = False, True
 # For each opcode, the place of each pointer among its operands, and whether it is written through.
@@ -26,12 +35,9 @@ _MEMORY_OPERANDS: dict[int, int] = {Op.LOAD: 3, Op.STORE: 2, Op.COPY_MEMORY: 2}
 _ATOMICS = (Op.ATOMIC_LOAD, Op.ATOMIC_STORE, *ATOMIC_UPDATES)
 _LARGEST_ACCESS = 1 << 31
 # Modf and Frexp give their second result through a pointer.
-_GLSL_WITH_POINTER = (35, 51)
+_GLSL_WITH_POINTER = (GlslOp.MODF, GlslOp.FREXP)
 _GLSL_POINTER_PLACE = 5
-_STEPS = (
-    Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN, Op.COPY_OBJECT,
-    Op.RAW_ACCESS_CHAIN_NV,
-)  # fmt: skip
+_STEPS = (*ACCESS_CHAINS, *PTR_ACCESS_CHAINS, Op.COPY_OBJECT, Op.RAW_ACCESS_CHAIN_NV)
 _HARMLESS_EXTENSION_OPS = (Op.RAW_ACCESS_CHAIN_NV, Op.EXT_INST_WITH_FORWARD_REFS)
 
 
@@ -85,7 +91,7 @@ class Pointers:
         if op not in _MEMORY_OPERANDS:
             return self._module.size(pointee) if op in _ATOMICS else 1
         mask, alignment, *_ = (*operands[_MEMORY_OPERANDS[op] :], 0, 0)
-        alignment = alignment if mask & MEMORY_ACCESS_ALIGNED else 1
+        alignment = alignment if mask & MemoryAccess.ALIGNED else 1
         # For a part of a vector or a matrix, glslang may state the alignment of the whole.
         is_part = self._kinds_indexed(self.chain(pointer)[1])[0] & {Op.VECTOR, Op.MATRIX}
         kind, parts = self._module.type(pointee)
@@ -117,7 +123,7 @@ class Pointers:
 
     def has_constant_offset(self, steps: list[Instruction]) -> bool:
         """Whether the chains stay within one object of their first pointer's type, at a place that never varies."""
-        is_chain = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.COPY_OBJECT)
+        is_chain = (*ACCESS_CHAINS, Op.COPY_OBJECT)
         return all(
             op in is_chain and all(index in self._module.constants for index in operands[3:]) for op, operands in steps
         ) and Op.RUNTIME_ARRAY not in self.kinds_passed(steps)
@@ -140,7 +146,7 @@ class Pointers:
         reached = 0
         for op, operands in steps:
             reached = module.pointee(self.types.get(operands[2]))
-            has_element = op in (Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
+            has_element = op in PTR_ACCESS_CHAINS
             for index in () if op == Op.RAW_ACCESS_CHAIN_NV else operands[3 + has_element :]:
                 kind, parts = module.type(reached)
                 kinds.add(kind)

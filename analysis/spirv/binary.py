@@ -11,6 +11,7 @@ HEADER_WORDS = 5
 
 Instruction = tuple[int, Sequence[int]]
 """An opcode and its operands."""
+NO_INSTRUCTION: Instruction = Op.NOP, ()
 
 
 def words_of(code: bytes) -> "array[int]":

@@ -10,7 +10,7 @@ from .conditions import Conditions, Kind, Location
 from .module import Module
 from .spec import Op
 
-_UNREACHABLE = 255
+_ENDS_WITHOUT_TARGET = (Op.KILL, Op.RETURN, Op.RETURN_VALUE, Op.UNREACHABLE, Op.TERMINATE_INVOCATION)
 _MOST_BLOCKS_VISITED = 300_000
 
 
@@ -55,8 +55,8 @@ def _blocks(module: Module, function: int) -> Iterator[_Block]:
             pairs = operands[1::2]
             targets = pairs if labels.issuperset(pairs) else [operands[1], *operands[4::3]]
             yield _Block(label, merge, True, operands[0], targets, True, calls, False)
-        elif Op.KILL <= op <= _UNREACHABLE or op == Op.TERMINATE_INVOCATION:
-            yield _Block(label, None, False, None, (), False, calls, op != _UNREACHABLE)
+        elif op in _ENDS_WITHOUT_TARGET:
+            yield _Block(label, None, False, None, (), False, calls, op != Op.UNREACHABLE)
 
 
 def _closed(blocks: list[_Block]) -> set[int]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .binary import Instruction
 from .editor import Editor
-from .spec import MEMORY_ACCESS_ALIGNED, MemoryModel, Op, Scope, Storage
+from .spec import NO_CONTROL, MemoryAccess, MemoryModel, MemorySemantics, Op, Scope, Storage
 
 
 class Condition:
@@ -168,7 +168,7 @@ class Code:
         """One, two or four words of device memory, which are aligned to their whole size."""
         pointer = self.pointer_to_words(address, count)
         return self.split(
-            self.value(Op.LOAD, self.editor.words(count), pointer, MEMORY_ACCESS_ALIGNED, 4 * count), count
+            self.value(Op.LOAD, self.editor.words(count), pointer, MemoryAccess.ALIGNED, 4 * count), count
         )
 
     def load_pairs(self, address: Address, count: int) -> list[Word]:
@@ -178,18 +178,22 @@ class Code:
         to_pair = editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, pair)
         # The pairs are aligned to their whole size, so no sum carries.
         places = (self.cast(Address(address.low + 8 * index, address.high), to_pair) for index in range(count))
-        loaded = [self.value(Op.LOAD, pair, place, MEMORY_ACCESS_ALIGNED, 8) for place in places]
+        loaded = [self.value(Op.LOAD, pair, place, MemoryAccess.ALIGNED, 8) for place in places]
         return [word for pointer in loaded for word in self.address_of(pointer)]
 
     def store(self, address: Address, words: Sequence[Word | int]) -> None:
         pointer = self.pointer_to_words(address, len(words))
-        self.do(Op.STORE, pointer, self.join(words), MEMORY_ACCESS_ALIGNED, 4 * len(words))
+        self.do(Op.STORE, pointer, self.join(words), MemoryAccess.ALIGNED, 4 * len(words))
 
     def add_atomically(self, address: Address, amount: int) -> Word:
         """Gives what the word held before."""
         # Under the Vulkan memory model, the device's scope takes a feature of its own.
         scope = Scope.QUEUE_FAMILY if self.editor.memory_model[0][1][1] == MemoryModel.VULKAN else Scope.DEVICE
-        return self.word(Op.ATOMIC_I_ADD, self.pointer_to_words(address, 1), *map(self.id_of, (scope, 0, amount)))
+        return self.word(
+            Op.ATOMIC_I_ADD,
+            self.pointer_to_words(address, 1),
+            *map(self.id_of, (scope, MemorySemantics.RELAXED, amount)),
+        )
 
     def call(self, function: int, result_count: int, *arguments: Sequence[Word | int]) -> list[Word]:
         """Each argument, and the result, is a word or a vector of them."""
@@ -209,7 +213,7 @@ class Function(Code):
     def __init__(self, editor: Editor, result_type: int, *parameter_types: int) -> None:
         super().__init__(editor)
         signature = editor.type(Op.FUNCTION_TYPE, result_type, *parameter_types)
-        self.id = self.value(Op.FUNCTION, result_type, 0, signature)
+        self.id = self.value(Op.FUNCTION, result_type, NO_CONTROL, signature)
         self.parameters = [self.value(Op.FUNCTION_PARAMETER, type_id) for type_id in parameter_types]
         self.do(Op.LABEL, editor.new_id())
         self._variables_place = len(self.instructions)
@@ -225,7 +229,7 @@ class Function(Code):
     @contextlib.contextmanager
     def only_if(self, condition: Condition) -> Iterator[None]:
         inside, after = self.editor.new_id(), self.editor.new_id()
-        self.do(Op.SELECTION_MERGE, after, 0)
+        self.do(Op.SELECTION_MERGE, after, NO_CONTROL)
         self.do(Op.BRANCH_CONDITIONAL, condition.id, inside, after)
         self.do(Op.LABEL, inside)
         yield
@@ -238,7 +242,7 @@ class Function(Code):
         counter = self.variable([0])
         self.do(Op.BRANCH, header)
         self.do(Op.LABEL, header)
-        self.do(Op.LOOP_MERGE, after, step, 0)
+        self.do(Op.LOOP_MERGE, after, step, NO_CONTROL)
         self.do(Op.BRANCH, test)
         self.do(Op.LABEL, test)
         (index,) = self.read(counter)

@@ -9,23 +9,32 @@ from typing import NamedTuple
 from .binary import Instruction, decode
 from .module import Module
 from .paths import place_in
-from .spec import BuiltIn, Decoration, Op, Storage
+from .spec import ACCESS_CHAINS, DESCRIPTOR_BUFFER_CLASSES, BuiltIn, Decoration, Op, Storage
 
-_DESCRIPTOR_CLASSES = (2, 12)
-_MEMORY_CLASSES = (Storage.PUSH_CONSTANT, *_DESCRIPTOR_CLASSES, 5343, Storage.PHYSICAL_STORAGE_BUFFER)
-_CONSTANT_TRUE, _CONSTANT_FALSE = 41, 42
-_SPEC_CONSTANTS = range(48, 53)
+_MEMORY_CLASSES = (
+    Storage.PUSH_CONSTANT,
+    *DESCRIPTOR_BUFFER_CLASSES,
+    Storage.SHADER_RECORD_BUFFER,
+    Storage.PHYSICAL_STORAGE_BUFFER,
+)
+_SPEC_CONSTANTS = (
+    Op.SPEC_CONSTANT_TRUE, Op.SPEC_CONSTANT_FALSE, Op.SPEC_CONSTANT, Op.SPEC_CONSTANT_COMPOSITE, Op.SPEC_CONSTANT_OP,
+)  # fmt: skip
 _WORD = (1 << 32) - 1
 _MOST_DEPTH = 32
-# LocalInvocationId, LocalInvocationIndex and LaunchIdKHR go with it: each is zero in some invocation.
-_STARTING_AT_ZERO = (BuiltIn.GLOBAL_INVOCATION_ID, 27, 29, 5319)
+# Each of these built-ins is zero in some invocation.
+_STARTING_AT_ZERO = (
+    BuiltIn.GLOBAL_INVOCATION_ID,
+    BuiltIn.LOCAL_INVOCATION_ID,
+    BuiltIn.LOCAL_INVOCATION_INDEX,
+    BuiltIn.LAUNCH_ID,
+)
 
 
 def _signed(compare: Callable[[int, int], bool]) -> Callable[[int, int], bool]:
     return lambda left, right: compare(left ^ 1 << 31, right ^ 1 << 31)
 
 
-_ORDERINGS = {172: operator.gt, 174: operator.ge, Op.U_LESS_THAN: operator.lt, 178: operator.le}
 _OPERATIONS: dict[int, Callable[..., int]] = {
     Op.I_ADD: operator.add,
     Op.I_SUB: operator.sub,
@@ -37,15 +46,19 @@ _OPERATIONS: dict[int, Callable[..., int]] = {
     Op.LOGICAL_OR: operator.or_,
     Op.LOGICAL_NOT: operator.not_,
     Op.I_EQUAL: operator.eq,
-    Op.I_EQUAL + 1: operator.ne,
+    Op.I_NOT_EQUAL: operator.ne,
     Op.BITCAST: int,
     Op.COPY_OBJECT: int,
-    **_ORDERINGS,
-    # The signed form of each ordering follows the unsigned one.
-    **{op + 1: _signed(compare) for op, compare in _ORDERINGS.items()},
+    Op.U_GREATER_THAN: operator.gt,
+    Op.U_GREATER_THAN_EQUAL: operator.ge,
+    Op.U_LESS_THAN: operator.lt,
+    Op.U_LESS_THAN_EQUAL: operator.le,
+    Op.S_GREATER_THAN: _signed(operator.gt),
+    Op.S_GREATER_THAN_EQUAL: _signed(operator.ge),
+    Op.S_LESS_THAN: _signed(operator.lt),
+    Op.S_LESS_THAN_EQUAL: _signed(operator.le),
 }
-_CHAINS = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN)
-_DEFINING = {*_OPERATIONS, *_CHAINS, Op.LOAD, Op.VARIABLE, Op.CONVERT_U_TO_PTR}
+_DEFINING = {*_OPERATIONS, *ACCESS_CHAINS, Op.LOAD, Op.VARIABLE, Op.CONVERT_U_TO_PTR}
 # The value of one operand that settles the result.
 _DECISIVE = {Op.LOGICAL_AND: 0, Op.LOGICAL_OR: 1}
 
@@ -119,8 +132,8 @@ class Conditions:
                 self._ids_from_zero.add(operands[0])
             elif op in _SPEC_CONSTANTS:
                 self._terms[operands[1]] = _Term(Kind.FLAG)
-            elif op in (_CONSTANT_TRUE, _CONSTANT_FALSE):
-                self._terms[operands[1]] = _Term(Kind.KNOWN, op == _CONSTANT_TRUE)
+            elif op in (Op.CONSTANT_TRUE, Op.CONSTANT_FALSE):
+                self._terms[operands[1]] = _Term(Kind.KNOWN, op == Op.CONSTANT_TRUE)
             elif op == Op.CONSTANT and self._is_word(operands[0]):
                 self._terms[operands[1]] = _Term(Kind.KNOWN, operands[2])
 
@@ -191,14 +204,14 @@ class Conditions:
             return None
         if op == Op.VARIABLE and operands[2] == Storage.PUSH_CONSTANT:
             return Location(None, (0,))
-        if op == Op.VARIABLE and operands[2] in _DESCRIPTOR_CLASSES:
+        if op == Op.VARIABLE and operands[2] in DESCRIPTOR_BUFFER_CLASSES:
             is_single = module.type(module.pointee(operands[0]))[0] == Op.STRUCT
             return Location(module.binding(pointer), (0,)) if is_single else None
         if op in (Op.BITCAST, Op.CONVERT_U_TO_PTR):
             return self._target(operands[2], depth + 1)
         if op == Op.LOAD and len(stored := self._stored(operands)) == 1:
             return self._target(stored[0], depth + 1)
-        if op not in (Op.LOAD, *_CHAINS) or not (base := self._target(operands[2], depth + 1)):
+        if op not in (Op.LOAD, *ACCESS_CHAINS) or not (base := self._target(operands[2], depth + 1)):
             return None
         if op == Op.LOAD:
             return Location(base.binding, (*base.offsets, 0))

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from itertools import chain
 
 from .binary import HEADER_WORDS, MAGIC, Instruction, decode, encode, text_of, text_words, words_of
-from .spec import ADDRESSING_PHYSICAL_STORAGE_BUFFER, Capability, MemoryModel, Op, Storage
+from .spec import AddressingModel, Capability, MemoryModel, Op, Storage
 
 VERSION_1_3, VERSION_1_4, VERSION_1_5 = 0x10300, 0x10400, 0x10500
+_VERSION_WORD = 1
+_ID_BOUND_WORD = 3
 _ADDRESS_EXTENSION = "SPV_KHR_physical_storage_buffer"
 _DEBUG_OPS = (Op.SOURCE_CONTINUED, Op.SOURCE, Op.SOURCE_EXTENSION, Op.NAME, Op.MEMBER_NAME, Op.STRING)
 _ANNOTATION_OPS = (
@@ -36,7 +38,11 @@ class Editor:
 
     @classmethod
     def empty(cls) -> "Editor":
-        start: list[Instruction] = [(Op.CAPABILITY, [Capability.SHADER]), (Op.MEMORY_MODEL, [0, MemoryModel.GLSL_450])]
+        start: list[Instruction] = [
+            (Op.CAPABILITY, [Capability.SHADER]),
+            (Op.MEMORY_MODEL, [AddressingModel.LOGICAL, MemoryModel.GLSL_450]),
+        ]
+        # After the version come the generator's number, the first unused id, and a reserved word.
         return cls(encode([MAGIC, VERSION_1_3, 0, 1, 0], start))
 
     def _sort_into_sections(self, code: bytes) -> None:
@@ -59,7 +65,7 @@ class Editor:
 
     @property
     def version(self) -> int:
-        return self._header[1]
+        return self._header[_VERSION_WORD]
 
     def encode(self) -> bytes:
         sections = (
@@ -69,8 +75,8 @@ class Editor:
         return encode(self._header, chain.from_iterable(sections))
 
     def new_id(self) -> int:
-        self._header[3] += 1
-        return self._header[3] - 1
+        self._header[_ID_BOUND_WORD] += 1
+        return self._header[_ID_BOUND_WORD] - 1
 
     def type(self, op: Op, *operands: int) -> int:
         """The id of this type, which is declared if need be."""
@@ -130,4 +136,4 @@ class Editor:
             self.capabilities.append((Op.CAPABILITY, [Capability.PHYSICAL_STORAGE_BUFFER_ADDRESSES]))
         if self.version < VERSION_1_5 and _ADDRESS_EXTENSION not in (text_of(name) for _, name in self.extensions):
             self.extensions.append((Op.EXTENSION, text_words(_ADDRESS_EXTENSION)))
-        self.memory_model[0] = Op.MEMORY_MODEL, [ADDRESSING_PHYSICAL_STORAGE_BUFFER, self.memory_model[0][1][1]]
+        self.memory_model[0] = Op.MEMORY_MODEL, [AddressingModel.PHYSICAL_STORAGE_BUFFER_64, self.memory_model[0][1][1]]

@@ -12,12 +12,19 @@ from .module import ANY_INDEX, Module
 from .origins import Origins, Part, Step
 from .paths import place_in, template_of
 from .shapes import Behaviour, Binding, Region, Shape, Span
-from .spec import ATOMIC_UPDATES, Op, Storage
+from .spec import (
+    ACCESS_CHAINS,
+    ARRAY_TYPES,
+    ATOMIC_UPDATES,
+    CASTS,
+    DESCRIPTOR_BUFFER_CLASSES,
+    PTR_ACCESS_CHAINS,
+    SUMS,
+    MemoryAccess,
+    Op,
+    Storage,
+)
 
-_UNIFORM_CONSTANT, _SHADER_RECORD = 0, 5343
-_TYPE_ACCELERATION_STRUCTURE = 5341
-_DESCRIPTOR_CLASSES = (2, 12)
-_ALIGNED = 2
 _MOST_FACTS = 256
 _MOST_STEPS = 2_000_000
 
@@ -64,11 +71,11 @@ class _Flow:
             Op.LOAD: lambda operands: self._add(operands[1], self._load(operands[1], operands[2], operands[3:])),
             Op.ATOMIC_LOAD: lambda operands: self._add(operands[1], self._load(operands[1], operands[2], ())),
             **dict.fromkeys(ATOMIC_UPDATES, lambda operands: self._store(operands[2], (), ())),
-            **dict.fromkeys((Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN), partial(self._chain, False)),
-            **dict.fromkeys((Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN), partial(self._chain, True)),
-            **dict.fromkeys((Op.CONVERT_PTR_TO_U, Op.CONVERT_U_TO_PTR, Op.BITCAST), self._cast),
+            **dict.fromkeys(ACCESS_CHAINS, partial(self._chain, False)),
+            **dict.fromkeys(PTR_ACCESS_CHAINS, partial(self._chain, True)),
+            **dict.fromkeys(CASTS, self._cast),
             **dict.fromkeys((Op.COPY_OBJECT, Op.COPY_LOGICAL), partial(self._merge, slice(2, 3))),
-            **dict.fromkeys((Op.I_ADD, Op.I_SUB), self._displace),
+            **dict.fromkeys(SUMS, self._displace),
             Op.SELECT: partial(self._merge, slice(3, 5)),
             Op.PHI: partial(self._merge, slice(2, None, 2)),
             Op.COMPOSITE_CONSTRUCT: self._construct,
@@ -177,13 +184,13 @@ class _Flow:
             return
         block = self._module.pointee(type_id)
         op, parts = self._module.type(block)
-        is_array = op in (Op.ARRAY, Op.RUNTIME_ARRAY)
+        is_array = op in ARRAY_TYPES
         block = parts[0] if is_array else block
-        if storage in _DESCRIPTOR_CLASSES:
+        if storage in DESCRIPTOR_BUFFER_CLASSES:
             roots = self.bindings[self._module.binding(variable)]
-        elif storage == _UNIFORM_CONSTANT and block in self._structure_types:
+        elif storage == Storage.UNIFORM_CONSTANT and block in self._structure_types:
             roots = self.structures[self._module.binding(variable)]
-        elif storage in (Storage.PUSH_CONSTANT, _SHADER_RECORD):
+        elif storage in (Storage.PUSH_CONSTANT, Storage.SHADER_RECORD_BUFFER):
             roots = self.push_constants if storage == Storage.PUSH_CONSTANT else self.records
         else:
             self._add(variable, [((), Local(variable, ()))])
@@ -247,7 +254,7 @@ class _Flow:
             if op == Op.STRUCT:
                 self._names[result] = module.member_name(type_id, index)
                 offset += module.offset(type_id, index)
-            elif op not in (Op.ARRAY, Op.RUNTIME_ARRAY, Op.VECTOR, Op.MATRIX):
+            elif op not in (*ARRAY_TYPES, Op.VECTOR, Op.MATRIX):
                 return
             elif index == ANY_INDEX:
                 repeats.append((module.stride(type_id), module.length(type_id)))
@@ -273,7 +280,7 @@ class _Flow:
             region.is_indexed = True
         else:
             region.reach = max(region.reach, offset + self._module.size(type_id))
-        alignment = memory_operands[1] if memory_operands and memory_operands[0] & _ALIGNED else 0
+        alignment = memory_operands[1] if memory_operands and memory_operands[0] & MemoryAccess.ALIGNED else 0
         if alignment and not any(stride % alignment for stride, _ in repeats):
             region.promises.add((alignment, offset % alignment))
 
@@ -331,8 +338,8 @@ class _Flow:
 
 def _structure_types(code: bytes) -> set[int]:
     declarations = takewhile(lambda instruction: instruction[0] != Op.FUNCTION, decode(code))
-    is_declared = (2 << 16 | _TYPE_ACCELERATION_STRUCTURE).to_bytes(4, "little") in code
-    return {operands[0] for op, operands in (declarations if is_declared else ()) if op == _TYPE_ACCELERATION_STRUCTURE}
+    is_declared = (2 << 16 | Op.ACCELERATION_STRUCTURE).to_bytes(4, "little") in code
+    return {operands[0] for op, operands in (declarations if is_declared else ()) if op == Op.ACCELERATION_STRUCTURE}
 
 
 def behaviour_of(code: bytes, entry: str, stage: int) -> Behaviour:

@@ -9,7 +9,6 @@ from .stages import stage_of
 
 _VECTORS = (BuiltIn.GLOBAL_INVOCATION_ID, BuiltIn.LAUNCH_ID)
 _FIRST_CHAIN_INDEX = 3
-_DRAW_INDEX = 4426
 
 
 class Invocation:
@@ -144,8 +143,8 @@ class Invocation:
             word for built_in in stage_of(model).built_ins for word in self._read_built_in(code, built_in, entry)
         ]
         # It takes a feature, which the program has only surely enabled if the shader asks for it too.
-        if BuiltIn.VERTEX_INDEX in stage_of(model).built_ins and _DRAW_INDEX in self._built_ins:
-            numbers.append(self._read_built_in(code, _DRAW_INDEX, entry)[0] + 1)
+        if BuiltIn.VERTEX_INDEX in stage_of(model).built_ins and BuiltIn.DRAW_INDEX in self._built_ins:
+            numbers.append(self._read_built_in(code, BuiltIn.DRAW_INDEX, entry)[0] + 1)
         code.write(self.identity, [model, *numbers, 0, 0, 0][:4])
         block = self._block_of(function) or self._add_block()
         if block in self._marker_members and not self.takes_marker_word:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 from ...formats.scanner import BadRecord
 from .binary import decode, text_of
 from .module import Module
-from .spec import Decoration, Op
+from .spec import ARRAY_TYPES, Decoration, Op
 
-_ROW_MAJOR, _MATRIX_STRIDE = 4, 7
 _MOST_DEPTH = 32
 
 
@@ -89,8 +88,10 @@ class Layouts:
             name = self._names.get((struct, number)) or f"_{number}"
             while name in fields:
                 name += "_"
-            matrix_stride = self._decorations.get((struct, number, _MATRIX_STRIDE), 0)
-            layout = self._built(member, matrix_stride, (struct, number, _ROW_MAJOR) in self._decorations, depth)
+            matrix_stride = self._decorations.get((struct, number, Decoration.MATRIX_STRIDE), 0)
+            layout = self._built(
+                member, matrix_stride, (struct, number, Decoration.ROW_MAJOR) in self._decorations, depth
+            )
             fields[name] = Field(name, self._module.offset(struct, number), layout)
         return tuple(fields.values())
 
@@ -103,7 +104,7 @@ class Layouts:
             return Scalar(f"{letter}{ {8: 1, 16: 2, 32: 4, 64: 8}[operands[0]] }")
         if op == Op.STRUCT:
             return Struct(self._names.get((type_id,)) or f"struct{type_id}", self._fields(type_id, depth + 1))
-        if op not in (Op.VECTOR, Op.MATRIX, Op.ARRAY, Op.RUNTIME_ARRAY):
+        if op not in (Op.VECTOR, Op.MATRIX, *ARRAY_TYPES):
             return POINTER if op == Op.POINTER else Scalar("u4")
         element = self._built(operands[0], matrix_stride, is_row_major, depth + 1)
         length = module.length(type_id)

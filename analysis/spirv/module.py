@@ -4,16 +4,36 @@ from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
-from .binary import Instruction, decode, text_of
-from .spec import Capability, Decoration, Op, Storage
+from ..vulkan_enums import ShaderStageBit
+from .binary import NO_INSTRUCTION, Instruction, decode, text_of
+from .spec import (
+    ARRAY_TYPES,
+    Capability,
+    Decoration,
+    ExecutionModel,
+    Op,
+    Storage,
+)
 
 ANY_INDEX = -1
 
 _MOST_MEMBERS = 1024
-_EXECUTION_MODELS = {
-    0x1: (0,), 0x2: (1,), 0x4: (2,), 0x8: (3,), 0x10: (4,), 0x20: (5,), 0x40: (5267, 5364), 0x80: (5268, 5365),
-    0x100: (5313,), 0x200: (5315,), 0x400: (5316,), 0x800: (5317,), 0x1000: (5314,), 0x2000: (5318,),
-}  # fmt: skip
+_EXECUTION_MODELS: dict[int, tuple[ExecutionModel, ...]] = {
+    ShaderStageBit.VERTEX: (ExecutionModel.VERTEX,),
+    ShaderStageBit.TESSELLATION_CONTROL: (ExecutionModel.TESSELLATION_CONTROL,),
+    ShaderStageBit.TESSELLATION_EVALUATION: (ExecutionModel.TESSELLATION_EVALUATION,),
+    ShaderStageBit.GEOMETRY: (ExecutionModel.GEOMETRY,),
+    ShaderStageBit.FRAGMENT: (ExecutionModel.FRAGMENT,),
+    ShaderStageBit.COMPUTE: (ExecutionModel.GL_COMPUTE,),
+    ShaderStageBit.TASK: (ExecutionModel.TASK_NV, ExecutionModel.TASK),
+    ShaderStageBit.MESH: (ExecutionModel.MESH_NV, ExecutionModel.MESH),
+    ShaderStageBit.RAYGEN: (ExecutionModel.RAY_GENERATION,),
+    ShaderStageBit.ANY_HIT: (ExecutionModel.ANY_HIT,),
+    ShaderStageBit.CLOSEST_HIT: (ExecutionModel.CLOSEST_HIT,),
+    ShaderStageBit.MISS: (ExecutionModel.MISS,),
+    ShaderStageBit.INTERSECTION: (ExecutionModel.INTERSECTION,),
+    ShaderStageBit.CALLABLE: (ExecutionModel.CALLABLE,),
+}
 
 
 Path = tuple[int, ...]
@@ -104,7 +124,7 @@ class Module:
         return reached
 
     def type(self, type_id: int | None) -> Instruction:
-        return self.types.get(type_id or 0, (0, ()))
+        return self.types.get(type_id or 0, NO_INSTRUCTION)
 
     def pointee(self, type_id: int | None) -> int:
         op, operands = self.type(type_id)
@@ -152,7 +172,7 @@ class Module:
         op, operands = self.type(type_id)
         if op in (Op.INT, Op.POINTER) or (op == Op.VECTOR and self.widest_integer(operands[0])):
             return self.size(type_id)
-        parts = operands if op == Op.STRUCT else operands[:1] if op in (Op.ARRAY, Op.RUNTIME_ARRAY) else ()
+        parts = operands if op == Op.STRUCT else operands[:1] if op in ARRAY_TYPES else ()
         return max(map(self.widest_integer, parts), default=0)
 
     def _members(self, type_id: int) -> list[Member]:
@@ -161,7 +181,7 @@ class Module:
         if self.is_address(type_id):
             return [Member((), 0, (), operands[1], None)]
         found: list[Member] = []
-        if op in (Op.ARRAY, Op.RUNTIME_ARRAY):
+        if op in ARRAY_TYPES:
             for path, offset, repeats, pointee, name in self.members(operands[0]):
                 repeat = self.stride(type_id), self.length(type_id)
                 found.append(Member((ANY_INDEX, *path), offset, (repeat, *repeats), pointee, name))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .binary import Instruction
 from .module import ANY_INDEX, Module, Path, Repeats
 from .paths import place_in
-from .spec import Op
+from .spec import WIDTH_CONVERSIONS, Op
 
 _MOST_STEPS_PER_CAST = 2_000
 _MOST_STEPS = 200_000
@@ -22,7 +22,7 @@ _PASSED_ON = {
 _ARITHMETIC = {Op.I_ADD: slice(2, 4), Op.I_SUB: slice(2, 3), Op.BITWISE_AND: slice(2, 4)}
 _DEFINING = {
     *_PASSED_ON, *_ARITHMETIC, Op.LOAD, Op.BITCAST, Op.CONVERT_PTR_TO_U, Op.COMPOSITE_CONSTRUCT, Op.COMPOSITE_EXTRACT,
-    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, Op.S_CONVERT, Op.U_CONVERT, Op.BITWISE_OR,
+    Op.COMPOSITE_INSERT, Op.FUNCTION_CALL, Op.I_MUL, *WIDTH_CONVERSIONS, Op.BITWISE_OR,
     Op.SHIFT_LEFT_LOGICAL, Op.ACCESS_CHAIN,
 }  # fmt: skip
 
@@ -179,7 +179,7 @@ class Origins:
             if offset := self._small_constant(distance):
                 return Step(base, offset, ())
             op, factors = self._definitions.get(distance, (0, ()))
-            if op in (Op.U_CONVERT, Op.S_CONVERT):
+            if op in WIDTH_CONVERSIONS:
                 op, factors = self._definitions.get(factors[2], (0, ()))
             for stride in filter(None, map(self._small_constant, factors[2:4] if op == Op.I_MUL else ())):
                 return Step(base, 0, ((stride, None),))

@@ -1,7 +1,7 @@
 """Names a place in a shader's type by the way to it, such as `Meshes.m[17].vertices`."""
 
 from .module import ANY_INDEX, Module, Path, Repeats
-from .spec import Op
+from .spec import ARRAY_TYPES, Op
 
 _MOST_DEPTH = 16
 
@@ -16,7 +16,7 @@ def place_in(module: Module, type_id: int, path: Path) -> tuple[int, Repeats, in
         op, parts = module.type(type_id)
         if op == Op.STRUCT:
             offset += module.offset(type_id, index)
-        elif op not in (Op.ARRAY, Op.RUNTIME_ARRAY, Op.VECTOR):
+        elif op not in (*ARRAY_TYPES, Op.VECTOR):
             return offset, (), 0
         elif index == ANY_INDEX:
             repeats.append((module.stride(type_id), module.length(type_id)))
@@ -40,7 +40,7 @@ def template_of(module: Module, type_id: int, offset: int, repeats: Repeats) -> 
             root = root if parts else struct
             parts.append(f".{name}")
             type_id, offset = operands[member], offset - start
-        elif op in (Op.ARRAY, Op.RUNTIME_ARRAY):
+        elif op in ARRAY_TYPES:
             index, offset = divmod(offset, module.stride(type_id))
             parts.append((module.stride(type_id), index))
             type_id = operands[0]

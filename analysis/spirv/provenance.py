@@ -8,11 +8,11 @@ from .binary import Instruction
 from .code import Address, Code, Condition
 from .editor import Editor
 from .module import Module
-from .spec import Op, Storage
+from .spec import PTR_ACCESS_CHAINS, SUMS, WIDTH_CONVERSIONS, Op, Storage
 from .variables import LocalVariables
 
 _CASTS = (Op.CONVERT_U_TO_PTR, Op.CONVERT_PTR_TO_U, Op.BITCAST, Op.COPY_OBJECT)
-_MAKE_OFFSETS = (Op.U_CONVERT, Op.S_CONVERT, Op.I_MUL, Op.SHIFT_LEFT_LOGICAL)
+_MAKE_OFFSETS = (*WIDTH_CONVERSIONS, Op.I_MUL, Op.SHIFT_LEFT_LOGICAL)
 _ENDS_OF_BLOCK = (Op.SELECTION_MERGE, Op.LOOP_MERGE, Op.BRANCH, Op.BRANCH_CONDITIONAL, Op.SWITCH)
 _LONGEST_WAY = 64
 
@@ -53,7 +53,7 @@ class Carriers:
         self.places: set[int] = set()
         """The variables and the parameters through which one is loaded and stored."""
         instructions = [instruction for function in editor.functions for instruction in function]
-        sums = (Op.I_ADD, Op.I_SUB, Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
+        sums = (*SUMS, *PTR_ACCESS_CHAINS)
         self.are_needed = any(op in sums and _is_address_type(module, operands[0]) for op, operands in instructions)
         if not self.are_needed:
             return
@@ -198,7 +198,7 @@ class Origins:
         if steps:
             return root
         op, operands = self._definitions.get(value, (0, ()))
-        if op in (Op.I_ADD, Op.I_SUB):
+        if op in SUMS:
             return self._base_of_sum(op, operands)
         return self._uncast(value) if self._uncast(value) != value else None
 
@@ -217,11 +217,7 @@ class Origins:
 
     def _is_pointer_arithmetic(self, way: list[int]) -> bool:
         """It is if it counts in elements, from a pointer to one of the same type."""
-        sums = [
-            self._definitions[value]
-            for value in way[:-1]
-            if self._definitions.get(value, (0,))[0] in (Op.I_ADD, Op.I_SUB)
-        ]
+        sums = [self._definitions[value] for value in way[:-1] if self._definitions.get(value, (0,))[0] in SUMS]
         if not sums:
             return True
         terms = (self._uncast(term) for _, operands in sums for term in operands[2:4] if term not in way)

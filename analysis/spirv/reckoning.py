@@ -4,7 +4,7 @@ from .accesses import Pointers
 from .binary import Instruction
 from .code import Address, Code
 from .module import Module
-from .spec import Capability, Op
+from .spec import ARRAY_TYPES, PTR_ACCESS_CHAINS, Capability, Op
 
 # Without its capability, a type may be loaded, stored and converted, and spirv-val lets no pointer to it be cast.
 _ARITHMETIC = {(Op.INT, 8): Capability.INT_8, (Op.INT, 16): Capability.INT_16, (Op.FLOAT, 16): Capability.FLOAT_16}
@@ -42,7 +42,7 @@ class Reckoner:
         op, operands = step
         pointer_type = self._pointers.types[operands[2]]
         indices = list(operands[3:])
-        if op in (Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN):
+        if op in PTR_ACCESS_CHAINS:
             address = address.plus_address(self._scaled(indices.pop(0), module.stride(pointer_type)))
         reached = module.pointee(pointer_type)
         for index in indices:
@@ -50,7 +50,7 @@ class Reckoner:
             if kind == Op.STRUCT:
                 address = address.plus(module.offset(reached, module.constants[index]))
                 reached = parts[module.constants[index]]
-            elif kind in (Op.ARRAY, Op.RUNTIME_ARRAY):
+            elif kind in ARRAY_TYPES:
                 address = address.plus_address(self._scaled(index, module.stride(reached)))
                 reached = parts[0]
             else:

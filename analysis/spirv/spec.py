@@ -6,6 +6,7 @@ from enum import IntEnum
 class Op(IntEnum):
     """Types go without their prefix: INT is OpTypeInt."""
 
+    NOP = 0
     UNDEF = 1
     SOURCE_CONTINUED = 2
     SOURCE = 3
@@ -33,10 +34,15 @@ class Op(IntEnum):
     POINTER = 32
     FUNCTION_TYPE = 33
     FORWARD_POINTER = 39
+    CONSTANT_TRUE = 41
+    CONSTANT_FALSE = 42
     CONSTANT = 43
     CONSTANT_COMPOSITE = 44
     CONSTANT_NULL = 46
+    SPEC_CONSTANT_TRUE = 48
+    SPEC_CONSTANT_FALSE = 49
     SPEC_CONSTANT = 50
+    SPEC_CONSTANT_COMPOSITE = 51
     SPEC_CONSTANT_OP = 52
     FUNCTION = 54
     FUNCTION_PARAMETER = 55
@@ -76,7 +82,15 @@ class Op(IntEnum):
     LOGICAL_NOT = 168
     SELECT = 169
     I_EQUAL = 170
+    I_NOT_EQUAL = 171
+    U_GREATER_THAN = 172
+    S_GREATER_THAN = 173
+    U_GREATER_THAN_EQUAL = 174
+    S_GREATER_THAN_EQUAL = 175
     U_LESS_THAN = 176
+    S_LESS_THAN = 177
+    U_LESS_THAN_EQUAL = 178
+    S_LESS_THAN_EQUAL = 179
     SHIFT_RIGHT_LOGICAL = 194
     SHIFT_LEFT_LOGICAL = 196
     BITWISE_OR = 197
@@ -85,7 +99,19 @@ class Op(IntEnum):
     ATOMIC_LOAD = 227
     ATOMIC_STORE = 228
     ATOMIC_EXCHANGE = 229
+    ATOMIC_COMPARE_EXCHANGE = 230
+    ATOMIC_COMPARE_EXCHANGE_WEAK = 231
+    ATOMIC_I_INCREMENT = 232
+    ATOMIC_I_DECREMENT = 233
     ATOMIC_I_ADD = 234
+    ATOMIC_I_SUB = 235
+    ATOMIC_S_MIN = 236
+    ATOMIC_U_MIN = 237
+    ATOMIC_S_MAX = 238
+    ATOMIC_U_MAX = 239
+    ATOMIC_AND = 240
+    ATOMIC_OR = 241
+    ATOMIC_XOR = 242
     PHI = 245
     LOOP_MERGE = 246
     SELECTION_MERGE = 247
@@ -96,6 +122,7 @@ class Op(IntEnum):
     KILL = 252
     RETURN = 253
     RETURN_VALUE = 254
+    UNREACHABLE = 255
     NO_LINE = 317
     MODULE_PROCESSED = 330
     EXECUTION_MODE_ID = 331
@@ -110,25 +137,27 @@ class Op(IntEnum):
     COOPERATIVE_MATRIX_LOAD = 4457
     COOPERATIVE_MATRIX_STORE = 4458
     EMIT_MESH_TASKS = 5294
+    ACCELERATION_STRUCTURE = 5341
     COOPERATIVE_MATRIX_LOAD_NV = 5359
     COOPERATIVE_MATRIX_STORE_NV = 5360
     DEMOTE_TO_HELPER_INVOCATION = 5380
     RAW_ACCESS_CHAIN_NV = 5398
+    ATOMIC_F_MIN = 5614
+    ATOMIC_F_MAX = 5615
     DECORATE_STRING = 5632
     MEMBER_DECORATE_STRING = 5633
-
-
-# From OpAtomicExchange to OpAtomicXor, and the three for floating-point numbers.
-ATOMIC_UPDATES = (*range(229, 243), 5614, 5615, 6035)
-# Opcodes below this are those of the core specification.
-FIRST_EXTENSION_OP = 4096
+    ATOMIC_F_ADD = 6035
 
 
 class Storage(IntEnum):
+    UNIFORM_CONSTANT = 0
     INPUT = 1
+    UNIFORM = 2
     PRIVATE = 6
     FUNCTION = 7
     PUSH_CONSTANT = 9
+    STORAGE_BUFFER = 12
+    SHADER_RECORD_BUFFER = 5343
     PHYSICAL_STORAGE_BUFFER = 5349
 
 
@@ -142,7 +171,9 @@ class Capability(IntEnum):
 
 class Decoration(IntEnum):
     BLOCK = 2
+    ROW_MAJOR = 4
     ARRAY_STRIDE = 6
+    MATRIX_STRIDE = 7
     BUILT_IN = 11
     BINDING = 33
     DESCRIPTOR_SET = 34
@@ -153,18 +184,28 @@ class BuiltIn(IntEnum):
     PRIMITIVE_ID = 7
     INVOCATION_ID = 8
     FRAG_COORD = 15
+    LOCAL_INVOCATION_ID = 27
     GLOBAL_INVOCATION_ID = 28
+    LOCAL_INVOCATION_INDEX = 29
     VERTEX_INDEX = 42
     INSTANCE_INDEX = 43
+    DRAW_INDEX = 4426
     LAUNCH_ID = 5319
 
 
 class DebugOp(IntEnum):
-    """Of NonSemantic.Shader.DebugInfo."""
+    """The instructions of the extended set NonSemantic.Shader.DebugInfo."""
 
     SOURCE = 35
     SOURCE_CONTINUED = 102
     LINE = 103
+
+
+class GlslOp(IntEnum):
+    """The instructions of the extended set GLSL.std.450."""
+
+    MODF = 35
+    FREXP = 51
 
 
 class Scope(IntEnum):
@@ -178,9 +219,53 @@ class MemoryModel(IntEnum):
 
 
 class ExecutionModel(IntEnum):
+    VERTEX = 0
+    TESSELLATION_CONTROL = 1
+    TESSELLATION_EVALUATION = 2
+    GEOMETRY = 3
+    FRAGMENT = 4
     GL_COMPUTE = 5
+    TASK_NV = 5267
+    MESH_NV = 5268
+    RAY_GENERATION = 5313
+    INTERSECTION = 5314
+    ANY_HIT = 5315
+    CLOSEST_HIT = 5316
+    MISS = 5317
+    CALLABLE = 5318
+    TASK = 5364
+    MESH = 5365
 
 
-ADDRESSING_PHYSICAL_STORAGE_BUFFER = 5348
-EXECUTION_MODE_LOCAL_SIZE = 17
-MEMORY_ACCESS_ALIGNED = 0x2
+class ExecutionMode(IntEnum):
+    LOCAL_SIZE = 17
+
+
+class AddressingModel(IntEnum):
+    LOGICAL = 0
+    PHYSICAL_STORAGE_BUFFER_64 = 5348
+
+
+class MemoryAccess(IntEnum):
+    ALIGNED = 0x2
+
+
+class MemorySemantics(IntEnum):
+    RELAXED = 0
+
+
+NO_CONTROL = 0
+"""`None` as a Function Control, a Selection Control or a Loop Control."""
+FIRST_EXTENSION_OP = 4096
+"""Lower opcodes belong to the core specification."""
+
+ARRAY_TYPES = (Op.ARRAY, Op.RUNTIME_ARRAY)
+ACCESS_CHAINS = (Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN)
+PTR_ACCESS_CHAINS = (Op.PTR_ACCESS_CHAIN, Op.IN_BOUNDS_PTR_ACCESS_CHAIN)
+"""The chains whose first index steps the pointer itself, as if it pointed into an array."""
+CASTS = (Op.CONVERT_PTR_TO_U, Op.CONVERT_U_TO_PTR, Op.BITCAST)
+WIDTH_CONVERSIONS = (Op.U_CONVERT, Op.S_CONVERT)
+SUMS = (Op.I_ADD, Op.I_SUB)
+ATOMIC_UPDATES = tuple(op for op in Op if op.name.startswith("ATOMIC_") and op not in (Op.ATOMIC_LOAD, Op.ATOMIC_STORE))
+DESCRIPTOR_BUFFER_CLASSES = (Storage.UNIFORM, Storage.STORAGE_BUFFER)
+"""The storage classes of a buffer that is bound through a descriptor."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .spec import BuiltIn
+from .spec import BuiltIn, ExecutionModel
 
 
 class Stage(NamedTuple):
@@ -30,23 +30,27 @@ def _of_ray(name: str) -> Stage:
     return Stage(name, (BuiltIn.LAUNCH_ID,), "launch id ({}, {}, {})")
 
 
-_BY_EXECUTION_MODEL = {
-    0: Stage("vertex", (BuiltIn.VERTEX_INDEX, BuiltIn.INSTANCE_INDEX), "vertex {} of instance {}"),
-    1: Stage("tessellation control", (BuiltIn.INVOCATION_ID, BuiltIn.PRIMITIVE_ID), "invocation {} of patch {}"),
-    2: Stage("tessellation evaluation", (BuiltIn.PRIMITIVE_ID,), "patch {}"),
-    3: Stage("geometry", (BuiltIn.INVOCATION_ID, BuiltIn.PRIMITIVE_ID), "invocation {} of primitive {}"),
-    4: Stage("fragment", (BuiltIn.FRAG_COORD,), "pixel ({}, {})"),
-    5: _in_grid("compute"),
-    5267: _in_grid("task"),
-    5268: _in_grid("mesh"),
-    5313: _of_ray("ray generation"),
-    5314: _of_ray("intersection"),
-    5315: _of_ray("any-hit"),
-    5316: _of_ray("closest-hit"),
-    5317: _of_ray("miss"),
-    5318: _of_ray("callable"),
-    5364: _in_grid("task"),
-    5365: _in_grid("mesh"),
+_BY_EXECUTION_MODEL: dict[int, Stage] = {
+    ExecutionModel.VERTEX: Stage("vertex", (BuiltIn.VERTEX_INDEX, BuiltIn.INSTANCE_INDEX), "vertex {} of instance {}"),
+    ExecutionModel.TESSELLATION_CONTROL: Stage(
+        "tessellation control", (BuiltIn.INVOCATION_ID, BuiltIn.PRIMITIVE_ID), "invocation {} of patch {}"
+    ),
+    ExecutionModel.TESSELLATION_EVALUATION: Stage("tessellation evaluation", (BuiltIn.PRIMITIVE_ID,), "patch {}"),
+    ExecutionModel.GEOMETRY: Stage(
+        "geometry", (BuiltIn.INVOCATION_ID, BuiltIn.PRIMITIVE_ID), "invocation {} of primitive {}"
+    ),
+    ExecutionModel.FRAGMENT: Stage("fragment", (BuiltIn.FRAG_COORD,), "pixel ({}, {})"),
+    ExecutionModel.GL_COMPUTE: _in_grid("compute"),
+    ExecutionModel.TASK_NV: _in_grid("task"),
+    ExecutionModel.MESH_NV: _in_grid("mesh"),
+    ExecutionModel.RAY_GENERATION: _of_ray("ray generation"),
+    ExecutionModel.INTERSECTION: _of_ray("intersection"),
+    ExecutionModel.ANY_HIT: _of_ray("any-hit"),
+    ExecutionModel.CLOSEST_HIT: _of_ray("closest-hit"),
+    ExecutionModel.MISS: _of_ray("miss"),
+    ExecutionModel.CALLABLE: _of_ray("callable"),
+    ExecutionModel.TASK: _in_grid("task"),
+    ExecutionModel.MESH: _in_grid("mesh"),
 }
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from .binary import Instruction
-from .spec import Op
+from .spec import ACCESS_CHAINS, Op
 
-_RENAMING = (Op.COPY_OBJECT, Op.SELECT, Op.PHI, Op.ACCESS_CHAIN, Op.IN_BOUNDS_ACCESS_CHAIN, Op.FUNCTION_CALL)
+_RENAMING = (Op.COPY_OBJECT, Op.SELECT, Op.PHI, *ACCESS_CHAINS, Op.FUNCTION_CALL)
 
 
 class LocalVariables:

@@ -5,8 +5,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from ..reading import View, chained, reads
-
-_SAMPLER, _COMBINED_IMAGE_SAMPLER = 0, 1
+from ..vulkan_enums import DescriptorType
 
 
 class Holds(Enum):
@@ -35,8 +34,9 @@ class Slot(NamedTuple):
 
 def _objects_in(holds: Holds, descriptor_type: int, value: Any) -> tuple[int, ...]:
     if holds is Holds.IMAGE:
-        sampler = value.sampler if descriptor_type in (_SAMPLER, _COMBINED_IMAGE_SAMPLER) else 0
-        return tuple(filter(None, (sampler, value.imageView if descriptor_type != _SAMPLER else 0)))
+        has_sampler = descriptor_type in (DescriptorType.SAMPLER, DescriptorType.COMBINED_IMAGE_SAMPLER)
+        has_view = descriptor_type != DescriptorType.SAMPLER
+        return tuple(filter(None, (value.sampler if has_sampler else 0, value.imageView if has_view else 0)))
     named = value.buffer if holds is Holds.BUFFER else 0 if holds is Holds.INLINE_BYTE else value
     return (named,) if named else ()
 

@@ -6,10 +6,8 @@ from typing import Any
 
 from ..drivers import DeviceFacts
 from ..reading import View, reads
+from ..vulkan_enums import MemoryPropertyBit, QueueBit
 from .work import Queue, Work
-
-_DEVICE_LOCAL, _HOST_VISIBLE, _HOST_COHERENT, _HOST_CACHED = 0x1, 0x2, 0x4, 0x8
-_GRAPHICS, _COMPUTE, _TRANSFER = 0x1, 0x2, 0x4
 
 
 class Devices:
@@ -26,28 +24,36 @@ class Devices:
         return other
 
     def is_mappable(self, device: int, memory_type: int) -> bool:
-        return bool(self._facts[device]["memory_types"][memory_type] & _HOST_VISIBLE)
+        return bool(self._facts[device]["memory_types"][memory_type] & MemoryPropertyBit.HOST_VISIBLE)
 
     def staging_type(self, device: int) -> int:
         types: list[int] = self._facts[device]["memory_types"]
-        coherent = _HOST_VISIBLE | _HOST_COHERENT
+        coherent = MemoryPropertyBit.HOST_VISIBLE | MemoryPropertyBit.HOST_COHERENT
         choices = (index for index, flags in enumerate(types) if flags & coherent == coherent)
-        return min(choices, key=lambda index: (not types[index] & _HOST_CACHED, types[index] & _DEVICE_LOCAL))
+        return min(
+            choices,
+            key=lambda index: (
+                not types[index] & MemoryPropertyBit.HOST_CACHED,
+                types[index] & MemoryPropertyBit.DEVICE_LOCAL,
+            ),
+        )
 
     def _abilities(self, device: int, family: int) -> int:
         # Older traces do not say, and every driver's first family can do the most.
-        flags = self._facts[device].get("queue_families") or [_GRAPHICS | _COMPUTE]
-        return int(flags[family]) if family < len(flags) else _TRANSFER
+        flags = self._facts[device].get("queue_families") or [QueueBit.GRAPHICS | QueueBit.COMPUTE]
+        return int(flags[family]) if family < len(flags) else QueueBit.TRANSFER
 
     def can_draw(self, queue: Queue) -> bool:
-        return bool(self._abilities(queue.device, queue.family) & _GRAPHICS)
+        return bool(self._abilities(queue.device, queue.family) & QueueBit.GRAPHICS)
 
     def main_queue(self, device: int, by_call: float = math.inf) -> Queue | None:
         """The one that can do the most, of those that the program has asked for and that are not held up."""
 
         def merit(queue: Queue) -> tuple[bool, ...]:
             abilities = self._abilities(device, queue.family)
-            return *(bool(abilities & bit) for bit in (_GRAPHICS, _COMPUTE)), queue.id in self._work.busy_queues
+            return *(
+                bool(abilities & bit) for bit in (QueueBit.GRAPHICS, QueueBit.COMPUTE)
+            ), queue.id in self._work.busy_queues
 
         own = (queue for queue in self._work.queues.values() if queue.device == device and queue.fetched <= by_call)
         return max((queue for queue in own if not self._work.is_held(queue.id)), key=merit, default=None)

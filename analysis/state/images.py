@@ -2,44 +2,13 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 from ..images.formats import Aspect, ImageFormat, image_format
 from ..reading import View, reads
+from ..vulkan_enums import ImageAspectBit, ImageCreateBit, ImageLayout, ImageTiling, ImageType
 
-_TILING_LINEAR = 1
-_TYPE_3D = 2
-_CREATE_DISJOINT, _CREATE_ALIAS = 0x200, 0x400
 _MOST_SUBRESOURCES = 1 << 20
-
-
-class Layout(IntEnum):
-    UNDEFINED = 0
-    GENERAL = 1
-    COLOR_ATTACHMENT_OPTIMAL = 2
-    DEPTH_STENCIL_ATTACHMENT_OPTIMAL = 3
-    TRANSFER_SRC_OPTIMAL = 6
-    TRANSFER_DST_OPTIMAL = 7
-    PREINITIALIZED = 8
-    PRESENT_SRC = 1000001002
-    DEPTH_ATTACHMENT_OPTIMAL = 1000241000
-    STENCIL_ATTACHMENT_OPTIMAL = 1000241002
-    ATTACHMENT_OPTIMAL = 1000314001
-
-
-class Usage(IntFlag):
-    TRANSFER_SRC = 0x1
-    TRANSFER_DST = 0x2
-    SAMPLED = 0x4
-    STORAGE = 0x8
-    TRANSIENT_ATTACHMENT = 0x40
-
-
-class AspectBit(IntFlag):
-    COLOR = 0x1
-    DEPTH = 0x2
-    STENCIL = 0x4
 
 
 class Subresource(NamedTuple):
@@ -63,7 +32,7 @@ class Image:
     is_3d: bool = False
     is_disjoint: bool = False
     may_alias: bool = False
-    initial_layout: int = Layout.UNDEFINED
+    initial_layout: int = ImageLayout.UNDEFINED
     swapchain: int | None = None
     places: tuple[tuple[int, int], ...] = ()
     """The memory and the offset of the image, or of each of its planes."""
@@ -88,10 +57,10 @@ class Image:
 
     def subresources(self, span: View | None = None) -> Iterator[Subresource]:
         """Those in a VkImageSubresourceRange, or all. The colour aspect stands for every plane."""
-        bits = [aspect.bit for aspect in self.aspects] or [AspectBit.COLOR.value]
+        bits = [aspect.bit for aspect in self.aspects] or [ImageAspectBit.COLOR]
         levels, layers = range(self.levels), range(self.layers)
         if span:
-            bits = [bit for bit in bits if span.aspectMask & (bit | AspectBit.COLOR.value)]
+            bits = [bit for bit in bits if span.aspectMask & (bit | ImageAspectBit.COLOR)]
             levels = levels[span.baseMipLevel :][: span.levelCount]
             layers = layers if self.is_3d else layers[span.baseArrayLayer :][: span.layerCount]
         return (Subresource(level, layer, bit) for level in levels for layer in layers for bit in bits)
@@ -105,7 +74,7 @@ class ImageView(NamedTuple):
     def attached(self) -> list[Subresource]:
         """As an attachment, a view of depth or of stencil has both."""
         places = dict.fromkeys(subresource[:2] for subresource in self.image.subresources(self.span))
-        bits = [aspect.bit for aspect in self.image.aspects] or [AspectBit.COLOR.value]
+        bits = [aspect.bit for aspect in self.image.aspects] or [ImageAspectBit.COLOR]
         return [Subresource(level, layer, bit) for level, layer in places for bit in bits]
 
 
@@ -130,10 +99,10 @@ class Images:
             info.arrayLayers,
             info.usage,
             info.samples,
-            is_linear=info.tiling == _TILING_LINEAR,
-            is_3d=info.imageType == _TYPE_3D,
-            is_disjoint=bool(info.flags & _CREATE_DISJOINT),
-            may_alias=bool(info.flags & _CREATE_ALIAS),
+            is_linear=info.tiling == ImageTiling.LINEAR,
+            is_3d=info.imageType == ImageType.TYPE_3D,
+            is_disjoint=bool(info.flags & ImageCreateBit.DISJOINT),
+            may_alias=bool(info.flags & ImageCreateBit.ALIAS),
             initial_layout=info.initialLayout,
         )
 

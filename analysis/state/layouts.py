@@ -6,15 +6,19 @@ from enum import Enum, auto
 from functools import partial
 
 from ..reading import View, chained, reads
-from .images import AspectBit, Image, Images, ImageView, Layout, Subresource
+from ..vulkan_enums import AttachmentLoadOp, FramebufferCreateBit, ImageAspectBit, ImageLayout
+from .images import Image, Images, ImageView, Subresource
 from .work import Run, Work
 
-_LOAD_OP_CLEAR, _LOAD_OP_DONT_CARE = 1, 2
-_FRAMEBUFFER_IMAGELESS = 0x1
 UNSEEN_BY_SHADERS = {
-    Layout.COLOR_ATTACHMENT_OPTIMAL, Layout.DEPTH_STENCIL_ATTACHMENT_OPTIMAL, Layout.DEPTH_ATTACHMENT_OPTIMAL,
-    Layout.STENCIL_ATTACHMENT_OPTIMAL, Layout.ATTACHMENT_OPTIMAL, Layout.TRANSFER_DST_OPTIMAL, Layout.PRESENT_SRC,
-}  # fmt: skip
+    ImageLayout.COLOR_ATTACHMENT_OPTIMAL,
+    ImageLayout.DEPTH_STENCIL_ATTACHMENT_OPTIMAL,
+    ImageLayout.DEPTH_ATTACHMENT_OPTIMAL,
+    ImageLayout.STENCIL_ATTACHMENT_OPTIMAL,
+    ImageLayout.ATTACHMENT_OPTIMAL,
+    ImageLayout.TRANSFER_DST_OPTIMAL,
+    ImageLayout.PRESENT_SRC,
+}
 """In these layouts, texels are read only by commands that name the image."""
 
 
@@ -29,7 +33,7 @@ def _fate_in_pass(view: ImageView, load_op: int, area: View) -> Fate:
     is_whole = (area.offset.x, area.offset.y) == (0, 0) and area.extent.width >= width and area.extent.height >= height
     # A pass need not have all the layers of its views.
     has_one_layer = len({subresource.layer for subresource in view.attached()}) == 1 and not view.image.is_3d
-    is_discarded = load_op in (_LOAD_OP_CLEAR, _LOAD_OP_DONT_CARE) and is_whole and has_one_layer
+    is_discarded = load_op in (AttachmentLoadOp.CLEAR, AttachmentLoadOp.DONT_CARE) and is_whole and has_one_layer
     return Fate.DISCARDED if is_discarded else Fate.READ
 
 
@@ -65,7 +69,7 @@ class Layouts:
         if not image or barrier.oldLayout == barrier.newLayout:
             return None
         is_for_reading = barrier.newLayout not in UNSEEN_BY_SHADERS
-        fate = Fate.DISCARDED if barrier.oldLayout == Layout.UNDEFINED else Fate.READ if is_for_reading else None
+        fate = Fate.DISCARDED if barrier.oldLayout == ImageLayout.UNDEFINED else Fate.READ if is_for_reading else None
         parts = list(image.subresources(barrier.subresourceRange))
         return partial(self._change, image, parts, barrier.newLayout, fate)
 
@@ -98,7 +102,7 @@ class Layouts:
     @reads("vkCreateFramebuffer")
     def _create_framebuffer(self, _: int, call: View) -> None:
         self._views_of_framebuffers[call.pFramebuffer] = call.pCreateInfo.pAttachments
-        self.has_imageless_framebuffers |= bool(call.pCreateInfo.flags & _FRAMEBUFFER_IMAGELESS)
+        self.has_imageless_framebuffers |= bool(call.pCreateInfo.flags & FramebufferCreateBit.IMAGELESS)
 
     @reads("vkDestroyFramebuffer")
     def _destroy_framebuffer(self, _: int, call: View) -> None:
@@ -111,8 +115,8 @@ class Layouts:
             initial, final = own.stencilInitialLayout, own.stencilFinalLayout
         load_op = attachment.stencilLoadOp if is_stencil else attachment.loadOp
         area = call.pRenderPassBegin.renderArea
-        fate = Fate.DISCARDED if initial == Layout.UNDEFINED else _fate_in_pass(view, load_op, area)
-        if parts := [part for part in view.attached() if (part.aspect == AspectBit.STENCIL) == is_stencil]:
+        fate = Fate.DISCARDED if initial == ImageLayout.UNDEFINED else _fate_in_pass(view, load_op, area)
+        if parts := [part for part in view.attached() if (part.aspect == ImageAspectBit.STENCIL) == is_stencil]:
             self._record(call, view.image, parts, final, fate)
 
     @reads("vkCmdBeginRenderPass", "vkCmdBeginRenderPass2")
@@ -128,8 +132,11 @@ class Layouts:
     @reads("vkCmdBeginRendering")
     def _begin_rendering(self, _: int, call: View) -> None:
         info = call.pRenderingInfo
-        attachments = [(attachment, AspectBit.COLOR) for attachment in info.pColorAttachments]
-        attachments += [(info.pDepthAttachment, AspectBit.DEPTH), (info.pStencilAttachment, AspectBit.STENCIL)]
+        attachments = [(attachment, ImageAspectBit.COLOR) for attachment in info.pColorAttachments]
+        attachments += [
+            (info.pDepthAttachment, ImageAspectBit.DEPTH),
+            (info.pStencilAttachment, ImageAspectBit.STENCIL),
+        ]
         for attachment, bit in attachments:
             if attachment and (view := self._images.views.get(attachment.imageView)):
                 parts = (part for part in view.attached() if part.aspect == bit)

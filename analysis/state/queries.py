@@ -1,23 +1,20 @@
 """Finds the queries whose results are read before anything has written or reset them."""
 
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import partial
 
 from ..reading import View, reads
+from ..vulkan_enums import QueryResultBit, QueryType
 from .work import Run, Work
 
-_RESULT_64, _RESULT_WITH_AVAILABILITY = 0x1, 0x4
 _MOST_QUERIES = 1 << 22
-
-
-class QueryType(IntEnum):
-    OCCLUSION = 0
-    PIPELINE_STATISTICS = 1
-    TIMESTAMP = 2
-    TRANSFORM_FEEDBACK_STREAM = 1000028004
-    MESH_PRIMITIVES_GENERATED = 1000328000
-    PRIMITIVES_GENERATED = 1000382000
+_COUNTING_TYPES = (
+    QueryType.OCCLUSION,
+    QueryType.PIPELINE_STATISTICS,
+    QueryType.TRANSFORM_FEEDBACK_STREAM,
+    QueryType.MESH_PRIMITIVES_GENERATED,
+    QueryType.PRIMITIVES_GENERATED,
+)
 
 
 @dataclass(eq=False)
@@ -39,10 +36,11 @@ class QueryPool:
     @property
     def counts_work(self) -> bool:
         """Times and sizes are the driver's own, but a replay repeats a count."""
-        return self.type in list(QueryType) and self.type != QueryType.TIMESTAMP
+        return self.type in _COUNTING_TYPES
 
     def result_size(self, flags: int) -> int:
-        return (self.values_per_query + bool(flags & _RESULT_WITH_AVAILABILITY)) * (8 if flags & _RESULT_64 else 4)
+        values = self.values_per_query + bool(flags & QueryResultBit.WITH_AVAILABILITY)
+        return values * (8 if flags & QueryResultBit.RESULT_64 else 4)
 
 
 @dataclass

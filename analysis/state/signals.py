@@ -5,10 +5,8 @@ from functools import partial
 from itertools import chain, repeat
 
 from ..reading import View, chained, reads
+from ..vulkan_enums import FenceCreateBit, Result, SemaphoreType
 from .work import Run, Step, Work
-
-_TIMELINE = 1
-FENCE_SIGNALED = 0x1
 
 Uses = Iterable[tuple[int, int]]
 """Semaphores, each with the value that counts if it is a timeline."""
@@ -90,20 +88,19 @@ class Signals:
     @reads("vkAcquireNextImageKHR", "vkAcquireNextImage2KHR")
     def _acquire(self, _: int, call: View) -> None:
         info = getattr(call, "pAcquireInfo", call)
-        # VK_SUCCESS and VK_SUBOPTIMAL_KHR
-        if call.returned in (0, 1000001003):
+        if call.returned in (Result.SUCCESS, Result.SUBOPTIMAL):
             self._signal(info.semaphore)
             self._signal(info.fence)
 
     @reads("vkCreateSemaphore")
     def _create_semaphore(self, _: int, call: View) -> None:
         kind = chained(call.pCreateInfo, "VkSemaphoreTypeCreateInfo")
-        if kind and kind.semaphoreType == _TIMELINE:
+        if kind and kind.semaphoreType == SemaphoreType.TIMELINE:
             self.timelines[call.pSemaphore] = kind.initialValue
 
     @reads("vkCreateFence")
     def _create_fence(self, _: int, call: View) -> None:
-        if call.pCreateInfo.flags & FENCE_SIGNALED:
+        if call.pCreateInfo.flags & FenceCreateBit.SIGNALED:
             self._signal(call.pFence)
 
     @reads("vkDestroySemaphore", "vkDestroyFence", "vkDestroyEvent")

@@ -2,25 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import partial
 from itertools import count
 from typing import Any
 
 from ..reading import View, reads, struct_name
+from ..vulkan_enums import BuildAccelerationStructureMode, GeometryType, IndexType
 from .work import Run, Work
 
-_MODE_UPDATE = 1
-_INDEX_TYPE_UINT16, _INDEX_TYPE_UINT32 = 0, 1
-_INSTANCE_SIZE, _TRANSFORM_SIZE, _BOX_SIZE, _LARGEST_VERTEX = 64, 48, 24, 32
+_INSTANCE_SIZE = 64  # VkAccelerationStructureInstanceKHR
+_TRANSFORM_SIZE = 48  # VkTransformMatrixKHR
+_BOX_SIZE = 24  # VkAabbPositionsKHR
+_LARGEST_VERTEX = 32
 TO_THE_END = 1 << 64
 """As the size of an input: up to the end of its buffer."""
-
-
-class Geometry(IntEnum):
-    TRIANGLES = 0
-    AABBS = 1
-    INSTANCES = 2
 
 
 @dataclass(eq=False)
@@ -55,13 +50,13 @@ def _geometries(info: View) -> list[View]:
 def _inputs(geometry: View, span: View) -> Iterator[tuple[int, int]]:
     """`span` is a VkAccelerationStructureBuildRangeInfoKHR."""
     primitives, offset = span.primitiveCount, span.primitiveOffset
-    if geometry.geometryType == Geometry.INSTANCES:
+    if geometry.geometryType == GeometryType.INSTANCES:
         yield geometry.geometry.instances.data + offset, primitives * _INSTANCE_SIZE
-    elif geometry.geometryType == Geometry.AABBS:
+    elif geometry.geometryType == GeometryType.AABBS:
         boxes = geometry.geometry.aabbs
         yield boxes.data + offset, primitives * boxes.stride + _BOX_SIZE
     elif triangles := geometry.geometry.triangles:
-        index_size = {_INDEX_TYPE_UINT16: 2, _INDEX_TYPE_UINT32: 4}.get(triangles.indexType)
+        index_size = {IndexType.UINT16: 2, IndexType.UINT32: 4}.get(triangles.indexType)
         vertices = span.firstVertex + (triangles.maxVertex + 1 if index_size else 3 * primitives)
         yield triangles.vertexData + (0 if index_size else offset), vertices * triangles.vertexStride + _LARGEST_VERTEX
         if index_size:
@@ -72,10 +67,10 @@ def _inputs(geometry: View, span: View) -> Iterator[tuple[int, int]]:
 
 def _is_plain(geometry: View) -> bool:
     """Whether `_inputs` knows all that it reads."""
-    if geometry.geometryType == Geometry.INSTANCES:
+    if geometry.geometryType == GeometryType.INSTANCES:
         return not geometry.geometry.instances.arrayOfPointers
-    is_triangles = geometry.geometryType == Geometry.TRIANGLES and not geometry.geometry.triangles.pNext
-    return is_triangles or geometry.geometryType == Geometry.AABBS
+    is_triangles = geometry.geometryType == GeometryType.TRIANGLES and not geometry.geometry.triangles.pNext
+    return is_triangles or geometry.geometryType == GeometryType.AABBS
 
 
 class Structures:
@@ -109,13 +104,13 @@ class Structures:
 
     def _build(self, call: View, index: int, info: View, run: Run) -> None:
         name = struct_name(call)
-        is_update = info.mode == _MODE_UPDATE
+        is_update = info.mode == BuildAccelerationStructureMode.UPDATE
         arguments = {"infoCount": 1, "pInfos": [info]}
         deed = Deed(next(self._order), run, name, arguments, info.dstAccelerationStructure, is_update=is_update)
         deed.source = info.srcAccelerationStructure if is_update else 0
         deed.scratch = info.scratchData
         geometries = _geometries(info)
-        deed.is_top_level = any(geometry.geometryType == Geometry.INSTANCES for geometry in geometries)
+        deed.is_top_level = any(geometry.geometryType == GeometryType.INSTANCES for geometry in geometries)
         if "Indirect" in name:
             for rows in ("pIndirectDeviceAddresses", "pIndirectStrides", "ppMaxPrimitiveCounts"):
                 arguments[rows] = [getattr(call, rows)[index]]

@@ -29,7 +29,7 @@ def allocate_memory(handoff: native.Handoff, devices: Devices) -> int:
     if device.fitting and device.fitting.fit.has_addresses:
         native.apply_change(info, b"VkMemoryAllocateFlagsInfo", b"flags", lib.VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT)
     info.allocationSize = min(info.allocationSize + _PADDING, (1 << 64) - 1)
-    result = 0
+    result: int = lib.VK_SUCCESS
     # A heap that is large on one device may be small on another.
     for info.memoryTypeIndex in device.memory_types_for(recorded_type):
         handoff.words[native.MEMORY_FLAGS] = device.memory_types[info.memoryTypeIndex]

@@ -6,6 +6,8 @@ a command, alone or as "owner.field OPERATOR value" with one of == != > and & (h
 A pipeline's field is ignored where its state is dynamic, and is then mostly 0. So no rule for one matches 0.
 """
 
+from ...analysis.vulkan_enums import DescriptorType
+
 _BLEND_FACTORS = ("srcColorBlendFactor", "dstColorBlendFactor", "srcAlphaBlendFactor", "dstAlphaBlendFactor")
 _LINES = "VkPipelineRasterizationLineStateCreateInfo"
 _MULTISAMPLE = "VkPipelineMultisampleStateCreateInfo"
@@ -299,13 +301,16 @@ FEATURE_USES: dict[str, list[str]] = {
 ANY_TYPE = -1
 _AFTER_BIND = "VK_DESCRIPTOR_BINDING_UPDATE_AFTER_BIND_BIT"
 # The flag of a descriptor set's binding that each feature allows, and for which values of VkDescriptorType.
-BINDING_FLAG_FEATURES = {
-    "descriptorBindingSampledImageUpdateAfterBind": (_AFTER_BIND, (0, 1, 2)),
-    "descriptorBindingStorageImageUpdateAfterBind": (_AFTER_BIND, (3,)),
-    "descriptorBindingUniformTexelBufferUpdateAfterBind": (_AFTER_BIND, (4,)),
-    "descriptorBindingStorageTexelBufferUpdateAfterBind": (_AFTER_BIND, (5,)),
-    "descriptorBindingUniformBufferUpdateAfterBind": (_AFTER_BIND, (6,)),
-    "descriptorBindingStorageBufferUpdateAfterBind": (_AFTER_BIND, (7,)),
+BINDING_FLAG_FEATURES: dict[str, tuple[str, tuple[int, ...]]] = {
+    "descriptorBindingSampledImageUpdateAfterBind": (
+        _AFTER_BIND,
+        (DescriptorType.SAMPLER, DescriptorType.COMBINED_IMAGE_SAMPLER, DescriptorType.SAMPLED_IMAGE),
+    ),
+    "descriptorBindingStorageImageUpdateAfterBind": (_AFTER_BIND, (DescriptorType.STORAGE_IMAGE,)),
+    "descriptorBindingUniformTexelBufferUpdateAfterBind": (_AFTER_BIND, (DescriptorType.UNIFORM_TEXEL_BUFFER,)),
+    "descriptorBindingStorageTexelBufferUpdateAfterBind": (_AFTER_BIND, (DescriptorType.STORAGE_TEXEL_BUFFER,)),
+    "descriptorBindingUniformBufferUpdateAfterBind": (_AFTER_BIND, (DescriptorType.UNIFORM_BUFFER,)),
+    "descriptorBindingStorageBufferUpdateAfterBind": (_AFTER_BIND, (DescriptorType.STORAGE_BUFFER,)),
     "descriptorBindingUpdateUnusedWhilePending": ("VK_DESCRIPTOR_BINDING_UPDATE_UNUSED_WHILE_PENDING_BIT", (ANY_TYPE,)),
     "descriptorBindingPartiallyBound": ("VK_DESCRIPTOR_BINDING_PARTIALLY_BOUND_BIT", (ANY_TYPE,)),
     "descriptorBindingVariableDescriptorCount": ("VK_DESCRIPTOR_BINDING_VARIABLE_DESCRIPTOR_COUNT_BIT", (ANY_TYPE,)),

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ...analysis.drivers import adds_offsets
+from ...analysis.vulkan_enums import IndirectCommandsTokenType, api_version_parts
 from .. import native
 from ..binding import NULL, ffi, lib, number, struct, text
 from ..protocol import Reporter
@@ -12,14 +13,20 @@ from .reasons import Reasons
 
 _GRAPHICS_AND_COMPUTE = (lib.VK_QUEUE_COMPUTE_BIT, lib.VK_QUEUE_GRAPHICS_BIT)
 _STORES_IN_ALL_STAGES = ("vertexPipelineStoresAndAtomics", "fragmentStoresAndAtomics")
-_PATCH_VERSION = 0xFFF
 _NAMES_IN_NOTE = 12
 
 _READS_ADDRESSES = "has the device read addresses from memory in a way that --portable cannot translate"
 _HOLDS_DRIVERS_BYTES = "serializes an acceleration structure, whose bytes hold addresses and are the driver's own"
-# The values of VkIndirectCommandsTokenTypeEXT whose data has an address: index and vertex buffers, draws with a count,
-# and the tracing of rays.
-_TOKENS_WITH_ADDRESSES = (3, 4, 7, 8, 1000202003, 1000328001, 1000386004)
+# The generated commands whose data holds an address.
+_TOKENS_WITH_ADDRESSES = (
+    IndirectCommandsTokenType.INDEX_BUFFER,
+    IndirectCommandsTokenType.VERTEX_BUFFER,
+    IndirectCommandsTokenType.DRAW_INDEXED_COUNT,
+    IndirectCommandsTokenType.DRAW_COUNT,
+    IndirectCommandsTokenType.DRAW_MESH_TASKS_COUNT_NV,
+    IndirectCommandsTokenType.DRAW_MESH_TASKS_COUNT,
+    IndirectCommandsTokenType.TRACE_RAYS2,
+)
 _UNTRANSLATABLE = (
     *((name, "", Test.ANY, 0, _READS_ADDRESSES) for name in (
         "vkCmdCopyMemoryIndirectKHR", "vkCmdCopyMemoryIndirectNV", "vkCmdCopyMemoryToImageIndirectKHR",
@@ -31,6 +38,10 @@ _UNTRANSLATABLE = (
     ("vkCmdCopyAccelerationStructureToMemoryKHR", "", Test.ANY, 0, _HOLDS_DRIVERS_BYTES),
     ("vkCmdCopyMemoryToAccelerationStructureKHR", "", Test.ANY, 0, _HOLDS_DRIVERS_BYTES),
 )  # fmt: skip
+
+
+def _without_patch(version: int) -> int:
+    return version - api_version_parts(version)[2]
 
 
 class Fit(NamedTuple):
@@ -56,8 +67,8 @@ class Fitting:
         self._info = info
         self._kept_alive: list[Any] = []
         self.is_same_device = is_same_device
-        version = min(candidate.versions.replayed, candidate.properties.apiVersion) & ~_PATCH_VERSION
-        recorded_version = min(candidate.versions.recorded, facts.get("api_version", version)) & ~_PATCH_VERSION
+        version = _without_patch(min(candidate.versions.replayed, candidate.properties.apiVersion))
+        recorded_version = _without_patch(min(candidate.versions.recorded, facts.get("api_version", version)))
         asked = set(extensions_in(info))
         wanted = asked | promoted_after(version, recorded_version)
         extensions = self._keep_extensions(wanted, version)

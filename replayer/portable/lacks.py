@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from ...analysis.spirv.binary import HEADER_WORDS, MAGIC
+from ...analysis.spirv.spec import Op
+from ...analysis.vulkan_enums import (
+    api_version_parts,
+)
 from ...formats.paths import native_path
 from .dispensable import BUFFER_USAGE_FEATURES, HINT_COMMANDS, HINT_STRUCTS, STOOD_IN_FOR
 from .feature_uses import BINDING_FLAG_FEATURES, FEATURE_USES
-
-_SPIRV_MAGIC = b"\x03\x02\x23\x07"
-_SPIRV_HEADER_SIZE = 20
-_OP_EXTENSION = 10
-_OP_CAPABILITY = 17
 
 
 class Test(IntEnum):
@@ -55,7 +55,7 @@ def _table(name: str) -> Any:
 
 def _versions(api_version: int) -> set[str]:
     """The names of this version and of all before it."""
-    newest_minor = api_version >> 12 & 0x3FF
+    _, newest_minor, _ = api_version_parts(api_version)
     return {f"VK_VERSION_1_{minor}" for minor in range(newest_minor + 1)}
 
 
@@ -77,15 +77,15 @@ def _parse_use(rule: str, needs: str) -> Use:
 
 def _providers_for_shader(code: bytes) -> Iterator[Sequence[str]]:
     """What provides each capability and extension that a module declares. They come before all else in it."""
-    if code[:4] != _SPIRV_MAGIC:
+    if code[:4] != MAGIC.to_bytes(4, "little"):
         return
-    position = _SPIRV_HEADER_SIZE
+    position = 4 * HEADER_WORDS
     while position + 8 <= len(code):
         opcode, word_count, first_operand = struct.unpack_from("<HHI", code, position)
-        if word_count < 2 or opcode not in (_OP_CAPABILITY, _OP_EXTENSION):
+        if word_count < 2 or opcode not in (Op.CAPABILITY, Op.EXTENSION):
             return
         end = position + 4 * word_count
-        if opcode == _OP_CAPABILITY:
+        if opcode == Op.CAPABILITY:
             yield _table("capabilities").get(first_operand, ())
         else:
             name = bytes(code[position + 4 : end]).partition(b"\0")[0].decode(errors="replace")

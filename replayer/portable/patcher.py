@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...analysis.spirv.binary import text_words
 from ...analysis.spirv.code import Address, Condition, Function, Word
 from ...analysis.spirv.editor import Editor
-from ...analysis.spirv.spec import EXECUTION_MODE_LOCAL_SIZE, BuiltIn, Decoration, ExecutionModel, Op, Storage
+from ...analysis.spirv.spec import BuiltIn, Decoration, ExecutionMode, ExecutionModel, Op, Storage
 from .lookup import Report, TableAddresses, translate, translate_structure
 
 _GROUP_SIZE = 64
@@ -131,7 +131,7 @@ def patcher(table: TableAddresses) -> bytes:
     editor.allow_addresses()
     code = Function(editor, editor.type(Op.VOID))
     editor.entry_points.append((Op.ENTRY_POINT, [ExecutionModel.GL_COMPUTE, code.id, *text_words("main")]))
-    editor.execution_modes.append((Op.EXECUTION_MODE, [code.id, EXECUTION_MODE_LOCAL_SIZE, _GROUP_SIZE, 1, 1]))
+    editor.execution_modes.append((Op.EXECUTION_MODE, [code.id, ExecutionMode.LOCAL_SIZE, _GROUP_SIZE, 1, 1]))
     invocation = editor.add_variable(Storage.INPUT, editor.words(3))
     editor.annotations.append((Op.DECORATE, [invocation, Decoration.BUILT_IN, BuiltIn.GLOBAL_INVOCATION_ID]))
     # The job comes as the first workgroup's y, which takes no push constant or descriptor from the program.

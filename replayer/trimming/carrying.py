@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import chain
 
 from ...analysis.state.lineage import Handles
+from ...analysis.vulkan_enums import PipelineStageBit
 from ...formats.composing import Composer
-from ..errands import ALL_COMMANDS, Errands
+from ..errands import Errands
 from ..protocol import Stop
 from .departed import remembered
 from .descriptors import CarriedDescriptors
@@ -106,7 +107,9 @@ class Carrier:
                     if all(map(survey.lineage.is_alive, Handles(survey.file).of(setter)[1:])):
                         errands.composer.record(command, commands, *arguments)
                     else:
-                        call("vkCmdSetEvent", commandBuffer=commands, event=key, stageMask=ALL_COMMANDS)
+                        call(
+                            "vkCmdSetEvent", commandBuffer=commands, event=key, stageMask=PipelineStageBit.ALL_COMMANDS
+                        )
             elif origin.command == "vkCreateEvent":
                 call("vkSetEvent", device=origin.owner, event=key)
             elif origin.command == "vkCreateSemaphore":

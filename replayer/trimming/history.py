@@ -4,9 +4,8 @@ from collections.abc import Container, Iterator
 from typing import Any
 
 from ...analysis.reading import View
-from ...analysis.state.images import Usage
 from ...analysis.state.lineage import Handles
-from ...analysis.state.signals import FENCE_SIGNALED
+from ...analysis.vulkan_enums import FenceCreateBit, ImageUsageBit, Result
 from ...formats.composing import Composer
 from ...formats.scanner import Record
 from .spans import merged
@@ -79,17 +78,21 @@ class History:
         struct = f"Vk{name.removeprefix('vkCreate').removesuffix('KHR')}CreateInfo{'KHR' * name.endswith('KHR')}"
         info = composer.fields_of(struct, call["pCreateInfo"])
         if name == "vkCreateFence":
-            info["flags"] = info["flags"] & ~FENCE_SIGNALED | FENCE_SIGNALED * (call["pFence"] in survey.signalled)
+            info["flags"] &= ~FenceCreateBit.SIGNALED
+            if call["pFence"] in survey.signalled:
+                info["flags"] |= FenceCreateBit.SIGNALED
         elif name == "vkCreateSemaphore" and call["pSemaphore"] in survey.timelines:
             for link in (link for link in info["pNext"] if link[0] == composer.schema.struct_indices[_TIMELINE_INFO]):
                 link[1] = composer.changed_struct(
                     _TIMELINE_INFO, link[1], initialValue=survey.timelines[call["pSemaphore"]]
                 )
         elif name == "vkCreateImage" and call["pImage"] in self._copied_images:
-            info["usage"] |= Usage.TRANSFER_DST.value
+            info["usage"] |= ImageUsageBit.TRANSFER_DST
         elif name == "vkCreateSwapchainKHR":
-            info["oldSwapchain"] *= info["oldSwapchain"] in self.kept
-            info["imageUsage"] |= Usage.TRANSFER_DST.value * (call["pSwapchain"] in self._copied_images)
+            if info["oldSwapchain"] not in self.kept:
+                info["oldSwapchain"] = 0
+            if call["pSwapchain"] in self._copied_images:
+                info["imageUsage"] |= ImageUsageBit.TRANSFER_DST
         call["pCreateInfo"] = list(info.values())
 
     def adjusted_view(self, composer: Composer, values: list[Any]) -> list[Any]:
@@ -115,4 +118,4 @@ class History:
             values[: len(call)] = call.values()
         composer.record(index, *values)
         if composer.awaits_result(record.values):
-            composer.record("result", 0)
+            composer.record("result", Result.SUCCESS)

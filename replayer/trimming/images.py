@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from ...analysis.state.images import Image, Layout, Subresource, Usage
+from ...analysis.state.images import Image, Subresource
 from ...analysis.state.layouts import UNSEEN_BY_SHADERS, Fate
 from ...analysis.state.work import Queue, Run
+from ...analysis.vulkan_enums import ImageLayout, ImageUsageBit
 from ..errands import Errands
 from ..image_copies import Region, copy_in, copy_out, lay_out, queue_for, why_uncopyable
 from .saved import Saved, Ticket
@@ -37,7 +38,7 @@ class CarriedImages:
         self.copied = {image.swapchain or image.id for image, parts in self._parts.items() if parts}
         """The images, and the swapchains, that have to allow transfers."""
         self.changed = {
-            image.id for image, parts in self._parts.items() if parts and not image.usage & Usage.TRANSFER_DST
+            image.id for image, parts in self._parts.items() if parts and not image.usage & ImageUsageBit.TRANSFER_DST
         }
         """The images that did not."""
 
@@ -57,16 +58,16 @@ class CarriedImages:
         if self._goes_as_bytes(image):
             return []
         fates = self._survey.fates.get(image.texels, {})
-        is_for_shaders = image.usage & (Usage.SAMPLED | Usage.STORAGE)
+        is_for_shaders = image.usage & (ImageUsageBit.SAMPLED | ImageUsageBit.STORAGE)
         layouts = self._survey.layouts[image.id]
         # Nothing in a trace says when a shader reads an image.
         exposed = {part for part, layout in layouts.items() if is_for_shaders and layout not in UNSEEN_BY_SHADERS}
         if not (reason := why_uncopyable(image)):
-            is_plain_attachment = not image.usage & Usage.TRANSFER_SRC
+            is_plain_attachment = not image.usage & ImageUsageBit.TRANSFER_SRC
             return [
                 part
                 for part, layout in sorted(layouts.items())
-                if layout != Layout.UNDEFINED
+                if layout != ImageLayout.UNDEFINED
                 if fates.get(part) is not Fate.DISCARDED
                 or part in exposed
                 or not (layout in UNSEEN_BY_SHADERS or is_plain_attachment)

@@ -3,14 +3,12 @@
 Where the range copies an earlier count into a buffer, the true count is written over the copy.
 """
 
-from ...analysis.state.queries import QueryPool, QueryType, ResultCopy
+from ...analysis.state.queries import QueryPool, ResultCopy
 from ...analysis.state.work import Queue
+from ...analysis.vulkan_enums import PipelineStageBit, QueryResultBit, QueryType
 from ..errands import Errands
 from .saved import Saved, Ticket
 from .survey import Survey
-
-_RESULT_WAIT = 0x2
-_TOP_OF_PIPE = 0x1
 
 
 class CarriedQueries:
@@ -45,7 +43,7 @@ class CarriedQueries:
                     queryCount=call.queryCount,
                     dstBuffer=staging.buffer,
                     stride=stride,
-                    flags=call.flags & ~_RESULT_WAIT,
+                    flags=call.flags & ~QueryResultBit.WAIT,
                 )
             read = (staging.memory, 0, stride * call.queryCount, staging.buffer)
             self._tickets[number] = saved.ask(self._survey.window.cut, read)
@@ -70,7 +68,7 @@ class CarriedQueries:
         call = errands.composer.call
         where = {"commandBuffer": commands, "queryPool": pool.id}
         if pool.type == QueryType.TIMESTAMP:
-            call("vkCmdWriteTimestamp", pipelineStage=_TOP_OF_PIPE, query=query, **where)
+            call("vkCmdWriteTimestamp", pipelineStage=PipelineStageBit.TOP_OF_PIPE, query=query, **where)
         elif pool.counts_work:
             call("vkCmdBeginQuery", query=query, **where)
             call("vkCmdEndQuery", query=query, **where)
