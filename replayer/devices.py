@@ -14,7 +14,8 @@ from .wishes import Candidate, Versions, extensions_in
 if TYPE_CHECKING:
     from .portable.fitting import Fitting
 
-_HOST_VISIBLE, _DEVICE_LOCAL = lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, lib.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
+_HOST_VISIBLE = lib.VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT
+_DEVICE_LOCAL = lib.VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT
 # Replay flushes and invalidates for itself, and the other properties are hints.
 _ESSENTIAL_PROPERTIES = _HOST_VISIBLE | lib.VK_MEMORY_PROPERTY_PROTECTED_BIT
 HOST_IMPORT = lib.VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT
@@ -81,7 +82,9 @@ def _keep_extensions(info: Any, kept: set[str]) -> None:
     names = [info.ppEnabledExtensionNames[index] for index, name in enumerate(extensions_in(info)) if name in kept]
     for index, name in enumerate(names):
         ffi.cast("char **", info.ppEnabledExtensionNames)[index] = name
-    info.enabledExtensionCount, info.enabledLayerCount, info.ppEnabledLayerNames = len(names), 0, NULL
+    info.enabledExtensionCount = len(names)
+    info.enabledLayerCount = 0
+    info.ppEnabledLayerNames = NULL
 
 
 def apply_changes(info: Any, changes: list[Change]) -> None:
@@ -92,7 +95,8 @@ def apply_changes(info: Any, changes: list[Change]) -> None:
 
 class Devices:
     def __init__(self, job: Job, reporter: Reporter, reasons: Reasons) -> None:
-        self._job, self._reporter = job, reporter
+        self._job = job
+        self._reporter = reporter
         self._reasons = reasons
         self._versions: dict[int, Versions] = {}
         self._by_handle: dict[int, Device] = {}

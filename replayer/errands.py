@@ -26,7 +26,8 @@ class Staging(NamedTuple):
 
 class Errands:
     def __init__(self, composer: Composer, devices: Devices) -> None:
-        self.composer, self.devices = composer, devices
+        self.composer = composer
+        self.devices = devices
         self._own_queues: dict[int, Queue] = {}
 
     def queue_of(self, device: int, by_call: float = math.inf) -> Queue:
@@ -59,8 +60,10 @@ class Errands:
     @contextlib.contextmanager
     def commands(self, queue: Queue) -> Iterator[int]:
         """A command buffer, which is run and waited for at the end of the block."""
-        call, device = self.composer.call, queue.device
-        pool, commands = self.composer.new_id(), self.composer.new_id()
+        call = self.composer.call
+        device = queue.device
+        pool = self.composer.new_id()
+        commands = self.composer.new_id()
         call("vkCreateCommandPool", device=device, pCreateInfo={"queueFamilyIndex": queue.family}, pCommandPool=pool)
         info = {"commandPool": pool, "commandBufferCount": 1}
         call("vkAllocateCommandBuffers", device=device, pAllocateInfo=info, pCommandBuffers=[commands])

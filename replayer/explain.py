@@ -43,7 +43,10 @@ def buffers_called(path: StrPath, keys: Iterable[int | str]) -> list[Buffer]:
 
 class _Explainer:
     def __init__(self, job: Job, file: TraceFile, trace: Trace, outcome: Outcome) -> None:
-        self._job, self._file, self._trace, self._outcome = job, file, trace, outcome
+        self._job = job
+        self._file = file
+        self._trace = trace
+        self._outcome = outcome
         self._is_readable = True
 
     def _look_up(self, query: Callable[[Trace], T]) -> T | None:
@@ -147,14 +150,16 @@ class _Explainer:
         suspects = self._look_up(lambda _: submits_proved_at(self._file, event["records_of"])) if is_first else None
         if not suspects:
             return ""
-        (first, first_call), (last, last_call) = suspects[0], suspects[-1]
+        first, first_call = suspects[0]
+        last, last_call = suspects[-1]
         if first == last:
             return f" The first submit that went wrong is submit {first}, at call {first_call}."
         span = f"submits {first} to {last}, at calls {first_call} to {last_call}"
         return f" The first submit that went wrong is one of {span}."
 
     def _frames(self, first: Event) -> str:
-        frame, window = first["frame"], first["window"]
+        frame = first["frame"]
+        window = first["window"]
         later = sorted({event["frame"] for event in self._events("frame")} - {frame})
         others = (
             f", and so do {len(later):,} later frames"
@@ -205,7 +210,8 @@ class _Explainer:
         return f", after the submit at call {submit}" if submit and submit != event["call"] else ""
 
     def _crash(self, event: Event) -> str:
-        code, status = event["return_code"], self._outcome.status
+        code = event["return_code"]
+        status = self._outcome.status
         cause = f"exit status {code}"
         if code < 0:
             cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"

@@ -21,7 +21,8 @@ def _describe(physical: Any) -> dict[str, Any]:
     addresses = struct("VkPhysicalDeviceBufferDeviceAddressFeatures", "PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES")
     features = struct("VkPhysicalDeviceFeatures2", "PHYSICAL_DEVICE_FEATURES_2", pNext=addresses)
     lib.vkGetPhysicalDeviceFeatures2(physical, features)
-    priority, device = ffi.new("float *", 1), ffi.new("VkDevice *")
+    priority = ffi.new("float *", 1)
+    device = ffi.new("VkDevice *")
     queue = struct("VkDeviceQueueCreateInfo", "DEVICE_QUEUE_CREATE_INFO", queueCount=1, pQueuePriorities=priority)
     info = struct("VkDeviceCreateInfo", "DEVICE_CREATE_INFO", queueCreateInfoCount=1, pQueueCreateInfos=queue)
     if properties.properties.apiVersion >= API_VERSION_1_2:
@@ -45,7 +46,8 @@ def _survey() -> dict[str, Any]:
         from .binding import NULL, enumerated, ffi, layer_names, lib, struct
     except Ended:
         return {"loader": None, "layers": [], "devices": []}
-    version, instance = ffi.new("uint32_t *"), ffi.new("VkInstance *")
+    version = ffi.new("uint32_t *")
+    instance = ffi.new("VkInstance *")
     lib.vkEnumerateInstanceVersion(version)
     application = struct("VkApplicationInfo", "APPLICATION_INFO", apiVersion=API_VERSION_1_2)
     physicals = []

@@ -55,7 +55,8 @@ class Swapchain:
 
     def _fit_to(self, fit: "Fit") -> None:
         """A driver need not refuse an image that it lacks, and may crash on it later."""
-        info, limits = self.image_info, struct("VkImageFormatProperties")
+        info = self.image_info
+        limits = struct("VkImageFormatProperties")
         info.usage &= ~fit.missing_image_usage
         # A mutable image's usage need only suit the formats of its views.
         usage = lib.VK_IMAGE_USAGE_TRANSFER_SRC_BIT if info.flags else info.usage
@@ -68,7 +69,8 @@ class Swapchain:
             info.flags,
             limits,
         )
-        width, height = info.extent.width, info.extent.height
+        width = info.extent.width
+        height = info.extent.height
         if result < 0 or width > limits.maxExtent.width or height > limits.maxExtent.height:
             raise Ended(
                 "no-device",
@@ -82,7 +84,8 @@ class Swapchain:
         if index >= _MOST_IMAGES:
             raise ValueError("a swapchain has more images than the limit")
         while len(self.images) <= index:
-            image, needs = create("vkCreateImage", "VkImage", handle, self.image_info), struct("VkMemoryRequirements")
+            image = create("vkCreateImage", "VkImage", handle, self.image_info)
+            needs = struct("VkMemoryRequirements")
             lib.vkGetImageMemoryRequirements(handle, image, needs)
             self.images.append(image)
             self.allocations.append(self.device.allocate_for(needs))
@@ -102,7 +105,10 @@ class Windows:
     """A swapchain's handle is its id in the trace."""
 
     def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices) -> None:
-        self._job, self._reporter, self._handoff, self._devices = job, reporter, handoff, devices
+        self._job = job
+        self._reporter = reporter
+        self._handoff = handoff
+        self._devices = devices
         self._swapchains: dict[int, Swapchain] = {}
         self.frames = 0
 
@@ -197,7 +203,8 @@ class Windows:
 
     def call_on_absent_object(self) -> int:
         """Most of these set or ask something about a window, and are left out."""
-        name, arguments = text(native.command_name()), self._handoff.arguments
+        name = text(native.command_name())
+        arguments = self._handoff.arguments
         if name == "vkCreateImage":
             native.chain_remove(arguments[1], lib.VK_STRUCTURE_TYPE_IMAGE_SWAPCHAIN_CREATE_INFO_KHR)
             return int(native.invoke())
@@ -216,5 +223,6 @@ class Windows:
             wanted = ffi.cast("VkBindImageMemorySwapchainInfoKHR *", chained)
             swapchain = self._swapchains[number(wanted.swapchain)]
             swapchain.image(wanted.imageIndex)
-            info.memory, info.memoryOffset = swapchain.allocations[wanted.imageIndex], 0
+            info.memory = swapchain.allocations[wanted.imageIndex]
+            info.memoryOffset = 0
             native.chain_remove(info, structure_type)

@@ -18,7 +18,8 @@ from .spec import (
     Storage,
 )
 
-_READ, _WRITE = False, True
+_READ = False
+_WRITE = True
 # For each opcode, the place of each pointer among its operands, and whether it is written through.
 _POINTER_OPERANDS: dict[int, tuple[tuple[int, bool], ...]] = {
     **dict.fromkeys(
@@ -130,7 +131,8 @@ class Pointers:
 
     def constant_offset(self, steps: list[Instruction]) -> int | None:
         """Where the chains lead from their first pointer, if they pass only through the members of structs."""
-        module, offset = self._module, 0
+        module = self._module
+        offset = 0
         if not self.has_constant_offset(steps) or self._kinds_indexed(steps)[0] - {Op.STRUCT}:
             return None
         for _, operands in steps:
@@ -142,7 +144,8 @@ class Pointers:
 
     def _kinds_indexed(self, steps: list[Instruction]) -> tuple[set[int], int]:
         """The opcodes of the types that the chains index into, and the type that the last one ends on."""
-        module, kinds = self._module, set()
+        module = self._module
+        kinds = set()
         reached = 0
         for op, operands in steps:
             reached = module.pointee(self.types.get(operands[2]))

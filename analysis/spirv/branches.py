@@ -37,14 +37,21 @@ class _Block(NamedTuple):
 
 
 def _blocks(module: Module, function: int) -> Iterator[_Block]:
-    label, merge, is_selection, calls = 0, None, False, list[int]()
+    label = 0
+    merge = None
+    is_selection = False
+    calls = list[int]()
     body = module.functions[function].body
     labels = {operands[0] for op, operands in body if op == Op.LABEL}
     for op, operands in body:
         if op == Op.LABEL:
-            label, merge, is_selection, calls = operands[0], None, False, []
+            label = operands[0]
+            merge = None
+            is_selection = False
+            calls = []
         elif op in (Op.SELECTION_MERGE, Op.LOOP_MERGE):
-            merge, is_selection = operands[0], op == Op.SELECTION_MERGE
+            merge = operands[0]
+            is_selection = op == Op.SELECTION_MERGE
         elif op == Op.FUNCTION_CALL:
             calls.append(operands[2])
         elif op == Op.BRANCH:
@@ -62,7 +69,8 @@ def _blocks(module: Module, function: int) -> Iterator[_Block]:
 def _closed(blocks: list[_Block]) -> set[int]:
     """The headers of the constructs that can only be left through their merge block."""
     places = {block.label: place for place, block in enumerate(blocks)}
-    closed, left = set(), _MOST_BLOCKS_VISITED
+    closed = set()
+    left = _MOST_BLOCKS_VISITED
     for first, header in enumerate(blocks):
         last = places.get(header.merge or 0, first)
         left -= abs(last - first)

@@ -78,7 +78,8 @@ class Word:
 
     def times_in_full(self, factor: int) -> list["Word"]:
         """The low and the high word of the product."""
-        code, word = self._code, self._code.editor.word
+        code = self._code
+        word = self._code.editor.word
         return code.split(
             code.value(Op.U_MUL_EXTENDED, code.editor.type(Op.STRUCT, word, word), self.id, code.id_of(factor)), 2
         )
@@ -228,7 +229,8 @@ class Function(Code):
 
     @contextlib.contextmanager
     def only_if(self, condition: Condition) -> Iterator[None]:
-        inside, after = self.editor.new_id(), self.editor.new_id()
+        inside = self.editor.new_id()
+        after = self.editor.new_id()
         self.do(Op.SELECTION_MERGE, after, NO_CONTROL)
         self.do(Op.BRANCH_CONDITIONAL, condition.id, inside, after)
         self.do(Op.LABEL, inside)

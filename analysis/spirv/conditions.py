@@ -138,7 +138,9 @@ class Conditions:
                 self._terms[operands[1]] = _Term(Kind.KNOWN, operands[2])
 
     def _read_body(self, body: list[Instruction]) -> None:
-        label, earlier, branches = 0, set[int](), dict[int, Sequence[int]]()
+        label = 0
+        earlier = set[int]()
+        branches = dict[int, Sequence[int]]()
         for op, operands in body:
             if op == Op.LABEL:
                 earlier.add(label)
@@ -164,7 +166,8 @@ class Conditions:
     def _term(self, value: int, depth: int) -> _Term:
         if value not in self._terms:
             op, operands = self._definitions.get(value, (0, ()))
-            op, term = op if depth < _MOST_DEPTH else 0, _VARYING
+            op = op if depth < _MOST_DEPTH else 0
+            term = _VARYING
             if value in self._first_values and depth < _MOST_DEPTH:
                 term = self._operation(Kind.FIRST, Op.COPY_OBJECT, [self._first_values[value]], depth + 1)
             elif op == Op.LOAD:
@@ -199,7 +202,8 @@ class Conditions:
 
     def _target(self, pointer: int, depth: int) -> Location | None:
         """Where a pointer, or an integer that is cast to one, points."""
-        module, (op, operands) = self._module, self._definitions.get(pointer, (0, ()))
+        module = self._module
+        op, operands = self._definitions.get(pointer, (0, ()))
         if depth > _MOST_DEPTH:
             return None
         if op == Op.VARIABLE and operands[2] == Storage.PUSH_CONSTANT:

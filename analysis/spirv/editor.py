@@ -6,7 +6,9 @@ from itertools import chain
 from .binary import HEADER_WORDS, MAGIC, Instruction, decode, encode, text_of, text_words, words_of
 from .spec import AddressingModel, Capability, MemoryModel, Op, Storage
 
-VERSION_1_3, VERSION_1_4, VERSION_1_5 = 0x10300, 0x10400, 0x10500
+VERSION_1_3 = 0x10300
+VERSION_1_4 = 0x10400
+VERSION_1_5 = 0x10500
 _VERSION_WORD = 1
 _ID_BOUND_WORD = 3
 _ADDRESS_EXTENSION = "SPV_KHR_physical_storage_buffer"

@@ -40,7 +40,8 @@ class _TooComplex(Exception):
 
 class _Flow:
     def __init__(self, module: Module, structure_types: set[int]) -> None:
-        self._module, self._structure_types = module, structure_types
+        self._module = module
+        self._structure_types = structure_types
         self.records: list[Region] = []
         self.structures: dict[tuple[int, int], list[Region]] = defaultdict(list)
         self.push_constants: list[Region] = []
@@ -134,7 +135,8 @@ class _Flow:
         integer, self._block = self._casts[cast]
         step = origins.step(integer)
         if not (step and (trail := origins.trail(step.base)).is_exact and trail.loads):
-            step, trail = Step(integer, 0, ()), origins.trail(integer)
+            step = Step(integer, 0, ())
+            trail = origins.trail(integer)
         self.casts_integers |= not trail.is_exact
         if not trail.loads and self._places(cast):
             return []
@@ -225,7 +227,8 @@ class _Flow:
 
     def _cast(self, operands: Operands) -> None:
         type_id, result, source = operands[:3]
-        was_address, is_address = self._module.is_address(self._types.get(source)), self._module.is_address(type_id)
+        was_address = self._module.is_address(self._types.get(source))
+        is_address = self._module.is_address(type_id)
         if is_address and not was_address:
             self._casts[result] = source, self._block
         for place in self._places(source):
@@ -238,15 +241,19 @@ class _Flow:
             self._add(operands[1], [((), Place(place.region, None, ()))])
 
     def _chain(self, has_element: bool, operands: Operands) -> None:
-        module, (_, result, base, *indices) = self._module, operands
+        module = self._module
+        _, result, base, *indices = operands
         if not self._facts[base]:
             return
-        type_id, offset, repeats = module.pointee(self._types.get(base)), 0, list[tuple[int, int | None]]()
+        type_id = module.pointee(self._types.get(base))
+        offset = 0
+        repeats = list[tuple[int, int | None]]()
         if has_element and module.constants.get(indices.pop(0)) != 0:
             repeats.append((module.stride(self._types[base]), None))
         is_stepped = bool(repeats)
         if base in self._descriptor_arrays and indices:
-            type_id, indices = module.type(type_id)[1][0], indices[1:]
+            type_id = module.type(type_id)[1][0]
+            indices = indices[1:]
         path = tuple(module.constants.get(index, ANY_INDEX) for index in indices)
         self._names[result] = self._names.get(base)
         for index in path:

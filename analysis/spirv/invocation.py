@@ -70,7 +70,8 @@ class Invocation:
     def _declare_block(self, members: list[int], like: int | None) -> tuple[list[Instruction], int]:
         """The declarations of a block with these members and the marker, and of a pointer to it, which comes last."""
         editor = self._editor
-        block, pointer = editor.new_id(), editor.new_id()
+        block = editor.new_id()
+        pointer = editor.new_id()
         inherited = [
             (op, [block, *operands[1:]])
             for op, operands in editor.annotations
@@ -100,7 +101,8 @@ class Invocation:
 
     def _extend_block(self, variable: int) -> None:
         """An entry point may have only one block of push constants, so the marker has to join the program's."""
-        editor, uses = self._editor, self._uses_of(variable)
+        editor = self._editor
+        uses = self._uses_of(variable)
         is_member = (
             op not in (Op.COPY_MEMORY, Op.COPY_OBJECT) and len(operands) > _FIRST_CHAIN_INDEX
             for op, operands in uses
@@ -137,7 +139,8 @@ class Invocation:
         return next((block for block in self._blocks if block in named), None)
 
     def _prologue(self, entry: int) -> list[Instruction]:
-        editor, code = self._editor, Code(self._editor)
+        editor = self._editor
+        code = Code(self._editor)
         model, function = editor.entry_points[entry][1][:2]
         numbers: list[Word | int] = [
             word for built_in in stage_of(model).built_ins for word in self._read_built_in(code, built_in, entry)

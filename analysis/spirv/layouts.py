@@ -96,7 +96,8 @@ class Layouts:
         return tuple(fields.values())
 
     def _build(self, type_id: int, matrix_stride: int, is_row_major: bool, depth: int) -> Layout:
-        module, (op, operands) = self._module, self._module.type(type_id)
+        module = self._module
+        op, operands = self._module.type(type_id)
         if depth > _MOST_DEPTH:
             raise BadRecord("a shader's types are nested too deeply")
         if op in (Op.INT, Op.FLOAT):

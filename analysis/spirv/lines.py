@@ -24,10 +24,13 @@ class Place(NamedTuple):
 
 def _line_in(source: str, own_file: str, file: str, wanted: int) -> str | None:
     """Follows #line. The last match counts, since glslang puts lines of its own ahead of a `#line 1`."""
-    found, number, current_file = None, 1, own_file
+    found = None
+    number = 1
+    current_file = own_file
     for text in source.split("\n"):
         if directive := _LINE_DIRECTIVE.match(text):
-            number, current_file = int(directive[1]), directive[2] or current_file
+            number = int(directive[1])
+            current_file = directive[2] or current_file
             continue
         if (number, current_file) == (wanted, file):
             found = text.strip()[:_LONGEST_TEXT]

@@ -66,7 +66,9 @@ class Origins:
         types: Mapping[int, int],
     ) -> None:
         """`variables_at` says where in the shader's own variables a pointer may point. `types` is by value."""
-        self._module, self._variables_at, self._types = module, variables_at, types
+        self._module = module
+        self._variables_at = variables_at
+        self._types = types
         self._definitions: dict[int, Instruction] = {}
         self._stores: dict[int, list[tuple[int, Path]]] = defaultdict(list)
         # The arguments of a parameter, and what a function returns.
@@ -95,7 +97,8 @@ class Origins:
 
     def _halves(self, operands: Sequence[int]) -> tuple[int, int] | None:
         """Recognises `uint64_t(low)` and `uint64_t(high) << 32`."""
-        low, shifted = self._operands(operands[0], Op.U_CONVERT), self._operands(operands[1], Op.SHIFT_LEFT_LOGICAL)
+        low = self._operands(operands[0], Op.U_CONVERT)
+        shifted = self._operands(operands[1], Op.SHIFT_LEFT_LOGICAL)
         high = shifted and self._module.constants.get(shifted[1]) == 32 and self._operands(shifted[0], Op.U_CONVERT)
         return (low[0], high[0]) if low and high else None
 
@@ -152,7 +155,9 @@ class Origins:
             yield Part(_UNKNOWN)
 
     def trail(self, value: int) -> Trail:
-        seen, to_visit, loads = {Part(value)}, [Part(value)], []
+        seen = {Part(value)}
+        to_visit = [Part(value)]
+        loads = []
         while to_visit:
             part = to_visit.pop()
             op, operands = self._definitions.get(part.value, (0, ()))

@@ -11,7 +11,8 @@ Template = tuple[str, ...]
 
 def place_in(module: Module, type_id: int, path: Path) -> tuple[int, Repeats, int]:
     """The offset of the part that the path leads to, the arrays that it is anywhere in, and its type."""
-    offset, repeats = 0, list[tuple[int, int | None]]()
+    offset = 0
+    repeats = list[tuple[int, int | None]]()
     for index in path:
         op, parts = module.type(type_id)
         if op == Op.STRUCT:
@@ -28,7 +29,8 @@ def place_in(module: Module, type_id: int, path: Path) -> tuple[int, Repeats, in
 
 def template_of(module: Module, type_id: int, offset: int, repeats: Repeats) -> Template | None:
     """For the eight bytes at the offset. None if the shader lacks names."""
-    root, parts = "", list[str | tuple[int, int]]()
+    root = ""
+    parts = list[str | tuple[int, int]]()
     for _ in range(_MOST_DEPTH):
         op, operands = module.type(type_id)
         if op == Op.STRUCT and operands:
@@ -39,14 +41,16 @@ def template_of(module: Module, type_id: int, offset: int, repeats: Repeats) -> 
             struct, _dot, name = name.rpartition(".")
             root = root if parts else struct
             parts.append(f".{name}")
-            type_id, offset = operands[member], offset - start
+            type_id = operands[member]
+            offset = offset - start
         elif op in ARRAY_TYPES:
             index, offset = divmod(offset, module.stride(type_id))
             parts.append((module.stride(type_id), index))
             type_id = operands[0]
         else:
             break
-    pieces, strides = [""], [stride for stride, _ in repeats]
+    pieces = [""]
+    strides = [stride for stride, _ in repeats]
     for part in reversed(parts):
         if isinstance(part, str):
             pieces[0] = part + pieces[0]

@@ -86,7 +86,8 @@ class Shape:
     """The regions that one address stands for, taken together."""
 
     def __init__(self, regions: frozenset[Region], known: dict[frozenset[Region], "Shape"]) -> None:
-        self._regions, self._known = regions, known
+        self._regions = regions
+        self._known = known
         self.is_accessed = any(region.is_accessed for region in regions)
         self.is_read = any(region.is_read for region in regions)
         self.is_indexed = any(region.is_indexed for region in regions)

@@ -80,7 +80,8 @@ class Descriptors:
             held[slot] = Descriptor(number, write.descriptorType, holds, value, objects)
 
     def _copy(self, number: int, copy: View) -> None:
-        source, target = self.sets.get(copy.srcSet, {}), self.sets.get(copy.dstSet, {})
+        source = self.sets.get(copy.srcSet, {})
+        target = self.sets.get(copy.dstSet, {})
         read = self._slots(copy.srcSet, copy.srcBinding, copy.srcArrayElement)
         written = self._slots(copy.dstSet, copy.dstBinding, copy.dstArrayElement)
         for _, source_slot, target_slot in zip(range(copy.descriptorCount), read, written, strict=False):

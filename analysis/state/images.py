@@ -58,7 +58,8 @@ class Image:
     def subresources(self, span: View | None = None) -> Iterator[Subresource]:
         """Those in a VkImageSubresourceRange, or all. The colour aspect stands for every plane."""
         bits = [aspect.bit for aspect in self.aspects] or [ImageAspectBit.COLOR]
-        levels, layers = range(self.levels), range(self.layers)
+        levels = range(self.levels)
+        layers = range(self.layers)
         if span:
             bits = [bit for bit in bits if span.aspectMask & (bit | ImageAspectBit.COLOR)]
             levels = levels[span.baseMipLevel :][: span.levelCount]

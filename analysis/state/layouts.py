@@ -39,7 +39,8 @@ def _fate_in_pass(view: ImageView, load_op: int, area: View) -> Fate:
 
 class Layouts:
     def __init__(self, work: Work, images: Images) -> None:
-        self._work, self._images = work, images
+        self._work = work
+        self._images = images
         self.layouts: dict[Hashable, dict[Subresource, int]] = defaultdict(dict)
         """By `Image.texels`, as are the next two. It has the parts that have left their initial layout."""
         self.fates: dict[Hashable, dict[Subresource, Fate]] = defaultdict(dict)
@@ -109,10 +110,12 @@ class Layouts:
         self._views_of_framebuffers.pop(call.framebuffer, None)
 
     def _record_attachment(self, call: View, view: ImageView, attachment: View, is_stencil: bool) -> None:
-        initial, final = attachment.initialLayout, attachment.finalLayout
+        initial = attachment.initialLayout
+        final = attachment.finalLayout
         own = hasattr(attachment, "pNext") and chained(attachment, "VkAttachmentDescriptionStencilLayout")
         if is_stencil and own:
-            initial, final = own.stencilInitialLayout, own.stencilFinalLayout
+            initial = own.stencilInitialLayout
+            final = own.stencilFinalLayout
         load_op = attachment.stencilLoadOp if is_stencil else attachment.loadOp
         area = call.pRenderPassBegin.renderArea
         fate = Fate.DISCARDED if initial == ImageLayout.UNDEFINED else _fate_in_pass(view, load_op, area)

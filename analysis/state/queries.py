@@ -62,7 +62,9 @@ class Queries:
         """From here on, "first" means since now."""
         self.copies.clear()
         for pool in self.pools.values():
-            pool.touched, pool.read_first, pool.written_first = set(), set(), set()
+            pool.touched = set()
+            pool.read_first = set()
+            pool.written_first = set()
 
     def _among(self, call: View, first: int, count: int) -> tuple[QueryPool, range]:
         pool = self.pools.get(call.queryPool) or QueryPool(0, 0, 0, 0, 0)

@@ -49,7 +49,8 @@ def _geometries(info: View) -> list[View]:
 
 def _inputs(geometry: View, span: View) -> Iterator[tuple[int, int]]:
     """`span` is a VkAccelerationStructureBuildRangeInfoKHR."""
-    primitives, offset = span.primitiveCount, span.primitiveOffset
+    primitives = span.primitiveCount
+    offset = span.primitiveOffset
     if geometry.geometryType == GeometryType.INSTANCES:
         yield geometry.geometry.instances.data + offset, primitives * _INSTANCE_SIZE
     elif geometry.geometryType == GeometryType.AABBS:
@@ -87,7 +88,8 @@ class Structures:
         held = self.deeds.get(deed.target)
         if parent and held and held.build == parent.build:
             # Two structures take turns, so the target already holds a descendant of that build.
-            deed.source, parent = deed.target, held
+            deed.source = deed.target
+            parent = held
         while parent and parent.is_update and parent.source == parent.target:
             parent = parent.parent
         deed.parent = parent
@@ -125,7 +127,8 @@ class Structures:
         self._perform(deed)
 
     def _copy(self, call: View, run: Run) -> None:
-        info, name = call.pInfo, struct_name(call)
+        info = call.pInfo
+        name = struct_name(call)
         deed = Deed(next(self._order), run, name, {"pInfo": info}, info.dst)
         if "Memory" in name:
             deed.inputs.append((info.src, TO_THE_END))

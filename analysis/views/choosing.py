@@ -50,7 +50,8 @@ def _tiles(layout: Layout, stride: int, start: int, end: int) -> range:
 
 
 def _laid_over(name: str, reading: Reading, buffer: Buffer, stride: int | None) -> BufferView:
-    struct, start = reading.layout, min(reading.ends)
+    struct = reading.layout
+    start = min(reading.ends)
     stride = stride or _padded_size(struct)
     if not (array := _open_end(struct)):
         reached = [offset for offset in sorted(reading.ends) if offset + size_of(struct) <= buffer.size]
@@ -75,7 +76,8 @@ def _laid_over(name: str, reading: Reading, buffer: Buffer, stride: int | None) 
 def _named(structs: Iterable[Struct]) -> dict[str, Struct]:
     """Different structs of one name are told apart as `Name#1` and `Name#2`."""
     distinct = list(dict.fromkeys(structs))
-    uses, numbers = Counter(struct.name for struct in distinct), Counter[str]()
+    uses = Counter(struct.name for struct in distinct)
+    numbers = Counter[str]()
     named = {}
     for struct in distinct:
         numbers[struct.name] += 1

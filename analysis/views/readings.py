@@ -49,7 +49,8 @@ def _with_pointer(layout: Layout, offset: int) -> Layout:
 
 class _Watcher(Observer):
     def __init__(self, buffer: Buffer, at: int) -> None:
-        self._buffer, self._at = buffer, at
+        self._buffer = buffer
+        self._at = at
         self.watched = {buffer.id: ()}
         self._layouts_in = cache(Layouts)
         self._known: dict[Shape, list[Struct]] = {}

@@ -29,7 +29,8 @@ def _is_number(layout: Layout) -> bool:
 
 class Values:
     def __init__(self, data: bytes, resolve: Callable[[int], Resolution]) -> None:
-        self._data, self._resolve = data, resolve
+        self._data = data
+        self._resolve = resolve
 
     def _number(self, scalar: Scalar, offset: int) -> int | float:
         number: int | float = struct.unpack_from(_FORMATS[scalar.code], self._data, offset)[0]

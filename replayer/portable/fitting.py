@@ -101,7 +101,8 @@ class Fitting:
         return kept
 
     def _chained_types(self) -> list[int]:
-        types, link = [], ffi.cast("VkBaseOutStructure *", self._info.pNext)
+        types = []
+        link = ffi.cast("VkBaseOutStructure *", self._info.pNext)
         while link:
             types.append(link.sType)
             link = link.pNext
@@ -137,7 +138,8 @@ class Fitting:
 
     def _fold_queues(self, facts: dict[str, Any]) -> tuple[bool, int, int, bool]:
         """A trace does not say what each of its families could do, so on another device all go onto the ablest."""
-        candidate, info = self._candidate, self._info
+        candidate = self._candidate
+        info = self._info
         if text(candidate.properties.deviceName) == facts.get("name") and not candidate.missing_queues(info):
             return False, 0, 0, False
         families = candidate.families

@@ -64,7 +64,8 @@ def look_up(code: Function, table: TableAddresses, address: Address) -> Found:
     slot = address.low >> _PAGE_BITS & (1 << _ROOT_BITS) - 1
     in_root = _entry_at(code, table.root, slot, 1 << _ROOT_BITS)
     low, high, multiplier, shifts = first = code.load_pairs(in_root, 2)
-    entry, place = code.variable(first), code.variable(in_root)
+    entry = code.variable(first)
+    place = code.variable(in_root)
     with code.only_if(~(shifts < _IS_NODE)):
         row = key * multiplier >> (shifts >> 8 & 31)
         cell = (row << _PAGE_BITS | offset) >> (shifts & 31)

@@ -59,7 +59,8 @@ class Translator(Redirector):
         return code.finish()
 
     def redirect(self, access: Access) -> int:
-        code, pointers = self.code, self.pointers
+        code = self.code
+        pointers = self.pointers
         root, steps = pointers.chain(access.pointer)
         size = self.module.size(self.module.pointee(pointers.types[root]))
         is_shared = bool(steps) and pointers.has_constant_offset(steps) and size <= _LARGEST_SHARING_A_LOOKUP

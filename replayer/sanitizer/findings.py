@@ -84,7 +84,8 @@ class Findings:
 
     def _in_arguments(self) -> Iterator[_Seen]:
         for event in self._of_kind("stray-argument"):
-            address, call = event["address"], event["call"]
+            address = event["address"]
+            call = event["call"]
             verdict = Judge(self._trace._addresses, self._in_flight).of_argument(address, call)
             command = self._trace._file.schema.command_names[event["command"]]
             finding = AccessFinding(verdict.kind, call, "", verdict.buffer_id, address, work=call)
@@ -93,7 +94,8 @@ class Findings:
 
     def _explained(self, seen: _Seen) -> AccessFinding:
         """`check` reads memory, so it may know where the pointer was kept and what lay beside it."""
-        finding, addresses = seen.finding, self._trace._addresses
+        finding = seen.finding
+        addresses = self._trace._addresses
         kept = (other for other in (*self._checked.findings, *self._checked.notes) if other.address in seen.pointers)
         known = next((other for other in kept if other.source and other.address and other.call <= seen.at), None)
         causes = (

@@ -44,7 +44,8 @@ class Prober(OriginFollower):
 
     @cached_property
     def _probe(self) -> int:
-        editor, pair = self.editor, self.editor.words(2)
+        editor = self.editor
+        pair = self.editor.words(2)
         code = Function(editor, pair, pair, pair, pair, pair, editor.words(3))
         address, root, origin, nowhere = (Address(*code.split(parameter, 2)) for parameter in code.parameters[:4])
         first_slot, length, alignment = code.split(code.parameters[4], 3)

@@ -48,7 +48,8 @@ class Judge:
         return Verdict("out-of-bounds-pointer", home, words, is_note)
 
     def _in_no_buffer(self, sample: Sample) -> Verdict:
-        addresses, at = self._addresses, sample.at
+        addresses = self._addresses
+        at = sample.at
         if not sample.origin or not sample.root or sample.address < PAGE:
             return Verdict("null-pointer", None, "through a null pointer")
         for pointer in (sample.origin, sample.root):

@@ -16,7 +16,8 @@ _HOW_TO_GET_LINES = "compile it with -g (glslang, slangc) or -Zi (dxc) to get th
 
 
 def _what_happened(sample: Sample, verdict: Verdict) -> str:
-    site, where = Site(*sample.site), f"at {sample.address:#x}, {verdict.whereabouts}"
+    site = Site(*sample.site)
+    where = f"at {sample.address:#x}, {verdict.whereabouts}"
     if not site.size:
         return f"{'the shader' if sample.shader else 'an instance'} names no living acceleration structure {where}"
     if not sample.shader:
@@ -43,7 +44,8 @@ def with_sentences(finding: AccessFinding, *more: str) -> AccessFinding:
 
 
 def finding_of(sample: Sample, verdict: Verdict, submit: int, candidates: list[Work], name_of: NameOf) -> AccessFinding:
-    site, place = Site(*sample.site), Place(*sample.place)
+    site = Site(*sample.site)
+    place = Place(*sample.place)
     work = candidates[0] if len(candidates) == 1 else None
     finding = AccessFinding(
         verdict.kind,

@@ -63,7 +63,8 @@ class Carrier:
 
     def _data_of_range(self) -> Iterator[bytes]:
         """All in which the range may find a pointer."""
-        file, window = self._survey.file, self._survey.window
+        file = self._survey.file
+        window = self._survey.window
         for ticket in self._memory.tickets:
             yield from (data for _, data in self.saved.pieces(ticket))
         with_addresses = [
@@ -83,7 +84,8 @@ class Carrier:
 
     def _clear_new_memory(self, errands: Errands, up_to_call: int) -> None:
         """What is restored there leaves out zeros."""
-        memory, fresh = self._memory, defaultdict(list)
+        memory = self._memory
+        fresh = defaultdict(list)
         for key in memory.live.keys() - self._is_cleared:
             allocation = memory.live[key]
             if allocation.created <= up_to_call:
@@ -98,7 +100,8 @@ class Carrier:
             errands.submit(queue)
 
     def _restore_signals(self, errands: Errands) -> None:
-        survey, call = self._survey, errands.composer.call
+        survey = self._survey
+        call = errands.composer.call
         for key in sorted(filter(survey.lineage.is_alive, survey.signalled)):
             origin = survey.lineage.origins[key]
             if setter := survey.event_setters.get(key):
@@ -116,7 +119,8 @@ class Carrier:
                 errands.submit(errands.queue_of(origin.owner), signalSemaphoreCount=1, pSignalSemaphores=[key])
 
     def restore(self, history: History, errands: Errands) -> None:
-        survey, composer = self._survey, errands.composer
+        survey = self._survey
+        composer = errands.composer
         descriptors = CarriedDescriptors(survey, history.kept)
         places = {*history.calls, *descriptors.by_call, *self._structures.deeds, *self._sparse.batches}
         thread = None

@@ -24,7 +24,8 @@ _LISTS = {
 
 def recorded_commands(survey: Survey) -> Iterator[Record]:
     """The calls, up to the cut, of the recordings that the range needs."""
-    schema, cut = survey.file.schema, survey.window.cut
+    schema = survey.file.schema
+    cut = survey.window.cut
     spans = {
         recording.commands: (recording.begun, min(recording.ended or cut, cut) + 1) for recording in survey.recordings
     }
@@ -39,7 +40,8 @@ def recorded_commands(survey: Survey) -> Iterator[Record]:
 class History:
     def __init__(self, survey: Survey, roots: set[int], copied_images: Container[int]) -> None:
         """`roots` are the objects to keep besides the live ones."""
-        self._survey, self._copied_images = survey, copied_images
+        self._survey = survey
+        self._copied_images = copied_images
         names = ["vkCreateImageView"] if survey.has_imageless_framebuffers else []
         self.view_makers = set(survey.file.schema.indices_of(*names))
         """The commands whose calls go through `adjusted_view`, in the range too."""
@@ -57,7 +59,8 @@ class History:
 
     def _is_usable(self, number: int, call: View, handles: Handles) -> bool:
         """Whether what a vkGetDescriptorEXT describes is still there."""
-        survey, data = self._survey, call.pDescriptorInfo.data
+        survey = self._survey
+        data = call.pDescriptorInfo.data
         ranges = (data.pUniformBuffer, data.pStorageBuffer, data.pUniformTexelBuffer, data.pStorageTexelBuffer)
         address = next((info.address for info in ranges if info), data.accelerationStructure)
         owners = survey.addresses.owners(address, number) if address else []

@@ -26,7 +26,8 @@ class _Batch:
 
 class CarriedImages:
     def __init__(self, survey: Survey, is_portable: bool) -> None:
-        self._survey, self._is_portable = survey, is_portable
+        self._survey = survey
+        self._is_portable = is_portable
         self.warnings: list[str] = []
         self._batches: list[_Batch] = []
         has_memory = [image for image in survey.images.values() if self._has_memory(image)]

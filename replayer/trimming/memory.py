@@ -24,7 +24,8 @@ class CarriedMemory:
     def __init__(
         self, survey: Survey, opaque_images: list[Image], rebuilt: list[int], sparse: CarriedSparse, is_portable: bool
     ) -> None:
-        self._survey, self._is_portable = survey, is_portable
+        self._survey = survey
+        self._is_portable = is_portable
         self.live = {
             key: memory for key, memory in survey.inventory.allocations.items() if survey.lineage.is_alive(key)
         }

@@ -13,7 +13,8 @@ from .survey import Survey
 
 class CarriedQueries:
     def __init__(self, survey: Survey, rebuilt: list[int]) -> None:
-        self._survey, self._rebuilt = survey, rebuilt
+        self._survey = survey
+        self._rebuilt = rebuilt
         self._pools = [pool for pool in survey.queries.pools.values() if survey.lineage.is_alive(pool.id)]
         self.copies = {
             number: copy
@@ -51,7 +52,8 @@ class CarriedQueries:
     def correct_copy(self, number: int, errands: Errands, saved: Saved) -> None:
         """Call this just after that copy has been recorded."""
         copy: ResultCopy = self.copies[number]
-        call, size = copy.call, copy.pool.result_size(copy.call.flags)
+        call = copy.call
+        size = copy.pool.result_size(copy.call.flags)
         results = b"".join(data for _, data in saved.pieces(self._tickets[number]))
         errands.barrier(call.commandBuffer)
         for place in sorted(query - call.firstQuery for queries in copy.untouched for query in queries):

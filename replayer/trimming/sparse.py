@@ -22,7 +22,8 @@ class CarriedSparse:
         """By the call whose place they take, each with its queue."""
         self.needs: set[int] = set()
         """The allocations that are bound, some of which are freed by the cut."""
-        cut, sparse = survey.window.cut, survey.inventory.sparse
+        cut = survey.window.cut
+        sparse = survey.inventory.sparse
         for buffer in filter(survey.lineage.is_alive, list(sparse.binds)):
             for extent in sparse.extents(buffer, cut):
                 self._add_buffer_bind(buffer, extent)

@@ -68,30 +68,40 @@ class Survey:
     """Every attribute is as at the cut, unless it says otherwise."""
 
     def __init__(self, file: TraceFile, window: Window) -> None:
-        self.file, self.window = file, window
+        self.file = file
+        self.window = window
         self.inventory = Inventory(file)
         """Of the whole trace."""
         self.addresses = AddressMap(self.inventory)
-        work, images = Work(), Images()
-        signals, layouts, queries = Signals(work), Layouts(work, images), Queries(work)
-        self.lineage, self.descriptors, self.loose = Lineage(file), Descriptors(), _Loose()
-        structures, devices = Structures(work), Devices(work)
+        work = Work()
+        images = Images()
+        signals = Signals(work)
+        layouts = Layouts(work, images)
+        queries = Queries(work)
+        self.lineage = Lineage(file)
+        self.descriptors = Descriptors()
+        self.loose = _Loose()
+        structures = Structures(work)
+        devices = Devices(work)
         through_range = (work, signals, images, layouts, queries)
         listeners = (*through_range, self.lineage, self.descriptors, self.loose, structures, devices)
         for record in Reader(file).feed(*listeners, last_call=window.cut):
             self.loose.record = record
 
         self.work = Work()
-        self.work.queues, self.work.busy_queues = dict(work.queues), dict(work.busy_queues)
+        self.work.queues = dict(work.queues)
+        self.work.busy_queues = dict(work.busy_queues)
         self.devices = devices.with_queues_of(self.work)
-        self.timelines, self.signalled = dict(signals.timelines), set(signals.signalled)
+        self.timelines = dict(signals.timelines)
+        self.signalled = set(signals.signalled)
         self.event_setters = dict(signals.event_setters)
         self.images = {key: copy.copy(image) for key, image in images.images.items() if self.lineage.is_alive(key)}
         self.layouts = {key: dict(layouts.layouts[image.texels]) for key, image in self.images.items()}
         self.views = {key: view.image.id for key, view in images.views.items()}
         """The image of each."""
         self.last_uses = dict(layouts.last_uses)
-        self.deeds, self.structure_sizes = dict(structures.deeds), structures.sizes
+        self.deeds = dict(structures.deeds)
+        self.structure_sizes = structures.sizes
         self.asked_structures = {key: dict(pool.structures) for key, pool in queries.pools.items()}
 
         layouts.fates.clear()
@@ -102,7 +112,8 @@ class Survey:
         newcomers = _Newcomers(file)
         Reader(file).run(*through_range, newcomers, first_call=window.cut + 1, last_call=window.last)
         self.recordings.update(self._unfinished(work))
-        self.fates, self.queries = layouts.fates, queries
+        self.fates = layouts.fates
+        self.queries = queries
         """What the range does first to images and queries."""
         self.has_imageless_framebuffers = layouts.has_imageless_framebuffers
         self.newcomers = newcomers.ids

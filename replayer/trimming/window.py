@@ -43,7 +43,8 @@ def _calls_around(file: TraceFile, unit: Unit, first: int, last: int) -> tuple[i
         if seen < last:
             seen += values[0] in counted
             if values[0] in counted:
-                cut, end = number if seen < first else cut, number
+                cut = number if seen < first else cut
+                end = number
         elif values[0] == "digest":
             end = number
         elif unit == "frames":

@@ -69,9 +69,11 @@ def _copy_facts(survey: Survey, composer: Composer, objects: set[int], changed_i
 
 
 def _copy_range(survey: Survey, carrier: Carrier, history: History, errands: Errands) -> None:
-    composer, (cut, last, _) = errands.composer, survey.window
+    composer = errands.composer
+    cut, last, _ = survey.window
     submits = set(survey.file.schema.indices_of(*SUBMITS))
-    has_submitted, thread = False, None
+    has_submitted = False
+    thread = None
     for number, own_thread, _, values in survey.file.records(tags=["*"], spans=[(cut, last + 1)]):
         kind = values[0]
         # Uploads belong to the call after them, and the other records to the call before.
