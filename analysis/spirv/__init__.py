@@ -1,1 +1,1 @@
-"""Learns from a shader's SPIR-V which bytes it follows as pointers, and which it overwrites."""
+"""Reads and edits SPIR-V: finds which bytes a shader follows as pointers, and adds code to its accesses."""

@@ -48,12 +48,12 @@ class UnknownAccess(BadRecord):
 
 class Access(NamedTuple):
     place: int
-    """Of the pointer, among the instruction's operands."""
+    """The index of the pointer among the instruction's operands."""
     pointer: int
     is_write: bool
     size: int
     alignment: int
-    """What the instruction promises."""
+    """The alignment that the instruction promises."""
 
 
 class Pointers:
@@ -62,6 +62,7 @@ class Pointers:
     def __init__(self, editor: Editor, module: Module) -> None:
         self._module = module
         self.types: dict[int, int] = {}
+        """The type of each value that is a device address."""
         self.integer_types: dict[int, int] = {}
         """The type of each value that could be an index."""
         self._steps: dict[int, Instruction] = {}
@@ -104,6 +105,7 @@ class Pointers:
         return Access(place, pointer, is_write, size or 1, self._promised_alignment(op, operands, pointer) or 1)
 
     def accesses(self, op: int, operands: Sequence[int]) -> list[Access]:
+        """The accesses that one instruction makes through device addresses."""
         places = _POINTER_OPERANDS.get(op)
         if op == Op.EXT_INST and operands[2] in self._glsl and operands[3] in _GLSL_WITH_POINTER:
             places = ((_GLSL_POINTER_PLACE, _WRITE),)

@@ -50,5 +50,5 @@ def text_words(text: str) -> list[int]:
 
 
 def entry_points(code: bytes) -> set[tuple[int, str]]:
-    """The execution model and the name of each."""
+    """The execution model and the name of each of the module's entry points."""
     return {(operands[0], text_of(operands[2:])) for op, operands in decode(code) if op == Op.ENTRY_POINT and operands}

@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from .conditions import Conditions, Kind, Location
+from .conditions import Certainty, Conditions, Location
 from .module import Module
 from .spec import Op
 
@@ -15,12 +15,14 @@ _MOST_BLOCKS_VISITED = 300_000
 
 
 class Chance(IntEnum):
+    """How likely a shader is to run a block."""
+
     NEVER = 0
-    """What the shader is given rules it out."""
+    """The push constants and the known memory rule the block out."""
     FLAGGED = 1
-    """It depends on memory that is not known, or on a specialization constant."""
+    """Getting there depends on memory that is not known, or on a specialization constant."""
     LIKELY = 2
-    """It depends only on such things as loops, null tests and which invocation it is."""
+    """Getting there depends only on such things as loops, null tests and which invocation it is."""
     SURE = 3
 
 
@@ -33,7 +35,7 @@ class _Block(NamedTuple):
     """With a condition, the target for true comes first. A switch has no true and false."""
     is_switch: bool
     calls: list[int]
-    leaves: bool
+    leaves_function: bool
 
 
 def _blocks(module: Module, function: int) -> Iterator[_Block]:
@@ -66,76 +68,84 @@ def _blocks(module: Module, function: int) -> Iterator[_Block]:
             yield _Block(label, None, False, None, (), False, calls, op != Op.UNREACHABLE)
 
 
-def _closed(blocks: list[_Block]) -> set[int]:
+def _closed_constructs(blocks: list[_Block]) -> set[int]:
     """The headers of the constructs that can only be left through their merge block."""
     places = {block.label: place for place, block in enumerate(blocks)}
     closed = set()
-    left = _MOST_BLOCKS_VISITED
+    visits_left = _MOST_BLOCKS_VISITED
     for first, header in enumerate(blocks):
         last = places.get(header.merge or 0, first)
-        left -= abs(last - first)
-        if first < last and left > 0:
+        visits_left -= abs(last - first)
+        if first < last and visits_left > 0:
             inside = blocks[first:last]
             targets = (places.get(target, -1) for block in inside for target in block.targets)
-            if not any(block.leaves for block in inside) and all(first <= target <= last for target in targets):
+            if not any(block.leaves_function for block in inside) and all(
+                first <= target <= last for target in targets
+            ):
                 closed.add(header.label)
     return closed
 
 
-class _Graph:
+class _ControlFlow:
     def __init__(self, code: bytes, entry: str, stage: int) -> None:
         module = Module(code)
         self.functions = module.functions_reached(entry, stage)
         self.blocks = {function: list(_blocks(module, function)) for function in self.functions}
-        self.closed = set[int]().union(*map(_closed, self.blocks.values()))
+        self.closed = set[int]().union(*map(_closed_constructs, self.blocks.values()))
         self.size = sum(len(module.functions[function].body) for function in self.functions)
         tested = [block.condition for blocks in self.blocks.values() for block in blocks if block.condition]
         self.conditions = Conditions(code, module, self.functions, tested)
 
 
-def _edge_chances(block: _Block, conditions: dict[int, tuple[Kind, int]]) -> Sequence[Chance]:
+def _edge_chances(block: _Block, conditions: dict[int, tuple[Certainty, int]]) -> Sequence[Chance]:
+    """The chance that each of the block's targets is taken, once the block has been reached."""
     if block.condition is None:
         return [Chance.SURE] * len(block.targets)
-    kind, value = conditions[block.condition]
+    certainty, value = conditions[block.condition]
     if block.is_switch:
-        return [Chance.FLAGGED if kind in (Kind.FLAG, Kind.KNOWN) else Chance.LIKELY] * len(block.targets)
-    if kind == Kind.FLAG:
+        return [Chance.FLAGGED if certainty in (Certainty.FLAG, Certainty.KNOWN) else Chance.LIKELY] * len(
+            block.targets
+        )
+    if certainty == Certainty.FLAG:
         return Chance.FLAGGED, Chance.FLAGGED if block.is_selection else Chance.LIKELY
-    if kind == Kind.VARYING:
+    if certainty == Certainty.VARYING:
         return Chance.LIKELY, Chance.LIKELY
     # A loop that does not go round the first time never does.
-    is_settled = kind == Kind.KNOWN or not (block.is_selection or value)
+    is_settled = certainty == Certainty.KNOWN or not (block.is_selection or value)
     other = Chance.NEVER if is_settled else Chance.LIKELY
     return (Chance.SURE, other) if value else (other, Chance.SURE)
 
 
 class Branches:
-    """Does nothing until it is asked, which is only for a pointer that is bad or null."""
+    """The branches of one entry point. They are analysed on first use, which only a bad or null pointer needs."""
 
     def __init__(self, code: bytes, entry: str, stage: int) -> None:
         self._arguments = code, entry, stage
-        self._known: dict[tuple[int | None, ...], dict[int, Chance]] = {}
+        self._chances_by_words: dict[tuple[int | None, ...], dict[int, Chance]] = {}
 
     @cached_property
-    def _graph(self) -> _Graph:
-        return _Graph(*self._arguments)
+    def _control_flow(self) -> _ControlFlow:
+        return _ControlFlow(*self._arguments)
 
     def chances(self, read: Callable[[Location], int | None], share: float = 1) -> dict[int, Chance] | None:
-        """By the block's label. None once this share of the effort that a shader is allowed has been spent."""
-        if len(self._known) * self._graph.size >= _MOST_BLOCKS_VISITED * share:
-            return None
-        words = tuple(map(read, self._graph.conditions.locations))
-        if words not in self._known:
-            self._known[words] = self._work_out(self._graph.conditions.given(words))
-        return self._known[words]
+        """The chance of each block, by its label, when `read` gives the words that the conditions depend on.
 
-    def _work_out(self, conditions: dict[int, tuple[Kind, int]]) -> dict[int, Chance]:
-        graph = self._graph
+        Returns None once `share` of the effort that one shader is allowed has been spent.
+        """
+        if len(self._chances_by_words) * self._control_flow.size >= _MOST_BLOCKS_VISITED * share:
+            return None
+        words = tuple(map(read, self._control_flow.conditions.locations))
+        if words not in self._chances_by_words:
+            self._chances_by_words[words] = self._propagate(self._control_flow.conditions.evaluate(words))
+        return self._chances_by_words[words]
+
+    def _propagate(self, conditions: dict[int, tuple[Certainty, int]]) -> dict[int, Chance]:
+        control_flow = self._control_flow
         chances: dict[int, Chance] = defaultdict(lambda: Chance.NEVER)
-        to_visit = [(function, Chance.SURE) for function in graph.functions[:1]]
+        to_visit = [(function, Chance.SURE) for function in control_flow.functions[:1]]
         while to_visit:
             function, entered = to_visit.pop()
-            blocks = graph.blocks[function]
+            blocks = control_flow.blocks[function]
             if not blocks or entered <= chances[blocks[0].label]:
                 continue
             chances[blocks[0].label] = entered
@@ -144,6 +154,6 @@ class Branches:
                 to_visit += ((called, own) for called in block.calls)
                 for target, edge in zip(block.targets, _edge_chances(block, conditions), strict=False):
                     chances[target] = max(chances[target], min(own, edge))
-                if block.merge and block.label in graph.closed:
+                if block.merge and block.label in control_flow.closed:
                     chances[block.merge] = max(chances[block.merge], own)
         return chances

@@ -77,7 +77,7 @@ class Word:
         return self._code.condition(Op.U_LESS_THAN, self.id, self._code.id_of(other))
 
     def times_in_full(self, factor: int) -> list["Word"]:
-        """The low and the high word of the product."""
+        """Multiplies without wrapping, and gives the low and the high word of the product."""
         code = self._code
         word = self._code.editor.word
         return code.split(
@@ -114,16 +114,18 @@ class Address(NamedTuple):
 
 
 class Code:
-    """Instructions, in the order in which they were asked for."""
+    """Collects new instructions, in the order in which they are asked for."""
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
         self.instructions: list[Instruction] = []
 
     def do(self, op: int, *operands: int) -> None:
+        """Appends an instruction as it is."""
         self.instructions.append((op, operands))
 
     def value(self, op: int, type_id: int, *operands: int) -> int:
+        """Appends an instruction that has a result, and returns the result's id."""
         made = self.editor.new_id()
         self.do(op, type_id, made, *operands)
         return made
@@ -154,11 +156,11 @@ class Code:
         return self.value(Op.COMPOSITE_CONSTRUCT, self.editor.words(len(words)), *map(self.id_of, words))
 
     def address_of(self, pointer: int) -> Address:
-        """Of a pointer or a 64-bit integer."""
+        """Splits a pointer or a 64-bit integer into two words."""
         return Address(*self.split(self.value(Op.BITCAST, self.editor.words(2), pointer), 2))
 
     def cast(self, address: Address, type_id: int) -> int:
-        """To a pointer or a 64-bit integer."""
+        """Joins the two words into a pointer or a 64-bit integer of this type."""
         return self.value(Op.BITCAST, type_id, self.join(address))
 
     def pointer_to_words(self, address: Address, count: int) -> int:
@@ -166,14 +168,14 @@ class Code:
         return self.cast(address, self.editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, pointee))
 
     def load(self, address: Address, count: int = 1) -> list[Word]:
-        """One, two or four words of device memory, which are aligned to their whole size."""
+        """Loads one, two or four words of device memory, which are aligned to their whole size."""
         pointer = self.pointer_to_words(address, count)
         return self.split(
             self.value(Op.LOAD, self.editor.words(count), pointer, MemoryAccess.ALIGNED, 4 * count), count
         )
 
     def load_pairs(self, address: Address, count: int) -> list[Word]:
-        """Twice `count` words, loaded as pointers: lavapipe pays for each component, and these need no Int64."""
+        """Loads twice `count` words, as pointers: lavapipe pays for each component, and pointers need no Int64."""
         editor = self.editor
         pair = editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, editor.word)
         to_pair = editor.type(Op.POINTER, Storage.PHYSICAL_STORAGE_BUFFER, pair)
@@ -187,7 +189,7 @@ class Code:
         self.do(Op.STORE, pointer, self.join(words), MemoryAccess.ALIGNED, 4 * len(words))
 
     def add_atomically(self, address: Address, amount: int) -> Word:
-        """Gives what the word held before."""
+        """Adds to a word of device memory, and gives what it held before."""
         # Under the Vulkan memory model, the device's scope takes a feature of its own.
         scope = Scope.QUEUE_FAMILY if self.editor.memory_model[0][1][1] == MemoryModel.VULKAN else Scope.DEVICE
         return self.word(
@@ -197,14 +199,16 @@ class Code:
         )
 
     def call(self, function: int, result_count: int, *arguments: Sequence[Word | int]) -> list[Word]:
-        """Each argument, and the result, is a word or a vector of them."""
+        """Calls a function of the module. Each argument, and the result, is a word or a vector of words."""
         result_type = self.editor.words(result_count) if result_count else self.editor.type(Op.VOID)
         return self.split(self.value(Op.FUNCTION_CALL, result_type, function, *map(self.join, arguments)), result_count)
 
     def read(self, variable: int, count: int = 1) -> list[Word]:
+        """Loads the words in one of the shader's variables."""
         return self.split(self.value(Op.LOAD, self.editor.words(count), variable), count)
 
     def write(self, variable: int, words: Sequence[Word | int]) -> None:
+        """Stores words in one of the shader's variables."""
         self.do(Op.STORE, variable, self.join(words))
 
 
@@ -220,7 +224,7 @@ class Function(Code):
         self._variables_place = len(self.instructions)
 
     def variable(self, words: Sequence[Word | int]) -> int:
-        """A local that holds these words from here on."""
+        """Declares a local variable that holds these words from here on, and returns its id."""
         made = self.editor.new_id()
         pointer = self.editor.type(Op.POINTER, Storage.FUNCTION, self.editor.words(len(words)))
         self.instructions.insert(self._variables_place, (Op.VARIABLE, (pointer, made, Storage.FUNCTION)))

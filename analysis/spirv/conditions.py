@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from .binary import Instruction, decode
+from .definitions import Definitions
 from .module import Module
 from .paths import place_in
 from .spec import ACCESS_CHAINS, DESCRIPTOR_BUFFER_CLASSES, BuiltIn, Decoration, Op, Storage
@@ -20,7 +21,7 @@ _MEMORY_CLASSES = (
 _SPEC_CONSTANTS = (
     Op.SPEC_CONSTANT_TRUE, Op.SPEC_CONSTANT_FALSE, Op.SPEC_CONSTANT, Op.SPEC_CONSTANT_COMPOSITE, Op.SPEC_CONSTANT_OP,
 )  # fmt: skip
-_WORD = (1 << 32) - 1
+_WORD_MASK = (1 << 32) - 1
 _MOST_DEPTH = 32
 # Each of these built-ins is zero in some invocation.
 _STARTING_AT_ZERO = (
@@ -63,50 +64,59 @@ _DEFINING = {*_OPERATIONS, *ACCESS_CHAINS, Op.LOAD, Op.VARIABLE, Op.CONVERT_U_TO
 _DECISIVE = {Op.LOGICAL_AND: 0, Op.LOGICAL_OR: 1}
 
 
-class Kind(IntEnum):
-    """A result is of the highest kind among its operands."""
+class Certainty(IntEnum):
+    """How well a value is known. A result is as uncertain as the most uncertain of its operands."""
 
     KNOWN = 0
+    """The value is known, and is the same in every invocation."""
     FIRST = 1
-    """Known for the first invocation, and the first round of a loop."""
+    """The value is known for the first invocation, and for the first round of a loop."""
     VARYING = 2
+    """The value differs between invocations or rounds, or is computed in a way that is not followed."""
     FLAG = 3
-    """It depends on a specialization constant, or on memory that is not known."""
+    """The value depends on a specialization constant, or on memory that is not known."""
 
 
 class Location(NamedTuple):
+    """A word of memory that a condition reads."""
+
     binding: tuple[int, int] | None
     """The set and binding that it starts from, or None for the push constants."""
     offsets: tuple[int, ...]
-    """Each but the last is that of a pointer, which the next is relative to."""
+    """The word's offset comes last. Each earlier offset is that of a pointer, which the next is relative to."""
 
 
 class _Term(NamedTuple):
-    kind: Kind
+    """How a value is computed: it is a constant, a word of memory, or an operation on other values."""
+
+    certainty: Certainty
     constant: int = 0
     location: Location | None = None
     op: int = 0
     inputs: Sequence[int] = ()
 
 
-_VARYING = _Term(Kind.VARYING)
+_VARYING = _Term(Certainty.VARYING)
 
 
-def _result(term: _Term, operands: list[tuple[Kind, int]]) -> tuple[Kind, int]:
-    if term.op in _DECISIVE and (decided := (Kind.KNOWN, _DECISIVE[Op(term.op)])) in operands:
+def _evaluate(term: _Term, operands: list[tuple[Certainty, int]]) -> tuple[Certainty, int]:
+    if term.op in _DECISIVE and (decided := (Certainty.KNOWN, _DECISIVE[Op(term.op)])) in operands:
         return decided
-    kind = max([term.kind, *(kind for kind, _ in operands)])
-    return kind, _OPERATIONS[term.op](*(value for _, value in operands)) & _WORD
+    certainty = max([term.certainty, *(certainty for certainty, _ in operands)])
+    return certainty, _OPERATIONS[term.op](*(value for _, value in operands)) & _WORD_MASK
 
 
 class Conditions:
-    """Follows only booleans and 32-bit integers, so a test for null is never taken for a flag."""
+    """The conditions of one entry point.
+
+    Only booleans and 32-bit integers are followed, so a test for null is never taken for a flag.
+    """
 
     def __init__(self, code: bytes, module: Module, functions: list[int], tested: list[int]) -> None:
         self._module = module
-        self._definitions: dict[int, Instruction] = {operands[1]: (op, operands) for op, operands in module.globals}
+        self._definitions = Definitions({operands[1]: (op, operands) for op, operands in module.globals})
         self._ids_from_zero: set[int] = set()
-        # Each comes after those that it is made of.
+        # Each term comes after the terms of its inputs.
         self._terms: dict[int, _Term] = {}
         self._stores: dict[int, list[int]] = defaultdict(list)
         self._stores_before: dict[int, int] = {}
@@ -116,9 +126,9 @@ class Conditions:
         for function in functions:
             self._read_body(module.functions[function].body)
         for value in tested:
-            self._term(value, 0)
+            self._term_for(value, 0)
         self.locations = list({term.location: None for term in self._terms.values() if term.location})
-        """Of the words that the conditions depend on."""
+        """Where the words lie that the conditions depend on."""
 
     def _is_word(self, type_id: int) -> bool:
         op, operands = self._module.type(type_id)
@@ -131,11 +141,11 @@ class Conditions:
             if op == Op.DECORATE and operands[1] == Decoration.BUILT_IN and operands[2] in _STARTING_AT_ZERO:
                 self._ids_from_zero.add(operands[0])
             elif op in _SPEC_CONSTANTS:
-                self._terms[operands[1]] = _Term(Kind.FLAG)
+                self._terms[operands[1]] = _Term(Certainty.FLAG)
             elif op in (Op.CONSTANT_TRUE, Op.CONSTANT_FALSE):
-                self._terms[operands[1]] = _Term(Kind.KNOWN, op == Op.CONSTANT_TRUE)
+                self._terms[operands[1]] = _Term(Certainty.KNOWN, op == Op.CONSTANT_TRUE)
             elif op == Op.CONSTANT and self._is_word(operands[0]):
-                self._terms[operands[1]] = _Term(Kind.KNOWN, operands[2])
+                self._terms[operands[1]] = _Term(Certainty.KNOWN, operands[2])
 
     def _read_body(self, body: list[Instruction]) -> None:
         label = 0
@@ -163,47 +173,49 @@ class Conditions:
             elif op == Op.FUNCTION_CALL:
                 self._passed_to_calls.update(operands[3:])
 
-    def _term(self, value: int, depth: int) -> _Term:
+    def _term_for(self, value: int, depth: int) -> _Term:
         if value not in self._terms:
-            op, operands = self._definitions.get(value, (0, ()))
+            op, operands = self._definitions[value]
             op = op if depth < _MOST_DEPTH else 0
             term = _VARYING
             if value in self._first_values and depth < _MOST_DEPTH:
-                term = self._operation(Kind.FIRST, Op.COPY_OBJECT, [self._first_values[value]], depth + 1)
+                term = self._term_for_operation(Certainty.FIRST, Op.COPY_OBJECT, [self._first_values[value]], depth + 1)
             elif op == Op.LOAD:
-                term = self._loaded(operands, depth + 1)
+                term = self._term_for_load(operands, depth + 1)
             elif op in _OPERATIONS and (op != Op.BITCAST or self._is_word(operands[0])):
-                term = self._operation(Kind.KNOWN, op, operands[2:], depth + 1)
+                term = self._term_for_operation(Certainty.KNOWN, op, operands[2:], depth + 1)
             self._terms.setdefault(value, term)
         return self._terms[value]
 
-    def _operation(self, kind: Kind, op: int, inputs: Sequence[int], depth: int) -> _Term:
+    def _term_for_operation(self, certainty: Certainty, op: int, inputs: Sequence[int], depth: int) -> _Term:
         for source in inputs:
-            self._term(source, depth)
-        return _Term(kind, op=op, inputs=inputs)
+            self._term_for(source, depth)
+        return _Term(certainty, op=op, inputs=inputs)
 
-    def _stored(self, load: Sequence[int]) -> list[int]:
+    def _values_stored(self, load: Sequence[int]) -> list[int]:
         """What is stored in a local variable, if only the first of those stores comes before this load of it."""
-        op, operands = self._definitions.get(load[2], (0, ()))
+        op, operands = self._definitions[load[2]]
         is_plain = op == Op.VARIABLE and operands[2] == Storage.FUNCTION and load[2] not in self._passed_to_calls
         return self._stores[load[2]] if is_plain and self._stores_before[load[1]] == 1 else []
 
-    def _loaded(self, load: Sequence[int], depth: int) -> _Term:
-        if stored := self._stored(load):
-            return self._operation(Kind.FIRST if stored[1:] else Kind.KNOWN, Op.COPY_OBJECT, stored[:1], depth)
-        op, operands = self._definitions.get(load[2], (0, ()))
+    def _term_for_load(self, load: Sequence[int], depth: int) -> _Term:
+        if stored := self._values_stored(load):
+            return self._term_for_operation(
+                Certainty.FIRST if stored[1:] else Certainty.KNOWN, Op.COPY_OBJECT, stored[:1], depth
+            )
+        op, operands = self._definitions[load[2]]
         if not op or not self._is_word(load[0]):
             return _VARYING
         if (load[2] if op == Op.VARIABLE else operands[2]) in self._ids_from_zero:
-            return _Term(Kind.FIRST)
+            return _Term(Certainty.FIRST)
         if self._module.type(operands[0])[1][0] not in _MEMORY_CLASSES:
             return _VARYING
-        return _Term(Kind.FLAG, location=self._target(load[2], depth))
+        return _Term(Certainty.FLAG, location=self._location_of(load[2], depth))
 
-    def _target(self, pointer: int, depth: int) -> Location | None:
+    def _location_of(self, pointer: int, depth: int) -> Location | None:
         """Where a pointer, or an integer that is cast to one, points."""
         module = self._module
-        op, operands = self._definitions.get(pointer, (0, ()))
+        op, operands = self._definitions[pointer]
         if depth > _MOST_DEPTH:
             return None
         if op == Op.VARIABLE and operands[2] == Storage.PUSH_CONSTANT:
@@ -212,10 +224,10 @@ class Conditions:
             is_single = module.type(module.pointee(operands[0]))[0] == Op.STRUCT
             return Location(module.binding(pointer), (0,)) if is_single else None
         if op in (Op.BITCAST, Op.CONVERT_U_TO_PTR):
-            return self._target(operands[2], depth + 1)
-        if op == Op.LOAD and len(stored := self._stored(operands)) == 1:
-            return self._target(stored[0], depth + 1)
-        if op not in (Op.LOAD, *ACCESS_CHAINS) or not (base := self._target(operands[2], depth + 1)):
+            return self._location_of(operands[2], depth + 1)
+        if op == Op.LOAD and len(stored := self._values_stored(operands)) == 1:
+            return self._location_of(stored[0], depth + 1)
+        if op not in (Op.LOAD, *ACCESS_CHAINS) or not (base := self._location_of(operands[2], depth + 1)):
             return None
         if op == Op.LOAD:
             return Location(base.binding, (*base.offsets, 0))
@@ -225,15 +237,18 @@ class Conditions:
         offset, _, reached = place_in(module, block, tuple(module.constants[index] for index in operands[3:]))
         return Location(base.binding, (*base.offsets[:-1], base.offsets[-1] + offset)) if reached else None
 
-    def given(self, words: Sequence[int | None]) -> dict[int, tuple[Kind, int]]:
-        """The kind of each condition and, if that kind has one, its value. `words` are those at `locations`."""
+    def evaluate(self, words: Sequence[int | None]) -> dict[int, tuple[Certainty, int]]:
+        """Gives each condition's certainty and value, when `words` are what lies at `locations`.
+
+        The value means something only if it is KNOWN or FIRST.
+        """
         known = {location: word for location, word in zip(self.locations, words, strict=True) if word is not None}
-        values: dict[int, tuple[Kind, int]] = {}
+        values: dict[int, tuple[Certainty, int]] = {}
         for value, term in self._terms.items():
             if term.location and term.location in known:
-                values[value] = Kind.KNOWN, known[term.location]
+                values[value] = Certainty.KNOWN, known[term.location]
             elif term.op:
-                values[value] = _result(term, [values[source] for source in term.inputs])
+                values[value] = _evaluate(term, [values[source] for source in term.inputs])
             else:
-                values[value] = term.kind, term.constant
+                values[value] = term.certainty, term.constant
         return values

@@ -34,7 +34,7 @@ class Editor:
         self.annotations: list[Instruction] = []
         self.declarations: list[Instruction] = []
         self.functions: list[list[Instruction]] = []
-        """Each from its OpFunction to its OpFunctionEnd."""
+        """The instructions of each function, from its OpFunction to its OpFunctionEnd."""
         self._declared: dict[tuple[int, ...], int] = {}
         self._sort_into_sections(code)
 
@@ -93,6 +93,7 @@ class Editor:
         return self.type(Op.INT, 32, 0)
 
     def words(self, count: int) -> int:
+        """The type of a vector of this many words, or of a single word."""
         return self.word if count == 1 else self.type(Op.VECTOR, self.word, count)
 
     def _value(self, op: Op, type_id: int, *operands: int) -> int:
@@ -108,7 +109,11 @@ class Editor:
         return self._value(Op.CONSTANT_NULL, type_id)
 
     def add_variable(self, storage: Storage, type_id: int, users: Sequence[int] | None = None) -> int:
-        """A global that the entry points with these indices may use, or all of them. A private one starts as zeros."""
+        """Declares a global variable, and returns its id.
+
+        `users` are the indices of the entry points that may use it, or None for all. A private variable starts as
+        zeros.
+        """
         pointer = self.type(Op.POINTER, storage, type_id)
         initializer = [self.zero(type_id)] if storage == Storage.PRIVATE else []
         made = self.new_id()
@@ -125,11 +130,12 @@ class Editor:
             self.entry_points[entry] = Op.ENTRY_POINT, (*operands, variable)
 
     def list_global(self, entry: int, variable: int) -> None:
-        """Before SPIR-V 1.4, an entry point lists only its inputs and outputs."""
+        """Lets the entry point use a global. Before SPIR-V 1.4, it lists only its inputs and outputs."""
         if self.version >= VERSION_1_4:
             self.list_in_interface(entry, variable)
 
     def declare_first(self, scalar_type: int) -> None:
+        """Moves an integer type to the front, so that a declaration which is inserted anywhere may use it."""
         self.declarations.sort(key=lambda declaration: declaration[0] != Op.INT or declaration[1][0] != scalar_type)
 
     def allow_addresses(self) -> None:

@@ -11,7 +11,7 @@ MOST_DEPTH = 16
 
 
 class Place(NamedTuple):
-    """In a region. The offset is None after arithmetic on the address as an integer."""
+    """A place in a region of device memory. The offset is None after arithmetic on the address as an integer."""
 
     region: Region
     offset: int | None
@@ -19,17 +19,18 @@ class Place(NamedTuple):
 
 
 class Local(NamedTuple):
-    """In one of the shader's own variables."""
+    """A place in one of the shader's own variables."""
 
     variable: int
     path: Path
 
 
 Fact = tuple[Path, Place | Local]
-"""This part of a value may point there."""
+"""Says that the part of a value which the path leads to may point to the place."""
 
 
-def inside(facts: Iterable[Fact], path: Path) -> list[Fact]:
+def facts_at(facts: Iterable[Fact], path: Path) -> list[Fact]:
+    """Turns facts about a composite into facts about its part at the path."""
     return [
         (whole[len(path) :], target)
         for whole, target in facts
@@ -37,10 +38,11 @@ def inside(facts: Iterable[Fact], path: Path) -> list[Fact]:
     ]
 
 
-def beneath(facts: Iterable[Fact], path: Path) -> list[Fact]:
+def facts_placed_at(facts: Iterable[Fact], path: Path) -> list[Fact]:
+    """Turns facts about a part into facts about a composite that holds it at the path."""
     return [((*path, *rest), target) for rest, target in facts if len(path) + len(rest) <= MOST_DEPTH]
 
 
-def nested(outer: Repeats, inner: Repeats) -> Repeats:
+def nested_repeats(outer: Repeats, inner: Repeats) -> Repeats:
     # Stepping a pointer in a loop stays within the one array.
     return (*outer, *(repeat for repeat in inner if repeat[1] is not None or repeat not in outer))[:MOST_REPEATS]

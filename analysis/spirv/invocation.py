@@ -19,8 +19,9 @@ class Invocation:
         self._module = module
         self._marker_offset = marker_offset
         self.identity = editor.add_variable(Storage.PRIVATE, editor.words(4))
-        """The execution model, and three numbers that tell the invocation from others of its stage."""
+        """The variable that holds the execution model, and three numbers that tell the invocation from others."""
         self.marker = editor.add_variable(Storage.PRIVATE, editor.word)
+        """The variable that holds the number of the call which is running."""
         self._variables = {operands[1]: operands for op, operands in editor.declarations if op == Op.VARIABLE}
         self._blocks = [name for name, operands in self._variables.items() if operands[2] == Storage.PUSH_CONSTANT]
         self.takes_marker_word = any(module.size(self._type_of(block)) > marker_offset for block in self._blocks)
@@ -56,7 +57,10 @@ class Invocation:
         return code.split(value, count)[: 2 if is_position else count]
 
     def _uses_of(self, variable: int) -> list[Instruction]:
-        """A literal may look like the variable, so only the place where a pointer stands is looked at."""
+        """The instructions that use the variable as a pointer.
+
+        Any other operand may be a literal that equals its id.
+        """
         places: dict[int, int] = {
             Op.COPY_MEMORY: 1,
             Op.COPY_OBJECT: 2,
@@ -83,7 +87,7 @@ class Invocation:
         return [struct, (Op.POINTER, [pointer, Storage.PUSH_CONSTANT, block])], pointer
 
     def _load_members_apart(self, variable: int, members: list[int]) -> None:
-        """A load of the whole block must still give the type that the block had."""
+        """Replaces each load of the whole block with loads of its members, so that it still gives the original type."""
         editor = self._editor
         for number, function in enumerate(editor.functions):
             code = Code(editor)
@@ -100,7 +104,7 @@ class Invocation:
         return code.value(Op.LOAD, type_id, code.value(Op.ACCESS_CHAIN, pointer, variable, code.id_of(index)))
 
     def _extend_block(self, variable: int) -> None:
-        """An entry point may have only one block of push constants, so the marker has to join the program's."""
+        """Adds the marker to the program's block of push constants, since an entry point may have only one."""
         editor = self._editor
         uses = self._uses_of(variable)
         is_member = (
@@ -132,6 +136,7 @@ class Invocation:
         return variable
 
     def _block_of(self, function: int) -> int | None:
+        """The block of push constants that an entry point's function uses, if any."""
         if len(self._blocks) == 1:
             return self._blocks[0]
         bodies = (self._module.functions[reached].body for reached in self._module.functions_called(function))
@@ -145,7 +150,7 @@ class Invocation:
         numbers: list[Word | int] = [
             word for built_in in stage_of(model).built_ins for word in self._read_built_in(code, built_in, entry)
         ]
-        # It takes a feature, which the program has only surely enabled if the shader asks for it too.
+        # DrawIndex takes a feature, which the program has only surely enabled if the shader asks for it too.
         if BuiltIn.VERTEX_INDEX in stage_of(model).built_ins and BuiltIn.DRAW_INDEX in self._built_ins:
             numbers.append(self._read_built_in(code, BuiltIn.DRAW_INDEX, entry)[0] + 1)
         code.write(self.identity, [model, *numbers, 0, 0, 0][:4])

@@ -13,17 +13,17 @@ _MOST_DEPTH = 32
 
 class Scalar(NamedTuple):
     code: str
-    """As numpy spells it, such as "u4" or "f2"."""
+    """The type as numpy spells it, such as "u4" or "f2"."""
     is_pointer: bool = False
 
 
 class Array(NamedTuple):
-    """A vector is one too, and a matrix is one of its columns, or of its rows if it is stored by row."""
+    """An array or a vector. A matrix is an array of its columns, or of its rows if it is stored by row."""
 
     element: "Layout"
     stride: int
     length: int | None
-    """None if it goes on to the end of the buffer."""
+    """None if the array goes on to the end of the buffer."""
 
 
 class Field(NamedTuple):
@@ -42,7 +42,7 @@ POINTER = Scalar("u8", is_pointer=True)
 
 
 def size_of(layout: Layout) -> int:
-    """Up to its last byte. An open-ended array counts for nothing."""
+    """The size up to the last byte that is used. An open-ended array counts for nothing."""
     if isinstance(layout, Scalar):
         return int(layout.code[1:])
     if isinstance(layout, Array):
@@ -55,7 +55,7 @@ def vector_of(element: Scalar, length: int) -> Array:
 
 
 class Layouts:
-    """Of the types in one module."""
+    """Gives the layouts of one module's types."""
 
     def __init__(self, code: bytes) -> None:
         self._module = Module(code)
@@ -78,7 +78,7 @@ class Layouts:
         return self._built(type_id, 0, False, 0)
 
     def structs(self) -> list[Struct]:
-        """Those that can lie in a buffer."""
+        """The structs that can lie in a buffer, which are those whose members have offsets."""
         laid_out = (self.of(key) for key in self._module.types if (key, 0, Decoration.OFFSET) in self._decorations)
         return [layout for layout in laid_out if isinstance(layout, Struct)]
 

@@ -13,17 +13,20 @@ _LINE_DIRECTIVE = re.compile(r'\s*#\s*line\s+(\d{1,9})(?:\s+"(.*)")?')
 _LONGEST_TEXT = 400
 
 
-class Place(NamedTuple):
+class SourcePlace(NamedTuple):
     function: str
     instruction: int
-    """Counted within the function, from its OpFunction as 0."""
+    """The index of the instruction within its function, where OpFunction is 0."""
     file: str | None = None
     line: int | None = None
     text: str | None = None
 
 
 def _line_in(source: str, own_file: str, file: str, wanted: int) -> str | None:
-    """Follows #line. The last match counts, since glslang puts lines of its own ahead of a `#line 1`."""
+    """The text of a line of `file`, in a source that may have #line directives.
+
+    The last match counts, since glslang puts lines of its own ahead of a `#line 1`.
+    """
     found = None
     number = 1
     current_file = own_file
@@ -73,7 +76,7 @@ class Lines:
                 self._sources[file] = self._sources.get(file, "") + self._strings.get(operands[4], "")
 
     def _file_and_line(self, function: int, instruction: int) -> tuple[str | None, int | None]:
-        """Some compilers do not repeat a line at the start of a block, so the search goes on past that."""
+        """Searches back for the nearest line, even in earlier blocks: some compilers do not repeat it in each."""
         for op, operands in reversed(self._editor.functions[function][:instruction]):
             if op == Op.LINE:
                 return self._strings.get(operands[0]), operands[1]
@@ -81,14 +84,14 @@ class Lines:
                 return self._files_of_debug_sources.get(operands[4]), self._constants.get(operands[5])
         return None, None
 
-    def place(self, function: int, instruction: int) -> Place:
-        """`function` counts from 0 in the order of the module."""
+    def place(self, function: int, instruction: int) -> SourcePlace:
+        """Locates an instruction in the source. `function` counts from 0 in the order of the module."""
         function_id = self._editor.functions[function][0][1][1]
         entries = {operands[1]: text_of(operands[2:]) for _, operands in self._editor.entry_points}
         # glslang adds the types of the parameters to a name.
         name = (self._names.get(function_id) or entries.get(function_id) or f"%{function_id}").partition("(")[0]
         file, line = self._file_and_line(function, instruction)
         if file is None or not line:
-            return Place(name, instruction)
+            return SourcePlace(name, instruction)
         texts = (_line_in(source, own_file, file, line) for own_file, source in self._sources.items())
-        return Place(name, instruction, file, line, next(filter(None, texts), None))
+        return SourcePlace(name, instruction, file, line, next(filter(None, texts), None))

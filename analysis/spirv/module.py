@@ -37,6 +37,7 @@ _EXECUTION_MODELS: dict[int, tuple[ExecutionModel, ...]] = {
 
 
 Path = tuple[int, ...]
+"""The indices that lead to a part of a composite. ANY_INDEX stands for one that is chosen at run time."""
 Repeats = tuple[tuple[int, int | None], ...]
 """The stride and length of each array around something, outermost first. An open-ended array has no length."""
 
@@ -108,13 +109,14 @@ class Module:
             self._decorations[tuple(operands[:-1])] = operands[-1]
 
     def functions_reached(self, entry: str, stage: int) -> list[int]:
+        """The entry point of this name and VkShaderStageFlagBits, and all the functions that it calls."""
         named = [(model, function) for name, model, function in self._entries if name == entry]
         return self.functions_called(
             *(function for model, function in named if model in _EXECUTION_MODELS.get(stage, (model,)))
         )
 
     def functions_called(self, *callers: int) -> list[int]:
-        """Directly or not, and with the callers themselves."""
+        """The callers, and all the functions that they call directly or through others."""
         reached = list(callers)
         known = set(reached)
         for function in reached:
@@ -124,6 +126,7 @@ class Module:
         return reached
 
     def type(self, type_id: int | None) -> Instruction:
+        """The opcode that declares the type, and its operands after the id. An unknown type gives OpNop."""
         return self.types.get(type_id or 0, NO_INSTRUCTION)
 
     def pointee(self, type_id: int | None) -> int:
@@ -134,10 +137,14 @@ class Module:
         op, operands = self.type(type_id)
         return op == Op.POINTER and operands[0] == Storage.PHYSICAL_STORAGE_BUFFER
 
+    def holds_address(self, type_id: int) -> bool:
+        """Whether the type is a device address or a 64-bit integer, which may be one."""
+        op, operands = self.type(type_id)
+        return self.is_address(type_id) or (op == Op.INT and operands[0] == 64)
+
     def binding(self, variable: int) -> tuple[int, int]:
-        return self._decorations.get((variable, Decoration.DESCRIPTOR_SET), 0), self._decorations.get(
-            (variable, Decoration.BINDING), 0
-        )
+        descriptor_set = self._decorations.get((variable, Decoration.DESCRIPTOR_SET), 0)
+        return descriptor_set, self._decorations.get((variable, Decoration.BINDING), 0)
 
     def offset(self, struct: int, member: int) -> int:
         return self._decorations.get((struct, member, Decoration.OFFSET), 0)
@@ -147,7 +154,7 @@ class Module:
         return ".".join(filter(None, (self._names.get((struct, None)), name))) if name else None
 
     def stride(self, type_id: int) -> int:
-        """Between the elements of an array, vector or matrix, or of the array that a pointer is into."""
+        """The bytes between the elements of an array, vector or matrix, or of the array that a pointer is into."""
         op, operands = self.type(type_id)
         element = self.pointee(type_id) if op == Op.POINTER else operands[0]
         return self._decorations.get((type_id, Decoration.ARRAY_STRIDE)) or self.size(element) or 1
@@ -157,7 +164,7 @@ class Module:
         return self.constants.get(operands[1]) if op == Op.ARRAY else None if op == Op.RUNTIME_ARRAY else operands[1]
 
     def _size(self, type_id: int) -> int:
-        """The least that the type takes up."""
+        """The least number of bytes that the type takes up."""
         op, operands = self.type(type_id)
         if op in (Op.INT, Op.FLOAT):
             return operands[0] // 8
@@ -168,7 +175,7 @@ class Module:
         return 8 if op == Op.POINTER else 0
 
     def _widest_integer(self, type_id: int) -> int:
-        """In bytes, with a vector or a pointer taken whole: how much of an address the type could carry."""
+        """How many bytes of an address the type could carry. A vector or a pointer counts as one integer."""
         op, operands = self.type(type_id)
         if op in (Op.INT, Op.POINTER) or (op == Op.VECTOR and self.widest_integer(operands[0])):
             return self.size(type_id)
@@ -176,7 +183,7 @@ class Module:
         return max(map(self.widest_integer, parts), default=0)
 
     def _members(self, type_id: int) -> list[Member]:
-        """It does not look behind a pointer, so the cycles that OpTypeForwardPointer makes never come up."""
+        """The pointers inside the type. It looks behind none of them, so it never meets a cycle of types."""
         op, operands = self.type(type_id)
         if self.is_address(type_id):
             return [Member((), 0, (), operands[1], None)]

@@ -28,7 +28,7 @@ def place_in(module: Module, type_id: int, path: Path) -> tuple[int, Repeats, in
 
 
 def template_of(module: Module, type_id: int, offset: int, repeats: Repeats) -> Template | None:
-    """For the eight bytes at the offset. None if the shader lacks names."""
+    """The path to the eight bytes at the offset, with gaps for the indices. None if the shader lacks names."""
     root = ""
     parts = list[str | tuple[int, int]]()
     for _ in range(_MOST_DEPTH):

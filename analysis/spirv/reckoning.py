@@ -10,7 +10,7 @@ from .spec import ARRAY_TYPES, PTR_ACCESS_CHAINS, Capability, Op
 _ARITHMETIC = {(Op.INT, 8): Capability.INT_8, (Op.INT, 16): Capability.INT_16, (Op.FLOAT, 16): Capability.FLOAT_16}
 
 
-class Reckoner:
+class AddressReckoner:
     def __init__(self, code: Code, module: Module, pointers: Pointers) -> None:
         self._code = code
         self._module = module
@@ -26,6 +26,7 @@ class Reckoner:
         return any(map(self._holds_type_only_stored, parts))
 
     def may_cast(self, pointer: int) -> bool:
+        """Whether the module's capabilities allow this pointer to be cast to or from words."""
         return not self._holds_type_only_stored(self._module.pointee(self._pointers.types[pointer]))
 
     def _scaled(self, index: int, stride: int) -> Address:
@@ -58,7 +59,11 @@ class Reckoner:
         return address
 
     def address_of(self, pointer: int) -> Address:
-        """Where it may not be cast, a part of a vector or a matrix gets the address of the whole."""
+        """Writes the code that gives the pointer's address.
+
+        If the pointer may not be cast, the address is added up from its access chains, and a part of a vector or a
+        matrix gets the address of the whole.
+        """
         root, steps = self._pointers.chain(pointer)
         if self.may_cast(pointer) or any(op == Op.RAW_ACCESS_CHAIN_NV for op, _ in steps):
             return self._code.address_of(pointer)

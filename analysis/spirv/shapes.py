@@ -45,26 +45,27 @@ class Region:
     made_in: int = 0
     """The block that loads or casts the pointer."""
     accesses: set[tuple[int, bool]] = field(default_factory=set)
-    """Each is a block, and whether the access there can be to nothing else."""
+    """For each access, its block and whether this region is the only one that it can go to."""
     is_moved: bool = False
     """The pointer is an integer that is changed before its cast, so what is loaded may be no address itself."""
     is_accessed: bool = False
     is_read: bool = False
     is_indexed: bool = False
-    """The shader reaches it at a distance that it computes, so it may be an empty array."""
+    """The shader reaches into the region at a distance that it computes, so it may be an empty array."""
     is_stepped: bool = False
     """The pointer itself is moved, so more of its type may follow the first."""
     is_made_integer: bool = False
     reach: int = 0
     """The end of the furthest access at a fixed offset."""
     promises: set[tuple[int, int]] = field(default_factory=set)
-    """Each is an alignment, and the offset at which it must hold."""
+    """The alignments that accesses promise, each with the offset at which it must hold."""
     stores: set[Span] = field(default_factory=set)
     pointers: dict[tuple[Span, "Region"], str | None] = field(default_factory=dict)
+    """The name of each pointer in the region, by where it lies and the region that it points to."""
     paths: dict[Span, Template | None] = field(default_factory=dict)
 
     def chance(self, chances: dict[int, Chance]) -> Chance:
-        """Of an access to it."""
+        """The chance that the shader accesses the region, given the chance of each block."""
         best = max(
             (min(chances[block], Chance.SURE if is_sole else Chance.LIKELY) for block, is_sole in self.accesses),
             default=Chance.NEVER,
@@ -102,7 +103,7 @@ class Shape:
 
     @classmethod
     def of(cls, regions: Iterable[Region], known: dict[frozenset[Region], "Shape"]) -> "Shape":
-        """One shape for each set of regions, so that a walk can tell where it has been."""
+        """Gives the same object for the same set of regions, so that a walk can tell where it has been."""
         key = frozenset(regions)
         return known.get(key) or known.setdefault(key, cls(key, known))
 
@@ -110,7 +111,7 @@ class Shape:
         return max(region.chance(chances) for region in self._regions)
 
     def pointer_offsets(self, type_id: int) -> set[int]:
-        """In one of its types."""
+        """The offsets of the pointers in one of the shape's `types`."""
         return {span.offset for region in self._regions if region.type == type_id for span, _ in region.pointers}
 
     def _may_overwrite(self, span: Span) -> bool:
@@ -118,7 +119,7 @@ class Shape:
 
     @cached_property
     def slots(self) -> list[Slot]:
-        """Those that the shader follows come first."""
+        """The pointers in this memory. Those that the shader follows come first."""
         targets: dict[Span, list[Region]] = {}
         names: dict[Span, str] = {}
         paths: dict[Span, Template] = {}
@@ -150,12 +151,13 @@ class Behaviour(NamedTuple):
     push_size: int
     bindings: list[Binding]
     casts_integers: bool
-    """It makes pointers of integers that it computes, so its slots do not show all the pointers that it follows."""
+    """Whether the shader makes pointers of integers that it computes. Its slots then miss some that it follows."""
     stores_blindly: bool
-    """It stores what could be an address through such a pointer."""
+    """Whether the shader stores what could be an address through a pointer whose target is not known."""
     is_understood: bool
+    """False if the shader was too complex to follow to the end."""
     record: Shape | None
-    """Of its record in a shader binding table."""
+    """What the shader does with its record in a shader binding table."""
     structures: list[Binding]
-    """The descriptors from which it takes acceleration structures."""
+    """The descriptors from which the shader takes acceleration structures."""
     branches: Branches

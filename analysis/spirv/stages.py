@@ -9,11 +9,15 @@ from .spec import BuiltIn, ExecutionModel
 class Stage(NamedTuple):
     name: str
     built_ins: tuple[BuiltIn, ...]
+    """The built-in variables that tell one invocation from another."""
     wording: str
-    """Takes the values of those."""
+    """Describes an invocation, with a `{}` for each number in the built-ins."""
 
     def invocation(self, numbers: Sequence[int]) -> tuple[int, ...]:
-        """A vertex may be followed by its draw's index plus one, so that zero means that this is not known."""
+        """Picks the numbers that identify an invocation from the three that the shader stored.
+
+        A vertex may be followed by its draw's index plus one, where zero means that the index is not known.
+        """
         count = self.wording.count("{}")
         return (*numbers[:count], *(number - 1 for number in numbers[count:] if number))
 

@@ -11,15 +11,15 @@ _RENAMING = (Op.COPY_OBJECT, Op.SELECT, Op.PHI, *ACCESS_CHAINS, Op.FUNCTION_CALL
 class LocalVariables:
     def __init__(self, function: list[Instruction]) -> None:
         self.types = {operands[1]: operands[0] for op, operands in function if op == Op.VARIABLE}
-        """The pointer type of each that, if it holds an address, changes only when it is stored to by name."""
+        """The pointer type of each variable that, if it holds an address, changes only by an OpStore that names it."""
         for op, operands in function:
             for name in operands[2:] if op in _RENAMING else operands[:1] if op == Op.COPY_MEMORY else ():
                 self.types.pop(name, None)
         self._first_load: dict[int, int] = {}
         self._same_as: dict[int, int] = {}
 
-    def note(self, op: int, operands: Sequence[int]) -> None:
-        """Call this with each instruction in turn."""
+    def track_instruction(self, op: int, operands: Sequence[int]) -> None:
+        """Notes which loads must give the same value. Call this with each instruction in turn."""
         if op == Op.LOAD and operands[2] in self.types:
             self._same_as[operands[1]] = self._first_load.setdefault(operands[2], operands[1])
         elif op == Op.STORE:

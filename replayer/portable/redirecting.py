@@ -12,7 +12,7 @@ from ...analysis.spirv.binary import Instruction, decode
 from ...analysis.spirv.code import Address, Code
 from ...analysis.spirv.editor import Editor
 from ...analysis.spirv.module import Module, uses_addresses
-from ...analysis.spirv.reckoning import Reckoner
+from ...analysis.spirv.reckoning import AddressReckoner
 from ...analysis.spirv.spec import Op
 from ...analysis.spirv.variables import LocalVariables
 
@@ -33,10 +33,10 @@ class Redirector(ABC):
         self.pointers = Pointers(self.editor, self.module)
         self.code = Code(self.editor)
         """Takes the instructions of the function that is being rewritten."""
-        self.reckoner = Reckoner(self.code, self.module, self.pointers)
+        self.reckoner = AddressReckoner(self.code, self.module, self.pointers)
         self.variables = LocalVariables([])
         self.place = 0, 0
-        """The numbers of that function and of its current instruction, both from 0."""
+        """The index of the function that is being rewritten, and that of its current instruction."""
 
     @abstractmethod
     def redirect(self, access: Access) -> int:
@@ -44,21 +44,23 @@ class Redirector(ABC):
 
     @abstractmethod
     def redirect_structure(self, address: Address) -> Address:
-        """Likewise for the address of an acceleration structure."""
+        """Writes the code for an address that takes the place of an acceleration structure's recorded one."""
 
     def begin_function(self, function: list[Instruction]) -> None:
         self.variables = LocalVariables(function)
 
-    def before_instruction(self, op: int, operands: Sequence[int]) -> None:  # noqa: B027 - most have nothing to do here
+    def before_instruction(self, op: int, operands: Sequence[int]) -> None:  # noqa: B027 - optional for a subclass
         """Writes the code that comes ahead of one of the shader's own instructions."""
 
     def after_instruction(self, op: int, operands: Sequence[int]) -> None:
-        self.variables.note(op, operands)
+        """Writes the code that follows one of the shader's own instructions."""
+        self.variables.track_instruction(op, operands)
 
-    def end_invocation(self) -> None:  # noqa: B027 - likewise
+    def end_invocation(self) -> None:  # noqa: B027 - optional for a subclass
         """Writes the code that runs as an invocation ends."""
 
     def follow(self, root: int, steps: list[Instruction]) -> int:
+        """Repeats the access chains from another root, and gives the pointer that they lead to."""
         for op, operands in steps:
             root = self.code.value(op, operands[0], root, *operands[3:])
         return root
@@ -68,6 +70,7 @@ class Redirector(ABC):
         return self.code.cast(self.code.address_of(root).plus_address(real.minus(address)), self.pointers.types[root])
 
     def pointer_to(self, real: Address, access: Access, address: Address) -> int:
+        """Makes a pointer of the access's type that holds `real` in place of the recorded `address`."""
         root, steps = self.pointers.chain(access.pointer)
         # A matrix's layout is a matter of the struct around it, so a pointer to one cannot be made from an address.
         if Op.MATRIX in self.pointers.kinds_passed(steps) or not self.reckoner.may_cast(access.pointer):
@@ -104,5 +107,5 @@ class Redirector(ABC):
         self.finish()
         return editor.encode()
 
-    def finish(self) -> None:  # noqa: B027 - likewise
+    def finish(self) -> None:  # noqa: B027 - optional for a subclass
         """Makes the last changes to the module."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from ...analysis.spirv.accesses import Access
 from ...analysis.spirv.code import Address, Condition, Function, Word
-from ...analysis.spirv.provenance import Origin
+from ...analysis.spirv.pointer_origins import Origin
 from ...analysis.spirv.spec import Op
 from ..portable.lookup import Report, TableAddresses, bounds_of, look_up
 from ..portable.rewriting import Translator
@@ -21,7 +21,7 @@ class Screener(OriginFollower, Translator):
 
     @cached_property
     def _find_buffer(self) -> int:
-        """It gives the real address, the offset in the buffer, and the buffer's size, which is 0 if there is none."""
+        """The shader function that gives a real address, its offset in its buffer, and the buffer's size or 0."""
         code = Function(self.editor, self.editor.words(4), self.editor.words(2))
         address = Address(*code.split(code.parameters[0], 2))
         found = look_up(code, self.table, address)

@@ -1,11 +1,11 @@
-"""The child's part: rewrites shaders for the sanitizer, and passes on what they find."""
+"""The sanitizer's part in the replaying child: it rewrites shaders, and sends what they find to the parent."""
 
 import struct
 from collections import Counter, deque
 from collections.abc import Hashable
 from functools import cached_property
 
-from ...analysis.spirv.lines import Lines, Place
+from ...analysis.spirv.lines import Lines, SourcePlace
 from .. import native
 from ..binding import ffi
 from ..portable.lookup import Report, TableAddresses
@@ -14,7 +14,7 @@ from .probing import Prober
 from .samples import Sample, Site, Suspicion
 from .screening import Screener
 
-# As `Sample` in samples.h: the claim and the slot in it, then what the slot held.
+# The layout of `Sample` in samples.h: the claim and the slot in it, then what the slot held.
 _SAMPLE = struct.Struct("<iI II QQQ 4I")
 _SAMPLES_OF_A_SLOT = 32
 _SUBMITS_REMEMBERED = 64
@@ -36,10 +36,10 @@ class Watcher:
         self._reporter = reporter
         self._is_thorough = job.sanitizing == Sanitizing.THOROUGH
         self._shaders: list[_ProbedShader] = []
-        """In the order of their claims."""
+        """The probed shaders, in the order in which they claimed their slots."""
         self._submits: deque[int] = deque(maxlen=_SUBMITS_REMEMBERED)
         self._has_markers = True
-        self._numbers: dict[tuple[int, int], dict[Hashable, int]] = {}
+        self._sample_numbers: dict[tuple[int, int], dict[Hashable, int]] = {}
         self._sample_count = 0
         self._stray_addresses: set[int] = set()
         self._unsent_repeats: Counter[int] = Counter()
@@ -68,16 +68,17 @@ class Watcher:
             self._has_markers = False
         return prober.rewrite()
 
-    def take_problem(self, kind: str, last_submit: int, address: int) -> None:
+    def handle_problem(self, kind: str, last_submit: int, address: int) -> None:
+        """Call this when the executor reports a bad address, or that work ran. It ends a quick run at once."""
         if not self._is_thorough:
             raise Ended("suspect")
         if kind == "work-ran":
-            self._take_samples(last_submit)
+            self._send_new_samples(last_submit)
         elif len(self._stray_addresses) < _SAMPLES_OF_A_SLOT and address not in self._stray_addresses:
             self._stray_addresses.add(address)
             self._reporter.send("stray-argument", address=address)
 
-    def _take_samples(self, last_submit: int) -> None:
+    def _send_new_samples(self, last_submit: int) -> None:
         if last_submit not in self._submits:
             self._submits.appendleft(last_submit)
         size = ffi.new("size_t *")
@@ -88,7 +89,7 @@ class Watcher:
             # Whether a doomed buffer may be used depends on the submit.
             is_doomed = claim >= 0 and slot % len(Suspicion) == Suspicion.DOOMED
             key = address, origin, last_submit if is_doomed else 0, call if claim < 0 else 0
-            known = self._numbers.setdefault((claim, slot), {})
+            known = self._sample_numbers.setdefault((claim, slot), {})
             if key in known or len(known) == _SAMPLES_OF_A_SLOT:
                 self._unsent_repeats[known.get(key, max(known.values()))] += count
                 continue
@@ -110,9 +111,9 @@ class Watcher:
             )
             self._reporter.send("sample", sample=tuple(sample), count=count)
 
-    def _source_of(self, claim: int, slot: int) -> tuple[int, Site, Place]:
+    def _source_of(self, claim: int, slot: int) -> tuple[int, Site, SourcePlace]:
         if claim < 0:
-            return 0, Site(0, 0, False, 0 if slot == Report.STRUCTURE else 4, 1, True), Place("", 0)
+            return 0, Site(0, 0, False, 0 if slot == Report.STRUCTURE else 4, 1, True), SourcePlace("", 0)
         shader = self._shaders[claim]
         site = shader.sites[slot // len(Suspicion)]
         return shader.id, site, shader.lines.place(site.function, site.instruction)

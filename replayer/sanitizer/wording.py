@@ -5,7 +5,7 @@ from dataclasses import replace
 from ...analysis.addresses import byte_count
 from ...analysis.objects import label
 from ...analysis.sanitized import AccessFinding
-from ...analysis.spirv.lines import Place
+from ...analysis.spirv.lines import SourcePlace
 from ...analysis.spirv.stages import stage_of
 from ...analysis.surroundings import NameOf, Work
 from .samples import Sample, Site
@@ -25,7 +25,7 @@ def _what_happened(sample: Sample, verdict: Verdict) -> str:
     return f"{'write' if site.is_write else 'read'} of {byte_count(site.size)} {where}"
 
 
-def _where_in_source(place: Place) -> str:
+def _where_in_source(place: SourcePlace) -> str:
     if place.file is None:
         return f"at instruction {place.instruction} of function {place.function}; {_HOW_TO_GET_LINES}"
     return f"at {place.file}:{place.line}" + (f": {place.text}" if place.text else f", in function {place.function}")
@@ -45,7 +45,7 @@ def with_sentences(finding: AccessFinding, *more: str) -> AccessFinding:
 
 def finding_of(sample: Sample, verdict: Verdict, submit: int, candidates: list[Work], name_of: NameOf) -> AccessFinding:
     site = Site(*sample.site)
-    place = Place(*sample.place)
+    place = SourcePlace(*sample.place)
     work = candidates[0] if len(candidates) == 1 else None
     finding = AccessFinding(
         verdict.kind,
