@@ -26,6 +26,10 @@ _IMPORT_CHOICES = (
 _WINDOW_SYSTEMS = {f"VK_KHR_{system}_surface" for system in ("xcb", "xlib", "wayland")}
 
 Change = tuple[bytes, bytes, int]
+"""A change that capture made to a create info: a struct, a field and the bits to set, or a verb and a name.
+
+formats/native/changes.c has the verbs.
+"""
 
 
 class Device:
@@ -35,7 +39,7 @@ class Device:
         self.handle = handle
         self.has_feature = has_feature
         self.fitting: Fitting | None = None
-        """Set in a portable replay."""
+        """How the device was fitted to the trace. Only a portable replay has one."""
         self._recorded_types = recorded_types
         self.memory_properties = memory = struct("VkPhysicalDeviceMemoryProperties")
         lib.vkGetPhysicalDeviceMemoryProperties(physical, memory)
@@ -49,7 +53,10 @@ class Device:
         return self._recorded_types[recorded_index]
 
     def type_used_for(self, info: Any) -> int:
-        """Of the captured device's types. For a host import, the stub chose one that it could map, in the same way."""
+        """The captured device's memory type that an allocation really used.
+
+        For a host import, the stub chose a type that it could map, and this repeats its choice.
+        """
         recorded_index: int = info.memoryTypeIndex
         imported = ffi.cast("VkImportMemoryHostPointerInfoEXT *", native.chain_find(info, HOST_IMPORT))
         if self.recorded_properties(recorded_index) & _HOST_VISIBLE or not imported or not imported.handleType:
@@ -59,7 +66,7 @@ class Device:
         return next(suitable, recorded_index)
 
     def memory_types_for(self, recorded_index: int) -> list[int]:
-        """Those that would do. The same type comes first if it is alike, and otherwise the nearest."""
+        """The memory types that can stand for a recorded one, with the most similar first."""
         wanted = self.recorded_properties(recorded_index)
         essential = wanted & _ESSENTIAL_PROPERTIES
         candidates = [index for index, flags in enumerate(self.memory_types) if flags & essential == essential]
@@ -68,7 +75,7 @@ class Device:
         return sorted(candidates, key=lambda i: ((self.memory_types[i] ^ wanted).bit_count(), i != recorded_index))
 
     def allocate_for(self, needs: Any) -> Any:
-        """Memory of zeros, for an image of the replayer's own. A program may present what nobody drew."""
+        """Allocates memory for an image of the replayer's own. It is zeroed: a program may present what nobody drew."""
         candidates = [index for index in range(len(self.memory_types)) if needs.memoryTypeBits >> index & 1]
         chosen = max(candidates, key=lambda index: self.memory_types[index] & _DEVICE_LOCAL)
         info = struct("VkMemoryAllocateInfo", "MEMORY_ALLOCATE_INFO", allocationSize=needs.size, memoryTypeIndex=chosen)
@@ -78,7 +85,7 @@ class Device:
 
 
 def _keep_extensions(info: Any, kept: set[str]) -> None:
-    """Also drops the application's layers: the replay has its own."""
+    """Removes the other extensions from a create info, and all its layers, since the replay has its own."""
     names = [info.ppEnabledExtensionNames[index] for index, name in enumerate(extensions_in(info)) if name in kept]
     for index, name in enumerate(names):
         ffi.cast("char **", info.ppEnabledExtensionNames)[index] = name
@@ -130,7 +137,7 @@ class Devices:
         return result
 
     def _candidates(self, facts: dict[str, Any]) -> dict[int, Candidate]:
-        """By their numbers, with the captured device first."""
+        """The physical devices that may be used, by their numbers, with the captured one first."""
         instance = native.instance()
         physicals = enumerated(lib.vkEnumeratePhysicalDevices, "VkPhysicalDevice", instance)
         found = [Candidate(physical, self._versions[number(instance)]) for physical in physicals]
@@ -143,7 +150,7 @@ class Devices:
         order = sorted(range(len(found)), key=lambda index: found[index].name != facts.get("name"))
         return {index: found[index] for index in (order if gpu is None else [gpu])}
 
-    def _choose(self, info: Any, facts: dict[str, Any]) -> Candidate:
+    def _choose_candidate(self, info: Any, facts: dict[str, Any]) -> Candidate:
         candidates = self._candidates(facts)
         missing = {index: candidate.missing(info) for index, candidate in candidates.items()}
         best = min(missing, key=lambda index: len(missing[index]))
@@ -167,7 +174,7 @@ class Devices:
         self._reporter.send("warning", text=warning)
         return False
 
-    def _fit(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same: bool) -> "Fitting":
+    def _fit_to_candidate(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same: bool) -> "Fitting":
         from .portable.fitting import Fitting
 
         fitting = Fitting(candidate, info, facts, is_same)
@@ -182,10 +189,10 @@ class Devices:
         native.chain_remove(info, lib.VK_STRUCTURE_TYPE_DEVICE_GROUP_DEVICE_CREATE_INFO)
         repeating = [change for change in changes if change[1].endswith(b"CaptureReplay")]
         apply_changes(info, [change for change in changes if change not in repeating])
-        candidate = self._choose(info, facts)
+        candidate = self._choose_candidate(info, facts)
         is_same = candidate.is_described_by(facts)
         self._reporter.send("device", name=candidate.name, captured_on=str(facts.get("name")), is_same=is_same)
-        fitting = self._fit(candidate, info, facts, is_same) if self._job.is_portable else None
+        fitting = self._fit_to_candidate(candidate, info, facts, is_same) if self._job.is_portable else None
         _keep_extensions(info, candidate.extensions)
         has_feature = not fitting and self._enable_capture_replay(candidate, info, repeating)
         is_asked = any(change[1] == DESCRIPTORS.encode() for change in repeating)

@@ -31,7 +31,7 @@ class Errands:
         self._own_queues: dict[int, Queue] = {}
 
     def queue_of(self, device: int, by_call: float = math.inf) -> Queue:
-        """The program's main queue. If it has not asked for one yet, we do."""
+        """The program's main queue. If it has not asked for one by this call, composes a call that does."""
         if queue := self.devices.main_queue(device, by_call) or self._own_queues.get(device):
             return queue
         queue = self._own_queues[device] = Queue(self.composer.new_id(), device, min(self.devices.families[device]))
@@ -53,7 +53,7 @@ class Errands:
         )
 
     def submit(self, queue: Queue, **info: Any) -> None:
-        """Waits for it too."""
+        """Submits a VkSubmitInfo with these fields, and waits for it."""
         self.composer.call("vkQueueSubmit", queue=queue.id, submitCount=1, pSubmits=[info])
         self.composer.call("vkQueueWaitIdle", queue=queue.id)
 

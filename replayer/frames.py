@@ -21,14 +21,14 @@ class Likeness(Enum):
 
 class Thumbnail(NamedTuple):
     digest: int
-    """Of the whole frame."""
+    """The digest of the frame at its full size."""
     width: int
     height: int
     pixels: bytes
 
 
 def thumbnail_of(texels: Any, image_format: int, width: int, height: int) -> Thumbnail:
-    """Through formats/native/thumbnail.c, as at capture."""
+    """Makes a frame's thumbnail with formats/native/thumbnail.c, as capture did."""
     made = ffi.new("uint64_t[]", _HEADER_WORDS + _THUMBNAIL_SIDE * _THUMBNAIL_SIDE * 3 // 8)
     native.make_thumbnail(made, texels, image_format, width, height)
     return Thumbnail(made[0], made[1], made[2], bytes(ffi.buffer(made + _HEADER_WORDS, made[1] * made[2] * 3)))

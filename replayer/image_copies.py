@@ -17,12 +17,12 @@ _DEPTH_AND_STENCIL = ImageAspectBit.DEPTH | ImageAspectBit.STENCIL
 class Region(NamedTuple):
     part: Subresource
     offset: int
-    """In the staging buffer."""
+    """Where the part's texels start in the staging buffer."""
     size: int
 
 
 def why_uncopyable(image: Image) -> str | None:
-    """Words that can follow the image's name."""
+    """Why the image cannot be copied to a buffer, in words that follow its name. None if it can be."""
     if image.samples > 1:
         return "has several samples for each texel, which no Vulkan command copies to a buffer"
     if image.usage & ImageUsageBit.TRANSIENT_ATTACHMENT:
@@ -31,7 +31,7 @@ def why_uncopyable(image: Image) -> str | None:
 
 
 def queue_for(image: Image, errands: Errands, work: Work, last_uses: Mapping[Hashable, Run]) -> Queue:
-    """The one that last used it, since only that one's family may rely on its texels."""
+    """The queue to copy the image on: if possible the last to use it, whose family alone may rely on its texels."""
     last_use = last_uses.get(image.texels)
     queue = work.queues.get(last_use.queue) if last_use else None
     needs_graphics = any(aspect.bit & _DEPTH_AND_STENCIL for aspect in image.aspects)
@@ -41,6 +41,7 @@ def queue_for(image: Image, errands: Errands, work: Work, last_uses: Mapping[Has
 
 
 def lay_out(image: Image, parts: Iterable[Subresource], start: int = 0) -> list[Region]:
+    """Gives each part of the image a place in a staging buffer, from `start` on."""
     regions = []
     for part in parts:
         aspect = image.aspect(part.aspect)
@@ -97,7 +98,7 @@ def _copy_regions(image: Image, regions: list[Region]) -> dict[str, Any]:
 def copy_out(
     errands: Errands, commands: int, image: Image, layouts: Mapping[Subresource, int], regions: list[Region], to: int
 ) -> None:
-    """The image is left in another layout, so the replay cannot go on afterwards."""
+    """Copies regions to the buffer `to`. The image is left in another layout, so the replay cannot go on afterwards."""
     readable = ImageLayout.TRANSFER_SRC_OPTIMAL
     changes = {part: (layouts.get(part, image.initial_layout), readable) for part in _with_all_aspects(image, regions)}
     errands.barrier(commands, transitions(image, changes))
@@ -119,7 +120,7 @@ def copy_in(
     regions: list[Region],
     source: int,
 ) -> None:
-    """Fills a new image, and gives each part its layout. There need be no regions."""
+    """Fills regions of a new image from the buffer `source`, and gives each part its layout. `regions` may be empty."""
     writable = ImageLayout.TRANSFER_DST_OPTIMAL
     filled = dict.fromkeys(_with_all_aspects(image, regions), writable)
     if regions:

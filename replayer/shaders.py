@@ -25,7 +25,7 @@ _SIGNS_OF_ADDRESSES = (
 
 
 class CannotRun(Exception):
-    """Its text is a reason, as reasons.py has them."""
+    """A shader cannot run on this device. The text is a reason, worded as those in portable/reasons.py are."""
 
 
 class Shaders:
@@ -41,13 +41,17 @@ class Shaders:
         self._call = 0
         self._code_of_call: list[Any] = []
         self._callbacks = (
-            ffi.callback("uint32_t(uint64_t, void **, size_t *, _Bool)", self._prepare, onerror=self._fail),
+            ffi.callback(
+                "uint32_t(uint64_t, void **, size_t *, _Bool)",
+                self._prepare_shader,
+                onerror=self._reason_for_own_failure,
+            ),
             ffi.callback("void(uint64_t *, void **, size_t *)", self._write_patcher),
         )
         native.watch_shaders(*self._callbacks)
 
-    def _fail(self, _: object, error: BaseException, __: object) -> int:
-        """A shader is never run as it is because the replayer failed on it."""
+    def _reason_for_own_failure(self, _: object, error: BaseException, __: object) -> int:
+        """Turns an exception in the callback into a reason, so that the shader is not run unchanged instead."""
         return self._reasons.number_of(f"cannot be rewritten, because the replayer failed with {error!r}")
 
     def _hand_over(self, code: bytes, pointer: Any, size: Any) -> None:
@@ -92,7 +96,8 @@ class Shaders:
             cause = error if isinstance(error, BadRecord) else "it is not valid SPIR-V"
             raise CannotRun(f"cannot be rewritten: {cause}") from None
 
-    def _prepare(self, object_id: int, pointer: Any, size: Any, is_spirv: bool) -> int:
+    def _prepare_shader(self, object_id: int, pointer: Any, size: Any, is_spirv: bool) -> int:
+        """The executor's callback for each shader. Returns 0, or the number of the reason why it cannot run."""
         fitting = self._devices[native.device()].fitting
         if not is_spirv:
             is_safe = not fitting or (fitting.is_same_device and not fitting.fit.has_addresses)

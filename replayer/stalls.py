@@ -9,7 +9,7 @@ _OPENING = "the replay has made no progress"
 
 
 def is_stall_warning(text: str) -> bool:
-    """Such a warning was announced when it arose, unlike the others in a result."""
+    """Whether a result's warning is of a stall, and so was already announced while the replay ran."""
     return text.startswith(_OPENING)
 
 
@@ -31,8 +31,8 @@ def stall_warning(path: str, status: dict[str, int], seconds: float, timeout: fl
 
 
 def announce(warning: str) -> None:
-    """Through `logging`, which writes to standard error unless the caller has set up something else."""
-    # Loading it would slow every short replay.
+    """Gives the warning to `logging`, which writes to standard error unless the caller has set up something else."""
+    # Importing this at the top would slow every short replay.
     import logging
 
     logger = logging.getLogger("bdatrace")

@@ -50,13 +50,9 @@ def _survey() -> dict[str, Any]:
     instance = ffi.new("VkInstance *")
     lib.vkEnumerateInstanceVersion(version)
     application = struct("VkApplicationInfo", "APPLICATION_INFO", apiVersion=API_VERSION_1_2)
+    info = struct("VkInstanceCreateInfo", "INSTANCE_CREATE_INFO", pApplicationInfo=application)
     physicals = []
-    if (
-        lib.vkCreateInstance(
-            struct("VkInstanceCreateInfo", "INSTANCE_CREATE_INFO", pApplicationInfo=application), NULL, instance
-        )
-        >= 0
-    ):
+    if lib.vkCreateInstance(info, NULL, instance) >= 0:
         physicals = enumerated(lib.vkEnumeratePhysicalDevices, "VkPhysicalDevice", instance[0])
     return {
         "loader": _version_text(version[0]),

@@ -25,7 +25,7 @@ class Stopwatch:
         self._frame_ends.append(time.monotonic_ns())
 
     def readings(self) -> dict[str, object]:
-        """In seconds."""
+        """The time that loading took, and that of each frame or submit, in seconds."""
         count = ffi.new("size_t *")
         first = native.submit_times(count)
         moments = ffi.unpack(first, count[0]) if first else []

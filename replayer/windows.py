@@ -20,7 +20,7 @@ _MOST_IMAGES = 1024
 
 class Present(NamedTuple):
     point: Any
-    """Its place in the order of work."""
+    """The present's place in the order of the device's work."""
     frame: int
     window: int
 
@@ -31,7 +31,7 @@ class Swapchain:
         self.images: list[Any] = []
         self.allocations: list[Any] = []
         self.last_presents: dict[int, Present] = {}
-        """By the image's index, until it is acquired again."""
+        """The last present of each image, by the image's index, until it is acquired again."""
         is_mutable = info.flags & lib.VK_SWAPCHAIN_CREATE_MUTABLE_FORMAT_BIT_KHR
         families = [info.pQueueFamilyIndices[i] for i in range(info.queueFamilyIndexCount) if info.pQueueFamilyIndices]
         self._families = ffi.new("uint32_t[]", families)
@@ -54,7 +54,7 @@ class Swapchain:
             self._fit_to(device.fitting.fit)
 
     def _fit_to(self, fit: "Fit") -> None:
-        """A driver need not refuse an image that it lacks, and may crash on it later."""
+        """Checks that this device has such images: a driver need not refuse one that it lacks, and may crash later."""
         info = self.image_info
         limits = struct("VkImageFormatProperties")
         info.usage &= ~fit.missing_image_usage
@@ -79,7 +79,7 @@ class Swapchain:
             )
 
     def image(self, index: int) -> Any:
-        """The trace says how many there are only by asking for them."""
+        """The image with this index. It is made on first use, since only the calls show how many there are."""
         handle = self.device.handle
         if index >= _MOST_IMAGES:
             raise ValueError("a swapchain has more images than the limit")
@@ -102,7 +102,7 @@ class Swapchain:
 
 
 class Windows:
-    """A swapchain's handle is its id in the trace."""
+    """Runs the calls that have to do with swapchains. A swapchain's handle is its id in the trace."""
 
     def __init__(self, job: Job, reporter: Reporter, handoff: Handoff, devices: Devices) -> None:
         self._job = job
@@ -162,11 +162,11 @@ class Windows:
             swapchain = self._swapchains[number(info.pSwapchains[window])]
             swapchain.last_presents[info.pImageIndices[window]] = Present(presented, self.frames, window)
             if is_wanted:
-                self._shoot(swapchain, info.pImageIndices[window], window)
+                self._write_screenshot(swapchain, info.pImageIndices[window], window)
         native.stand_in()
         return _SUCCESS
 
-    def _shoot(self, swapchain: Swapchain, image_index: int, window: int) -> None:
+    def _write_screenshot(self, swapchain: Swapchain, image_index: int, window: int) -> None:
         from . import screenshots
 
         info = swapchain.image_info
@@ -202,7 +202,7 @@ class Windows:
             self._reporter.send(kind, frame=present.frame, window=present.window)
 
     def call_on_absent_object(self) -> int:
-        """Most of these set or ask something about a window, and are left out."""
+        """Handles a call on a surface or a swapchain. Most only set or ask something, and are left out."""
         name = text(native.command_name())
         arguments = self._handoff.arguments
         if name == "vkCreateImage":

@@ -7,7 +7,7 @@ from ..analysis.vulkan_enums import API_VERSION_1_1
 from . import native
 from .binding import enumerated, extension_names, lib, properties_of, text
 
-# Layers offer these, they concern only the window, or the replay stands in for them.
+# A device may lack these extensions: each comes from a layer, concerns only the window, or has a stand-in.
 DISPENSABLE_EXTENSIONS = {
     "VK_EXT_debug_marker", "VK_EXT_tooling_info", "VK_EXT_validation_cache", "VK_EXT_hdr_metadata",
     "VK_KHR_incremental_present", "VK_GOOGLE_display_timing", "VK_KHR_external_semaphore_fd",
@@ -16,14 +16,14 @@ DISPENSABLE_EXTENSIONS = {
 
 
 class Features(NamedTuple):
-    """The names of those that a create info enables."""
+    """The names of the features that a create info enables, by whether the device has them."""
 
     offered: list[str]
     missing: list[str]
 
 
 class Versions(NamedTuple):
-    """The API versions of an instance."""
+    """The API version that the program gave an instance, and the one that the replay gave it."""
 
     recorded: int
     replayed: int

@@ -19,7 +19,7 @@ class PngImage(NamedTuple):
 
 
 def _bytes_of_fractions(values: NDArray[Any]) -> NDArray[np.uint8]:
-    """0 is black and 1 is white. What lies beyond is clamped, and NaN is black."""
+    """Maps 0 to black and 1 to white. What lies beyond is clamped, and NaN is black."""
     fractions = np.nan_to_num(values.clip(0, 1).astype(np.float64), copy=False)
     return (fractions * 255 + 0.5).astype(np.uint8)
 
@@ -47,7 +47,10 @@ def _shade_signed_normalized(channels: Channels, bits: dict[str, int]) -> _Shade
 
 
 def _shade_integers(channels: Channels) -> _Shaded:
-    """The colours share a scale, to keep their proportions. Alpha has its own, or large colours would hide it."""
+    """Scales integers to fit a byte.
+
+    The colours share a scale, to keep their proportions. Alpha has its own, or large colours would hide it.
+    """
     shaded = dict(channels)
     clauses = []
     colours = [name for name in channels if name != "A"]
@@ -102,7 +105,7 @@ def _shade(channels: Channels, aspect: Aspect) -> _Shaded:
 
 
 def _picture(shaded: Channels) -> Image.Image:
-    """One channel is grey, and two are red and green."""
+    """Merges the channels into a picture. One channel is grey, and two are red and green."""
     bands = {name: Image.fromarray(values.astype(np.uint8)) for name, values in shaded.items()}
     first = next(iter(bands.values()))
     if len(bands) == 1:

@@ -72,7 +72,7 @@ def _with_shared_exponent(blocks: NDArray[np.uint8], aspect: Aspect) -> Channels
 
 
 def _with_shared_chroma(blocks: NDArray[np.uint8], aspect: Aspect, width: int) -> Channels:
-    """A 4:2:2 block is two texels, which have a G each and share R and B."""
+    """Unpacks 4:2:2 blocks. Each is two texels, which have a G each and share R and B."""
     channels = {}
     for channel in "RGB":
         samples = [_numbers(blocks, component) for component in aspect.components if component.channel == channel]
@@ -97,7 +97,10 @@ def _decompressed(blocks: NDArray[np.uint8], format: ImageFormat, aspect: Aspect
 
 
 def unpack(texels: bytes, format: ImageFormat, aspect: Aspect, width: int, height: int) -> Channels:
-    """The first slice of a mip level of this size. Normalized values stay integers, of 8 bits if decompressed."""
+    """Unpacks the first slice of a mip level of this size.
+
+    Normalized values stay integers, of 8 bits if they were decompressed.
+    """
     size = aspect.size(width, height, 1)
     if len(texels) < size:
         raise ValueError(f"{width}x{height} texels of {format.name} take {size} bytes, not {len(texels)}")

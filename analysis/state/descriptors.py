@@ -8,8 +8,8 @@ from ..reading import View, chained, reads
 from ..vulkan_enums import DescriptorType
 
 
-class Holds(Enum):
-    """The kinds of descriptor, by the field of a VkWriteDescriptorSet, or of its chain, that holds them."""
+class Payload(Enum):
+    """What a descriptor holds, named by the field of a VkWriteDescriptorSet, or of its chain, that gives it."""
 
     IMAGE = "pImageInfo"
     BUFFER = "pBufferInfo"
@@ -20,10 +20,11 @@ class Holds(Enum):
 
 class Descriptor(NamedTuple):
     written: int
+    """The call that wrote the descriptor."""
     type: int
-    holds: Holds
+    payload: Payload
     value: Any
-    """As it was recorded."""
+    """The element of the write's array, as it was recorded."""
     objects: tuple[int, ...]
 
 
@@ -32,65 +33,65 @@ class Slot(NamedTuple):
     element: int
 
 
-def _objects_in(holds: Holds, descriptor_type: int, value: Any) -> tuple[int, ...]:
-    if holds is Holds.IMAGE:
+def _objects_in(payload: Payload, descriptor_type: int, value: Any) -> tuple[int, ...]:
+    if payload is Payload.IMAGE:
         has_sampler = descriptor_type in (DescriptorType.SAMPLER, DescriptorType.COMBINED_IMAGE_SAMPLER)
         has_view = descriptor_type != DescriptorType.SAMPLER
         return tuple(filter(None, (value.sampler if has_sampler else 0, value.imageView if has_view else 0)))
-    named = value.buffer if holds is Holds.BUFFER else 0 if holds is Holds.INLINE_BYTE else value
+    named = value.buffer if payload is Payload.BUFFER else 0 if payload is Payload.INLINE_BYTE else value
     return (named,) if named else ()
 
 
-def _contents_of(write: View) -> tuple[Holds, Sequence[Any]]:
-    """Of a VkWriteDescriptorSet, or of an entry in a template's data."""
+def _contents_of(write: View) -> tuple[Payload, Sequence[Any]]:
+    """The values that a VkWriteDescriptorSet, or an entry in a template's data, writes."""
     if hasattr(write, "pNext"):
         if inline := chained(write, "VkWriteDescriptorSetInlineUniformBlock"):
-            return Holds.INLINE_BYTE, inline.pData or b""
+            return Payload.INLINE_BYTE, inline.pData or b""
         if structures := chained(write, "VkWriteDescriptorSetAccelerationStructureKHR"):
-            return Holds.STRUCTURE, structures.pAccelerationStructures
-    found = ((holds, values) for holds in Holds if (values := getattr(write, holds.value, None)))
-    return next(found, (Holds.BUFFER, ()))
+            return Payload.STRUCTURE, structures.pAccelerationStructures
+    found = ((payload, values) for payload in Payload if (values := getattr(write, payload.value, None)))
+    return next(found, (Payload.BUFFER, ()))
 
 
 class Descriptors:
     def __init__(self) -> None:
         self.sets: dict[int, dict[Slot, Descriptor]] = {}
         self.devices: dict[int, int] = {}
-        """Of each set."""
+        """The device of each set."""
         self._counts: dict[int, dict[int, int]] = {}
         """For each layout and each set, the number of descriptors in each binding, in the bindings' order."""
         self.fetched: dict[bytes, tuple[int, View]] = {}
-        """For descriptor buffers: the last call that gave these bytes."""
+        """For descriptor buffers: the last vkGetDescriptorEXT that gave each string of bytes, with its number."""
         self._templates: dict[int, list[View]] = {}
         self._sets_by_pool: dict[int, set[int]] = {}
 
-    def _slots(self, descriptor_set: int, binding: int, element: int) -> Iterator[Slot]:
-        """An update that passes the end of its binding goes on in the next."""
+    def _slots_from(self, descriptor_set: int, binding: int, element: int) -> Iterator[Slot]:
+        """The slots from this one on. An update that passes the end of its binding goes on in the next."""
         for number, count in self._counts.get(descriptor_set, {}).items():
             if number >= binding:
                 yield from (Slot(number, index) for index in range(element, count))
                 element = max(element - count, 0)
 
-    def _write(self, number: int, descriptor_set: int, place: View, write: View) -> None:
+    def _apply_write(self, number: int, descriptor_set: int, place: View, write: View) -> None:
         held = self.sets.get(descriptor_set, {})
-        holds, values = _contents_of(write)
-        slots = self._slots(descriptor_set, place.dstBinding, place.dstArrayElement)
+        payload, values = _contents_of(write)
+        slots = self._slots_from(descriptor_set, place.dstBinding, place.dstArrayElement)
         for value, slot in zip(values, slots, strict=False):
-            objects = _objects_in(holds, write.descriptorType, value)
-            held[slot] = Descriptor(number, write.descriptorType, holds, value, objects)
+            objects = _objects_in(payload, write.descriptorType, value)
+            held[slot] = Descriptor(number, write.descriptorType, payload, value, objects)
 
-    def _copy(self, number: int, copy: View) -> None:
+    def _apply_copy(self, number: int, copy: View) -> None:
         source = self.sets.get(copy.srcSet, {})
         target = self.sets.get(copy.dstSet, {})
-        read = self._slots(copy.srcSet, copy.srcBinding, copy.srcArrayElement)
-        written = self._slots(copy.dstSet, copy.dstBinding, copy.dstArrayElement)
+        read = self._slots_from(copy.srcSet, copy.srcBinding, copy.srcArrayElement)
+        written = self._slots_from(copy.dstSet, copy.dstBinding, copy.dstArrayElement)
         for _, source_slot, target_slot in zip(range(copy.descriptorCount), read, written, strict=False):
             if descriptor := source.get(source_slot):
                 target[target_slot] = descriptor._replace(written=number)
             else:
                 target.pop(target_slot, None)
 
-    def _forget(self, descriptor_set: int) -> None:
+    def _forget_set(self, descriptor_set: int) -> None:
         for table in (self.sets, self._counts, self.devices):
             table.pop(descriptor_set, None)
 
@@ -104,7 +105,7 @@ class Descriptors:
         self._templates[call.pDescriptorUpdateTemplate] = call.pCreateInfo.pDescriptorUpdateEntries
 
     @reads("vkAllocateDescriptorSets")
-    def _allocate(self, _: int, call: View) -> None:
+    def _allocate_sets(self, _: int, call: View) -> None:
         info = call.pAllocateInfo
         self._sets_by_pool.setdefault(info.descriptorPool, set()).update(call.pDescriptorSets)
         for descriptor_set, layout in zip(call.pDescriptorSets, info.pSetLayouts, strict=False):
@@ -113,29 +114,29 @@ class Descriptors:
             self._counts[descriptor_set] = self._counts.get(layout, {})
 
     @reads("vkFreeDescriptorSets")
-    def _free(self, _: int, call: View) -> None:
+    def _free_sets(self, _: int, call: View) -> None:
         for descriptor_set in call.pDescriptorSets:
             self._sets_by_pool.get(call.descriptorPool, set()).discard(descriptor_set)
-            self._forget(descriptor_set)
+            self._forget_set(descriptor_set)
 
     @reads("vkResetDescriptorPool", "vkDestroyDescriptorPool")
-    def _reset(self, _: int, call: View) -> None:
+    def _reset_pool(self, _: int, call: View) -> None:
         for descriptor_set in self._sets_by_pool.pop(call.descriptorPool, ()):
-            self._forget(descriptor_set)
+            self._forget_set(descriptor_set)
 
     @reads("vkGetDescriptorEXT")
-    def _fetch(self, number: int, call: View) -> None:
+    def _get_descriptor(self, number: int, call: View) -> None:
         self.fetched[call.pDescriptor] = number, call
 
     @reads("vkUpdateDescriptorSets")
     def _update(self, number: int, call: View) -> None:
         for write in call.pDescriptorWrites:
-            self._write(number, write.dstSet, write, write)
+            self._apply_write(number, write.dstSet, write, write)
         for copy in call.pDescriptorCopies:
-            self._copy(number, copy)
+            self._apply_copy(number, copy)
 
     @reads("vkUpdateDescriptorSetWithTemplate")
     def _update_with_template(self, number: int, call: View) -> None:
         entries = self._templates.get(call.descriptorUpdateTemplate, ())
         for place, data in zip(entries, call.pData.pEntries if call.pData else (), strict=False):
-            self._write(number, call.descriptorSet, place, data)
+            self._apply_write(number, call.descriptorSet, place, data)

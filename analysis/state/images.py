@@ -15,7 +15,7 @@ class Subresource(NamedTuple):
     level: int
     layer: int
     aspect: int
-    """One bit."""
+    """One bit of VkImageAspectFlagBits."""
 
 
 @dataclass(eq=False)
@@ -37,11 +37,11 @@ class Image:
     places: tuple[tuple[int, int], ...] = ()
     """The memory and the offset of the image, or of each of its planes."""
     size: int | None = None
-    """In memory, if the program asked."""
+    """The bytes that the image takes in memory, if the program asked."""
 
     @property
     def texels(self) -> Hashable:
-        """What identifies them. Like images that alias one place have the same texels, in the same layouts."""
+        """A key for the image's texels. Images that are alike and alias one place share texels and layouts."""
         return (self.places, self.format, self.extent, self.levels, self.layers) if self.may_alias else self.id
 
     @property
@@ -56,7 +56,7 @@ class Image:
         return width, height, depth
 
     def subresources(self, span: View | None = None) -> Iterator[Subresource]:
-        """Those in a VkImageSubresourceRange, or all. The colour aspect stands for every plane."""
+        """The subresources in a VkImageSubresourceRange, or all of them. The colour aspect stands for every plane."""
         bits = [aspect.bit for aspect in self.aspects] or [ImageAspectBit.COLOR]
         levels = range(self.levels)
         layers = range(self.layers)
@@ -73,7 +73,7 @@ class ImageView(NamedTuple):
     """A VkImageSubresourceRange."""
 
     def attached(self) -> list[Subresource]:
-        """As an attachment, a view of depth or of stencil has both."""
+        """The subresources that the view has as an attachment, where a view of depth or of stencil has both."""
         places = dict.fromkeys(subresource[:2] for subresource in self.image.subresources(self.span))
         bits = [aspect.bit for aspect in self.image.aspects] or [ImageAspectBit.COLOR]
         return [Subresource(level, layer, bit) for level, layer in places for bit in bits]
@@ -87,7 +87,7 @@ class Images:
         self._swapchains: dict[int, View] = {}
 
     @reads("vkCreateImage")
-    def _create(self, _: int, call: View) -> None:
+    def _create_image(self, _: int, call: View) -> None:
         info = call.pCreateInfo
         if info.mipLevels * info.arrayLayers > _MOST_SUBRESOURCES and call.pImage:
             raise ValueError("an image has more levels and layers than any device allows")
@@ -124,7 +124,7 @@ class Images:
             )
 
     @reads("vkDestroyImage")
-    def _destroy(self, _: int, call: View) -> None:
+    def _destroy_image(self, _: int, call: View) -> None:
         self.images.pop(call.image, None)
 
     @reads("vkCreateImageView")
@@ -137,13 +137,13 @@ class Images:
         self.views.pop(call.imageView, None)
 
     @reads("vkBindImageMemory", "vkBindImageMemory2")
-    def _bind(self, _: int, call: View) -> None:
+    def _bind_memory(self, _: int, call: View) -> None:
         for info in getattr(call, "pBindInfos", [call]):
             if (image := self.images.get(info.image)) and info.memory:
                 image.places += ((info.memory, info.memoryOffset),)
 
     @reads("vkGetImageMemoryRequirements", "vkGetImageMemoryRequirements2")
-    def _requirements(self, _: int, call: View) -> None:
+    def _read_size(self, _: int, call: View) -> None:
         needs = getattr(call.pMemoryRequirements, "memoryRequirements", call.pMemoryRequirements)
         if (image := self.images.get(getattr(call, "pInfo", call).image)) and not image.is_disjoint:
             image.size = needs.size

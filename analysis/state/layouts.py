@@ -23,8 +23,10 @@ UNSEEN_BY_SHADERS = {
 
 
 class Fate(Enum):
+    """What happens to the texels that a part of an image holds."""
+
     READ = auto()
-    """Or moved to a layout in which it may be."""
+    """The texels are read, or are moved to a layout in which they may be."""
     DISCARDED = auto()
 
 
@@ -42,15 +44,18 @@ class Layouts:
         self._work = work
         self._images = images
         self.layouts: dict[Hashable, dict[Subresource, int]] = defaultdict(dict)
-        """By `Image.texels`, as are the next two. It has the parts that have left their initial layout."""
+        """The layout of each part that has left its initial one, by `Image.texels`."""
         self.fates: dict[Hashable, dict[Subresource, Fate]] = defaultdict(dict)
-        """The first thing to become of each part, since this was last emptied."""
+        """The first thing to happen to each part since this was last cleared, by `Image.texels`."""
         self.last_uses: dict[Hashable, Run] = {}
+        """The last execution of a command on each image, by `Image.texels`."""
         self.has_imageless_framebuffers = False
         self._attachments_of_passes: dict[int, list[View]] = {}
         self._views_of_framebuffers: dict[int, list[int]] = {}
 
-    def _change(self, image: Image, parts: list[Subresource], layout: int | None, fate: Fate | None, run: Run) -> None:
+    def _apply_change(
+        self, image: Image, parts: list[Subresource], layout: int | None, fate: Fate | None, run: Run
+    ) -> None:
         if layout is not None:
             self.layouts[image.texels].update(dict.fromkeys(parts, layout))
         if fate:
@@ -60,23 +65,23 @@ class Layouts:
         if run.queue:
             self.last_uses[image.texels] = run
 
-    def _record(
+    def _record_change(
         self, call: View, image: Image, parts: Iterable[Subresource], layout: int | None, fate: Fate | None
     ) -> None:
-        self._work.add_step(call.commandBuffer, partial(self._change, image, list(parts), layout, fate))
+        self._work.add_step(call.commandBuffer, partial(self._apply_change, image, list(parts), layout, fate))
 
-    def _transition(self, barrier: View) -> partial[None] | None:
+    def _step_for_barrier(self, barrier: View) -> partial[None] | None:
         image = self._images.images.get(barrier.image)
         if not image or barrier.oldLayout == barrier.newLayout:
             return None
         is_for_reading = barrier.newLayout not in UNSEEN_BY_SHADERS
         fate = Fate.DISCARDED if barrier.oldLayout == ImageLayout.UNDEFINED else Fate.READ if is_for_reading else None
         parts = list(image.subresources(barrier.subresourceRange))
-        return partial(self._change, image, parts, barrier.newLayout, fate)
+        return partial(self._apply_change, image, parts, barrier.newLayout, fate)
 
     def _record_barriers(self, call: View, owners: Iterable[View]) -> None:
         for owner in owners:
-            for step in filter(None, map(self._transition, owner.pImageMemoryBarriers)):
+            for step in filter(None, map(self._step_for_barrier, owner.pImageMemoryBarriers)):
                 self._work.add_step(call.commandBuffer, step)
 
     @reads("vkCmdPipelineBarrier", "vkCmdWaitEvents")
@@ -93,7 +98,7 @@ class Layouts:
 
     @reads("vkTransitionImageLayout")
     def _transition_on_host(self, number: int, call: View) -> None:
-        for step in filter(None, map(self._transition, call.pTransitions)):
+        for step in filter(None, map(self._step_for_barrier, call.pTransitions)):
             step(Run(number, 0))
 
     @reads("vkCreateRenderPass", "vkCreateRenderPass2")
@@ -120,7 +125,7 @@ class Layouts:
         area = call.pRenderPassBegin.renderArea
         fate = Fate.DISCARDED if initial == ImageLayout.UNDEFINED else _fate_in_pass(view, load_op, area)
         if parts := [part for part in view.attached() if (part.aspect == ImageAspectBit.STENCIL) == is_stencil]:
-            self._record(call, view.image, parts, final, fate)
+            self._record_change(call, view.image, parts, final, fate)
 
     @reads("vkCmdBeginRenderPass", "vkCmdBeginRenderPass2")
     def _begin_pass(self, _: int, call: View) -> None:
@@ -143,27 +148,29 @@ class Layouts:
         for attachment, bit in attachments:
             if attachment and (view := self._images.views.get(attachment.imageView)):
                 parts = (part for part in view.attached() if part.aspect == bit)
-                self._record(call, view.image, parts, None, _fate_in_pass(view, attachment.loadOp, info.renderArea))
+                self._record_change(
+                    call, view.image, parts, None, _fate_in_pass(view, attachment.loadOp, info.renderArea)
+                )
 
     @reads("vkCmdClearColorImage", "vkCmdClearDepthStencilImage")
-    def _clear(self, _: int, call: View) -> None:
+    def _record_clear(self, _: int, call: View) -> None:
         if image := self._images.images.get(call.image):
             parts = (part for span in call.pRanges for part in image.subresources(span))
-            self._record(call, image, parts, None, Fate.DISCARDED)
+            self._record_change(call, image, parts, None, Fate.DISCARDED)
 
     @reads("vkCmdResolveImage", "vkCmdResolveImage2", "vkCmdCopyImage", "vkCmdCopyImage2")
-    def _copy(self, _: int, call: View) -> None:
+    def _record_copy(self, _: int, call: View) -> None:
         info = getattr(call, "pResolveImageInfo", None) or getattr(call, "pCopyImageInfo", call)
         if image := self._images.images.get(info.srcImage):
-            self._record(call, image, image.subresources(), None, Fate.READ)
+            self._record_change(call, image, image.subresources(), None, Fate.READ)
 
     @reads("vkQueuePresentKHR")
     def _present(self, number: int, call: View) -> None:
         for swapchain, index in zip(call.pPresentInfo.pSwapchains, call.pPresentInfo.pImageIndices, strict=True):
             for image_id in self._images.swapchain_images.get(swapchain, [])[index : index + 1]:
                 image = self._images.images[image_id]
-                self._change(image, list(image.subresources()), None, Fate.READ, Run(number, 0))
+                self._apply_change(image, list(image.subresources()), None, Fate.READ, Run(number, 0))
 
     @reads("vkDestroyImage")
-    def _destroy(self, _: int, call: View) -> None:
+    def _destroy_image(self, _: int, call: View) -> None:
         self.layouts.pop(call.image, None)

@@ -17,13 +17,13 @@ class Signals:
         self._work = work
         self.timelines: dict[int, int] = {}
         self.signalled: set[int] = set()
-        """The binary semaphores, fences and events that are."""
+        """The binary semaphores, fences and events that are signalled."""
         self._shared: set[int] = set()
-        """A replay signals these itself, whenever they are waited for."""
+        """The semaphores that were exported or imported. A replay signals them itself when they are waited for."""
         self.event_setters: dict[int, View] = {}
-        """For each event that the device was the last to set, the command. A wait has to repeat its stages."""
+        """The command that set each event, if the device was the last to set it. A wait has to repeat its stages."""
 
-    def _wait(self, semaphore: int, value: int, _: Run) -> bool:
+    def _try_wait(self, semaphore: int, value: int, _: Run) -> bool:
         if semaphore in self._shared:
             self._signal(semaphore, value)
         if semaphore in self.timelines:
@@ -40,7 +40,7 @@ class Signals:
 
     def _batch(self, queue: int, waits: Uses, commands: Iterable[int], signals: Uses) -> list[Step]:
         return [
-            *(partial(self._wait, *use) for use in waits),
+            *(partial(self._try_wait, *use) for use in waits),
             *(step for buffer in commands for step in self._work.steps_of(queue, buffer)),
             *(partial(self._signal, *use) for use in signals),
         ]
@@ -48,7 +48,8 @@ class Signals:
     def _enqueue(self, number: int, call: View, batches: Iterable[list[Step]]) -> None:
         self._work.enqueue(number, call.queue, [*chain.from_iterable(batches), partial(self._signal, call.fence, 0)])
 
-    def _first_kind_of_batch(self, queue: int, info: View, commands: Iterable[int]) -> list[Step]:
+    def _batch_from_arrays(self, queue: int, info: View, commands: Iterable[int]) -> list[Step]:
+        """The steps of a VkSubmitInfo or a VkBindSparseInfo, whose timeline values come in a chained struct."""
         values = chained(info, "VkTimelineSemaphoreSubmitInfo")
         waits = zip(info.pWaitSemaphores, chain(values.pWaitSemaphoreValues if values else (), repeat(0)), strict=False)
         signals = zip(
@@ -58,12 +59,12 @@ class Signals:
 
     @reads("vkQueueSubmit")
     def _submit(self, number: int, call: View) -> None:
-        batches = (self._first_kind_of_batch(call.queue, info, info.pCommandBuffers) for info in call.pSubmits)
+        batches = (self._batch_from_arrays(call.queue, info, info.pCommandBuffers) for info in call.pSubmits)
         self._enqueue(number, call, batches)
 
     @reads("vkQueueBindSparse")
     def _bind_sparse(self, number: int, call: View) -> None:
-        self._enqueue(number, call, (self._first_kind_of_batch(call.queue, info, ()) for info in call.pBindInfo))
+        self._enqueue(number, call, (self._batch_from_arrays(call.queue, info, ()) for info in call.pBindInfo))
 
     @reads("vkQueueSubmit2")
     def _submit2(self, number: int, call: View) -> None:
@@ -111,7 +112,7 @@ class Signals:
         self.event_setters.pop(destroyed, None)
 
     @reads("vkGetSemaphoreFdKHR", "vkImportSemaphoreFdKHR")
-    def _share(self, number: int, call: View) -> None:
+    def _export_or_import(self, number: int, call: View) -> None:
         self._shared.add((getattr(call, "pGetFdInfo", None) or call.pImportSemaphoreFdInfo).semaphore)
         self._work.advance(number)
 
@@ -125,7 +126,7 @@ class Signals:
         self._work.advance(number)
 
     @reads("vkLatencySleepNV")
-    def _sleep(self, number: int, call: View) -> None:
+    def _latency_sleep(self, number: int, call: View) -> None:
         self._signal(call.pSleepInfo.signalSemaphore, call.pSleepInfo.value)
         self._work.advance(number)
 

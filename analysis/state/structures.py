@@ -15,12 +15,12 @@ _TRANSFORM_SIZE = 48  # VkTransformMatrixKHR
 _BOX_SIZE = 24  # VkAabbPositionsKHR
 _LARGEST_VERTEX = 32
 TO_THE_END = 1 << 64
-"""As the size of an input: up to the end of its buffer."""
+"""The size of an input that reaches to the end of its buffer."""
 
 
 @dataclass(eq=False)
-class Deed:
-    """One execution of a command that fills a structure."""
+class Fill:
+    """One execution of a command that fills an acceleration structure: a build, an update or a copy."""
 
     order: int
     run: Run
@@ -29,17 +29,17 @@ class Deed:
     target: int
     source: int = 0
     is_update: bool = False
-    parent: "Deed | None" = None
-    """What filled the source."""
+    parent: "Fill | None" = None
+    """The fill that the source structure held."""
     build: int = 0
-    """The order of the deed that its line began with."""
-    children: tuple["Deed", ...] = ()
-    """For a top-level structure, what filled each of the bottom-level ones that there were."""
+    """The `order` of the earliest ancestor, from which this fill descends by updates and copies."""
+    children: tuple["Fill", ...] = ()
+    """For a top-level structure, the latest fill of each bottom-level structure at that time."""
     is_top_level: bool = False
     inputs: list[tuple[int, int]] = field(default_factory=list)
-    """Addresses and sizes."""
+    """The address and size of each range of memory that the command reads."""
     has_unknown_inputs: bool = False
-    """It may read any buffer that has the usage for that."""
+    """Whether the command may also read any buffer with the usage of a build input."""
     scratch: int = 0
 
 
@@ -47,8 +47,8 @@ def _geometries(info: View) -> list[View]:
     return list(info.pGeometries or info.ppGeometries)
 
 
-def _inputs(geometry: View, span: View) -> Iterator[tuple[int, int]]:
-    """`span` is a VkAccelerationStructureBuildRangeInfoKHR."""
+def _inputs_of(geometry: View, span: View) -> Iterator[tuple[int, int]]:
+    """The address and size of each range that a geometry reads. `span` is its build range."""
     primitives = span.primitiveCount
     offset = span.primitiveOffset
     if geometry.geometryType == GeometryType.INSTANCES:
@@ -66,8 +66,8 @@ def _inputs(geometry: View, span: View) -> Iterator[tuple[int, int]]:
             yield triangles.transformData + span.transformOffset, _TRANSFORM_SIZE
 
 
-def _is_plain(geometry: View) -> bool:
-    """Whether `_inputs` knows all that it reads."""
+def _has_known_inputs(geometry: View) -> bool:
+    """Whether `_inputs_of` gives all that a build reads for this geometry."""
     if geometry.geometryType == GeometryType.INSTANCES:
         return not geometry.geometry.instances.arrayOfPointers
     is_triangles = geometry.geometryType == GeometryType.TRIANGLES and not geometry.geometry.triangles.pNext
@@ -77,64 +77,64 @@ def _is_plain(geometry: View) -> bool:
 class Structures:
     def __init__(self, work: Work) -> None:
         self._work = work
-        self.deeds: dict[int, Deed] = {}
-        """The latest for each live structure."""
+        self.fills: dict[int, Fill] = {}
+        """The latest fill of each live structure."""
         self.sizes: dict[int, int] = {}
         self._order = count()
 
-    def _shorten_history(self, deed: Deed) -> None:
-        """An update needs only the build that it descends from, and none of the updates in between."""
-        parent = deed.parent
-        held = self.deeds.get(deed.target)
+    def _shorten_history(self, fill: Fill) -> None:
+        """Unlinks an update from the updates before it, since it needs only the build that it descends from."""
+        parent = fill.parent
+        held = self.fills.get(fill.target)
         if parent and held and held.build == parent.build:
             # Two structures take turns, so the target already holds a descendant of that build.
-            deed.source = deed.target
+            fill.source = fill.target
             parent = held
         while parent and parent.is_update and parent.source == parent.target:
             parent = parent.parent
-        deed.parent = parent
+        fill.parent = parent
 
-    def _perform(self, deed: Deed) -> None:
-        deed.parent = self.deeds.get(deed.source)
-        deed.build = deed.parent.build if deed.parent else deed.order
-        if deed.is_update:
-            self._shorten_history(deed)
-        if deed.is_top_level:
-            deed.children = tuple(other for other in self.deeds.values() if not other.is_top_level)
-        deed.is_top_level |= bool(deed.parent and deed.parent.is_top_level)
-        self.deeds[deed.target] = deed
+    def _apply_fill(self, fill: Fill) -> None:
+        fill.parent = self.fills.get(fill.source)
+        fill.build = fill.parent.build if fill.parent else fill.order
+        if fill.is_update:
+            self._shorten_history(fill)
+        if fill.is_top_level:
+            fill.children = tuple(other for other in self.fills.values() if not other.is_top_level)
+        fill.is_top_level |= bool(fill.parent and fill.parent.is_top_level)
+        self.fills[fill.target] = fill
 
-    def _build(self, call: View, index: int, info: View, run: Run) -> None:
+    def _run_build(self, call: View, index: int, info: View, run: Run) -> None:
         name = struct_name(call)
         is_update = info.mode == BuildAccelerationStructureMode.UPDATE
         arguments = {"infoCount": 1, "pInfos": [info]}
-        deed = Deed(next(self._order), run, name, arguments, info.dstAccelerationStructure, is_update=is_update)
-        deed.source = info.srcAccelerationStructure if is_update else 0
-        deed.scratch = info.scratchData
+        fill = Fill(next(self._order), run, name, arguments, info.dstAccelerationStructure, is_update=is_update)
+        fill.source = info.srcAccelerationStructure if is_update else 0
+        fill.scratch = info.scratchData
         geometries = _geometries(info)
-        deed.is_top_level = any(geometry.geometryType == GeometryType.INSTANCES for geometry in geometries)
+        fill.is_top_level = any(geometry.geometryType == GeometryType.INSTANCES for geometry in geometries)
         if "Indirect" in name:
             for rows in ("pIndirectDeviceAddresses", "pIndirectStrides", "ppMaxPrimitiveCounts"):
                 arguments[rows] = [getattr(call, rows)[index]]
-            deed.inputs.append((call.pIndirectDeviceAddresses[index], TO_THE_END))
-            deed.has_unknown_inputs = True
+            fill.inputs.append((call.pIndirectDeviceAddresses[index], TO_THE_END))
+            fill.has_unknown_inputs = True
         else:
             spans = call.ppBuildRangeInfos[index]
             arguments["ppBuildRangeInfos"] = [spans]
             for geometry, span in zip(geometries, spans, strict=True):
-                deed.inputs += _inputs(geometry, span)
-            deed.has_unknown_inputs = not all(map(_is_plain, geometries))
-        self._perform(deed)
+                fill.inputs += _inputs_of(geometry, span)
+            fill.has_unknown_inputs = not all(map(_has_known_inputs, geometries))
+        self._apply_fill(fill)
 
-    def _copy(self, call: View, run: Run) -> None:
+    def _run_copy(self, call: View, run: Run) -> None:
         info = call.pInfo
         name = struct_name(call)
-        deed = Deed(next(self._order), run, name, {"pInfo": info}, info.dst)
+        fill = Fill(next(self._order), run, name, {"pInfo": info}, info.dst)
         if "Memory" in name:
-            deed.inputs.append((info.src, TO_THE_END))
+            fill.inputs.append((info.src, TO_THE_END))
         else:
-            deed.source = info.src
-        self._perform(deed)
+            fill.source = info.src
+        self._apply_fill(fill)
 
     @reads("vkCreateAccelerationStructureKHR")
     def _create(self, _: int, call: View) -> None:
@@ -142,13 +142,13 @@ class Structures:
 
     @reads("vkDestroyAccelerationStructureKHR")
     def _destroy(self, _: int, call: View) -> None:
-        self.deeds.pop(call.accelerationStructure, None)
+        self.fills.pop(call.accelerationStructure, None)
 
     @reads("vkCmdBuildAccelerationStructuresKHR", "vkCmdBuildAccelerationStructuresIndirectKHR")
     def _record_builds(self, _: int, call: View) -> None:
         for index, info in enumerate(call.pInfos):
-            self._work.add_step(call.commandBuffer, partial(self._build, call, index, info))
+            self._work.add_step(call.commandBuffer, partial(self._run_build, call, index, info))
 
     @reads("vkCmdCopyAccelerationStructureKHR", "vkCmdCopyMemoryToAccelerationStructureKHR")
     def _record_copy(self, _: int, call: View) -> None:
-        self._work.add_step(call.commandBuffer, partial(self._copy, call))
+        self._work.add_step(call.commandBuffer, partial(self._run_copy, call))

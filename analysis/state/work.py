@@ -14,7 +14,7 @@ class Run(NamedTuple):
     """One execution of a command."""
 
     call: int
-    """The submit, or the later call that let its work go on."""
+    """The submit that ran the command, or the later call that let its work go on."""
     queue: int
 
 
@@ -24,12 +24,14 @@ Step = Callable[[Run], bool | None]
 
 @dataclass(eq=False)
 class Recording:
+    """What a command buffer holds, from the call that began it to the one that ended it."""
+
     commands: int
     """The command buffer."""
     begun: int
     ended: int | None = None
     steps: list["Step | Recording"] = field(default_factory=list)
-    """A recording among them is that of a secondary command buffer."""
+    """The steps in order. A recording among them is that of a secondary command buffer."""
 
     def with_secondaries(self, depth: int = 0) -> Iterator["Recording"]:
         yield self
@@ -50,22 +52,22 @@ class Queue(NamedTuple):
     device: int
     family: int
     fetched: int = 0
-    """The call that first asked for it."""
+    """The call that first asked for the queue."""
 
 
 class Work:
-    """Other listeners add the steps that concern them."""
+    """Runs the steps of submitted work. Other listeners add a step for each command that concerns them."""
 
     def __init__(self) -> None:
         self.queues: dict[int, Queue] = {}
         self.busy_queues: dict[int, None] = {}
-        """Those that have run commands, in the order in which they first did."""
+        """The queues that have run commands, in the order in which they first did."""
         self.recordings: dict[int, Recording] = {}
-        """The latest of each command buffer."""
+        """The latest recording of each command buffer."""
         self.held_since: int | None = None
-        """From this call on, some work has always been waiting for something that was yet to be signalled."""
+        """The call since which some work has been waiting for a signal without a break, or None if none waits."""
         self.on_use: Callable[[Recording], None] = lambda _: None
-        """Is told of each recording that is submitted, executed or ended."""
+        """Called with each recording that is submitted, executed or ended."""
         self._waiting: dict[int, deque[Step]] = {}
 
     def add_step(self, commands: int, step: Step) -> None:
@@ -83,10 +85,11 @@ class Work:
         self.advance(call)
 
     def is_held(self, queue: int) -> bool:
+        """Whether the queue has work that waits for something which is not yet signalled."""
         return queue in self._waiting
 
     def advance(self, call: int) -> None:
-        """Runs all that can run. Call it after the host has signalled something."""
+        """Runs every step that no longer has to wait. Call it after the host has signalled something."""
         has_moved = True
         while has_moved:
             has_moved = False

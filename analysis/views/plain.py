@@ -18,7 +18,7 @@ _PREFIXES = {
 
 
 def name_of(layout: Layout) -> str:
-    """For a type that is no struct, and so has no name in the shader."""
+    """Spells a type as in GLSL. Only a struct has a name of its own in the shader."""
     if layout == POINTER:
         return "pointer"
     if isinstance(layout, Scalar):
@@ -27,7 +27,7 @@ def name_of(layout: Layout) -> str:
 
 
 def plain_type(name: str) -> Layout | None:
-    """Vectors and matrices are packed tightly."""
+    """The type with this GLSL name, if there is one. Vectors and matrices are packed tightly."""
     if name == "pointer":
         return POINTER
     if code := _SCALARS.get(name.removesuffix("_t")):

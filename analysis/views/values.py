@@ -38,7 +38,7 @@ class Values:
         return float(str(np.dtype(scalar.code).type(number))) if isinstance(number, float) else number
 
     def plain(self, layout: Layout, offset: int, of_pointer: Callable[[Resolution], object]) -> object:
-        """As dictionaries, lists and numbers. JSON has no number that is not finite, so those are text."""
+        """Decodes into dictionaries, lists and numbers. JSON has no NaN or infinity, so those become text."""
         if isinstance(layout, Struct):
             return {field.name: self.plain(field.layout, offset + field.offset, of_pointer) for field in layout.fields}
         if isinstance(layout, Array):
@@ -56,7 +56,7 @@ class Values:
         return f"{int(number):#x}, {self._resolve(int(number)).describe()}" if number else "null"
 
     def lines(self, layout: Layout, offset: int, path: str, most: int | None) -> Iterator[Line]:
-        """No array takes more than `most` elements, or lines of numbers."""
+        """Decodes into lines of text. An array is cut off after `most` elements, or `most` lines of numbers."""
         if isinstance(layout, Scalar):
             yield Line(offset, path, self._text(layout, offset))
         elif isinstance(layout, Struct):

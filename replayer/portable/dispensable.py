@@ -1,7 +1,8 @@
 """What a replay can leave out, where the device lacks it, without changing any result."""
 
-# Besides the window system's. An import is replayed as an ordinary allocation, so its struct never reaches the driver.
-# An image with a DRM format modifier gets an ordinary tiling.
+# The extensions that a replay stands in for, besides the window system's. An import is replayed as an ordinary
+# allocation, so its struct never reaches the driver. An image with a DRM format modifier gets an ordinary
+# tiling.
 STOOD_IN_FOR = frozenset(
     {
         "VK_EXT_external_memory_host",

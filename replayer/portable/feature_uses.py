@@ -205,7 +205,7 @@ _RAY_TRACING = {
     "rayTracingPipelineTraceRaysIndirect2": ["vkCmdTraceRaysIndirect2KHR"],
 }
 
-# Each of these has a feature and a command of its own name.
+# The states of VK_EXT_extended_dynamic_state3, by their command's suffix. Each has a feature and a command.
 _EXTENDED_STATES_3 = {
     "EXT": """AlphaToCoverageEnable AlphaToOneEnable ColorBlendAdvanced ColorBlendEnable ColorBlendEquation
         ColorWriteMask ConservativeRasterizationMode DepthClampEnable DepthClipEnable DepthClipNegativeOneToOne

@@ -45,7 +45,7 @@ def _without_patch(version: int) -> int:
 
 
 class Fit(NamedTuple):
-    """As in portable.h."""
+    """What the executor has to know of the fitted device. The fields are those of `Fit` in portable.h, in order."""
 
     physical: int
     folds_families: bool
@@ -60,7 +60,7 @@ class Fit(NamedTuple):
 
 
 class Fitting:
-    """Changes `info`, which must not outlive this object."""
+    """Changes the VkDeviceCreateInfo `info` in place. It then points into this object, and must not outlive it."""
 
     def __init__(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same_device: bool) -> None:
         self._candidate = candidate
@@ -109,7 +109,10 @@ class Fitting:
         return types
 
     def _keep_features(self, extensions: set[str], version: int) -> tuple[set[str], set[str]]:
-        """Those that stay on, and those that are dropped."""
+        """Turns off the features that the device lacks.
+
+        Gives the names that stay on, and the names that are dropped.
+        """
         asked = self._candidate.features_in(self._info)
         if "accelerationStructure" in asked.offered and "bufferDeviceAddress" not in asked.offered:
             # The replay reaches structures and scratch by address, whether or not the program did.
@@ -137,7 +140,10 @@ class Fitting:
         return True
 
     def _fold_queues(self, facts: dict[str, Any]) -> tuple[bool, int, int, bool]:
-        """A trace does not say what each of its families could do, so on another device all go onto the ablest."""
+        """On another device, moves all queues to its ablest family, since a trace does not say what each could do.
+
+        Gives the fields of `Fit` from `folds_families` to `folds_queues`.
+        """
         candidate = self._candidate
         info = self._info
         if text(candidate.properties.deviceName) == facts.get("name") and not candidate.missing_queues(info):

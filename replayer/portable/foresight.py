@@ -1,4 +1,4 @@
-"""What a portable replay has to know before it gets there."""
+"""Reads ahead in the trace for what a portable replay has to know early."""
 
 import contextlib
 
@@ -10,7 +10,10 @@ _COPY = "vkCmdCopyAccelerationStructureKHR"
 
 
 def tell_of_structure_copies(trace: TraceFile) -> None:
-    """A structure that another is compacted into needs as much room as that one, on a driver that compacts less."""
+    """Tells the executor which acceleration structures will be copied into which. Call it before the replay starts.
+
+    On a driver that compacts less, the target of a compacting copy needs as much room as its source.
+    """
     # The replay itself reports any damage, once it has run what comes before.
     with contextlib.suppress(TraceError):
         if not trace.summary.commands.get(_COPY):

@@ -54,7 +54,7 @@ def _table(name: str) -> Any:
 
 
 def _versions(api_version: int) -> set[str]:
-    """The names of this version and of all before it."""
+    """The names of this API version and of all before it."""
     _, newest_minor, _ = api_version_parts(api_version)
     return {f"VK_VERSION_1_{minor}" for minor in range(newest_minor + 1)}
 
@@ -122,35 +122,37 @@ class Lacks:
         self.buffer_usage = 0
         """The bits of VkBufferUsageFlags2 that are now unavailable."""
         self.image_usage = 0
-        """The same for VkImageUsageFlags."""
+        """The bits of VkImageUsageFlags that are now unavailable."""
         if self._dropped:
             self.extension_numbers = self._lost_numbers()
             self.uses = self._lost_uses()
             self.hints = self._lost_hints(HINT_STRUCTS, _table("structs"))
             self.hint_commands = self._lost_hints(HINT_COMMANDS, _table("commands"))
             self.buffer_usage = self._lost_buffer_usage()
-            self.image_usage = sum(bit for bit, providers in _table("image_usage").items() if self._lost(providers))
+            self.image_usage = sum(
+                bit for bit, providers in _table("image_usage").items() if self._first_lost(providers)
+            )
 
     def of_shader(self, code: bytes) -> str | None:
         """The first dropped feature or extension that the SPIR-V cannot do without, if any."""
         if not self._dropped:
             return None
-        return next(filter(None, map(self._lost, _providers_for_shader(code))), None)
+        return next(filter(None, map(self._first_lost, _providers_for_shader(code))), None)
 
     def binding_flags(self) -> Iterator[tuple[int, int, str]]:
-        """Each flag of a binding that is now unavailable, with a type of descriptor, and what it needs."""
+        """Gives each binding flag that is now unavailable, a descriptor type for it, and the missing feature."""
         for feature, (flag, types) in BINDING_FLAG_FEATURES.items():
-            if needs := self._lost([feature]):
+            if needs := self._first_lost([feature]):
                 yield from ((_raw_value(flag), descriptor_type, needs) for descriptor_type in types)
 
-    def _lost(self, providers: Sequence[str]) -> str | None:
+    def _first_lost(self, providers: Sequence[str]) -> str | None:
         """Names the first provider that was dropped, unless any of them is present."""
         if self._present.intersection(providers):
             return None
         return next((self._dropped[name] for name in providers if name in self._dropped), None)
 
     def _any_lost(self, names: Iterable[str]) -> bool:
-        return any(self._lost([name]) for name in names)
+        return any(self._first_lost([name]) for name in names)
 
     def _lost_numbers(self) -> dict[int, str]:
         stood_in_for = STOOD_IN_FOR.union(_table("window_system"))
@@ -158,23 +160,27 @@ class Lacks:
             number: needs
             for number, providers in _table("numbers").items()
             if providers[0] not in stood_in_for
-            and (needs := self._lost([name for name in providers if name not in stood_in_for]))
+            and (needs := self._first_lost([name for name in providers if name not in stood_in_for]))
         }
 
     def _lost_uses(self) -> list[Use]:
         return [
             _parse_use(rule, needs)
             for providers, rules in FEATURE_USES.items()
-            if (needs := self._lost(providers.split()))
+            if (needs := self._first_lost(providers.split()))
             for rule in rules
         ]
 
     def _lost_hints(self, hints: dict[str, tuple[str, ...]], providers: dict[str, list[str]]) -> list[str]:
-        return [name for name, also_needs in hints.items() if self._lost(providers[name]) or self._any_lost(also_needs)]
+        return [
+            name
+            for name, also_needs in hints.items()
+            if self._first_lost(providers[name]) or self._any_lost(also_needs)
+        ]
 
     def _lost_buffer_usage(self) -> int:
-        bits = {bit for bit, providers in _table("buffer_usage").items() if self._lost(providers)}
-        bits |= {_raw_value(name) for name, feature in BUFFER_USAGE_FEATURES.items() if self._lost([feature])}
+        bits = {bit for bit, providers in _table("buffer_usage").items() if self._first_lost(providers)}
+        bits |= {_raw_value(name) for name, feature in BUFFER_USAGE_FEATURES.items() if self._first_lost([feature])}
         return sum(bits)
 
 

@@ -15,7 +15,7 @@ _IS_STRUCTURE = 1 << 15
 
 
 class Report(IntEnum):
-    """What was done with an address that is in no buffer. As in table.h."""
+    """What was done with an address that is in no buffer. The numbers are those of `BadAccess` in table.h."""
 
     READ = 1
     WRITE = 2
@@ -29,14 +29,16 @@ class TableAddresses(NamedTuple):
     report: int
     """Four words: the last address that was in no buffer, a `Report`, and the number of the call if that is known."""
     spare: int
-    """The middle of the memory that such an access goes to."""
+    """The middle of the memory to which an access in no buffer is sent."""
     zeros: int
-    """The middle of as much memory again, which is never written."""
+    """The middle of memory as large as the spare, which is never written. The sanitizer sends bad reads there."""
     jobs: int
     group_handles: int
 
 
 class Found(NamedTuple):
+    """The result of a lookup: whether the address is in the table, where it lies in this replay, and its entry."""
+
     is_there: Condition
     real: Address
     span: Word
@@ -44,7 +46,10 @@ class Found(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """Of the buffer that an address is in. A size of 0 marks one that is destroyed while this work is in flight."""
+    """An address's offset in its buffer, and the buffer's size.
+
+    The size is 0 if the buffer is destroyed while this work is in flight.
+    """
 
     offset: Word
     size: Word
@@ -58,7 +63,10 @@ def _entry_at(code: Function, start: int, index: Word, count: int) -> Address:
 
 
 def look_up(code: Function, table: TableAddresses, address: Address) -> Found:
-    """It has no loop, since lavapipe 22 lets all of a shader's loops have only 65,535 rounds together."""
+    """Writes the code that finds a recorded address in the table.
+
+    It must have no loop, since lavapipe 22 lets all of a shader's loops have only 65,535 rounds together.
+    """
     key = address.high << 32 - _KEY_SHIFT | address.low >> _KEY_SHIFT
     offset = address.low & (1 << _PAGE_BITS) - 1
     slot = address.low >> _PAGE_BITS & (1 << _ROOT_BITS) - 1

@@ -21,7 +21,9 @@ _FIRST_HANDLE_ENTRY = 16
 _REFERENCE_WORD = 14
 
 
-class _Kind(IntEnum):
+class _PatchKind(IntEnum):
+    """What a job copies. The numbers are those of `PatchKind` in patching.h."""
+
     INSTANCES = 0
     INSTANCE_POINTERS = 1
     RECORDS = 2
@@ -60,8 +62,8 @@ class _Patcher:
         source_low, source_high, target_low, target_high = code.load(place, 4)
         word_count, stride, kind, detail = code.load(place.plus(16), 4)
         region = code.variable([source_low, source_high, word_count, stride])
-        is_one_record = kind.equals(_Kind.INDIRECT_RECORD)
-        with code.only_if(is_one_record | kind.equals(_Kind.INDIRECT_RECORDS)):
+        is_one_record = kind.equals(_PatchKind.INDIRECT_RECORD)
+        with code.only_if(is_one_record | kind.equals(_PatchKind.INDIRECT_RECORDS)):
             (low, high, size, _, found_stride), _ = self._load_recorded(Address(source_low, source_high), 5)
             count = (size >> 2 < word_count).choose(size >> 2, word_count)
             code.write(region, [low, high, count, (is_one_record | found_stride.equals(0)).choose(size, found_stride)])
@@ -77,14 +79,14 @@ class _Patcher:
         )
 
     def _patch_reference(self, value: int, element: Address, word: Word, job: _Job) -> None:
-        """An instance of a structure that is not there becomes an inactive one."""
+        """Translates an instance's reference to its structure. If that is not there, the instance becomes inactive."""
         reference = Address(*self._load_recorded(element.plus(4 * _REFERENCE_WORD), 2)[0])
         real, is_fine = translate_structure(self._code, self._table, reference)
         self._report(~is_fine, reference, Report.STRUCTURE, job)
         self._code.write(value, [word.equals(_REFERENCE_WORD).choose(real.low, real.high)])
 
     def _patch_handle(self, value: int, element: Address, word: Word, pipeline: Word) -> None:
-        """Two pipelines may have had the same handle, so the bound one's comes first."""
+        """Replaces a word of a group handle. Two pipelines may have had the same handle, so the bound one's wins."""
         code = self._code
         recorded, _ = self._load_recorded(element, _HANDLE_WORDS)
         handles = code.constant_address(self._table.group_handles)
@@ -104,17 +106,17 @@ class _Patcher:
         element_index = index // (job.stride >> 2)
         word = index - element_index * (job.stride >> 2)
         start = code.variable(job.source.plus(element_index * job.stride))
-        with code.only_if(job.kind.equals(_Kind.INSTANCE_POINTERS)):
+        with code.only_if(job.kind.equals(_PatchKind.INSTANCE_POINTERS)):
             code.write(start, self._load_recorded(job.source.plus(element_index * 8), 2)[0])
         element = Address(*code.read(start, 2))
         words, is_there = self._load_recorded(element.plus(word * 4))
-        is_instance = job.kind < _Kind.RECORDS
+        is_instance = job.kind < _PatchKind.RECORDS
         # A binding table may be stated as larger than its buffer, as long as no ray goes that far.
         self._report(~is_there & word.equals(0) & (is_instance | index.equals(0)), element, Report.READ, job)
         value = code.variable(words)
         with code.only_if(is_instance & ~(word < _REFERENCE_WORD)):
             self._patch_reference(value, element, word, job)
-        is_plain = job.kind.equals(_Kind.WORDS)
+        is_plain = job.kind.equals(_PatchKind.WORDS)
         with code.only_if(~is_instance & ~is_plain & (word < _HANDLE_WORDS)):
             self._patch_handle(value, element, word, job.detail)
         with code.only_if(~is_plain | (job.detail >> (word & 31) & 1).equals(0)):

@@ -6,7 +6,7 @@ _OF_THE_EXECUTOR = (
     "needs an image of a format, size or usage that the device lacks",
     "builds an acceleration structure that needs more room on this driver than the trace lets the replay foresee",
 )
-"""In the order of `Reason` in lacks.h."""
+"""The reasons that the executor gives by itself, in the order of `Reason` in lacks.h."""
 
 
 class Reasons:
@@ -22,5 +22,5 @@ class Reasons:
         return self._texts.index(text)
 
     def missing(self, needs: str) -> int:
-        """`needs` is a feature or an extension, with that word in front."""
+        """The number of the reason that something is missing. `needs` is "feature NAME" or "extension NAME"."""
         return self.number_of(f"needs {needs}, which the device lacks")

@@ -24,7 +24,7 @@ class Translator(Redirector):
 
     @cached_property
     def missed(self) -> int:
-        """The invocation keeps its report here until it ends, which costs less than a branch at every access."""
+        """The variable that keeps a bad access until the invocation ends, which costs less than a branch at each."""
         return self.editor.add_variable(Storage.PRIVATE, self.editor.words(3))
 
     def _keep_report(self, code: Function, is_fine: Condition, address: Address, kind: Word | int) -> None:
@@ -51,7 +51,7 @@ class Translator(Redirector):
         return code.finish(code.join(real))
 
     @cached_property
-    def _report(self) -> int:
+    def _write_report(self) -> int:
         code = Function(self.editor, self.editor.type(Op.VOID))
         missed = code.read(self.missed, 3)
         with code.only_if(~missed[2].equals(0)):
@@ -85,4 +85,4 @@ class Translator(Redirector):
 
     def end_invocation(self) -> None:
         if self._reports:
-            self.code.call(self._report, 0)
+            self.code.call(self._write_report, 0)

@@ -21,23 +21,23 @@ from .wording import finding_of, with_sentences
 _CALL_BITS = (1 << 32) - 1
 
 
-class _Seen(NamedTuple):
+class _BadAccess(NamedTuple):
     finding: AccessFinding
     is_note: bool
     instruction: Hashable
     pointers: tuple[int, ...]
-    """Those that the access came from, the earliest first."""
+    """The pointers that the access was derived from, the earliest first."""
     at: int
 
 
-class Sorted(NamedTuple):
+class SortedFindings(NamedTuple):
     findings: list[Finding]
     notes: list[Finding]
     ignored: int
 
 
 class Findings:
-    """Use it inside `guarded`."""
+    """Makes the findings from a replay's events. It reads the trace, so use it inside `guarded`."""
 
     def __init__(self, trace: Trace, events: list[Event], in_flight: dict[int, InFlight]) -> None:
         self._trace = trace
@@ -49,15 +49,15 @@ class Findings:
     def _checked(self) -> CheckResult:
         return self._trace.check()
 
-    def _of_kind(self, kind: str) -> list[Event]:
+    def _events_of_kind(self, kind: str) -> list[Event]:
         return [event for event in self._events if event["kind"] == kind]
 
     def _read_work(self, submits: set[int]) -> None:
         if unread := submits - self._work.keys():
             self._work |= {submit: [] for submit in unread} | work_of_submits(self._trace._file, unread)
 
-    def _made_by(self, sample: Sample, submits: tuple[int, ...]) -> tuple[int, list[Work]] | None:
-        """The submit, and the commands that it could have been."""
+    def _work_that_made(self, sample: Sample, submits: tuple[int, ...]) -> tuple[int, list[Work]] | None:
+        """The first of these submits that could have made the sample, and the commands in it that could have."""
         for submit in submits:
             candidates = [work for work in self._work[submit] if not sample.shader or sample.shader in work.shaders]
             if sample.call:
@@ -66,40 +66,42 @@ class Findings:
                 return submit, candidates
         return None
 
-    def _sampled(self) -> Iterator[_Seen]:
-        events = self._of_kind("sample")
+    def _accesses_in_samples(self) -> Iterator[_BadAccess]:
+        events = self._events_of_kind("sample")
         samples = [Sample(*event["sample"]) for event in events]
-        repeats = Counter({key: n for event in self._of_kind("repeats") for key, n in event["counts"].items()})
+        repeats = Counter({key: n for event in self._events_of_kind("repeats") for key, n in event["counts"].items()})
         self._read_work({sample.submits[0] for sample in samples})
         # Work that waited for the host runs after later submits.
-        late = [sample for sample in samples if not self._made_by(sample, sample.submits[:1])]
+        late = [sample for sample in samples if not self._work_that_made(sample, sample.submits[:1])]
         self._read_work({submit for sample in late for submit in sample.submits})
         for number, (event, sample) in enumerate(zip(events, samples, strict=True)):
-            submit, candidates = self._made_by(sample, sample.submits) or (sample.submits[0], [])
+            submit, candidates = self._work_that_made(sample, sample.submits) or (sample.submits[0], [])
             for verdict in Judge(self._trace._addresses, self._in_flight).verdicts(sample, submit):
                 finding = finding_of(sample, verdict, submit, candidates, self._trace.name_of)
                 instruction = (sample.shader, sample.site, sample.place) if sample.shader else sample.address
                 counted = replace(finding, count=event["count"] + repeats[number])
-                yield _Seen(counted, verdict.is_note, instruction, (sample.origin, sample.root), sample.at)
+                yield _BadAccess(counted, verdict.is_note, instruction, (sample.origin, sample.root), sample.at)
 
-    def _in_arguments(self) -> Iterator[_Seen]:
-        for event in self._of_kind("stray-argument"):
+    def _accesses_in_arguments(self) -> Iterator[_BadAccess]:
+        for event in self._events_of_kind("stray-argument"):
             address = event["address"]
             call = event["call"]
             verdict = Judge(self._trace._addresses, self._in_flight).of_argument(address, call)
             command = self._trace._file.schema.command_names[event["command"]]
             finding = AccessFinding(verdict.kind, call, "", verdict.buffer_id, address, work=call)
             words = f"{command} is given {address:#x}, {verdict.whereabouts}", "that call was left out"
-            yield _Seen(with_sentences(finding, *words), False, address, (address,), call)
+            yield _BadAccess(with_sentences(finding, *words), False, address, (address,), call)
 
-    def _explained(self, seen: _Seen) -> AccessFinding:
-        """`check` reads memory, so it may know where the pointer was kept and what lay beside it."""
-        finding = seen.finding
+    def _with_cause(self, access: _BadAccess) -> AccessFinding:
+        """Adds where the pointer was kept and its likely cause, which `check` may know because it reads memory."""
+        finding = access.finding
         addresses = self._trace._addresses
-        kept = (other for other in (*self._checked.findings, *self._checked.notes) if other.address in seen.pointers)
-        known = next((other for other in kept if other.source and other.address and other.call <= seen.at), None)
+        kept = (other for other in (*self._checked.findings, *self._checked.notes) if other.address in access.pointers)
+        known = next((other for other in kept if other.source and other.address and other.call <= access.at), None)
         causes = (
-            likely_cause(addresses, value, seen.at) for value in seen.pointers if not addresses.owners(value, seen.at)
+            likely_cause(addresses, value, access.at)
+            for value in access.pointers
+            if not addresses.owners(value, access.at)
         )
         source = known.source if known else None
         cause = known.cause if known and known.cause else next(filter(None, causes), None)
@@ -108,8 +110,11 @@ class Findings:
         more += [f"this happened {finding.count:,} times"] if finding.count > 1 else []
         return with_sentences(replace(finding, source=source, cause=cause), *more)
 
-    def _only_check_sees(self, found: list[Finding]) -> tuple[list[Finding], list[Finding]]:
-        """No access is wrong in itself when a stale pointer finds a new buffer, or a ray a structure that has gone."""
+    def _found_only_by_check(self, found: list[Finding]) -> tuple[list[Finding], list[Finding]]:
+        """Takes from `check` the errors and notes that no access shows.
+
+        These are a stale pointer that finds a new buffer, and a ray that meets a structure which has gone.
+        """
         known = {finding.address for finding in found}
         wanted = ("destroyed-structure", "reused-address")
         errors, notes = (
@@ -118,25 +123,26 @@ class Findings:
         )
         return errors, notes
 
-    def sorted(self, ignored: Ignored, may_be_stale: bool) -> Sorted:
-        all_seen = [*self._sampled(), *self._in_arguments()]
+    def sorted(self, ignored: Ignored, may_be_stale: bool) -> SortedFindings:
+        """Merges the repeats of each fault, and sorts what is not ignored into findings and notes."""
+        all_accesses = [*self._accesses_in_samples(), *self._accesses_in_arguments()]
         buffers = self._trace.buffers if ignored else ()
-        remaining = set(ignored.remaining([seen.finding for seen in all_seen], buffers))
-        merged: dict[Hashable, _Seen] = {}
+        remaining = set(ignored.remaining([access.finding for access in all_accesses], buffers))
+        merged: dict[Hashable, _BadAccess] = {}
         silenced = set()
-        for seen in all_seen:
-            key = seen.instruction, seen.finding.kind, seen.is_note
-            if seen.finding not in remaining:
+        for access in all_accesses:
+            key = access.instruction, access.finding.kind, access.is_note
+            if access.finding not in remaining:
                 silenced.add(key)
             elif first := merged.get(key):
                 merged[key] = first._replace(
-                    finding=replace(first.finding, count=first.finding.count + seen.finding.count)
+                    finding=replace(first.finding, count=first.finding.count + access.finding.count)
                 )
             else:
-                merged[key] = seen
-        errors: list[Finding] = [self._explained(seen) for seen in merged.values() if not seen.is_note]
-        notes: list[Finding] = [self._explained(seen) for seen in merged.values() if seen.is_note]
-        static = self._only_check_sees([seen.finding for seen in all_seen]) if may_be_stale else ([], [])
+                merged[key] = access
+        errors: list[Finding] = [self._with_cause(access) for access in merged.values() if not access.is_note]
+        notes: list[Finding] = [self._with_cause(access) for access in merged.values() if access.is_note]
+        static = self._found_only_by_check([access.finding for access in all_accesses]) if may_be_stale else ([], [])
         static_errors, static_notes = (ignored.remaining(items, buffers) for items in static)
         ignored_count = len(silenced) + sum(map(len, static)) - len(static_errors) - len(static_notes)
-        return Sorted([*errors, *static_errors], [*notes, *static_notes], ignored_count)
+        return SortedFindings([*errors, *static_errors], [*notes, *static_notes], ignored_count)

@@ -11,12 +11,15 @@ from ..portable.lookup import TableAddresses, bounds_of, look_up, translate_stru
 from .following import OriginFollower
 from .samples import SLOT_SIZE, Site, Suspicion
 
-# Of the word that tells the executor to look at the slots, from the table's report. As in table.h.
+# The word that tells the executor to look at the slots lies this far after the table's report.
 _HAS_SAMPLES_OFFSET = 16
 
 
 class Prober(OriginFollower):
-    """Each site has a slot for each suspicion. `claim_slots` is given their number, and returns their address."""
+    """Gives each site a slot for each suspicion.
+
+    `claim_slots` is given the number of slots, and returns their address.
+    """
 
     def __init__(
         self, original: bytes, table: TableAddresses, marker_offset: int, claim_slots: Callable[[int], int]
@@ -30,8 +33,8 @@ class Prober(OriginFollower):
         accesses = sum(len(self.pointers.accesses(op, operands)) for op, operands in instructions)
         self._slots = claim_slots((accesses + structures) * len(Suspicion))
 
-    def _sample(self, code: Function, is_suspect: Condition, slot: Word, addresses: Sequence[Address]) -> None:
-        """The first invocation to get here fills the slot in, as samples.h lays it out. The others only count."""
+    def _write_sample(self, code: Function, is_suspect: Condition, slot: Word, addresses: Sequence[Address]) -> None:
+        """Writes the code by which the first suspect invocation fills the slot (see samples.h), and others count."""
         with code.only_if(is_suspect):
             place = code.constant_address(self._slots).plus(slot * SLOT_SIZE)
             with code.only_if(code.add_atomically(place, 1).equals(0)):
@@ -60,7 +63,7 @@ class Prober(OriginFollower):
         # A null pointer and a stale one are two faults, though one instruction follows both.
         outside = origin.is_null().choose(Suspicion.NULL, Suspicion.NO_BUFFER)
         slot = first_slot + found.is_there.choose(in_buffer, outside)
-        self._sample(code, ~(found.is_there & is_at_home & is_aligned), slot, (address, root, origin))
+        self._write_sample(code, ~(found.is_there & is_at_home & is_aligned), slot, (address, root, origin))
         return code.finish(code.join((found.is_there & fits).choose_address(found.real, nowhere)))
 
     @cached_property
@@ -68,11 +71,11 @@ class Prober(OriginFollower):
         code = Function(self.editor, self.editor.words(2), self.editor.words(2), self.editor.word)
         address = Address(*code.split(code.parameters[0], 2))
         real, is_fine = translate_structure(code, self._table, address)
-        self._sample(code, ~is_fine, Word(code, code.parameters[1]) + Suspicion.NO_BUFFER, [address] * 3)
+        self._write_sample(code, ~is_fine, Word(code, code.parameters[1]) + Suspicion.NO_BUFFER, [address] * 3)
         return code.finish(code.join(real))
 
     def _add_site(self, site: Site) -> int:
-        """Returns its first slot."""
+        """Remembers the site, and returns the number of its first slot."""
         self.sites.append(site)
         return (len(self.sites) - 1) * len(Suspicion)
 

@@ -31,19 +31,21 @@ class Sample(NamedTuple):
     """The first access from one site, under one suspicion, in one submit. It is made of what `marshal` can send."""
 
     at: int
-    """The call after which it was seen."""
+    """The call after which the sample was taken from the device."""
     submits: tuple[int, ...]
-    """The last few, with the latest first."""
+    """The last few submits by then, with the latest first."""
     call: int
-    """Of the draw, dispatch, trace or build, in 32 bits. It is 0 if that is not known."""
+    """The number of the draw, dispatch, trace or build, in 32 bits. It is 0 if that is not known."""
     address: int
     root: int
     """The pointer that the access chain began with."""
     origin: int
     """The pointer that the root was made from."""
     shader: int
-    """0 if the device's fixed hardware would have read the address."""
+    """The shader's id, or 0 if the device's fixed hardware would have read the address."""
     identity: tuple[int, ...]
-    """As `Invocation.identity`."""
+    """The execution model and three numbers that tell the invocation from others, from `Invocation.identity`."""
     site: tuple[int, int, bool, int, int, bool]
+    """The fields of a `Site`."""
     place: tuple[str, int, str | None, int | None, str | None]
+    """The fields of a `SourcePlace`."""

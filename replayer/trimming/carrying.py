@@ -43,14 +43,14 @@ class Carrier:
         self._sparse = CarriedSparse(survey)
         self._memory = CarriedMemory(survey, self.images.opaque, self._structures.rebuilt, self._sparse, is_portable)
         self.queries = CarriedQueries(survey, self._structures.rebuilt)
-        self._is_cleared: set[int] = set()
+        self._cleared: set[int] = set()
 
     @property
     def warnings(self) -> list[str]:
         return [*self.images.warnings, *self._memory.warnings]
 
     def stops(self) -> tuple[Stop, ...]:
-        """For the replay that reads the state."""
+        """The stops at which a replay has to read the state."""
         records = bytearray()
         composer = Composer(self._survey.file.schema, self._survey.first_free_id, records.extend)
         errands = Errands(composer, self._survey.devices)
@@ -62,7 +62,7 @@ class Carrier:
         return self.saved.stops(self._survey.window.cut, bytes(records))
 
     def _data_of_range(self) -> Iterator[bytes]:
-        """All in which the range may find a pointer."""
+        """All the data in which the range may find a pointer."""
         file = self._survey.file
         window = self._survey.window
         for ticket in self._memory.tickets:
@@ -78,20 +78,20 @@ class Carrier:
             yield from _blobs(record.values)
 
     def choose_history(self) -> History:
-        """Call this once the state has been read."""
+        """Chooses the objects and the calls to keep. Call this once the state has been read."""
         roots = self._structures.needs | self._sparse.needs | remembered(self._survey, self._data_of_range())
         return History(self._survey, roots, self.images.copied)
 
     def _clear_new_memory(self, errands: Errands, up_to_call: int) -> None:
-        """What is restored there leaves out zeros."""
+        """Clears the unmappable memory that was allocated by this call, since restoring its bytes skips zeros."""
         memory = self._memory
         fresh = defaultdict(list)
-        for key in memory.live.keys() - self._is_cleared:
+        for key in memory.live.keys() - self._cleared:
             allocation = memory.live[key]
             if allocation.created <= up_to_call:
-                self._is_cleared.add(key)
+                self._cleared.add(key)
                 if not memory.is_mappable(allocation) and (
-                    memory.holds_buffer(key) or key in self._survey.loose.cleared
+                    memory.holds_buffer(key) or key in self._survey.cleared_memory
                 ):
                     fresh[allocation.device].append([key, int(memory.holds_buffer(key))])
         for device, allocations in fresh.items():
@@ -119,10 +119,11 @@ class Carrier:
                 errands.submit(errands.queue_of(origin.owner), signalSemaphoreCount=1, pSignalSemaphores=[key])
 
     def restore(self, history: History, errands: Errands) -> None:
+        """Composes the calls that bring a replay to the state at the cut."""
         survey = self._survey
         composer = errands.composer
         descriptors = CarriedDescriptors(survey, history.kept)
-        places = {*history.calls, *descriptors.by_call, *self._structures.deeds, *self._sparse.batches}
+        places = {*history.calls, *descriptors.by_call, *self._structures.fills, *self._sparse.batches}
         thread = None
         for record in survey.file.records(spans=merged((call, call + 1) for call in places)):
             if record.thread != thread:
@@ -135,7 +136,7 @@ class Carrier:
                 descriptors.restore(record.call, composer)
             if record.call in self._sparse.batches:
                 self._sparse.restore(record.call, composer)
-            if record.call in self._structures.deeds:
+            if record.call in self._structures.fills:
                 self._clear_new_memory(errands, record.call)
                 self._structures.restore(record.call, errands, self.saved)
         self._clear_new_memory(errands, survey.window.cut)
@@ -144,6 +145,6 @@ class Carrier:
         self._memory.restore(composer, self.saved)
         self.queries.restore(errands)
         self._restore_signals(errands)
-        for wait in survey.loose.waits.values():
+        for wait in survey.unfinished.waits.values():
             composer.record("thread", wait.thread)
             composer.record(*wait.values)

@@ -10,7 +10,7 @@ from ...analysis.objects import Buffer, Structure
 from ...analysis.work.sieve import Sieve
 from .survey import Survey
 
-# Beyond those that something points to, the latest are remembered, as long as they cost little at replay.
+# Besides the buffers that something points to, the last to be destroyed are kept if they cost little at replay.
 _MOST_RECENT = 1024
 _MOST_FREED_BYTES = 64 << 20
 
@@ -32,12 +32,13 @@ def _pointed_at(survey: Survey, departed: list[Buffer], contents: Iterable[bytes
     sieve = Sieve(survey.addresses, spans)
     cut = survey.window.cut
     for address in {address for data in contents for _, address in sieve.find(data)}:
-        if not survey.addresses.owners(address, cut) and (former := survey.addresses.former_owner(address, cut)):
-            yield from [former] * survey.lineage.is_alive(former.device)
+        former = None if survey.addresses.owners(address, cut) else survey.addresses.former_owner(address, cut)
+        if former and survey.lineage.is_alive(former.device):
+            yield former
 
 
 def remembered(survey: Survey, contents: Iterable[bytes]) -> set[int]:
-    """`contents` is all the data in which the range may find a pointer."""
+    """The ids of the destroyed objects to keep. `contents` is all the data in which the range may find a pointer."""
 
     def has_gone(item: Buffer | Structure) -> bool:
         return item.address is not None and item.ended is not None and item.ended <= survey.window.cut

@@ -5,15 +5,15 @@ from collections.abc import Container
 from itertools import groupby
 from typing import Any
 
-from ...analysis.state.descriptors import Descriptor, Holds, Slot
+from ...analysis.state.descriptors import Descriptor, Payload, Slot
 from ...formats.composing import Composer
 from .survey import Survey
 
 _Entry = tuple[int, Slot, Descriptor]
 
 
-def _write(entries: list[_Entry]) -> dict[str, Any]:
-    """Of neighbours in one binding."""
+def _write_of(entries: list[_Entry]) -> dict[str, Any]:
+    """The VkWriteDescriptorSet for neighbouring descriptors of one binding."""
     descriptor_set, slot, first = entries[0]
     values = [descriptor.value for _, _, descriptor in entries]
     write = {
@@ -23,13 +23,13 @@ def _write(entries: list[_Entry]) -> dict[str, Any]:
         "descriptorCount": len(values),
         "descriptorType": first.type,
     }
-    if first.holds is Holds.INLINE_BYTE:
+    if first.payload is Payload.INLINE_BYTE:
         inline = {"dataSize": len(values), "pData": bytes(values)}
         return write | {"pNext": [("VkWriteDescriptorSetInlineUniformBlock", inline)]}
-    if first.holds is Holds.STRUCTURE:
+    if first.payload is Payload.STRUCTURE:
         structures = {"accelerationStructureCount": len(values), "pAccelerationStructures": values}
         return write | {"pNext": [("VkWriteDescriptorSetAccelerationStructureKHR", structures)]}
-    return write | {first.holds.value: values}
+    return write | {first.payload.value: values}
 
 
 class CarriedDescriptors:
@@ -46,12 +46,14 @@ class CarriedDescriptors:
         return (self._survey.lineage.origins[object_id].ended or call + 1) > call
 
     def restore(self, call: int, composer: Composer) -> None:
+        """Writes the descriptors again that this call was the last to write."""
+
         def neighbourhood(numbered: tuple[int, _Entry]) -> tuple[int, ...]:
             place, (descriptor_set, slot, descriptor) = numbered
             return descriptor_set, slot.binding, slot.element - place, descriptor.type
 
         entries = self.by_call[call]
-        writes = [_write([entry for _, entry in run]) for _, run in groupby(enumerate(entries), neighbourhood)]
+        writes = [_write_of([entry for _, entry in run]) for _, run in groupby(enumerate(entries), neighbourhood)]
         device = self._survey.descriptors.devices[entries[0][0]]
         composer.call(
             "vkUpdateDescriptorSets", device=device, descriptorWriteCount=len(writes), pDescriptorWrites=writes

@@ -46,7 +46,7 @@ class History:
         self.view_makers = set(survey.file.schema.indices_of(*names))
         """The commands whose calls go through `adjusted_view`, in the range too."""
         handles = Handles(survey.file)
-        self.calls = {call for labels in survey.loose.labels.values() for call in labels}
+        self.calls = {call for labels in survey.unfinished.labels.values() for call in labels}
         used = set(roots)
         for record in recorded_commands(survey):
             self.calls.add(record.call)
@@ -67,7 +67,7 @@ class History:
         has_buffer = not address or any(survey.lineage.is_alive(owner.id) for owner in owners)
         return has_buffer and all(map(survey.lineage.is_alive, handles.of(call)))
 
-    def _narrow(self, composer: Composer, call: dict[str, Any], name: str) -> None:
+    def _drop_unkept_elements(self, composer: Composer, call: dict[str, Any], name: str) -> None:
         count, array, named_in = _LISTS[name]
         call[array] = [
             item
@@ -76,7 +76,7 @@ class History:
         ]
         call[count] = len(call[array])
 
-    def _adjust_info(self, composer: Composer, call: dict[str, Any], name: str) -> None:
+    def _adjust_create_info(self, composer: Composer, call: dict[str, Any], name: str) -> None:
         survey = self._survey
         struct = f"Vk{name.removeprefix('vkCreate').removesuffix('KHR')}CreateInfo{'KHR' * name.endswith('KHR')}"
         info = composer.fields_of(struct, call["pCreateInfo"])
@@ -99,7 +99,10 @@ class History:
         call["pCreateInfo"] = list(info.values())
 
     def adjusted_view(self, composer: Composer, values: list[Any]) -> list[Any]:
-        """An imageless framebuffer names the usage of its views, which therefore must not inherit what we added."""
+        """Gives a vkCreateImageView the usage that its image had before trimming added to it.
+
+        An imageless framebuffer names the usage of its views, so they must not inherit the addition.
+        """
         index, device, recorded, *rest = values
         info = composer.fields_of("VkImageViewCreateInfo", recorded)
         image = self._survey.images.get(info["image"])
@@ -110,6 +113,7 @@ class History:
         return [index, device, list(info.values()), *rest]
 
     def repeat(self, record: Record, composer: Composer) -> None:
+        """Writes one of the program's calls into the trimmed trace, adjusted to the state at the cut."""
         is_view = record.values[0] in self.view_makers
         index, *values = self.adjusted_view(composer, record.values) if is_view else record.values
         command = composer.schema.command(index)
@@ -117,7 +121,7 @@ class History:
         is_adjusted = name in ("vkCreateFence", "vkCreateSemaphore", "vkCreateImage", "vkCreateSwapchainKHR")
         if is_adjusted or name in _LISTS:
             call = dict(zip((field.name for field in command.fields), values, strict=False))
-            (self._adjust_info if is_adjusted else self._narrow)(composer, call, name)
+            (self._adjust_create_info if is_adjusted else self._drop_unkept_elements)(composer, call, name)
             values[: len(call)] = call.values()
         composer.record(index, *values)
         if composer.awaits_result(record.values):

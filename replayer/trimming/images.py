@@ -32,7 +32,7 @@ class CarriedImages:
         self._batches: list[_Batch] = []
         has_memory = [image for image in survey.images.values() if self._has_memory(image)]
         self.opaque = [image for image in has_memory if not self._goes_as_bytes(image)]
-        """Those whose bytes in memory are the driver's own."""
+        """The images whose bytes in memory are laid out in the driver's own way."""
         # Of images that share memory, the one used last has to be filled last.
         has_memory.sort(key=lambda image: survey.last_uses.get(image.texels, Run(0, 0)))
         self._parts = {image: self._parts_to_copy(image) for image in has_memory if survey.layouts[image.id]}
@@ -41,13 +41,13 @@ class CarriedImages:
         self.changed = {
             image.id for image, parts in self._parts.items() if parts and not image.usage & ImageUsageBit.TRANSFER_DST
         }
-        """The images that did not."""
+        """The images that have to allow transfers, and were not created to."""
 
     def _has_memory(self, image: Image) -> bool:
         return all(self._survey.lineage.is_alive(memory) for memory, _ in image.places)
 
     def _goes_as_bytes(self, image: Image) -> bool:
-        """Whether the host can see its texels in memory, and they are carried over with the rest of that."""
+        """Whether the host can see the image's texels in memory, so that they are carried over with that memory."""
         if not image.is_linear or not image.places:
             return False
         memory = self._survey.inventory.allocations[image.places[0][0]]

@@ -56,14 +56,14 @@ class CarriedMemory:
         return bool(self._buffers.get(memory) or self._in_sparse_buffers.get(memory))
 
     def _image_spans(self, memory: Allocation, buffers: list[Span]) -> Iterator[Span]:
-        """An image whose size the program never asked for is taken to reach up to whatever comes next."""
+        """Where the images lie. One whose size the program never asked for is taken to reach whatever comes next."""
         images = self._images[memory.id]
         starts = sorted([*(start for start, _ in buffers), *(start for start, _ in images), memory.size + 1])
         for start, image in images:
             yield start, start + image.size if image.size else starts[bisect_right(starts, start)]
 
-    def _reads(self, memory: Allocation) -> Iterator[tuple[Span, int]]:
-        """Each with the buffer that it is read for, or 0."""
+    def _spans_to_read(self, memory: Allocation) -> Iterator[tuple[Span, int]]:
+        """The spans of the allocation to save, each with the buffer that it is read for, or 0."""
         live = [buffer for buffer in self._buffers[memory.id] if buffer.is_live(self._survey.window.cut)]
         in_buffers = merged(map(_span_of, live))
         in_images = merged(self._image_spans(memory, in_buffers))
@@ -88,7 +88,7 @@ class CarriedMemory:
 
     def save(self, saved: Saved) -> None:
         for memory in self.live.values():
-            for (start, end), owner in self._reads(memory):
+            for (start, end), owner in self._spans_to_read(memory):
                 read = (memory.id, start, min(end, memory.size) - start, owner)
                 self.tickets += [saved.ask(self._survey.window.cut, read)] if start < memory.size else []
 

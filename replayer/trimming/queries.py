@@ -21,7 +21,7 @@ class CarriedQueries:
             for number, copy in survey.queries.copies.items()
             if copy.pool in self._pools and copy.pool.counts_work and any(copy.untouched)
         }
-        """By their calls, those that copy counts from before the cut."""
+        """The copies of query results that read counts from before the cut, by the number of their call."""
         self._tickets: dict[int, Ticket] = {}
         for number, copy in self.copies.items():
             if len(copy.untouched) > 1:
@@ -50,7 +50,7 @@ class CarriedQueries:
             self._tickets[number] = saved.ask(self._survey.window.cut, read)
 
     def correct_copy(self, number: int, errands: Errands, saved: Saved) -> None:
-        """Call this just after that copy has been recorded."""
+        """Writes the true counts over what call `number` copies. Call this just after that call has been written."""
         copy: ResultCopy = self.copies[number]
         call = copy.call
         size = copy.pool.result_size(copy.call.flags)

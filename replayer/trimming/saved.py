@@ -17,13 +17,18 @@ _ZEROS = bytes(_LONGEST_WRITE)
 
 @dataclass(slots=True)
 class Ticket:
+    """Stands for bytes that the replay has been asked to read."""
+
     read: Read
     position: int = 0
-    """In the saved file."""
+    """Where the bytes start in the saved file."""
 
 
 def _without_zeros(data: bytes) -> tuple[int, bytes]:
-    """Zeros in the middle cost less to compress than a further record would."""
+    """Strips zeros from both ends, and gives the number skipped and the rest.
+
+    Zeros in the middle stay, since they cost less to compress than a further record would.
+    """
     if _ZEROS.startswith(data):
         return 0, b""
     start = (len(data) - len(data.lstrip(b"\0"))) // _GRAIN * _GRAIN
@@ -35,7 +40,7 @@ class Saved:
     def __init__(self) -> None:
         self._tickets: dict[int, list[Ticket]] = defaultdict(list)
         self.file: IO[bytes] | None = None
-        """Set this once the replay has run."""
+        """The file that the replay wrote. Set this once it has run."""
 
     def ask(self, call: int, read: Read) -> Ticket:
         self._tickets[call].append(ticket := Ticket(read))
@@ -53,14 +58,14 @@ class Saved:
         return tuple(stops)
 
     def pieces(self, ticket: Ticket) -> Iterator[tuple[int, bytes]]:
-        """Each with its offset in the memory that was read."""
+        """The ticket's bytes in pieces, each with its offset in the memory that was read."""
         assert self.file
         _, offset, size, _ = ticket.read
         for done in range(0, size, _LONGEST_WRITE):
             yield offset + done, os.pread(self.file.fileno(), min(_LONGEST_WRITE, size - done), ticket.position + done)
 
     def restore(self, composer: Composer, ticket: Ticket, memory: int, holds_zeros: bool) -> None:
-        """With `holds_zeros`, the memory is known to, and zeros need not be written."""
+        """Composes the writes of the ticket's bytes to `memory`. If that `holds_zeros`, zeros are left out."""
         for offset, data in self.pieces(ticket):
             skipped, data = _without_zeros(data) if holds_zeros else (0, data)
             if data:

@@ -14,12 +14,12 @@ _IMAGE_BINDS = {"pImageOpaqueBinds": "imageOpaqueBindCount", "pImageBinds": "ima
 
 
 class CarriedSparse:
-    """A buffer's binds are put together into one. Only the driver knows where an image's overlap, so all stay."""
+    """Merges the binds of each buffer. An image's all stay, since only the driver knows where they overlap."""
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
         self.batches: dict[int, list[tuple[int, dict[str, Any]]]] = defaultdict(list)
-        """By the call whose place they take, each with its queue."""
+        """Each queue and VkBindSparseInfo to write, by the call whose place they take."""
         self.needs: set[int] = set()
         """The allocations that are bound, some of which are freed by the cut."""
         cut = survey.window.cut
@@ -31,7 +31,7 @@ class CarriedSparse:
             Reader(survey.file).run(self, last_call=cut)
 
     def _add_buffer_bind(self, buffer: int, extent: Extent) -> None:
-        """It is made as late as can be: at the cut, or else just before its memory is freed."""
+        """Adds a bind as late as can be: at the cut, or else just before its memory is freed."""
         survey = self._survey
         freed = survey.lineage.origins[extent.memory].ended
         bind = {
@@ -54,7 +54,7 @@ class CarriedSparse:
                     self.needs.update(bind.memory for info in infos for bind in info.pBinds)
 
     def spans_in_memory(self) -> Iterator[tuple[int, Span]]:
-        """All that any sparse buffer has had."""
+        """Each allocation and span that has been bound to a sparse buffer before the cut."""
         for binds in self._survey.inventory.sparse.binds.values():
             for call, _, (start, end, memory, offset) in binds:
                 if memory and call <= self._survey.window.cut:

@@ -22,23 +22,34 @@ from ...formats.scanner import Record
 from .window import Window
 
 
-class _Loose:
-    """What has begun and not ended at the cut, and the memory that was cleared."""
+class _ClearedMemory:
+    """Collects the allocations that capture cleared."""
+
+    def __init__(self) -> None:
+        self.ids: set[int] = set()
+
+    @reads("clear")
+    def _read_clear(self, _: int, values: tuple[Any, ...]) -> None:
+        self.ids.update(memory for memory, _holds_buffer in values[2])
+
+
+class _Unfinished:
+    """Finds the waits and the queue labels that have begun and not ended at the cut."""
 
     def __init__(self) -> None:
         self.waits: dict[int, Record] = {}
-        """By thread."""
+        """The wait that each thread is in."""
         self.labels: dict[int, list[int]] = {}
-        """The calls that opened them, by queue."""
-        self.cleared: set[int] = set()
+        """For each queue, the calls that began its open labels."""
         self.record = Record(0, 0, 0, [])
+        """The record that is being read. The caller sets it, since a listener is not told the thread."""
 
     @reads("vkWaitForFences", "vkWaitSemaphores", "vkQueueWaitIdle", "vkDeviceWaitIdle")
-    def _wait(self, _number: int, _call: View) -> None:
+    def _begin_wait(self, _number: int, _call: View) -> None:
         self.waits[self.record.thread] = self.record
 
     @reads("result")
-    def _result(self, _number: int, _values: tuple[Any, ...]) -> None:
+    def _end_wait(self, _number: int, _values: tuple[Any, ...]) -> None:
         self.waits.pop(self.record.thread, None)
 
     @reads("vkQueueBeginDebugUtilsLabelEXT")
@@ -49,12 +60,10 @@ class _Loose:
     def _end_label(self, _: int, call: View) -> None:
         del self.labels.get(call.queue, [])[-1:]
 
-    @reads("clear")
-    def _clear(self, _: int, values: tuple[Any, ...]) -> None:
-        self.cleared.update(memory for memory, _holds_buffer in values[2])
 
+class _NewObjects:
+    """Collects the ids of the objects that the calls make."""
 
-class _Newcomers:
     def __init__(self, file: TraceFile) -> None:
         self.ids: set[int] = set()
         self._handles = Handles(file)
@@ -65,28 +74,31 @@ class _Newcomers:
 
 
 class Survey:
-    """Every attribute is as at the cut, unless it says otherwise."""
+    """The state of the program's objects. Every attribute is as at the cut, unless it says otherwise."""
 
     def __init__(self, file: TraceFile, window: Window) -> None:
         self.file = file
         self.window = window
         self.inventory = Inventory(file)
-        """Of the whole trace."""
+        """The buffers, allocations and structures of the whole trace, also those after the cut."""
         self.addresses = AddressMap(self.inventory)
         work = Work()
         images = Images()
         signals = Signals(work)
         layouts = Layouts(work, images)
         queries = Queries(work)
+        """What the range does first to each query."""
         self.lineage = Lineage(file)
         self.descriptors = Descriptors()
-        self.loose = _Loose()
+        self.unfinished = _Unfinished()
+        cleared = _ClearedMemory()
+        self.cleared_memory = cleared.ids
         structures = Structures(work)
         devices = Devices(work)
         through_range = (work, signals, images, layouts, queries)
-        listeners = (*through_range, self.lineage, self.descriptors, self.loose, structures, devices)
+        listeners = (*through_range, self.lineage, self.descriptors, self.unfinished, cleared, structures, devices)
         for record in Reader(file).feed(*listeners, last_call=window.cut):
-            self.loose.record = record
+            self.unfinished.record = record
 
         self.work = Work()
         self.work.queues = dict(work.queues)
@@ -98,32 +110,34 @@ class Survey:
         self.images = {key: copy.copy(image) for key, image in images.images.items() if self.lineage.is_alive(key)}
         self.layouts = {key: dict(layouts.layouts[image.texels]) for key, image in self.images.items()}
         self.views = {key: view.image.id for key, view in images.views.items()}
-        """The image of each."""
+        """The image of each image view."""
         self.last_uses = dict(layouts.last_uses)
-        self.deeds = dict(structures.deeds)
+        self.fills = dict(structures.fills)
         self.structure_sizes = structures.sizes
         self.asked_structures = {key: dict(pool.structures) for key, pool in queries.pools.items()}
 
         layouts.fates.clear()
         queries.start_afresh()
         self.recordings: set[Recording] = set()
-        """Those that began before the cut, and that the range goes on with or runs."""
-        work.on_use = self._note_use
-        newcomers = _Newcomers(file)
-        Reader(file).run(*through_range, newcomers, first_call=window.cut + 1, last_call=window.last)
-        self.recordings.update(self._unfinished(work))
+        """The recordings that began before the cut, and that the range goes on with or runs."""
+        work.on_use = self._keep_recording
+        new_objects = _NewObjects(file)
+        """The ids of the objects that the range makes."""
+        Reader(file).run(*through_range, new_objects, first_call=window.cut + 1, last_call=window.last)
+        self.recordings.update(self._open_recordings(work))
         self.fates = layouts.fates
+        """What the range does first to each part of each image."""
         self.queries = queries
         """What the range does first to images and queries."""
         self.has_imageless_framebuffers = layouts.has_imageless_framebuffers
-        self.newcomers = newcomers.ids
+        self.new_objects = new_objects.ids
         """What the range makes."""
-        self.first_free_id = max([0, *self.lineage.origins, *self.newcomers]) + 1
+        self.first_free_id = max([0, *self.lineage.origins, *self.new_objects]) + 1
 
-    def _note_use(self, used: Recording) -> None:
+    def _keep_recording(self, used: Recording) -> None:
         self.recordings.update(part for part in used.with_secondaries() if part.begun <= self.window.cut)
 
-    def _unfinished(self, work: Work) -> list[Recording]:
+    def _open_recordings(self, work: Work) -> list[Recording]:
         never_ended = (recording for recording in work.recordings.values() if recording.ended is None)
         return [
             part

@@ -18,7 +18,7 @@ class Window(NamedTuple):
     """The last call that is left out. The state is taken once it, and all the work so far, is done."""
     last: int
     wanted_cut: int
-    """Later than `cut` if work was waiting for the host there."""
+    """The cut that was asked for. It is later than `cut` if work was waiting for the host there."""
 
 
 def _check_exists(file: TraceFile, unit: Unit, last: int, total: int) -> None:
@@ -35,7 +35,10 @@ def _check_exists(file: TraceFile, unit: Unit, last: int, total: int) -> None:
 
 
 def _calls_around(file: TraceFile, unit: Unit, first: int, last: int) -> tuple[int, int]:
-    """The range begins after the unit before it, and ends once the results of its own last have been checked."""
+    """Gives the call before the range, and its last call.
+
+    It begins after the unit before it, and ends once the results of its own last unit have been checked.
+    """
     schema = file.schema
     counted = set(schema.indices_of(*(SUBMITS if unit == "submits" else [_PRESENT])))
     seen = cut = end = 0

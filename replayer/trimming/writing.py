@@ -31,8 +31,8 @@ _WRITTEN_ANEW = {
 }
 
 
-class _Frames:
-    """Gathers records into frames."""
+class _PendingRecords:
+    """Gathers records until they fill a frame of the trace's container."""
 
     def __init__(self, writer: TraceWriter) -> None:
         self._writer = writer
@@ -49,7 +49,7 @@ class _Frames:
 
 
 def _copy_facts(survey: Survey, composer: Composer, objects: set[int], changed_images: set[int]) -> None:
-    """These records may come any way before the calls that they are about."""
+    """Copies the records that describe the kept objects. They may come any way before the calls that they are about."""
     tags = ["opaque", "group_handles", "descriptor_data", "device", "hidden", "note"]
     for number, _, _, values in survey.file.records((), tags, spans=[(0, survey.window.last + 1)]):
         match values:
@@ -90,21 +90,21 @@ def _copy_range(survey: Survey, carrier: Carrier, history: History, errands: Err
 
 
 def write_trace(fd: int, survey: Survey, carrier: Carrier, range_facts: dict[str, Any]) -> tuple[int, int]:
-    """Closes the descriptor. Gives the number of calls in all, and of those that restore the state."""
+    """Writes the trace to `fd`, and closes that. Gives the number of all calls, and of those that restore the state."""
     file = survey.file
     facts: dict[str, Any] = {key: file.header[key] for key in ("program", "pid", "time") if key in file.header}
     writer = TraceWriter(fd, {"writer": VERSION, **facts, "trimmed": range_facts}, file.description)
     try:
-        frames = _Frames(writer)
-        composer = Composer(file.schema, survey.first_free_id, frames.add)
+        pending = _PendingRecords(writer)
+        composer = Composer(file.schema, survey.first_free_id, pending.add)
         errands = Errands(composer, survey.devices)
         history = carrier.choose_history()
-        _copy_facts(survey, composer, history.kept | survey.newcomers, carrier.images.changed)
+        _copy_facts(survey, composer, history.kept | survey.new_objects, carrier.images.changed)
         carrier.restore(history, errands)
         if restoring_calls := composer.calls:
             composer.record("cut")
         _copy_range(survey, carrier, history, errands)
-        frames.flush()
+        pending.flush()
         reaches_end = survey.window.last == file.summary.calls and file.summary.ending
         writer.finish(reaches_end or {"reason": "trimmed"})
     finally:
