@@ -9,20 +9,6 @@ from enum import IntEnum
 QUEUE_FAMILY_IGNORED = 0xFFFFFFFF
 
 
-def make_api_version(major: int, minor: int) -> int:
-    return major << 22 | minor << 12
-
-
-def api_version_parts(version: int) -> tuple[int, int, int]:
-    """Unpacks the major, minor and patch numbers."""
-    return version >> 22 & 0x7F, version >> 12 & 0x3FF, version & 0xFFF
-
-
-API_VERSION_1_0 = make_api_version(1, 0)
-API_VERSION_1_1 = make_api_version(1, 1)
-API_VERSION_1_2 = make_api_version(1, 2)
-
-
 class AccessBit(IntEnum):
     HOST_READ = 0x2000
     MEMORY_READ = 0x8000

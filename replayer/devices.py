@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..analysis.vulkan_enums import API_VERSION_1_0, API_VERSION_1_2
+from ..analysis.api_versions import API_VERSION_1_0, API_VERSION_1_2
 from ..layer.environment import VALIDATION_LAYER
 from ..layer.interceptors import DESCRIPTORS
 from . import native

@@ -4,7 +4,7 @@ import json
 import sys
 from typing import Any
 
-from ..analysis.vulkan_enums import API_VERSION_1_2, api_version_parts
+from ..analysis.api_versions import API_VERSION_1_2, api_version_parts
 from .protocol import Ended
 
 

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..analysis.vulkan_enums import API_VERSION_1_1
+from ..analysis.api_versions import API_VERSION_1_1
 from . import native
 from .binding import enumerated, extension_names, lib, properties_of, text
 

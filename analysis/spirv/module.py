@@ -6,14 +6,7 @@ from typing import NamedTuple
 
 from ..vulkan_enums import ShaderStageBit
 from .binary import NO_INSTRUCTION, Instruction, decode, text_of
-from .spec import (
-    ARRAY_TYPES,
-    Capability,
-    Decoration,
-    ExecutionModel,
-    Op,
-    Storage,
-)
+from .spec import ARRAY_TYPES, Capability, Decoration, ExecutionModel, Op, Storage
 
 ANY_INDEX = -1
 

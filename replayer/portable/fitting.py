@@ -2,8 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from ...analysis.api_versions import api_version_parts
 from ...analysis.drivers import adds_offsets
-from ...analysis.vulkan_enums import IndirectCommandsTokenType, api_version_parts
+from ...analysis.vulkan_enums import IndirectCommandsTokenType
 from .. import native
 from ..binding import NULL, ffi, lib, number, struct, text
 from ..protocol import Reporter

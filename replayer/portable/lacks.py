@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from ...analysis.api_versions import api_version_parts
 from ...analysis.spirv.binary import HEADER_WORDS, MAGIC
 from ...analysis.spirv.spec import Op
-from ...analysis.vulkan_enums import (
-    api_version_parts,
-)
 from ...formats.paths import native_path
 from .dispensable import BUFFER_USAGE_FEATURES, HINT_COMMANDS, HINT_STRUCTS, STOOD_IN_FOR
 from .feature_uses import BINDING_FLAG_FEATURES, FEATURE_USES

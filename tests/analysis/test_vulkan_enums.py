@@ -6,7 +6,7 @@ from enum import IntEnum
 import pytest
 from vulkan_object import get_vulkan_object
 
-from bdatrace.analysis import vulkan_enums
+from bdatrace.analysis import api_versions, vulkan_enums
 
 ENUMS = [value for value in vars(vulkan_enums).values() if isinstance(value, type) and IntEnum in value.__bases__]
 
@@ -38,5 +38,5 @@ def test_each_member_has_the_value_that_the_registry_gives_its_name(enum):
 
 def test_the_constants_and_the_packing_of_versions():
     assert get_vulkan_object().constants["VK_QUEUE_FAMILY_IGNORED"].value == vulkan_enums.QUEUE_FAMILY_IGNORED
-    assert vulkan_enums.API_VERSION_1_2 == 0x402000
-    assert vulkan_enums.api_version_parts(0x4030E6) == (1, 3, 230)
+    assert api_versions.API_VERSION_1_2 == 0x402000
+    assert api_versions.api_version_parts(0x4030E6) == (1, 3, 230)
