@@ -212,7 +212,7 @@ class Player:
         values = self._handoff.signed if kind == "result" else self._handoff.words
         object_id, recorded, found = values[native.ID], values[native.RECORDED], values[native.FOUND]
         if self._watcher and kind in ("work-ran", "bad-access", "stray-address"):
-            self._watcher.take_problem(kind, object_id, recorded)
+            self._watcher.handle_problem(kind, object_id, recorded)
             return
         if kind == "lack":
             raise Ended(kind, object=object_id, origin=recorded, text=self._reasons[found])
