@@ -1,8 +1,10 @@
 """Capture and replay Vulkan programs with every buffer at its original device address."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from ._version import VERSION
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._capture import capture as capture
     from ._reading import read_buffer as read_buffer
@@ -41,7 +43,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 
-# Loaded on first use, so that each command starts with only what it needs.
+# Loaded on first use, so that capture and replay go without numpy and the analysis, and the analysis without Vulkan.
 _MODULES = {
     "._capture": "capture",
     "._reading": "read_buffer",
@@ -73,8 +75,6 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        import importlib
-
         return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
     def __dir__() -> list[str]:

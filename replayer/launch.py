@@ -1,5 +1,6 @@
-"""Starts the replay's child. It imports next to nothing, so that the command line can do this before anything else."""
+"""Starts the replay's child."""
 
+import ctypes
 import fcntl
 import os
 import sys
@@ -37,8 +38,6 @@ def _personality() -> int:
 
 
 def _set_personality(personality: int) -> None:
-    import ctypes
-
     ctypes.CDLL(None).personality(ctypes.c_ulong(personality))
 
 
@@ -75,15 +74,3 @@ class Child:
         finally:
             os.close(job_source)
             os.close(events_sink)
-
-
-_head_starts: list[Child] = []
-
-
-def give_head_start() -> None:
-    """Let the next replay's child load its modules on another core while this process loads its own."""
-    _head_starts.append(Child(dict(os.environ)))
-
-
-def start_child(environment: dict[str, str]) -> Child:
-    return _head_starts.pop() if _head_starts else Child(environment)

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .launch import Child, start_child
+from .launch import Child
 from .protocol import STATUS_FIELDS, STATUS_SIZE, Event, Job
 
 _POLL_MILLISECONDS = 100
@@ -75,7 +75,7 @@ def _end(child: Child) -> int:
 def supervise(
     job: Job, environment: dict[str, str], timeout: float | None, on_progress: Callable[[int], None], on_stall: OnStall
 ) -> Outcome:
-    child = start_child(environment)
+    child = Child(environment)
     with open(child.shared_fd, "rb"):
         try:
             with contextlib.suppress(BrokenPipeError), open(child.job_fd, "wb") as sink:

@@ -6,17 +6,16 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from ..formats.errors import UsageError
 from ..formats.paths import StrPath
 from ..layer.environment import loader_bypass_advice, with_layers
+from .channel import Channel
 from .listener import Listener
 from .outputs import Outputs
+from .process import Process, is_inherited_by_any
+from .recorder import Recorder
 from .results import CaptureResult
-
-if TYPE_CHECKING:
-    from .recorder import Recorder
 
 # How long a launcher's children get to start using Vulkan after the launcher has gone.
 _GRACE_SECONDS = 3.0
@@ -110,15 +109,13 @@ class Session:
             status, traces, tuple(self._warnings), not self._missed_a_process and all(t.complete for t in traces)
         )
 
-    def _await_program(self, program: "subprocess.Popen[bytes]") -> None:
+    def _await_program(self, program: subprocess.Popen[bytes]) -> None:
         program.wait()
         self._has_exited.set()
         for recorder in self._recorders:
             recorder.wake()
 
-    def _await_all(self, program: "subprocess.Popen[bytes]", listener: Listener) -> None:
-        from .process import is_inherited_by_any
-
+    def _await_all(self, program: subprocess.Popen[bytes], listener: Listener) -> None:
         self._await_program(program)
         deadline = time.monotonic() + _GRACE_SECONDS
         while True:
@@ -141,17 +138,12 @@ class Session:
                 "to record it, run `bdatrace capture` as that user"
             )
 
-    def _accept(self, listener: Listener, outputs: Outputs, program: "subprocess.Popen[bytes]") -> None:
+    def _accept(self, listener: Listener, outputs: Outputs, program: subprocess.Popen[bytes]) -> None:
         def await_return_code() -> int:
             self._has_exited.wait()
             return program.returncode
 
         try:
-            # Imported while the program starts up, and not before.
-            from .channel import Channel
-            from .process import Process
-            from .recorder import Recorder
-
             for connection, pid, memory_id in listener.introductions(self._note_refusal):
                 try:
                     with contextlib.ExitStack() as on_failure:
@@ -193,7 +185,7 @@ def _descends_from(pid: int, ancestor: int) -> bool:
     return pid == ancestor
 
 
-def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
+def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> subprocess.Popen[bytes]:
     # A relative path means what it does in the user's shell; only failing that is it in the working directory.
     is_here = working_dir is not None and os.sep in arguments[0] and os.path.exists(arguments[0])
     executable = os.path.abspath(arguments[0]) if is_here else None

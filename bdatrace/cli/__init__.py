@@ -7,31 +7,15 @@ import sys
 from typing import NoReturn
 
 from ..formats.errors import Error
+from ._group import run
 from ._output import say
 
 _ALLOCATIONS_PER_COLLECTION = 200_000
 
 
-def _dispatch() -> int:
-    # Loading click would add a third to a short capture or replay, so their plainest forms go without it.
-    if sys.argv[1:2] == ["capture"]:
-        from . import _capturing
-
-        if plain := _capturing.parse_plain(sys.argv[2:]):
-            return _capturing.run_capture(**plain)
-    if sys.argv[1:2] == ["replay"]:
-        from . import _replaying
-
-        if plain := _replaying.parse_plain(sys.argv[2:]):
-            return _replaying.run_replay(**plain)
-    from ._group import run
-
-    return run()
-
-
 def _run() -> int:
     try:
-        return _dispatch()
+        return run()
     except KeyboardInterrupt:
         return 130
     except Error as error:
@@ -52,5 +36,5 @@ def main() -> NoReturn:
     except OSError as error:
         say(f"error: cannot write the output: {error.strerror}")
         status = status or 2
-    # Every file is closed by now, and tearing the interpreter down would add a tenth to a short run.
+    # Every file is closed by now, and freeing what was read from a large trace, object by object, can take seconds.
     os._exit(status)

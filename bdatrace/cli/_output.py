@@ -1,6 +1,7 @@
 """Results go to standard output; messages and progress go to standard error."""
 
 import contextlib
+import json
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -33,8 +34,6 @@ def say(message: str) -> None:
 
 
 def print_json(value: object) -> None:
-    import json
-
     print(json.dumps(value, indent=2))
 
 

@@ -4,16 +4,15 @@ import click
 
 from ..analysis.report.page import write_page
 from ..analysis.sanitized import Sanitized
+from ..replayer.sanitizer.running import sanitize as run_sanitizer
 from ._inspect import CALL, inspected, require_call
 from ._options import trace_argument
 from ._output import say
+from .replay import say_problems
 
 
 def _sanitized(file: str) -> Sanitized:
-    from ..replayer.sanitizer.running import sanitize
-    from ._replaying import say_problems
-
-    result = sanitize(file)
+    result = run_sanitizer(file)
     say_problems(result.replay)
     return result
 

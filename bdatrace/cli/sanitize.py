@@ -17,12 +17,12 @@ from ..analysis.sanitized import sentences_of
 from ..formats.errors import UsageError
 from ..replayer.sanitizer.results import SanitizeResult
 from ..replayer.sanitizer.running import sanitize
-from ._capturing import capture_program
 from ._lines import print_lines
 from ._options import ignore_option, json_option
 from ._output import count, print_json, printable, progress, say
-from ._replaying import replay_as_json, say_problems
 from ._table import styled
+from .capture import capture_program
+from .replay import replay_as_json, say_problems
 
 _NOT_LOOKED_AT = "accesses through descriptors"
 
