@@ -1,5 +1,6 @@
 """Selects calls, and joins those that were recorded on entry to their results."""
 
+import difflib
 import fnmatch
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -43,13 +44,13 @@ class Call:
 
 
 def commands_matching(file: TraceFile, patterns: Iterable[str]) -> set[int]:
-    """A name stands for its aliases too, and may hold the shell's wildcards."""
+    """A name stands for its aliases too, and may be in any letter case, and may hold the shell's wildcards."""
     names, chosen = file.schema.command_names, set[int]()
     for pattern in patterns:
-        found = file.schema.indices_of(*fnmatch.filter(names, pattern))
+        lower = pattern.strip().removesuffix("()").lower()
+        matches = fnmatch.filter(names, pattern) or [name for name in names if fnmatch.fnmatch(name.lower(), lower)]
+        found = file.schema.indices_of(*matches)
         if names and not found:
-            import difflib
-
             hint = "".join(f"; did you mean {name}?" for name in difflib.get_close_matches(pattern, names, 1))
             raise UsageError(f"no command is named {pattern}{hint}")
         chosen.update(found)

@@ -1,6 +1,7 @@
 """Puts the specification's names to recorded values."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from operator import index
@@ -15,6 +16,28 @@ Convert = Callable[[Any], Any]
 Plan = list[tuple[str, Convert]]
 
 _LONGEST_BLOB_SHOWN = 128
+# A trace names only single bits. These masks also set the bits that have no meaning yet, so a list would say nothing.
+_EVERY_BIT = 0x7FFF_FFFF
+_NAMES_OF_EVERY_BIT = {
+    "VkShaderStageFlags": "VK_SHADER_STAGE_ALL",
+    "VkSpirvResourceTypeFlagsEXT": "VK_SPIRV_RESOURCE_TYPE_ALL_EXT",
+}
+_NAMES_OF_SEVERAL_BITS = {
+    ("VkShaderStageFlags", 0x1F): "VK_SHADER_STAGE_ALL_GRAPHICS",
+    ("VkCullModeFlags", 0x3): "VK_CULL_MODE_FRONT_AND_BACK",
+    ("VkStencilFaceFlags", 0x3): "VK_STENCIL_FACE_FRONT_AND_BACK",
+}
+# What the specification calls a number with all its bits set, by the pattern of the field's name.
+_NAMES_OF_ALL_ONES = {
+    ("VkDeviceSize", "size|range"): "VK_WHOLE_SIZE",
+    ("uint64_t", "timeout"): "UINT64_MAX",
+    ("uint32_t", "levelCount"): "VK_REMAINING_MIP_LEVELS",
+    ("uint32_t", "layerCount"): "VK_REMAINING_ARRAY_LAYERS",
+    ("uint32_t", "(src|dst)QueueFamilyIndex"): "VK_QUEUE_FAMILY_IGNORED",
+    ("uint32_t", "(src|dst)Subpass"): "VK_SUBPASS_EXTERNAL",
+    ("uint32_t", "(colorA|a)ttachment"): "VK_ATTACHMENT_UNUSED",
+    ("uint32_t", "(general|closestHit|anyHit|intersection)Shader"): "VK_SHADER_UNUSED_KHR",
+}
 _UNKNOWN_STRUCT = (Field("sType", "VkStructureType", "enum", "value", "in"),)
 _DEPTHS = {"fixed": 1, "array": 1, "pointers": 1, "arrays": 2}
 _RESULT_KINDS = {"VkResult": "enum", "VkDeviceAddress": "address"}
@@ -22,6 +45,8 @@ _RESULT_KINDS = {"VkResult": "enum", "VkDeviceAddress": "address"}
 
 def flag_names(names: Names, type_name: str, bits: int) -> tuple[str, ...]:
     """A bit that has no name is given in hexadecimal."""
+    if bits == _EVERY_BIT and type_name in _NAMES_OF_EVERY_BIT:
+        return (_NAMES_OF_EVERY_BIT[type_name],)
     table = names.of(type_name)
     return tuple(table.get(1 << place, hex(1 << place)) for place in range(bits.bit_length()) if bits >> place & 1)
 
@@ -45,8 +70,11 @@ class Decoder:
             "chain": lambda links: self._list([self._link(*link) for link in links]),
         }
 
-    def _flags(self, names: tuple[str, ...]) -> Any:
-        return names
+    def _flags(self, type_name: str, bits: int) -> Any:
+        return flag_names(self.file.names, type_name, bits)
+
+    def _leaf(self, field: Field) -> Convert:
+        return self._leaves.get(field.kind, as_text)
 
     def _list(self, items: list[Any]) -> Any:
         return items
@@ -72,11 +100,11 @@ class Decoder:
         return self._converter(Field("", returns, _RESULT_KINDS.get(returns, "uint"), "value", "out"))
 
     def _converter(self, field: Field) -> Convert:
-        convert = self._leaves.get(field.kind, as_text)
+        convert = self._leaf(field)
         if field.kind == "enum":
             convert = cache(lambda value: self.file.names.enum(field.type, index(value)))
         elif field.kind == "flags":
-            convert = cache(lambda bits: self._flags(flag_names(self.file.names, field.type, bits)))
+            convert = cache(lambda bits: self._flags(field.type, bits))
         elif field.kind == "struct":
             convert = self._struct_converter(self.file.schema.struct_indices.get(field.type))
         for _ in range(_DEPTHS.get(field.shape, 0)):
@@ -131,24 +159,34 @@ class JsonDecoder(Decoder):
         }
 
 
-def _blob_text(data: bytes) -> str:
-    return f"<{bytes.hex(data, ' ', -8)}>" if len(data) <= _LONGEST_BLOB_SHOWN else f"<{len(data):,} bytes>"
+def bytes_text(data: bytes) -> str:
+    return bytes.hex(data, " ", -8)
 
 
 class TextDecoder(Decoder):
     """Gives strings that read like C initializers, without what is null."""
 
+    def _blob(self, data: bytes) -> str:
+        return f"<{bytes_text(data)}>" if len(data) <= _LONGEST_BLOB_SHOWN else f"<{len(data):,} bytes>"
+
     def _make_leaves(self) -> dict[str, Convert]:
         return super()._make_leaves() | {
             **dict.fromkeys(("string", "text"), lambda value: repr(as_text(value))),
-            **dict.fromkeys(("bytes", "raw"), _blob_text),
+            **dict.fromkeys(("bytes", "raw"), self._blob),
             **dict.fromkeys(("address", "host_pointer"), hex),
             "handle": lambda value: f"#{value}" if value else "null",
             "float": "{:.7g}".format,
         }
 
-    def _flags(self, names: tuple[str, ...]) -> Any:
-        return "|".join(names) or "0"
+    def _flags(self, type_name: str, bits: int) -> Any:
+        return _NAMES_OF_SEVERAL_BITS.get((type_name, bits)) or "|".join(super()._flags(type_name, bits)) or "0"
+
+    def _leaf(self, field: Field) -> Convert:
+        for (type_name, pattern), name in _NAMES_OF_ALL_ONES.items():
+            if field.type == type_name and re.fullmatch(pattern, field.name):
+                all_ones = (1 << (32 if type_name == "uint32_t" else 64)) - 1
+                return lambda value: name if value == all_ones else index(value)
+        return super()._leaf(field)
 
     def _list(self, items: list[Any]) -> Any:
         return f"[{', '.join(['null' if item is None else str(item) for item in items])}]"

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from ..formats.errors import TraceError
+
 KINDS = (
     "dangling-pointer", "null-pointer", "out-of-bounds-pointer", "misaligned-pointer", "destroyed-in-flight",
     "destroyed-structure", "reused-address", "missing-usage-flag", "missing-allocate-flag", "feature-not-enabled",
@@ -32,12 +34,30 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class CheckResult:
+    """It is true if nothing was found, and the trace is whole."""
+
     findings: tuple[Finding, ...]
     """What is wrong."""
     notes: tuple[Finding, ...]
-    """What is allowed, or is not proven."""
+    """What is allowed, or is uncertain."""
     ignored: int = field(default=0, kw_only=True)
     """How many findings and notes were left out on request."""
+    complete: bool = field(default=True, kw_only=True)
+    """False if the trace is cut short, so that only a part of the run was checked."""
+
+    @property
+    def status(self) -> int:
+        """What `bdatrace check` exits with."""
+        if self.findings:
+            return 1
+        return 0 if self.complete else TraceError.status
+
+    @property
+    def ok(self) -> bool:
+        return self.status == 0
+
+    def __bool__(self) -> bool:
+        return self.ok
 
 
 class Collector:

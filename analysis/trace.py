@@ -1,21 +1,31 @@
 """The library's view of a trace."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Self, overload
 
+from ..formats.arguments import as_flag, as_list, as_texts
 from ..formats.errors import UsageError
+from ..formats.numbers import CALL, FRAME, THREAD
 from ..formats.paths import StrPath
 from ..formats.reader import TraceFile
+from .address_text import pasted_addresses
 from .addresses import AddressMap, Resolution
 from .calls import Call, select
 from .decoding import Decoder
 from .findings import CheckResult
+from .ignoring import Ignored
 from .inventory import Inventory
+from .keys import ANY_OBJECT, find_ids, key_text, only_id, plain_id
 from .objects import Allocation, Buffer, Shader
 from .pointers import Pointer
 from .reading import guarded
 from .shaders import find_shaders
+from .submits import RecordedCommand, recorded_command
+
+# As a bound, 0 stands for the time before the first call.
+_CALL_OR_START = CALL._replace(lowest=0)
 
 
 class Trace:
@@ -24,6 +34,7 @@ class Trace:
     def __init__(self, path: StrPath) -> None:
         self._file = TraceFile(path)
         self.path = self._file.path
+        self._recorded_commands: dict[int, RecordedCommand | None] = {}
 
     def close(self) -> None:
         self._file.close()
@@ -68,52 +79,108 @@ class Trace:
     def allocations(self) -> tuple[Allocation, ...]:
         return tuple(self._inventory.allocations.values())
 
-    def buffer(self, key: int | str) -> Buffer:
-        """The buffer with this id, or the only one with this debug name."""
-        found = [buffer for buffer in self.buffers if key in (buffer.id, buffer.name)]
-        if not found:
-            raise UsageError(f"{self.path} has no buffer {key!r}; `bdatrace buffers` lists them")
-        if len(found) > 1:
-            ids = ", ".join(str(buffer.id) for buffer in found[:8]) + (", ..." if len(found) > 8 else "")
-            raise UsageError(f"{len(found):,} buffers are named {key!r}; give an id ({ids})")
-        return found[0]
+    def _buffer_ids(self, key: int | str | Buffer) -> list[int]:
+        """At least one, and several if they share the name."""
+        ids = find_ids(key, "buffer", self._inventory.names, self._inventory.buffers.__contains__)
+        if not ids:
+            raise UsageError(f"{self.path} has no buffer {key_text(key)}; `bdatrace buffers` lists them")
+        return ids
 
-    def name_of(self, object_id: int) -> str | None:
+    def buffer(self, key: int | str | Buffer) -> Buffer:
+        """The buffer with this id, or the only one with this debug name."""
+        return self._inventory.buffers[only_id(self._buffer_ids(key), key, "buffer")]
+
+    def _is_object(self, object_id: int) -> bool:
+        inventory = self._inventory
+        if object_id in inventory.names or object_id in inventory.buffers or object_id in inventory.allocations:
+            return True
+        return next(select(Decoder(self._file), object_id=object_id), None) is not None
+
+    def _object_id(self, key: int | str | Buffer | Allocation | Shader) -> int:
+        if ids := find_ids(key, ANY_OBJECT, self._inventory.names, self._is_object):
+            return only_id(ids, key, ANY_OBJECT)
+        raise UsageError(f"{self.path} has no object {key_text(key)}; `bdatrace dump` shows ids and debug names")
+
+    def name_of(self, object_id: int | str | Buffer | Allocation | Shader | None) -> str | None:
         """The last debug name that any kind of object was given."""
-        return self._inventory.names.get(object_id)
+        if object_id is None:
+            return None
+        known = plain_id(object_id, ANY_OBJECT)
+        return self._inventory.names.get(self._object_id(object_id) if known is None else known)
+
+    def _recorded_command(self, call: int) -> RecordedCommand | None:
+        if call not in self._recorded_commands:
+            with guarded(self._file):
+                self._recorded_commands[call] = recorded_command(self._file, call)
+        return self._recorded_commands[call]
+
+    def _moment(self, at: int | str | Call | None) -> int | None:
+        """The call that a user's `at` stands for. A command takes effect at the submit that runs it."""
+        if at is None:
+            return None
+        call = at.number if isinstance(at, Call) else _CALL_OR_START.number(at)
+        command = self._recorded_command(call)
+        return command.submit if command and command.submit else call
 
     def calls(
         self,
         command: str | Iterable[str] | None = None,
         *,
-        first: int | None = None,
-        last: int | None = None,
-        thread: int | None = None,
-        frame: int | None = None,
-        object: int | None = None,
+        first: int | str | None = None,
+        last: int | str | None = None,
+        thread: int | str | None = None,
+        frame: int | str | None = None,
+        object: int | str | Buffer | Allocation | Shader | None = None,
     ) -> Iterator[Call]:
-        """The calls that pass every filter given. `command` covers aliases, and may hold wildcards."""
+        """The calls that pass every filter given. `command` covers aliases, and may hold wildcards.
+
+        `object` is an id, a debug name, or one of this trace's objects.
+        """
         decoder = Decoder(self._file)
-        return (Call(record, decoder) for record in select(decoder, command, first, last, thread, frame, object))
+        records = select(
+            decoder,
+            None if command is None else as_texts(command, "command"),
+            _CALL_OR_START.optional(first),
+            _CALL_OR_START.optional(last),
+            THREAD.optional(thread),
+            FRAME.optional(frame),
+            None if object is None else self._object_id(object),
+        )
+        return (Call(record, decoder) for record in records)
 
     def shaders(self) -> Iterator[Shader]:
         """The SPIR-V of shader modules, of shader objects, and of pipelines that hold their own."""
         return find_shaders(self._file)
 
-    def resolve(self, address: int | str, at: int | None = None) -> Resolution:
+    # Text is an iterable of texts too, which is what the overloads' overlap is about.
+    @overload
+    def resolve(self, address: int | str, at: int | str | Call | None = None) -> Resolution: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def resolve(self, address: Iterable[int | str], at: int | str | Call | None = None) -> list[Resolution]: ...
+
+    def resolve(
+        self, address: int | str | Iterable[int | str], at: int | str | Call | None = None
+    ) -> Resolution | list[Resolution]:
         """Whose the address is once call `at` has been made, or without `at`, whose it ever was.
 
         The address may come from a GPU's fault report, which cuts it to 48 bits and rounds it down to a page.
+        A list gives a list, and each text in it may hold several addresses.
         """
-        number = self._addresses.read(address)[0] if isinstance(address, str) else address
-        return self._addresses.resolve_reported(number, at)
+        is_list = isinstance(address, Iterable) and not isinstance(address, str | bytes)
+        addresses = [one for item in (as_list(address) if is_list else [address]) for one in pasted_addresses(item)]
+        if len(addresses) > 1 and not is_list:
+            raise UsageError(f"the text holds {len(addresses):,} addresses; put it in a list to resolve them all")
+        moment = self._moment(at)
+        found = [self._addresses.resolve_reported(one.choose(self._addresses)[0], moment) for one in addresses]
+        return found if is_list else found[0]
 
-    def pointers(self, at: int | None = None, *, nulls: bool = False) -> list[Pointer]:
+    def pointers(self, at: int | str | Call | None = None, *, nulls: bool = False) -> list[Pointer]:
         """The pointers that the last submit up to call `at` can reach; without `at`, the last that reaches any.
 
         With `nulls`, the null ones that a shader could follow are listed too.
         """
-        return self._graph(at, nulls)[0]
+        return self._graph(self._moment(at), as_flag(nulls, "nulls"))[0]
 
     def _graph(self, at: int | None, nulls: bool = False) -> tuple[list[Pointer], list[str]]:
         from .graph import pointers_at
@@ -122,16 +189,17 @@ class Trace:
             return pointers_at(self._file, self._inventory, self._addresses, at, nulls)
 
     def check(self, strict: bool = False, ignore: str | Iterable[str] = ()) -> CheckResult:
-        """Looks for misuse of device addresses. With `strict`, what is not proven counts too.
+        """Looks for misuse of device addresses. With `strict`, what is uncertain counts too.
 
         Each of `ignore` is a kind, or `KIND:BUFFER` with a buffer's id or name.
         """
         from .checks import check
-        from .ignoring import Ignored
 
+        strict = as_flag(strict, "strict")
         ignored = Ignored(ignore)
         with guarded(self._file):
-            return check(self._file, self._inventory, self._addresses, strict, ignored)
+            result = check(self._file, self._inventory, self._addresses, strict, ignored)
+        return replace(result, complete=self.complete)
 
 
 def open(path: StrPath) -> Trace:

@@ -1,9 +1,10 @@
 """The library's way to capture."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
+from .formats.arguments import as_choice, as_environment, as_flag, as_path, as_word, wrong_argument
+from .formats.outputs import as_output
 from .formats.paths import StrPath
 from .tracer.results import CaptureResult
 from .tracer.session import Session
@@ -26,5 +27,14 @@ def capture(
     `prove="all"` records a digest of every frame, and of every buffer that the device wrote.
     Raises UsageError, before anything starts, if the output cannot be written or the program cannot be run.
     """
-    environment = os.environ if env is None else env
-    return Session().run(command, output, force, working_dir, environment, exact_mappings, prove)
+    if isinstance(command, str | bytes) or not isinstance(command, Iterable) or not (words := list(command)):
+        raise wrong_argument("the command", command, "a list: the program, then its arguments")
+    return Session().run(
+        [as_word(word, "each part of the command") for word in words],
+        None if output is None else as_output(output),
+        as_flag(force, "force"),
+        None if working_dir is None else as_path(working_dir, "working_dir"),
+        as_environment(env),
+        as_flag(exact_mappings, "exact_mappings"),
+        None if prove is None else as_choice(prove, "prove", ("some", "all")),
+    )

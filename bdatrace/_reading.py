@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .analysis.calls import Call
 from .analysis.inventory import is_sparse
 from .analysis.objects import Buffer
 from .analysis.reading import guarded
@@ -15,11 +16,14 @@ from .analysis.submits import last_submit_between
 from .analysis.trace import Trace
 from .analysis.views.arrays import structured
 from .analysis.views.choosing import BufferView, choose_view
+from .analysis.views.plain import plain_type
 from .analysis.views.readings import readings_of
 from .analysis.work.device import Device
+from .formats.arguments import wrong_argument
 from .formats.errors import UsageError
 from .formats.paths import StrPath
-from .replayer.extraction import ReplayError, calls_with_bytes, extract_buffer
+from .replayer.extraction import ReplayError, calls_with_bytes, replayed_bytes
+from .replayer.options import ReplayOptions, replay_options
 
 _LARGEST = 1 << 31
 
@@ -38,14 +42,20 @@ class Bytes(NamedTuple):
     note: str | None = None
 
 
-def find_subject(trace: Trace, key: int | str, at: int | None, as_type: str | None) -> Subject:
+def find_subject(trace: Trace, key: int | str | Buffer, at: int | None, as_type: str | None) -> Subject:
     buffer = trace.buffer(key)
     first, last = calls_with_bytes(trace, buffer, at)
     if buffer.size >= _LARGEST:
         raise UsageError(f"{buffer} is too large to decode; `bdatrace extract` writes its bytes to a file")
     with guarded(trace._file):
         readings = readings_of(trace._file, trace._inventory, trace._addresses, buffer, at or last)
-        view = choose_view(buffer, readings, trace.shaders(), as_type)
+        try:
+            view = choose_view(buffer, readings, trace.shaders(), as_type)
+        except UsageError:
+            # A plain type is taken in any letter case, but a struct called Pointer or Vec4 comes first.
+            if not (as_type and plain_type(as_type.lower())):
+                raise
+            view = choose_view(buffer, readings, trace.shaders(), as_type.lower())
     # By the end of its life, a program that is shutting down has destroyed much of what the buffer points to.
     busy = at or last_submit_between(trace._file, first, last)
     return Subject(buffer, busy if is_sparse(buffer) else at or last, busy, view)
@@ -59,12 +69,12 @@ def _recorded_bytes(trace: Trace, subject: Subject) -> bytes:
         return device.contents.read(*buffer._site, buffer.size)
 
 
-def fetch_bytes(trace: Trace, subject: Subject, portable: bool = False, **options: Any) -> Bytes:
+def fetch_bytes(trace: Trace, subject: Subject, options: ReplayOptions) -> Bytes:
     """From a replay, or else a portable one, or else from the trace itself."""
     failure = None
-    for is_portable in (True,) if portable else (False, True):
+    for is_portable in (True,) if options.is_portable else (False, True):
         try:
-            data = extract_buffer(trace.path, subject.buffer.id, subject.at, portable=is_portable, **options)
+            data = replayed_bytes(trace, subject.buffer, subject.at, options._replace(is_portable=is_portable))
         except ReplayError as error:
             failure = str(error)
         else:
@@ -81,8 +91,8 @@ def fetch_bytes(trace: Trace, subject: Subject, portable: bool = False, **option
 
 def read_buffer(
     path: StrPath,
-    buffer: int | str,
-    at: int | None = None,
+    buffer: int | str | Buffer,
+    at: int | str | Call | None = None,
     *,
     as_type: str | None = None,
     portable: bool = False,
@@ -95,9 +105,12 @@ def read_buffer(
 
     If no replay gets to the call, it warns, and gives what the trace itself shows.
     """
+    options = replay_options(portable, gpu, timeout, env, progress)
+    if as_type is not None and not isinstance(as_type, str):
+        raise wrong_argument("as_type", as_type, "the name of a type, such as 'uint'")
     with Trace(path) as trace:
-        subject = find_subject(trace, buffer, at, as_type)
-        fetched = fetch_bytes(trace, subject, portable, gpu=gpu, timeout=timeout, env=env, progress=progress)
+        subject = find_subject(trace, buffer, trace._moment(at), as_type)
+        fetched = fetch_bytes(trace, subject, options)
         if fetched.note and fetched.origin == "trace":
             warnings.warn(fetched.note, stacklevel=2)
         with guarded(trace._file):

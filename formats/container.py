@@ -8,10 +8,12 @@ from typing import BinaryIO, NamedTuple, cast
 
 import zstandard
 
+from .arguments import as_path
 from .errors import TraceError
 from .limits import BLOCKS_PER_FRAME_LIMIT, FRAME_LIMIT, WINDOW_LIMIT
 from .paths import StrPath
 from .workers import Workers
+from .wrappers import GZIP_MAGIC, TELLING_SIZE, describe_other_format, gunzipped
 
 MAGIC = b"\x28\xb5\x2f\xfd"
 PART_SIZE = 4 << 20
@@ -20,11 +22,6 @@ _LONGEST_FRAME_HEADER = 18
 _READ_AHEAD_FRAMES = 6
 _READ_AHEAD_BYTES = 16 << 20
 _SMALLEST_WORTH_THREADS = 64 << 10
-
-_OTHER_FORMATS = {
-    b"GFXR": "a GFXReconstruct capture; replay it with gfxrecon-replay",
-    b"RDOC": "a RenderDoc capture; open it with RenderDoc",
-}
 
 
 class Frame(NamedTuple):
@@ -42,27 +39,39 @@ class Container:
 
     def __init__(self, path: StrPath) -> None:
         self._fd = -1
-        self.path = os.fspath(path)
+        self.path = as_path(path, "the trace")
+        if self.path == "-" and not os.path.exists(self.path):
+            raise TraceError("a trace cannot be read from standard input; save it to a file, and name that")
         try:
             # Opening a pipe must not wait for a writer.
             self._fd = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK)
         except (OSError, ValueError) as error:
             raise TraceError(f"cannot open {self.path}: {getattr(error, 'strerror', error)}") from None
-        status = os.fstat(self._fd)
-        self.size = status.st_size
-        if description := self._describe_foreign(status.st_mode):
+        try:
+            self._require_frames()
+        except TraceError:
             self.close()
-            raise TraceError(f"{self.path} is {description}")
+            raise
+        self.size = os.fstat(self._fd).st_size
 
-    def _describe_foreign(self, mode: int) -> str | None:
+    def _require_frames(self) -> None:
+        """Unpacks a gzipped file, and raises TraceError, saying what the file is, unless it starts with a frame."""
+        mode = os.fstat(self._fd).st_mode
         if not stat.S_ISREG(mode):
-            return f"{'a folder' if stat.S_ISDIR(mode) else 'not a regular file'}; name a .bdat file"
-        start = self.read(0, len(MAGIC))
+            kind = "a folder" if stat.S_ISDIR(mode) else "not a regular file"
+            raise TraceError(f"{self.path} is {kind}; name a .bdat file")
+        subject = f"{self.path} is"
+        if self.read(0, len(GZIP_MAGIC)) == GZIP_MAGIC:
+            unpacked = gunzipped(self._fd, self.path)
+            self.close()
+            self._fd = unpacked
+            subject = f"{self.path} is gzipped, and what it holds is"
+        start = self.read(0, TELLING_SIZE)
         if not start:
-            return "empty; capture the program again"
-        if MAGIC.startswith(start):
-            return None
-        return _OTHER_FORMATS.get(start, "not a bdatrace trace; make one with `bdatrace capture`")
+            raise TraceError(f"{subject} empty; capture the program again")
+        if not MAGIC.startswith(start[: len(MAGIC)]):
+            words = describe_other_format(start) or "not a bdatrace trace; make one with `bdatrace capture`"
+            raise TraceError(f"{subject} {words}")
 
     def close(self) -> None:
         if self._fd >= 0:

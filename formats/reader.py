@@ -15,6 +15,7 @@ from .paths import StrPath
 from .scanner import EVERY_CALL, BadRecord, Record, Scanner, starts_with_whole_record
 from .schema import Names, Schema
 from .summary import Summary, SummaryBuilder, scanner_for
+from .wrappers import describe_other_format
 
 _HEADER_LIMIT = PART_SIZE
 _TRAILER_ROOM = 64
@@ -47,6 +48,8 @@ class TraceFile:
             if number > FRAMES_PER_RECORD_LIMIT:
                 raise self.malformed(_TOO_MANY_FRAMES)
             data = next(decompress(frame))[:room]
+            if number == 0:
+                self._refuse_wrapper(data)
             room -= len(data)
             try:
                 unpacker.feed(data)
@@ -69,6 +72,13 @@ class TraceFile:
                 )
             return header
         raise TraceError(f"{self.path} is incomplete: it is cut short before its header ends; copy or capture it again")
+
+    def _refuse_wrapper(self, start: bytes) -> None:
+        """A trace is made of zstd frames, so one that was packed with zstd shows only in what its first frame holds."""
+        if start.startswith(MAGIC):
+            raise TraceError(f"{self.path} was compressed once more with zstd; unpack it with unzstd")
+        if words := describe_other_format(start):
+            raise TraceError(f"{self.path} is a zstd file, and what it holds is {words}")
 
     def malformed(self, cause: object) -> TraceError:
         return TraceError(f"{self.path} is malformed: {cause}; copy or capture it again")

@@ -1,22 +1,23 @@
 """Gets a buffer's exact bytes by replaying up to a call."""
 
 import contextlib
-import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
+from ..analysis.calls import Call
 from ..analysis.inventory import is_sparse
 from ..analysis.objects import Buffer
 from ..analysis.sparse import Extent
 from ..analysis.submits import last_submit_between
 from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
+from ..formats.messages import announce
 from ..formats.paths import StrPath
-from .parent import check_device_and_timeout, result_of, run_job
+from .options import ReplayOptions, replay_options
+from .parent import result_of, run_job
 from .protocol import Job
 from .results import Problem
-from .stalls import announce
 
 
 class ReplayError(Error):
@@ -30,19 +31,21 @@ class ReplayError(Error):
 @contextlib.contextmanager
 def saved_by(
     job: Job,
-    env: Mapping[str, str] | None,
-    timeout: float | None,
-    progress: Callable[[int, int], None] | None,
+    options: ReplayOptions,
     on_mismatch: Callable[[Problem], None] | None = None,
 ) -> Iterator[IO[bytes]]:
     """Runs a job that has stops, and gives the bytes that were read at them.
 
     Contents and frames are checked on the way only if there is an `on_mismatch`, which is told of the first.
     """
-    check_device_and_timeout(job.gpu, timeout)
     with tempfile.NamedTemporaryFile(prefix="bdatrace-") as file:
-        job = job._replace(checks_contents=on_mismatch is not None, saved_path=file.name)
-        result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=True)
+        job = job._replace(
+            gpu=options.gpu,
+            is_portable=options.is_portable,
+            checks_contents=on_mismatch is not None,
+            saved_path=file.name,
+        )
+        result = result_of(job, run_job(job, options), forgives_contents=True)
         problems = [problem for problem in result.problems if not problem.is_warning]
         # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
         if fatal := [problem for problem in problems if problem.kind != "bad-access"]:
@@ -76,10 +79,23 @@ def _extents(trace: Trace, buffer: Buffer, at: int) -> list[Extent]:
     ]
 
 
+def replayed_bytes(trace: Trace, buffer: Buffer, at: int, options: ReplayOptions) -> bytes:
+    """What the buffer holds after a call at which it has bytes."""
+    extents = _extents(trace, buffer, at)
+    reads = tuple((memory, offset, end - start, buffer.id) for start, end, memory, offset in extents)
+    with saved_by(Job(trace.path, stops=((at, b"", reads),)), options) as saved:
+        if not is_sparse(buffer):
+            return saved.read()
+        data = bytearray(buffer.size)
+        for start, end, _, _ in extents:
+            data[start:end] = saved.read(end - start)
+        return bytes(data)
+
+
 def extract_buffer(
     path: StrPath,
-    buffer: int | str,
-    at: int | None = None,
+    buffer: int | str | Buffer,
+    at: int | str | Call | None = None,
     *,
     portable: bool = False,
     gpu: int | None = None,
@@ -92,19 +108,12 @@ def extract_buffer(
     By default that is the last call at which the buffer is alive. Raises Error, with the replay's status, if the
     replay does not get there.
     """
+    options = replay_options(portable, gpu, timeout, env, progress)
     with Trace(path) as trace:
         found = trace.buffer(buffer)
-        first, last = calls_with_bytes(trace, found, at)
+        moment = trace._moment(at)
+        first, last = calls_with_bytes(trace, found, moment)
         if is_sparse(found):
             # By the end of its life, the program may have freed what was bound to it.
             last = last_submit_between(trace._file, first, last)
-        extents = _extents(trace, found, at or last)
-    reads = tuple((memory, offset, end - start, found.id) for start, end, memory, offset in extents)
-    stop = (at or last, b"", reads)
-    with saved_by(Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,)), env, timeout, progress) as saved:
-        if not is_sparse(found):
-            return saved.read()
-        data = bytearray(found.size)
-        for start, end, _, _ in extents:
-            data[start:end] = saved.read(end - start)
-        return bytes(data)
+        return replayed_bytes(trace, found, moment or last, options)

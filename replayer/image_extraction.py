@@ -1,10 +1,11 @@
 """Gets an image as a PNG file by replaying up to a call."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from ..analysis.calls import Call
 from ..analysis.images.texels import can_decode, png_of
+from ..analysis.keys import find_ids, key_text
 from ..analysis.objects import label
 from ..analysis.reading import Reader, guarded
 from ..analysis.state.devices import Devices
@@ -14,12 +15,15 @@ from ..analysis.state.lineage import Lineage
 from ..analysis.state.signals import Signals
 from ..analysis.state.work import Work
 from ..analysis.trace import Trace
+from ..formats.arguments import as_flag
 from ..formats.composing import Composer
 from ..formats.errors import UsageError
+from ..formats.numbers import LAYER, LEVEL
 from ..formats.paths import StrPath
 from .errands import Errands
 from .extraction import saved_by
 from .image_copies import copy_out, lay_out, queue_for, why_uncopyable
+from .options import replay_options
 from .protocol import Job
 
 _MOST_LISTED = 8
@@ -48,12 +52,12 @@ def _find(trace: Trace, key: int | str) -> _Found:
     Reader(trace._file).run(lineage)
     origins = lineage.origins
     ids = [image for image, origin in origins.items() if origin.command in ("vkCreateImage", "vkGetSwapchainImagesKHR")]
-    found = [image for image in ids if trace.name_of(image) == key]
-    found = found or [image for image in ids if str(image) == str(key).removeprefix("#")]
+    found = find_ids(key, "image", trace._inventory.names, set(ids).__contains__)
     if len(found) != 1:
         listed = ", ".join(label("image", image, trace.name_of(image), True) for image in (found or ids)[:_MOST_LISTED])
         listed += ", ..." * (len(found or ids) > _MOST_LISTED)
-        cause = f"{len(found):,} images are named {key!r}" if found else f"{trace.path} has no image {key!r}"
+        missing = f"{trace.path} has no image {key_text(key)}"
+        cause = f"{len(found):,} images are named {key!r}" if found else missing
         raise UsageError(f"{cause}; give the id of one ({listed})" if ids else f"{trace.path} has no images")
     origin = origins[found[0]]
     ends = [origins[other].ended for other in lineage.with_needs(found) if other == found[0] or other in origin.needs]
@@ -83,7 +87,7 @@ def _choose_part(image: Image, name: str, level: int, layer: int, stencil: bool)
 def extract_image(
     path: StrPath,
     image: int | str,
-    at: int | None = None,
+    at: int | str | Call | None = None,
     *,
     level: int = 0,
     layer: int = 0,
@@ -99,9 +103,14 @@ def extract_image(
     By default that is the last call at which it is alive. `layer` is a slice if the image has three dimensions.
     Raises Error, with the replay's status, if the replay does not get there.
     """
+    options = replay_options(portable, gpu, timeout, env, progress)
+    level = LEVEL.number(level)
+    layer = LAYER.number(layer)
+    stencil = as_flag(stencil, "stencil")
     with Trace(path) as trace, guarded(trace._file):
         found = _find(trace, image)
-        at = found.last_call if at is None else at
+        moment = trace._moment(at)
+        at = found.last_call if moment is None else moment
         if not found.first_call <= at <= found.last_call:
             raise UsageError(
                 f"{found.label} is not there at call {at}; choose a call from {found.first_call} to {found.last_call}"
@@ -122,10 +131,10 @@ def extract_image(
         with errands.commands(queue_for(described, errands, work, layouts.last_uses)) as commands:
             copy_out(errands, commands, described, layouts.layouts[described.texels], regions, staging.buffer)
     stop = (at, bytes(records), ((staging.memory, 0, region.size, staging.buffer),))
-    job = Job(os.fspath(path), gpu, is_portable=portable, stops=(stop,), copyable_images=(found.id,))
+    job = Job(trace.path, stops=(stop,), copyable_images=(found.id,))
     width, height, _ = described.extent_at(level)
     aspect = described.aspect(part.aspect)
-    with saved_by(job, env, timeout, progress) as saved:
+    with saved_by(job, options) as saved:
         saved.seek(layer * aspect.size(width, height, 1) if described.is_3d else 0)
         texels = saved.read()
     assert described.format

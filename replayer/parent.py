@@ -2,15 +2,23 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from ..formats.arguments import as_choice, as_flag, as_list, as_path
 from ..formats.errors import TraceError, UsageError
+from ..formats.messages import announce
+from ..formats.numbers import FRAME, positive_count
+from ..formats.outputs import as_output, check_output_folder
 from ..formats.paths import StrPath
 from ..layer.environment import VALIDATION_LAYER, with_layers
+from .options import ReplayOptions, replay_options
 from .protocol import Event, Job
 from .results import AddressCheck, Problem, ReplayResult, Tally, Timing
-from .stalls import announce, stall_warning
+from .stalls import stall_warning
 from .supervisor import Outcome, supervise
+
+if TYPE_CHECKING:
+    from ..analysis.objects import Buffer
 
 # Each child has another random layout, so the range of an import is seldom taken twice.
 _TRIES_FOR_IMPORTS = 3
@@ -23,11 +31,11 @@ def replay(
     *,
     gpu: int | None = None,
     validate: bool = False,
-    screenshots: Iterable[int | range] = (),
+    screenshots: int | str | Iterable[int | range | str] = (),
     screenshot_dir: StrPath = ".",
     timeout: float | None = None,
     contents: Literal["strict", "warn", "off"] = "strict",
-    ignore_buffers: Iterable[int | str] = (),
+    ignore_buffers: "int | str | Buffer | Iterable[int | str | Buffer]" = (),
     require_proof: bool = False,
     portable: bool = False,
     replace_shaders: Mapping[int, StrPath | bytes] | None = None,
@@ -43,27 +51,32 @@ def replay(
     with the bytes read and the file's size. Whatever the driver does becomes a problem in the result. Raises
     TraceError for a file that is no trace at all, and UsageError for an argument that cannot be acted on.
     """
-    if contents not in ("strict", "warn", "off"):
-        raise UsageError(f"contents must be strict, warn or off, not {contents!r}")
-    check_device_and_timeout(gpu, timeout)
-    if loop is not None and loop < 1:
-        raise UsageError(f"a trace cannot be repeated {loop} times; give 1 or more")
+    path = as_path(path, "the trace")
+    options = replay_options(portable, gpu, timeout, env, progress)
+    on_mismatch = as_choice(contents, "contents", ("strict", "warn", "off"))
+    require_proof = as_flag(require_proof, "require_proof")
+    runs = None if loop is None else positive_count(loop, "run")
     job = Job(
-        path=os.fspath(path),
-        gpu=gpu,
-        checks_contents=contents != "off",
-        ignored_buffers=_buffer_ids(path, [ignore_buffers] if isinstance(ignore_buffers, str) else [*ignore_buffers]),
-        uses_opaque_addresses=opaque_addresses,
-        lists_addresses=list_addresses,
-        validates=validate,
-        screenshots=_frame_ranges(screenshots, os.fspath(screenshot_dir)),
-        screenshot_dir=os.fspath(screenshot_dir),
-        is_portable=portable,
+        path=path,
+        gpu=options.gpu,
+        checks_contents=on_mismatch != "off",
+        ignored_buffers=_buffer_ids(path, as_list(ignore_buffers)),
+        uses_opaque_addresses=as_flag(opaque_addresses, "opaque_addresses"),
+        lists_addresses=as_flag(list_addresses, "list_addresses"),
+        validates=as_flag(validate, "validate"),
+        screenshots=() if screenshots is None else tuple(FRAME.spans(screenshots)),
+        screenshot_dir=as_output(screenshot_dir or ".", "screenshot_dir"),
+        is_portable=options.is_portable,
         replacements=_replacements(path, replace_shaders),
     )
-    result = result_of(job, run_job(job, env, timeout, progress), forgives_contents=contents == "warn")
-    if loop and all(problem.kind in _MISMATCHES for problem in result.problems):
-        result = _with_timing(result, job, loop, lambda timed: run_job(timed, env, timeout, progress))
+    if job.screenshots:
+        _make_screenshot_folder(job.screenshot_dir)
+    outcome = run_job(job, options)
+    result = result_of(job, outcome, forgives_contents=on_mismatch == "warn")
+    if isinstance(screenshots, str):
+        result = result._replace(warnings=(*result.warnings, *_doubts_about_commas(screenshots, outcome)))
+    if runs and all(problem.kind in _MISMATCHES for problem in result.problems):
+        result = _with_timing(result, job, runs, lambda timed: run_job(timed, options))
     if require_proof and (gaps := _gaps_in_proof(job, result)):
         problem = Problem("missing-proof", result.calls, f"proof is required, but {'. Also, '.join(gaps)}")
         return result._replace(problems=(*result.problems, problem))
@@ -84,13 +97,6 @@ def _with_timing(proved: ReplayResult, job: Job, runs: int, run: Callable[[Job],
     loading = tuple(reading["loading"] for reading in readings)
     times = tuple(tuple(reading["times"]) for reading in readings)
     return proved._replace(timing=Timing(readings[0]["unit"], loading, times))
-
-
-def check_device_and_timeout(gpu: int | None, timeout: float | None) -> None:
-    if gpu is not None and gpu < 0:
-        raise UsageError("the device's number cannot be negative; `bdatrace doctor` lists the devices")
-    if timeout is not None and not timeout > 0:
-        raise UsageError("a timeout must be above 0; leave it out to wait for ever")
 
 
 def _why_nothing_was_checked(job: Job) -> str:
@@ -123,57 +129,59 @@ def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
 
 
 def _replacements(path: StrPath, wanted: Mapping[int, StrPath | bytes] | None) -> tuple[tuple[int, bytes], ...]:
-    if not wanted:
+    if wanted is None or wanted == {}:
         return ()
     from .replacements import read_replacements
 
     return read_replacements(path, wanted)
 
 
-def _buffer_ids(path: StrPath, wanted: list[int | str]) -> tuple[int, ...]:
-    if not wanted:
+def _buffer_ids(path: str, keys: list[Any]) -> tuple[int, ...]:
+    if not keys:
         return ()
-    from .explain import buffers_called
+    from ..analysis.trace import Trace
 
-    return tuple(buffer.id for buffer in buffers_called(path, wanted))
+    with Trace(path) as trace:
+        return tuple(buffer for key in keys for buffer in trace._buffer_ids(key))
 
 
-def _frame_ranges(frames: Iterable[int | range], folder: str) -> tuple[tuple[int, int], ...]:
-    spans = [frames] if isinstance(frames, range) else [range(f, f + 1) if isinstance(f, int) else f for f in frames]
-    spans = [part for span in spans for part in ([span] if span.step == 1 else [range(f, f + 1) for f in span]) if part]
-    if any(span.start < 1 for span in spans):
-        raise UsageError("frames count from 1")
+def _make_screenshot_folder(folder: str) -> None:
+    check_output_folder(folder, "screenshots")
     try:
-        if spans:
-            os.makedirs(folder, exist_ok=True)
+        os.makedirs(folder, exist_ok=True)
     except OSError as error:
         raise UsageError(f"cannot create the screenshot folder {folder}: {error.strerror}") from None
-    return tuple((span.start, span.stop - 1) for span in spans)
 
 
-def run_job(
-    job: Job,
-    env: Mapping[str, str] | None,
-    timeout: float | None,
-    progress: Callable[[int, int], None] | None,
-) -> Outcome:
+def _doubts_about_commas(screenshots: str, outcome: Outcome) -> list[str]:
+    """A warning if the list, such as 3,866, could also mean a frame that the trace has."""
+    frames = max((event["frames"] for event in outcome.events if event["kind"] == "finished"), default=0)
+    other = FRAME.other_reading(screenshots)
+    if not other or max(first for first, _ in other) > frames:
+        return []
+    meant = ",".join(str(first) if first == last else f"{first}-{last}" for first, last in other)
+    return [f"the commas in {screenshots} were read as separating frames; if they group thousands, write {meant}"]
+
+
+def run_job(job: Job, options: ReplayOptions) -> Outcome:
     extra = [VALIDATION_LAYER] if job.validates else []
-    environment = with_layers(os.environ if env is None else env, capturing=False, extra=extra)
+    environment = with_layers(options.environment, capturing=False, extra=extra)
 
     def on_progress(done: int) -> None:
-        if progress and done:
-            progress(done, os.path.getsize(job.path))
+        if options.progress and done:
+            # A gzipped trace holds a little more than its file's size.
+            options.progress(done, max(done, os.path.getsize(job.path)))
 
     stalls: list[Event] = []
 
     def on_stall(status: dict[str, int], seconds: float) -> None:
-        text = stall_warning(job.path, status, seconds, timeout)
+        text = stall_warning(job.path, status, seconds, options.timeout)
         stalls.append({"kind": "warning", "call": status["call"], "command": status["command"], "text": text})
         announce(text)
 
     for tries_left in reversed(range(_TRIES_FOR_IMPORTS)):
         attempt = job._replace(forgives_imports=not tries_left)
-        outcome = supervise(attempt, environment, timeout, on_progress, on_stall)
+        outcome = supervise(attempt, environment, options.timeout, on_progress, on_stall)
         if not any(event.get("is_import") for event in outcome.events):
             break
     for event in outcome.events:

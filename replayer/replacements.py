@@ -3,10 +3,13 @@
 import os
 from collections.abc import Mapping
 
+from ..analysis.objects import Shader
 from ..analysis.spirv.binary import decode, entry_points
 from ..analysis.spirv.spec import Op
 from ..analysis.trace import Trace
+from ..formats.arguments import as_path, wrong_argument
 from ..formats.errors import UsageError
+from ..formats.numbers import SHADER
 from ..formats.paths import StrPath
 from ..formats.scanner import BadRecord
 
@@ -15,13 +18,14 @@ _LARGEST_SHADER = 96 << 20
 
 def _read(source: StrPath | bytes) -> tuple[bytes, str]:
     """The code, and what to call it."""
-    if isinstance(source, bytes):
-        return source, "the replacement"
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source), "the replacement"
+    path = as_path(source, "a shader's replacement")
     try:
-        with open(source, "rb") as file:
-            return file.read(_LARGEST_SHADER), os.fspath(source)
+        with open(path, "rb") as file:
+            return file.read(_LARGEST_SHADER), path
     except OSError as error:
-        raise UsageError(f"cannot read the shader {os.fspath(source)}: {error.strerror}") from None
+        raise UsageError(f"cannot read the shader {path}: {error.strerror}") from None
 
 
 def _entry_points_or_none(code: bytes) -> set[tuple[int, str]]:
@@ -61,6 +65,9 @@ def _checked(path: str, shader_id: int, recorded: list[bytes], source: StrPath |
 
 
 def read_replacements(path: StrPath, wanted: Mapping[int, StrPath | bytes]) -> tuple[tuple[int, bytes], ...]:
+    if not isinstance(wanted, Mapping):
+        raise wrong_argument("replace_shaders", wanted, "a mapping from a shader's id to a path or to SPIR-V bytes")
+    wanted = {key.id if isinstance(key, Shader) else SHADER.number(key): source for key, source in wanted.items()}
     with Trace(path) as trace:
         recorded = [shader for shader in trace.shaders() if shader.id in wanted]
     return tuple(

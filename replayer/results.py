@@ -74,6 +74,8 @@ class Timing(NamedTuple):
 
 
 class ReplayResult(NamedTuple):
+    """It is true if the replay was faithful."""
+
     calls: int
     addresses: Tally
     contents: Tally
@@ -101,3 +103,6 @@ class ReplayResult(NamedTuple):
     @property
     def ok(self) -> bool:
         return self.status == 0
+
+    def __bool__(self) -> bool:
+        return self.ok

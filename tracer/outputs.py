@@ -5,24 +5,29 @@ import os
 import stat
 
 from ..formats.errors import UsageError
+from ..formats.outputs import STANDARD_OUTPUT, check_output, open_standard_output
 
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 
 
 class Outputs:
-    """The first process gets the name given; later ones get NAME.2.bdat, NAME.3.bdat and so on."""
+    """The first process gets the name given; later ones get NAME.2.bdat, NAME.3.bdat and so on.
+
+    Standard output takes only the first.
+    """
 
     def __init__(self, path: str, force: bool) -> None:
         self._path, self._force = path, force
         self._number = 1
-        self._is_new = not os.path.lexists(path)
-        if os.path.isdir(path):
-            raise UsageError(f"cannot write {path}: it is a folder; name a file with -o")
-        if not self._is_new and not force:
-            raise UsageError(f"{path} exists; give --force to replace it, or another name with -o")
+        self._is_new = path != STANDARD_OUTPUT and not os.path.lexists(path)
+        self._first: int | None = None
+        check_output(path, force)
+        if path == STANDARD_OUTPUT:
+            self._first = open_standard_output()
+            return
         try:
             # An existing file is emptied only when there is a trace to put in it.
-            self._first: int | None = os.open(path, _CREATE if self._is_new else os.O_WRONLY | os.O_CREAT, 0o666)
+            self._first = os.open(path, _CREATE if self._is_new else os.O_WRONLY | os.O_CREAT, 0o666)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
             raise UsageError(f"cannot write {path}: {cause}; name another file with -o") from None
@@ -30,9 +35,11 @@ class Outputs:
     def open_next(self) -> tuple[str, int]:
         if self._first is not None:
             fd, self._first = self._first, None
-            if stat.S_ISREG(os.fstat(fd).st_mode):
+            if self._path != STANDARD_OUTPUT and stat.S_ISREG(os.fstat(fd).st_mode):
                 os.ftruncate(fd, 0)
             return self._path, fd
+        if self._path == STANDARD_OUTPUT:
+            raise OSError("standard output takes only one trace; name a file with -o to record every process")
         stem, extension = os.path.splitext(self._path)
         while True:
             self._number += 1

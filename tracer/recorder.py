@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from .._version import VERSION
+from ..formats.outputs import output_name
 from ..formats.scanner import BadRecord
 from ..formats.writer import TraceWriter
 from ..layer.answers import Answers
@@ -51,7 +52,8 @@ class Recorder:
             )
         is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
         calls, size = summary.calls if summary else 0, self._writer.size if self._writer else 0
-        return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete)
+        signal = summary.ending.get("signal") if summary and summary.ending else None
+        return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete, signal)
 
     def _run(self, channel: Channel) -> None:
         facts = {"writer": VERSION, "program": self.process.program, "pid": self.process.pid, "time": int(time.time())}
@@ -62,7 +64,9 @@ class Recorder:
             self._has_failed = True
             channel.stop()
             cause = error.strerror if isinstance(error, OSError) else str(error) or "out of memory"
-            self._warn(f"cannot write {self._path}: {cause}; the trace ends here and the program goes on untraced")
+            self._warn(
+                f"cannot write {output_name(self._path)}: {cause}; the trace ends here and the program goes on untraced"
+            )
         except BaseException:
             self._has_failed = True
             raise

@@ -13,9 +13,13 @@ class CapturedTrace(NamedTuple):
     size: int
     complete: bool
     """False if some of the process's calls are missing from it."""
+    signal: int | None = None
+    """The signal that killed the process, if one did."""
 
 
 class CaptureResult(NamedTuple):
+    """It is true if the program succeeded, used Vulkan, and was recorded in full."""
+
     exit_status: int
     """The program's own, or 128 plus the signal that ended it."""
     traces: tuple[CapturedTrace, ...]
@@ -23,8 +27,18 @@ class CaptureResult(NamedTuple):
     warnings: tuple[str, ...]
     complete: bool
     """False if a trace is short, or a process could not be recorded."""
+    signal: int | None = None
+    """The signal that killed the program, if one did."""
 
     @property
     def status(self) -> int:
         """What `bdatrace capture` exits with: the program's status, but never 0 for a trace that is short."""
         return self.exit_status or (0 if self.complete else 4)
+
+    @property
+    def ok(self) -> bool:
+        """Unlike `status`, it also requires a trace, and that no recorded process was killed."""
+        return self.status == 0 and bool(self.traces) and not any(trace.signal for trace in self.traces)
+
+    def __bool__(self) -> bool:
+        return self.ok

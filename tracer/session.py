@@ -3,13 +3,15 @@
 import contextlib
 import os
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 
 from ..formats.errors import UsageError
-from ..formats.paths import StrPath
+from ..formats.outputs import STANDARD_OUTPUT
 from ..layer.environment import loader_bypass_advice, with_layers
+from ..layer.settings import with_checked_settings
 from .channel import Channel
 from .listener import Listener
 from .outputs import Outputs
@@ -64,22 +66,18 @@ class Session:
 
     def run(
         self,
-        command: Sequence[StrPath],
-        output: StrPath | None,
+        command: Sequence[str],
+        output: str | None,
         force: bool,
-        working_dir: StrPath | None,
+        working_dir: str | None,
         environment: Mapping[str, str],
         exact_mappings: bool = False,
         prove: str | None = None,
     ) -> CaptureResult:
-        if isinstance(command, str) or not command:
-            raise UsageError("the command must be a list: the program, then its arguments")
-        if prove not in (None, "some", "all"):
-            raise UsageError(f"prove must be some or all, not {prove!r}")
-        arguments = [os.fspath(argument) for argument in command]
+        environment = with_checked_settings(environment)
         if working_dir is not None and not os.path.isdir(working_dir):
-            raise UsageError(f"the working directory {os.fspath(working_dir)} is not a folder")
-        outputs = Outputs(default_output(arguments[0]) if output is None else os.fspath(output), force)
+            raise UsageError(f"the working directory {working_dir} is not a folder")
+        outputs = Outputs(default_output(command[0]) if output is None else output, force)
         with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
             environment = with_layers(environment, capturing=True)
             environment |= {"BDATRACE_RECORDER": listener.path, "BDATRACE_RECORDER_NAME": listener.name}
@@ -87,7 +85,7 @@ class Session:
                 environment["BDATRACE_EXACT_MAPPINGS"] = "1"
             if prove:
                 environment["BDATRACE_PROVE"] = prove
-            self._program = program = _start(arguments, working_dir, environment)
+            self._program = program = _start(command, working_dir, environment, output == STANDARD_OUTPUT)
             for number in self._early_signals:
                 self.send_signal(number)
             acceptor = threading.Thread(target=self._accept, args=(listener, outputs, program), daemon=True)
@@ -104,10 +102,10 @@ class Session:
         traces = tuple(recorder.result() for recorder in self._recorders)
         if not (traces or self._missed_a_process or self._refused_users):
             self._warn(_never_used_vulkan(environment))
-        status = 128 - program.returncode if program.returncode < 0 else program.returncode
-        return CaptureResult(
-            status, traces, tuple(self._warnings), not self._missed_a_process and all(t.complete for t in traces)
-        )
+        signal = -program.returncode if program.returncode < 0 else None
+        is_complete = not self._missed_a_process and all(trace.complete for trace in traces)
+        status = 128 + signal if signal else program.returncode
+        return CaptureResult(status, traces, tuple(self._warnings), is_complete, signal)
 
     def _await_program(self, program: subprocess.Popen[bytes]) -> None:
         program.wait()
@@ -185,11 +183,19 @@ def _descends_from(pid: int, ancestor: int) -> bool:
     return pid == ancestor
 
 
-def _start(arguments: list[str], working_dir: StrPath | None, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+def _start(
+    arguments: Sequence[str], working_dir: str | None, environment: dict[str, str], is_output_taken: bool
+) -> subprocess.Popen[bytes]:
+    """If the trace takes standard output, what the program prints goes to standard error."""
     # A relative path means what it does in the user's shell; only failing that is it in the working directory.
     is_here = working_dir is not None and os.sep in arguments[0] and os.path.exists(arguments[0])
     executable = os.path.abspath(arguments[0]) if is_here else None
+    stdout = None
+    if is_output_taken:
+        stdout = sys.__stderr__ or subprocess.DEVNULL
     try:
-        return subprocess.Popen(arguments, executable=executable, cwd=working_dir, env=environment, close_fds=False)
+        return subprocess.Popen(
+            arguments, executable=executable, cwd=working_dir, env=environment, stdout=stdout, close_fds=False
+        )
     except OSError as error:
         raise ProgramError(arguments[0], error) from None

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from ...formats.errors import TraceError
+
 
 @dataclass(frozen=True, slots=True)
 class Difference:
@@ -21,6 +23,8 @@ class Difference:
 
 @dataclass(frozen=True, slots=True)
 class DiffResult:
+    """It is true if no difference was found, and both traces are whole."""
+
     differences: tuple[Difference, ...]
     calls: int
     """How many calls were compared."""
@@ -28,4 +32,19 @@ class DiffResult:
 
     @property
     def equal(self) -> bool:
+        """Whether the parts that could be compared are the same."""
         return not self.differences
+
+    @property
+    def status(self) -> int:
+        """What `bdatrace diff` exits with."""
+        if self.differences:
+            return 1
+        return 0 if all(self.complete) else TraceError.status
+
+    @property
+    def ok(self) -> bool:
+        return self.status == 0
+
+    def __bool__(self) -> bool:
+        return self.ok

@@ -13,7 +13,8 @@ from ._output import say
 _ALLOCATIONS_PER_COLLECTION = 200_000
 
 
-def _run() -> int:
+def run_command() -> int:
+    """Does what the arguments say, and gives the exit status."""
     try:
         return run()
     except KeyboardInterrupt:
@@ -29,7 +30,7 @@ def _run() -> int:
 def main() -> NoReturn:
     # Nearly all that a command makes lives to the end, and collecting at the usual rate can double its time.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
-    status = _run()
+    status = run_command()
     try:
         with contextlib.suppress(BrokenPipeError, AttributeError):
             sys.stdout.flush()

@@ -2,20 +2,18 @@
 
 import contextlib
 import json
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
 
+from ..formats.errors import UsageError
+from ..formats.messages import printable as printable
+from ..formats.outputs import STANDARD_OUTPUT
+
 _PROGRESS_DELAY_SECONDS = 0.5
 _PROGRESS_INTERVAL_SECONDS = 0.1
 _CLEAR_LINE = "\r\x1b[K"
-
-
-def printable(text: str) -> str:
-    """`text` with whatever a terminal would act on, or could not encode, spelled out."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _is_terminal() -> bool:
@@ -35,6 +33,19 @@ def say(message: str) -> None:
 
 def print_json(value: object) -> None:
     print(json.dumps(value, indent=2))
+
+
+def results_beside(output: str | None, as_json: bool) -> contextlib.AbstractContextManager[object]:
+    """With `-o -`, standard output is the file's alone, so what is printed in the block goes to standard error."""
+    if output != STANDARD_OUTPUT:
+        return contextlib.nullcontext()
+    if as_json:
+        raise UsageError("--json and `-o -` would both write to standard output; leave out --json, or name a file")
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def signal_name(number: object) -> str:
+    return next((known.name for known in signal.Signals if known == number), f"signal {number}")
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

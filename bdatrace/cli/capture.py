@@ -2,14 +2,20 @@
 
 import contextlib
 import os
+import shlex
+import signal
 from typing import Any
 
 import click
 
-from ..tracer.results import CaptureResult
+from ..formats.outputs import STANDARD_OUTPUT, is_stream, output_name
+from ..tracer.results import CapturedTrace, CaptureResult
 from ..tracer.session import Session
 from ..tracer.signals import relayed
-from ._output import count, say, size_text
+from ._options import PATH, choice_of
+from ._output import count, say, signal_name, size_text
+
+_REQUESTS_TO_STOP = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
 
 
 def _users_environment() -> dict[str, str]:
@@ -36,12 +42,35 @@ def capture_program(
         return session.run(program, output, force, working_dir, _users_environment(), exact_mappings, prove)
 
 
+def _death(number: int) -> str:
+    return f"was killed by {signal_name(number)} ({(signal.strsignal(number) or 'unknown').lower()})"
+
+
+def say_endings(result: CaptureResult) -> None:
+    """Of the program, unless it succeeded, and of each other recorded process that was killed."""
+    for trace in result.traces:
+        if trace.signal and (trace.signal != result.signal or len(result.traces) > 1):
+            say(f"{os.path.basename(trace.program[0])} (process {trace.pid}) {_death(trace.signal)}")
+    if result.signal:
+        say(f"the program {_death(result.signal)}")
+    elif result.exit_status:
+        say(f"the program exited with status {result.exit_status}")
+
+
+def _next_step(trace: CapturedTrace, killer: int | None) -> str:
+    has_name = trace.path != STANDARD_OUTPUT and not is_stream(trace.path)
+    file = shlex.quote(f"./{trace.path}" if trace.path.startswith("-") else trace.path) if has_name else "FILE"
+    if killer in _REQUESTS_TO_STOP:
+        return f"the trace has the calls up to then; try `bdatrace replay {file}` next"
+    return f"to look for a bad pointer, try `bdatrace check {file}`; `bdatrace sanitize {file}` names its shader line"
+
+
 @click.command("capture", context_settings={"allow_interspersed_args": False})
 @click.option(
-    "-o", "--output", metavar="FILE", type=click.Path(readable=False), help="The trace. [default: PROGRAM.bdat]"
+    "-o", "--output", metavar="FILE", type=PATH, help="The trace, or - for standard output. [default: PROGRAM.bdat]"
 )
 @click.option("--force", is_flag=True, help="Replace the trace if it exists.")
-@click.option("--working-dir", metavar="DIR", type=click.Path(), help="Run the program in this folder.")
+@click.option("--working-dir", metavar="DIR", type=PATH, help="Run the program in this folder.")
 @click.option(
     "--exact-mappings",
     is_flag=True,
@@ -49,7 +78,7 @@ def capture_program(
 )
 @click.option(
     "--prove",
-    type=click.Choice(["some", "all"], case_sensitive=False),
+    type=choice_of("some", "all"),
     help="With all, record a digest of every frame and of every buffer that the device wrote. [default: some]",
 )
 @click.argument("program", nargs=-1, required=True, type=click.UNPROCESSED, metavar="[--] PROGRAM [ARG...]")
@@ -62,5 +91,11 @@ def command(**options: Any) -> int:
     for trace in result.traces:
         process = f" of {os.path.basename(trace.program[0])} (process {trace.pid})" if len(result.traces) > 1 else ""
         state = "" if trace.complete else "; it is incomplete"
-        say(f"wrote {trace.path}: {count(trace.calls, 'call')}{process}, {size_text(trace.size)}{state}")
+        say(f"wrote {output_name(trace.path)}: {count(trace.calls, 'call')}{process}, {size_text(trace.size)}{state}")
+    say_endings(result)
+    killed = [trace for trace in result.traces if trace.signal]
+    if killed:
+        say(_next_step(killed[0], killed[0].signal))
+    elif result.exit_status and result.traces:
+        say(_next_step(result.traces[0], result.signal))
     return result.status

@@ -27,13 +27,13 @@ def _as_json(finding: Finding) -> dict[str, object]:
 
 @click.command("check")
 @trace_argument
-@click.option("--strict", is_flag=True, help="Count guessed and unproven pointers too.")
+@click.option("--strict", is_flag=True, help="Count guessed and uncertain pointers as findings, and not as notes.")
 @ignore_option
 @json_option
 def command(file: str, strict: bool, ignore: tuple[str, ...], as_json: bool) -> int:
     """Look for dangling pointers and other misuse of device addresses.
 
-    The status is 1 if something is found. Notes do not change it.
+    The status is 1 if something is found, and otherwise 4 if the trace is cut short. Notes do not change it.
     """
     with inspected(file) as trace:
         result = trace.check(strict, ignore)
@@ -41,10 +41,20 @@ def command(file: str, strict: bool, ignore: tuple[str, ...], as_json: bool) -> 
     with contextlib.suppress(BrokenPipeError):
         if as_json:
             findings, notes = [*map(_as_json, result.findings)], [*map(_as_json, result.notes)]
-            print_json({"findings": findings, "notes": notes, "ignored": result.ignored})
+            print_json(
+                {
+                    "findings": findings,
+                    "notes": notes,
+                    "ignored": result.ignored,
+                    "complete": result.complete,
+                    "status": result.status,
+                }
+            )
         else:
             print_lines(f"{styled('error', 'red', bold=True)}: {printable(str(item))}" for item in result.findings)
             print_lines(f"{styled('note', 'cyan', bold=True)}: {printable(str(item))}" for item in result.notes)
             ignored = f", {result.ignored:,} ignored" if ignore else ""
-            print_lines([f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}{ignored}"])
-    return 1 if result.findings else 0
+            scope = "" if result.complete else f" in the first {count(trace.call_count, 'call')}; the rest is missing"
+            tally = f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}"
+            print_lines([f"{tally}{ignored}{scope}"])
+    return result.status

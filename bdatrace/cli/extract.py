@@ -6,25 +6,37 @@ from typing import Any
 import click
 
 from ..analysis.trace import Trace
-from ..formats.outputs import check_output, replacing
+from ..formats.arguments import Typed
+from ..formats.numbers import LAYER, LEVEL
+from ..formats.outputs import check_output, check_output_folder, output_name, write_output
 from ..replayer.extraction import extract_buffer
-from ._options import json_option, portable_option, trace_argument
-from ._output import count, print_json, printable, progress, say, size_text
+from ._inspect import call_meant
+from ._options import (
+    CALL,
+    PATH,
+    gpu_option,
+    json_option,
+    number_of,
+    portable_option,
+    timeout_option,
+    trace_argument,
+)
+from ._output import count, print_json, printable, progress, results_beside, say, size_text
 
 
 def _write(path: str, data: bytes) -> dict[str, Any]:
-    with replacing(path) as fd, open(fd, "wb") as file:
-        file.write(data)
+    write_output(path, data)
     return {"path": path, "size": len(data)}
 
 
 def _write_buffer(file: str, key: str, output: str, **options: Any) -> list[dict[str, Any]]:
     with progress("replaying") as show:
-        data = extract_buffer(file, int(key) if key.isascii() and key.isdigit() else key, progress=show, **options)
+        data = extract_buffer(file, key, progress=show, **options)
     return [_write(output, data)]
 
 
 def _write_image(file: str, key: str, output: str, **options: Any) -> list[dict[str, Any]]:
+    # It brings numpy, which a buffer and the shaders do without.
     from ..replayer.image_extraction import extract_image
 
     with progress("replaying") as show:
@@ -36,6 +48,7 @@ def _write_image(file: str, key: str, output: str, **options: Any) -> list[dict[
 
 def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
     written: dict[str, dict[str, Any]] = {}
+    check_output_folder(folder, "shaders")
     with Trace(file) as trace:
         os.makedirs(folder, exist_ok=True)
         for shader in trace.shaders():
@@ -50,20 +63,27 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
 
 @click.command("extract")
 @trace_argument
-@click.option("--buffer", metavar="ID|NAME", help="Write this buffer's bytes, by replaying.")
-@click.option("--image", metavar="ID|NAME", help="Write this image as a PNG file, by replaying.")
-@click.option("--level", metavar="N", type=int, help="The image's mip level. [default: 0]")
-@click.option("--layer", metavar="N", type=int, help="Its array layer, or its slice if it is 3D. [default: 0]")
+@click.option("--buffer", type=Typed, metavar="ID|NAME", help="Write this buffer's bytes, by replaying.")
+@click.option("--image", type=Typed, metavar="ID|NAME", help="Write this image as a PNG file, by replaying.")
+@click.option("--level", metavar="N", type=number_of(LEVEL), help="The image's mip level. [default: 0]")
+@click.option(
+    "--layer", metavar="N", type=number_of(LAYER), help="Its array layer, or its slice if it is 3D. [default: 0]"
+)
 @click.option("--stencil", is_flag=True, default=None, help="Its stencil, and not its depth.")
-@click.option("--at", metavar="CALL", type=int, help="As they are after this call. [default: the last of its life]")
+@click.option("--at", metavar="CALL", type=CALL, help="As they are after this call. [default: the last of its life]")
 @click.option("--shaders", is_flag=True, help="Write every shader as a .spv file.")
 @click.option(
-    "-o", "--output", metavar="PATH", type=click.Path(), required=True, help="The file, or the shaders' folder."
+    "-o",
+    "--output",
+    metavar="PATH",
+    type=PATH,
+    required=True,
+    help="The file, - for standard output, or the shaders' folder.",
 )
 @click.option("--force", is_flag=True, help="Replace files that exist.")
 @portable_option
-@click.option("--gpu", metavar="N", type=click.IntRange(min=0), help="Replay on this device.")
-@click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
+@gpu_option
+@timeout_option
 @json_option
 def command(
     file: str,
@@ -76,13 +96,19 @@ def command(
     **options: Any,
 ) -> None:
     """Write out a buffer's bytes, an image, or the shaders."""
-    if [buffer is not None, image is not None, shaders].count(True) != 1 or (shaders and options["at"] is not None):
-        raise click.UsageError("give either --buffer or --image, with --at if you like, or --shaders")
+    if [buffer is not None, image is not None, shaders].count(True) != 1:
+        raise click.UsageError("give one of --buffer, --image and --shaders")
+    if shaders and options["at"] is not None:
+        raise click.UsageError("--at is for a buffer or an image; leave it out, since --shaders writes every shader")
     part = {name: value for name in ("level", "layer", "stencil") if (value := options.pop(name)) is not None}
     if part and image is None:
         raise click.UsageError(f"--{next(iter(part))} is for an image; give --image, or leave it out")
+    printing = results_beside(output, as_json)
     if not shaders:
         check_output(output, force, source=file)
+    if options["at"] is not None:
+        with Trace(file) as trace:
+            options["at"] = call_meant(trace, options["at"])
     if buffer is not None:
         files, what = _write_buffer(file, buffer, output, **options), "the buffer"
     elif image is not None:
@@ -93,4 +119,6 @@ def command(
     if as_json:
         print_json({"files": files})
     else:
-        click.echo(printable(f"wrote {what} to {output}, {size_text(sum(entry['size'] for entry in files))}"))
+        size = size_text(sum(entry["size"] for entry in files))
+        with printing:
+            print(printable(f"wrote {what} to {output_name(output)}, {size}"))

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-import signal
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +14,7 @@ from ..formats.summary import as_text
 from ._inspect import inspected
 from ._lines import print_lines
 from ._options import json_option, trace_argument
-from ._output import print_json, size_text
+from ._output import print_json, signal_name, size_text
 from ._table import table
 
 
@@ -55,7 +54,7 @@ def _ending(ending: dict[str, Any] | None) -> str:
         case {"reason": "exit", "status": status}:
             return f"exited with status {status}"
         case {"reason": "signal", "signal": number}:
-            return f"killed by {next((known.name for known in signal.Signals if known == number), f'signal {number}')}"
+            return f"killed by {signal_name(number)}"
         case {"reason": "exec"}:
             return "replaced itself with another program"
         case {"reason": "trimmed"}:

@@ -8,9 +8,9 @@ import click
 from ..analysis.addresses import NEAR
 from ..analysis.objects import Buffer
 from ..analysis.pointers import Pointer
-from ._inspect import CALL, inspected, require_call
+from ._inspect import call_meant, inspected
 from ._lines import json_array, print_lines
-from ._options import json_option, trace_argument
+from ._options import CALL, json_option, trace_argument
 from ._output import count, printable, say
 from ._places import resolution_json
 from ._table import table
@@ -108,7 +108,7 @@ def command(file: str, at: int | None, dot: bool, as_json: bool) -> int:
     if dot and as_json:
         raise click.UsageError("give either --dot or --json")
     with inspected(file) as trace:
-        require_call(trace, at)
+        at = call_meant(trace, at)
         pointers, shortfalls = trace._graph(at, nulls=True)
     for reason in shortfalls:
         say(f"warning: there may be more pointers: {reason}")

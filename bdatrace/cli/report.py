@@ -2,11 +2,12 @@
 
 import click
 
-from ..analysis.report.page import write_page
+from ..analysis.report.page import check_page_output, write_page
 from ..analysis.sanitized import Sanitized
+from ..formats.outputs import output_name
 from ..replayer.sanitizer.running import sanitize as run_sanitizer
-from ._inspect import CALL, inspected, require_call
-from ._options import trace_argument
+from ._inspect import call_meant, inspected
+from ._options import CALL, PATH, trace_argument
 from ._output import say
 from .replay import say_problems
 
@@ -19,12 +20,16 @@ def _sanitized(file: str) -> Sanitized:
 
 @click.command("report")
 @trace_argument
-@click.option("-o", "--output", metavar="PAGE.html", type=click.Path(), required=True, help="The page to write.")
+@click.option(
+    "-o", "--output", metavar="PAGE.html", type=PATH, required=True, help="The page, or - for standard output."
+)
+@click.option("--force", is_flag=True, help="Replace the file even if it is not an earlier report.")
 @click.option("--at", metavar="CALL", type=CALL, help="Draw the pointers of the last submit up to this call.")
 @click.option("--sanitize", is_flag=True, help="Also run the sanitizer, and show its findings with their source lines.")
-def command(file: str, output: str, at: int | None, sanitize: bool) -> None:
+def command(file: str, output: str, force: bool, at: int | None, sanitize: bool) -> None:
     """Write one HTML page about a trace, which works offline."""
     with inspected(file) as trace:
-        require_call(trace, at)
+        check_page_output(trace, output, force)
+        at = call_meant(trace, at)
         write_page(trace, output, at, _sanitized(file) if sanitize else None)
-    say(f"wrote {output}")
+    say(f"wrote {output_name(output)}")

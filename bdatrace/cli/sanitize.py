@@ -14,14 +14,22 @@ from ..analysis.findings import Finding
 from ..analysis.ignoring import Ignored
 from ..analysis.objects import hexadecimal
 from ..analysis.sanitized import sentences_of
-from ..formats.errors import UsageError
+from ..formats.errors import TraceError, UsageError
+from ..formats.outputs import STANDARD_OUTPUT, check_output, copy_output, is_stream
 from ..replayer.sanitizer.results import SanitizeResult
 from ..replayer.sanitizer.running import sanitize
+from ..tracer.results import CaptureResult
 from ._lines import print_lines
-from ._options import ignore_option, json_option
-from ._output import count, print_json, printable, progress, say
+from ._options import (
+    PATH,
+    gpu_option,
+    ignore_option,
+    json_option,
+    timeout_option,
+)
+from ._output import count, print_json, printable, progress, results_beside, say
 from ._table import styled
-from .capture import capture_program
+from .capture import capture_program, say_endings
 from .replay import replay_as_json, say_problems
 
 _NOT_LOOKED_AT = "accesses through descriptors"
@@ -46,15 +54,23 @@ def _output_sent_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _capture(program: tuple[str, ...], output: str, force: bool, as_json: bool) -> dict[str, str]:
-    """The path of each trace, and words for its process."""
-    with _output_sent_to_stderr() if as_json else contextlib.nullcontext():
-        captured = capture_program(program, output, force)
+def _capture(program: tuple[str, ...], output: str | None, folder: str, force: bool, as_json: bool) -> CaptureResult:
+    """A trace that has no file of its own goes into the folder, since it has to be replayed."""
+    is_streamed = output is not None and (output == STANDARD_OUTPUT or is_stream(output))
+    if output is not None:
+        check_output(output, force)
+    target = output if output and not is_streamed else os.path.join(folder, "trace.bdat")
+    with _output_sent_to_stderr() if as_json or is_streamed else contextlib.nullcontext():
+        captured = capture_program(program, target, force)
+    say_endings(captured)
     if not captured.traces:
         raise UsageError(f"{program[0]} left no trace, so there is nothing to check; see the warning above")
-    if captured.exit_status:
-        say(f"the program ended with status {captured.exit_status}")
-    return {os.fspath(trace.path): f"process {trace.pid}: {shlex.join(trace.program)}" for trace in captured.traces}
+    if output and is_streamed:
+        if len(captured.traces) > 1:
+            say("warning: only the first process's trace is kept; name a file with -o to keep them all")
+        with open(target, "rb") as trace:
+            copy_output(output, trace)
+    return captured
 
 
 def _finding_as_json(finding: Finding) -> dict[str, Any]:
@@ -103,12 +119,14 @@ def _sanitize(path: str, options: dict[str, Any]) -> SanitizeResult:
 
 
 @click.command("sanitize", cls=_Command, options_metavar="[OPTIONS]")
-@click.argument("file", required=False, type=click.Path(readable=False), metavar="(FILE | -- PROGRAM [ARG...])")
+@click.argument("file", required=False, type=PATH, metavar="(FILE | -- PROGRAM [ARG...])")
 @ignore_option
-@click.option("-o", "--output", metavar="FILE", type=click.Path(readable=False), help="Keep the program's trace here.")
+@click.option(
+    "-o", "--output", metavar="FILE", type=PATH, help="Keep the program's trace here, or with - write it out."
+)
 @click.option("--force", is_flag=True, help="Replace that trace if it exists.")
-@click.option("--gpu", metavar="N", type=click.IntRange(min=0), help="Replay on this device.")
-@click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
+@gpu_option
+@timeout_option
 @json_option
 @click.pass_context
 def command(
@@ -121,16 +139,24 @@ def command(
     program = context.meta["program"]
     if bool(file) == bool(program):
         raise UsageError("give either a trace, as in `sanitize app.bdat`, or a program, as in `sanitize -- ./app`")
-    if file and output:
+    if file and output is not None:
         raise UsageError("-o keeps the trace of a program; leave it out, since you gave a trace")
     Ignored(options["ignore"])
+    printing = results_beside(output, as_json)
     with tempfile.TemporaryDirectory(prefix="bdatrace-") as folder:
-        target = output or os.path.join(folder, "trace.bdat")
-        processes = {file: ""} if file else _capture(program, target, force, as_json)
+        if file:
+            processes = {file: ""}
+            is_all_recorded = True
+        else:
+            captured = _capture(program, output, folder, force, as_json)
+            processes = {trace.path: f"process {trace.pid}: {shlex.join(trace.program)}" for trace in captured.traces}
+            is_all_recorded = captured.complete
         results = [_sanitize(path, options) for path in processes]
     status = 1 if any(result.findings for result in results) else max(result.status for result in results)
+    if not status and not is_all_recorded:
+        status = TraceError.status
     # A reader that leaves early must not turn a failed run into a pass.
-    with contextlib.suppress(BrokenPipeError):
+    with contextlib.suppress(BrokenPipeError), printing:
         if as_json:
             print_json(_as_json(results, status))
         for process, result in () if as_json else zip(processes.values(), results, strict=True):

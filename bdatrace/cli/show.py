@@ -12,9 +12,18 @@ from ..analysis.reading import guarded
 from ..analysis.spirv.layouts import Layout
 from ..analysis.views.choosing import BufferView
 from ..analysis.views.values import Line, Values
-from ._inspect import CALL, inspected, require_call
+from ..formats.arguments import Typed
+from ..replayer.options import replay_options
+from ._inspect import call_meant, inspected
 from ._lines import print_lines
-from ._options import json_option, portable_option, trace_argument
+from ._options import (
+    CALL,
+    gpu_option,
+    json_option,
+    portable_option,
+    timeout_option,
+    trace_argument,
+)
 from ._output import count, print_json, printable, progress, say
 from ._places import resolution_json
 from ._table import table
@@ -67,15 +76,15 @@ def _as_json(subject: Subject, fetched: Bytes, values: Values) -> dict[str, obje
 
 @click.command("show")
 @trace_argument
-@click.argument("buffer")
+@click.argument("buffer", type=Typed)
 @click.option("--at", type=CALL, metavar="CALL", help="As it is after this call. [default: the last of its life]")
 @click.option(
     "--as", "as_type", metavar="TYPE", help="A struct of the shaders, or a type such as uint, vec4 or pointer."
 )
 @click.option("--all", "shows_all", is_flag=True, help="Print long arrays to their end.")
 @portable_option
-@click.option("--gpu", metavar="N", type=click.IntRange(min=0), help="Replay on this device.")
-@click.option("--timeout", metavar="SECONDS", type=click.FloatRange(min=0, min_open=True), help="As for replay.")
+@gpu_option
+@timeout_option
 @json_option
 def command(
     file: str, buffer: str, at: int | None, as_type: str | None, shows_all: bool, as_json: bool, **options: Any
@@ -85,11 +94,9 @@ def command(
     BUFFER is an id or a debug name.
     """
     with inspected(file) as trace:
-        require_call(trace, at)
-        is_id = buffer.isascii() and buffer.isdigit() and any(str(item.id) == buffer for item in trace.buffers)
-        subject = find_subject(trace, int(buffer) if is_id else buffer, at, as_type)
+        subject = find_subject(trace, buffer, call_meant(trace, at), as_type)
         with progress("replaying") as show:
-            fetched = fetch_bytes(trace, subject, progress=show, **options)
+            fetched = fetch_bytes(trace, subject, replay_options(progress=show, **options))
         values = Values(fetched.data, cache(lambda address: trace._addresses.resolve(address, subject.pointers_at)))
         with guarded(trace._file):
             shown = _as_json(subject, fetched, values) if as_json else list(_text(subject, values, shows_all))

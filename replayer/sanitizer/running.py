@@ -1,6 +1,5 @@
 """`bdatrace.sanitize`: a quick run, and a thorough one if that meets anything suspect."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from ...analysis.ignoring import Ignored
@@ -12,7 +11,8 @@ from ...analysis.submits import SUBMITS
 from ...analysis.trace import Trace
 from ...formats.paths import StrPath
 from ...formats.reader import TraceFile
-from ..parent import check_device_and_timeout, result_of, run_job
+from ..options import replay_options
+from ..parent import result_of, run_job
 from ..protocol import Job, Sanitizing
 from ..supervisor import Outcome
 from .findings import Findings
@@ -52,6 +52,8 @@ def _not_covered(trace: Trace, outcome: Outcome, submits_left: int) -> Iterator[
     elif submits_left:
         submits = "1 submit" if submits_left == 1 else f"{submits_left:,} submits"
         yield f"{submits} after call {outcome.status['calls']}, where the replay stopped"
+    if not trace.complete:
+        yield f"all that followed call {trace.call_count}, where the trace is cut short"
 
 
 def _coverage(trace: Trace, outcome: Outcome) -> Coverage:
@@ -78,21 +80,21 @@ def sanitize(
 
     `ignore` takes `KIND` or `KIND:BUFFER`. The other arguments are those of `replay`.
     """
-    check_device_and_timeout(gpu, timeout)
+    options = replay_options(gpu=gpu, timeout=timeout, env=env, progress=progress)
     ignored = Ignored(ignore)
     with Trace(path) as trace, guarded(trace._file):
         if ignored:
             # A misspelt buffer should not cost a whole run.
-            ignored.remaining([], trace.buffers)
+            ignored.remaining([], trace._inventory.buffers.values())
         in_flight = destroyed_in_flight(trace._file)
         first_submits = {submits: min(submits) for submits in {found.submits for found in in_flight.values()}}
         doomed = tuple((first_submits[found.submits], key) for key, found in in_flight.items())
         job = Job(
-            os.fspath(path), gpu, checks_contents=False, is_portable=True, sanitizing=Sanitizing.QUICK, doomed=doomed
+            trace.path, options.gpu, checks_contents=False, is_portable=True, sanitizing=Sanitizing.QUICK, doomed=doomed
         )
-        outcome = run_job(job, env, timeout, progress)
+        outcome = run_job(job, options)
         if any(event["kind"] in _SUSPECT_ENDINGS for event in outcome.events):
-            outcome = run_job(job._replace(sanitizing=Sanitizing.THOROUGH), env, timeout, progress)
+            outcome = run_job(job._replace(sanitizing=Sanitizing.THOROUGH), options)
         found = Findings(trace, outcome.events, in_flight).sorted(ignored, _may_hold_stale_pointers(trace._file))
         coverage = _coverage(trace, outcome)
     others = [event for event in outcome.events if event["kind"] not in _OWN_EVENTS]

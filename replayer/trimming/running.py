@@ -2,24 +2,25 @@
 
 import contextlib
 import os
+import tempfile
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...analysis.reading import guarded
+from ...formats.arguments import as_flag
 from ...formats.errors import UsageError
-from ...formats.numbers import parse_spans
-from ...formats.outputs import check_output, replacing
+from ...formats.numbers import FRAME, SUBMIT, Span
+from ...formats.outputs import STANDARD_OUTPUT, as_output, check_output, copy_output, is_stream, replacing
 from ...formats.paths import StrPath
 from ...formats.reader import TraceFile
 from ..extraction import saved_by
+from ..options import replay_options
 from ..protocol import Job
 from ..results import Problem
 from .carrying import Carrier
 from .survey import Survey
 from .window import Unit, find_window
 from .writing import write_trace
-
-Span = int | range | tuple[int, int] | str
 
 
 class TrimResult(NamedTuple):
@@ -34,21 +35,17 @@ class TrimResult(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def _ends_of(unit: Unit, span: Span) -> tuple[int, int]:
-    match span:
-        case int():
-            ends = span, span
-        case range(step=1):
-            ends = span.start, span.stop - 1
-        case (int(first), int(last)):
-            ends = first, last
-        case str() if len(spans := parse_spans(span, unit)) == 1:
-            ends = spans[0].start, spans[0].stop - 1
-        case _:
-            raise UsageError(f"{span!r} is not one range of {unit}; write it as 250-260")
-    if not 1 <= ends[0] <= ends[1]:
-        raise UsageError(f"{span!r} holds no {unit}; they count from 1, and the first comes first")
-    return ends
+def _write(output: str, survey: Survey, carrier: Carrier, facts: dict[str, Any]) -> tuple[int, int, int]:
+    """Gives the size, the number of calls in all, and that of those that restore the state."""
+    if output == STANDARD_OUTPUT or is_stream(output):
+        # What has gone down a pipe cannot be taken back, so the trace is finished first.
+        with tempfile.TemporaryFile() as finished:
+            counts = write_trace(os.dup(finished.fileno()), survey, carrier, facts)
+            copy_output(output, finished)
+            return finished.tell(), *counts
+    with replacing(output) as fd:
+        counts = write_trace(fd, survey, carrier, facts)
+    return os.path.getsize(output), *counts
 
 
 def trim(
@@ -71,10 +68,12 @@ def trim(
     with the replay's status, if the replay does not get to the range.
     """
     span = submits if frames is None else frames
-    if span is None or None not in (frames, submits):
+    if span is None or (frames is not None and submits is not None):
         raise UsageError("give either frames or submits to keep, as in --frames 250-260")
     unit: Unit = "submits" if frames is None else "frames"
-    first, last = _ends_of(unit, span)
+    first, last = (SUBMIT if frames is None else FRAME).span(span)
+    options = replay_options(portable, gpu, timeout, env, progress)
+    output = as_output(output)
     warnings = []
 
     def note_mismatch(problem: Problem) -> None:
@@ -83,18 +82,18 @@ def trim(
         )
 
     with contextlib.closing(TraceFile(path)) as file, contextlib.ExitStack() as cleanup:
-        check_output(output, force, source=path)
+        check_output(output, as_flag(force, "force"), source=file.path)
         with guarded(file):
             window = find_window(file, unit, first, last)
             survey = Survey(file, window)
-            carrier = Carrier(survey, portable)
+            carrier = Carrier(survey, options.is_portable)
             stops = carrier.stops()
         if window.cut:
-            job = Job(file.path, gpu, is_portable=portable, stops=stops, copyable_images=tuple(carrier.images.copied))
-            carrier.saved.file = cleanup.enter_context(saved_by(job, env, timeout, progress, note_mismatch))
+            job = Job(file.path, stops=stops, copyable_images=tuple(carrier.images.copied))
+            carrier.saved.file = cleanup.enter_context(saved_by(job, options, note_mismatch))
         facts = {unit: [first, last], "calls": [window.cut + 1, window.last]}
-        with replacing(output) as fd, guarded(file):
-            calls, restoring_calls = write_trace(fd, survey, carrier, facts)
+        with guarded(file):
+            size, calls, restoring_calls = _write(output, survey, carrier, facts)
         if not file.complete:
             warnings.append(f"{file.path} is incomplete: it is cut short after call {file.summary.calls:,}")
     warnings += carrier.warnings
@@ -103,5 +102,4 @@ def trim(
             f"the range starts earlier than asked, at call {window.cut + 1}: from there on, work waits for something "
             "that is signalled only within the range"
         )
-    size = os.path.getsize(output)
-    return TrimResult(os.fspath(output), size, calls, restoring_calls, window.cut + 1, window.last, tuple(warnings))
+    return TrimResult(output, size, calls, restoring_calls, window.cut + 1, window.last, tuple(warnings))
