@@ -6,6 +6,7 @@ import shlex
 import pytest
 
 import bdatrace
+from bdatrace.replayer.options import replay_options
 from bdatrace.replayer.parent import run_job
 from bdatrace.replayer.protocol import Job, Sanitizing
 
@@ -117,6 +118,6 @@ def test_the_thorough_run_is_valid_and_changes_no_result(case, captured, capfd):
     trace = captured(api_case(case), driver="lavapipe25")
     validates = not TOO_NEW_FOR_VALIDATION.search(case)
     job = Job(str(trace), is_portable=True, sanitizing=Sanitizing.THOROUGH, validates=validates)
-    status = run_job(job, environment("lavapipe25"), 60, None).status
+    status = run_job(job, replay_options(timeout=60, env=environment("lavapipe25"))).status
     assert status["contents_matched"] == status["contents_checked"] > 0
     assert "Validation Error" not in "".join(capfd.readouterr())
