@@ -32,8 +32,8 @@ class Counted(NamedTuple):
         )
         return int(re.sub("[^0-9]", "", found[1])) if found else None
 
-    def number(self, given: Any) -> int:
-        """From an integer or from text."""
+    def integer(self, given: Any) -> int:
+        """From an integer or from text, for a caller that checks the range itself."""
         number = _integer(given)
         if isinstance(given, str):
             digits = given.strip().removeprefix("-")
@@ -42,6 +42,11 @@ class Counted(NamedTuple):
                 number = -number
         if number is None:
             raise UsageError(f"{_shown(given)} is not the number of a {self.noun}; give a whole number, such as 14")
+        return number
+
+    def number(self, given: Any) -> int:
+        """From an integer or from text. Raises UsageError if it is below the lowest."""
+        number = self.integer(given)
         if number < self.lowest:
             raise UsageError(f"there is no {self.noun} {number}; {self.noun}s count from {self.lowest}")
         return min(number, _LARGEST)

@@ -104,8 +104,8 @@ def extract_image(
     Raises Error, with the replay's status, if the replay does not get there.
     """
     options = replay_options(portable, gpu, timeout, env, progress)
-    level = LEVEL.number(level)
-    layer = LAYER.number(layer)
+    level = LEVEL.integer(level)
+    layer = LAYER.integer(layer)
     stencil = as_flag(stencil, "stencil")
     with Trace(path) as trace, guarded(trace._file):
         found = _find(trace, image)

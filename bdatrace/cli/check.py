@@ -54,7 +54,8 @@ def command(file: str, strict: bool, ignore: tuple[str, ...], as_json: bool) -> 
             print_lines(f"{styled('error', 'red', bold=True)}: {printable(str(item))}" for item in result.findings)
             print_lines(f"{styled('note', 'cyan', bold=True)}: {printable(str(item))}" for item in result.notes)
             ignored = f", {result.ignored:,} ignored" if ignore else ""
-            scope = "" if result.complete else f" in the first {count(trace.call_count, 'call')}; the rest is missing"
             tally = f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}"
+            could_mislead = not result.complete and not result.findings
+            scope = f" in the first {count(trace.call_count, 'call')}; the rest is missing" if could_mislead else ""
             print_lines([f"{tally}{ignored}{scope}"])
     return result.status

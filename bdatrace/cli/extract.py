@@ -16,7 +16,7 @@ from ._options import (
     PATH,
     gpu_option,
     json_option,
-    number_of,
+    parsed_by,
     portable_option,
     timeout_option,
     trace_argument,
@@ -65,9 +65,12 @@ def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
 @trace_argument
 @click.option("--buffer", type=Typed, metavar="ID|NAME", help="Write this buffer's bytes, by replaying.")
 @click.option("--image", type=Typed, metavar="ID|NAME", help="Write this image as a PNG file, by replaying.")
-@click.option("--level", metavar="N", type=number_of(LEVEL), help="The image's mip level. [default: 0]")
+@click.option("--level", metavar="N", type=parsed_by(LEVEL.integer), help="The image's mip level. [default: 0]")
 @click.option(
-    "--layer", metavar="N", type=number_of(LAYER), help="Its array layer, or its slice if it is 3D. [default: 0]"
+    "--layer",
+    metavar="N",
+    type=parsed_by(LAYER.integer),
+    help="Its array layer, or its slice if it is 3D. [default: 0]",
 )
 @click.option("--stencil", is_flag=True, default=None, help="Its stencil, and not its depth.")
 @click.option("--at", metavar="CALL", type=CALL, help="As they are after this call. [default: the last of its life]")
@@ -99,7 +102,7 @@ def command(
     if [buffer is not None, image is not None, shaders].count(True) != 1:
         raise click.UsageError("give one of --buffer, --image and --shaders")
     if shaders and options["at"] is not None:
-        raise click.UsageError("--at is for a buffer or an image; leave it out, since --shaders writes every shader")
+        raise click.UsageError("--at needs either --buffer or --image; --shaders writes every shader, so leave it out")
     part = {name: value for name in ("level", "layer", "stencil") if (value := options.pop(name)) is not None}
     if part and image is None:
         raise click.UsageError(f"--{next(iter(part))} is for an image; give --image, or leave it out")
