@@ -23,6 +23,10 @@ class Counted(NamedTuple):
     letter: str = ""
     """What may stand before the digits, as in t1."""
 
+    @property
+    def _counting(self) -> str:
+        return f"{self.noun}s count from {self.lowest}"
+
     def parse(self, text: str) -> int | None:
         """From such forms as 3866, 3,866, #14 and "call 14:". None if the text is anything else."""
         found = re.fullmatch(
@@ -48,7 +52,7 @@ class Counted(NamedTuple):
         """From an integer or from text. Raises UsageError if it is below the lowest."""
         number = self.integer(given)
         if number < self.lowest:
-            raise UsageError(f"there is no {self.noun} {number}; {self.noun}s count from {self.lowest}")
+            raise UsageError(f"there is no {self.noun} {number}; {self._counting}")
         return min(number, _LARGEST)
 
     def optional(self, given: Any) -> int | None:
@@ -58,10 +62,12 @@ class Counted(NamedTuple):
         """The first and the last of 40, 40-60, "40 to 60", 40- or -60. An end that is left out is None."""
         parts = [part.strip() for part in _RANGE_MARK.split(text)]
         if len(parts) > 2 or not any(parts) or any(self.parse(part) is None for part in parts if part):
-            raise UsageError(f"{text!r} is not one {self.noun} or one range of them; write it as 5 or 5-9")
+            raise UsageError(f"{text!r} is not one range of {self.noun}s; {self._counting}, as in 5 or 5-9")
         first, last = (self.parse(part) for part in (parts[0], parts[-1]))
         if first is not None and last is not None and last < first:
-            raise UsageError(f"the range {text!r} ends before it starts; write it as {last}-{first}")
+            raise UsageError(
+                f"the range {text!r} ends before it starts; {self._counting}, so write it as {last}-{first}"
+            )
         return first, last
 
     def span(self, given: Any) -> tuple[int, int]:
@@ -70,7 +76,7 @@ class Counted(NamedTuple):
             case str():
                 first, last = self.open_ends(given)
                 if first is None or last is None:
-                    raise UsageError(f"the range {given!r} lacks an end; give both, as in 5-9")
+                    raise UsageError(f"the range {given!r} lacks an end; {self._counting}, so give both, as in 5-9")
             case range(step=1):
                 first, last = given.start, given.stop - 1
             case tuple((start, end)) | list((start, end)):

@@ -21,7 +21,8 @@ class Outputs:
         self._number = 1
         self._is_new = path != STANDARD_OUTPUT and not os.path.lexists(path)
         self._first: int | None = None
-        check_output(path, force)
+        if not self._is_new:
+            check_output(path, force)
         if path == STANDARD_OUTPUT:
             self._first = open_standard_output()
             return

@@ -100,7 +100,7 @@ def command(
 ) -> None:
     """Write out a buffer's bytes, an image, or the shaders."""
     if [buffer is not None, image is not None, shaders].count(True) != 1:
-        raise click.UsageError("give one of --buffer, --image and --shaders")
+        raise click.UsageError("give exactly one thing to extract: either --buffer, --image or --shaders")
     if shaders and options["at"] is not None:
         raise click.UsageError("--at needs either --buffer or --image; --shaders writes every shader, so leave it out")
     part = {name: value for name in ("level", "layer", "stencil") if (value := options.pop(name)) is not None}
