@@ -45,7 +45,8 @@ class Call:
 
 def commands_matching(file: TraceFile, patterns: Iterable[str]) -> set[int]:
     """A name stands for its aliases too, and may be in any letter case, and may hold the shell's wildcards."""
-    names, chosen = file.schema.command_names, set[int]()
+    names = file.schema.command_names
+    chosen = set[int]()
     for pattern in patterns:
         lower = pattern.strip().removesuffix("()").lower()
         matches = fnmatch.filter(names, pattern) or [name for name in names if fnmatch.fnmatch(name.lower(), lower)]
@@ -69,7 +70,8 @@ def joined(file: TraceFile, commands: set[int] | None = None, first: int = 0) ->
     def late_results() -> dict[int, Any]:
         # A wait can outlast any number of other threads' calls. Few do, so one more pass can keep them all.
         candidates = range(len(file.schema.command_names)) if commands is None else commands
-        entered, late = dict[int, int](), {}
+        entered = dict[int, int]()
+        late = {}
         for number, thread, _, values in file.records(list(filter(length_without_result, candidates)), ["result"]):
             if values[0] != "result":
                 if len(values) == length_without_result(values[0]):

@@ -98,7 +98,8 @@ class Collector:
                 else:
                     cut_short.setdefault(finding.kind, finding.call)
 
-        listed_errors, listed_notes = tuple(first_of_each_kind(errors)), tuple(first_of_each_kind(notes))
+        listed_errors = tuple(first_of_each_kind(errors))
+        listed_notes = tuple(first_of_each_kind(notes))
         limits = [
             Finding("incomplete-check", call, f"only the first {_MOST_OF_A_KIND} of kind {kind} are listed")
             for kind, call in cut_short.items()

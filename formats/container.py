@@ -117,7 +117,8 @@ class Container:
     def _end_of_blocks(self, frame: int, position: int) -> int:
         for _ in range(BLOCKS_PER_FRAME_LIMIT):
             header = int.from_bytes(self.read(position, 3), "little")
-            is_last, is_run = header & 1, header >> 1 & 3 == 1
+            is_last = header & 1
+            is_run = header >> 1 & 3 == 1
             position += 3 + (1 if is_run else header >> 3)
             if position - frame > FRAME_LIMIT * 1.01:
                 raise self.damaged(frame, "it is larger than the limit")
@@ -196,7 +197,9 @@ class _FrameSource:
     """One frame's bytes, read like a file."""
 
     def __init__(self, container: Container, frame: Frame) -> None:
-        self._container, self._position, self._end = container, frame.offset, frame.end
+        self._container = container
+        self._position = frame.offset
+        self._end = frame.end
 
     def read(self, size: int) -> bytes:
         data = self._container.read(self._position, min(size, self._end - self._position))

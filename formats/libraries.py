@@ -21,5 +21,6 @@ def load_library(name: str, signatures: Mapping[str, Signature]) -> ctypes.CDLL:
         raise Error(f"the installation is broken ({cause}); install bdatrace again with pip") from None
     for function_name, (result, *arguments) in signatures.items():
         function = getattr(library, function_name)
-        function.restype, function.argtypes = result, arguments
+        function.restype = result
+        function.argtypes = arguments
     return library

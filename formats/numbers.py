@@ -78,9 +78,11 @@ class Counted(NamedTuple):
                 if first is None or last is None:
                     raise UsageError(f"the range {given!r} lacks an end; {self._counting}, so give both, as in 5-9")
             case range(step=1):
-                first, last = given.start, given.stop - 1
+                first = given.start
+                last = given.stop - 1
             case tuple((start, end)) | list((start, end)):
-                first, last = self.number(start), self.number(end)
+                first = self.number(start)
+                last = self.number(end)
             case _ if _integer(given) is not None:
                 first = last = self.number(given)
             case _:

@@ -115,8 +115,10 @@ def extract_image(
             raise UsageError(
                 f"{found.label} is not there at call {at}; choose a call from {found.first_call} to {found.last_call}"
             )
-        work, images = Work(), Images()
-        layouts, devices = Layouts(work, images), Devices(work)
+        work = Work()
+        images = Images()
+        layouts = Layouts(work, images)
+        devices = Devices(work)
         Reader(trace._file).run(work, Signals(work), images, layouts, devices, last_call=at)
         described = images.images[found.id]
         part = _choose_part(described, found.label, level, layer, stencil)

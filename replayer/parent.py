@@ -65,7 +65,7 @@ def replay(
         lists_addresses=as_flag(list_addresses, "list_addresses"),
         validates=as_flag(validate, "validate"),
         screenshots=() if screenshots is None else tuple(FRAME.spans(screenshots)),
-        screenshot_dir=as_output(screenshot_dir or ".", "screenshot_dir"),
+        screenshot_dir=_screenshot_folder(screenshot_dir),
         is_portable=options.is_portable,
         replacements=_replacements(path, replace_shaders),
     )
@@ -129,7 +129,7 @@ def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
 
 
 def _replacements(path: StrPath, wanted: Mapping[int, StrPath | bytes] | None) -> tuple[tuple[int, bytes], ...]:
-    if wanted is None or wanted == {}:
+    if wanted is None or (isinstance(wanted, Mapping) and not wanted):
         return ()
     from .replacements import read_replacements
 
@@ -143,6 +143,11 @@ def _buffer_ids(path: str, keys: list[Any]) -> tuple[int, ...]:
 
     with Trace(path) as trace:
         return tuple(buffer for key in keys for buffer in trace._buffer_ids(key))
+
+
+def _screenshot_folder(given: Any) -> str:
+    """An empty name, which `os.path.dirname` gives for a file in the current folder, means that folder."""
+    return "." if isinstance(given, str) and not given else as_output(given, "screenshot_dir")
 
 
 def _make_screenshot_folder(folder: str) -> None:
@@ -202,7 +207,8 @@ def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> Re
     def texts(kind: str, key: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(event[key] for event in outcome.events if event["kind"] == kind))
 
-    status, warnings = outcome.status, list(texts("warning", "text"))
+    status = outcome.status
+    warnings = list(texts("warning", "text"))
     problems: list[Problem] = []
     checks: list[AddressCheck] = []
     if any(event["kind"] not in _ROUTINE_EVENTS for event in outcome.events):

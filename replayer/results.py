@@ -56,7 +56,8 @@ class Timing(NamedTuple):
     def _quantile(self, share: float) -> float:
         ordered = sorted(time for run in self.times for time in run)
         place = share * (len(ordered) - 1)
-        low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
+        low = ordered[math.floor(place)]
+        high = ordered[math.ceil(place)]
         return low + (high - low) * (place % 1)
 
     @property

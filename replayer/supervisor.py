@@ -32,7 +32,8 @@ def _read_status(child: Child) -> dict[str, int]:
 
 
 def _parse(data: bytes | bytearray) -> list[Event]:
-    stream, events = io.BytesIO(data), []
+    stream = io.BytesIO(data)
+    events = []
     with contextlib.suppress(EOFError):
         while True:
             events.append(marshal.load(stream))
@@ -46,7 +47,8 @@ def _listen(
     received = bytearray()
     watcher = select.poll()
     watcher.register(child.events_fd, select.POLLIN)
-    last_status, last_change = _read_status(child), time.monotonic()
+    last_status = _read_status(child)
+    last_change = time.monotonic()
     stalled_calls: set[int] = set()
     while True:
         if watcher.poll(_POLL_MILLISECONDS):
@@ -56,7 +58,8 @@ def _listen(
         status = _read_status(child)
         on_progress(status["bytes_read"])
         if status != last_status or not status["bytes_read"]:
-            last_status, last_change = status, time.monotonic()
+            last_status = status
+            last_change = time.monotonic()
         elif timeout is not None and time.monotonic() - last_change > timeout:
             return _parse(received), True
         elif time.monotonic() - last_change > _STALL_SECONDS and status["call"] not in stalled_calls:

@@ -41,7 +41,8 @@ class Listener:
     """
 
     def __init__(self) -> None:
-        by_path, by_name = socket.socket(socket.AF_UNIX), socket.socket(socket.AF_UNIX)
+        by_path = socket.socket(socket.AF_UNIX)
+        by_name = socket.socket(socket.AF_UNIX)
         self._sockets = [by_path, by_name]
         self._handle = _bind_nameless(by_path)
         by_path.listen(_BACKLOG)

@@ -17,7 +17,8 @@ class Outputs:
     """
 
     def __init__(self, path: str, force: bool) -> None:
-        self._path, self._force = path, force
+        self._path = path
+        self._force = force
         self._number = 1
         self._is_new = path != STANDARD_OUTPUT and not os.path.lexists(path)
         self._first: int | None = None
@@ -35,7 +36,8 @@ class Outputs:
 
     def open_next(self) -> tuple[str, int]:
         if self._first is not None:
-            fd, self._first = self._first, None
+            fd = self._first
+            self._first = None
             if self._path != STANDARD_OUTPUT and stat.S_ISREG(os.fstat(fd).st_mode):
                 os.ftruncate(fd, 0)
             return self._path, fd

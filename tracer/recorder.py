@@ -25,7 +25,9 @@ class Recorder:
         self.process = process
         self._channel: Channel | None = channel
         self._channel_lock = threading.Lock()
-        self._path, self._fd, self._warn = path, fd, warn
+        self._path = path
+        self._fd = fd
+        self._warn = warn
         self._answers = Answers(warn)
         self._writer: TraceWriter | None = None
         self._opaque_records = b""
@@ -51,7 +53,8 @@ class Recorder:
                 f"{', '.join(summary.hidden)}. `bdatrace info` says why"
             )
         is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
-        calls, size = summary.calls if summary else 0, self._writer.size if self._writer else 0
+        calls = summary.calls if summary else 0
+        size = self._writer.size if self._writer else 0
         signal = summary.ending.get("signal") if summary and summary.ending else None
         return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete, signal)
 
@@ -87,27 +90,27 @@ class Recorder:
             if time.monotonic() >= deadline:
                 deadline = time.monotonic() + _FLUSH_SECONDS
                 channel.flush_threads()
-                self._move(channel, writer, channel.available())
+                self._move_to_trace(channel, writer, channel.available())
                 writer.flush()
             elif channel.available() >= _FRAME_SIZE or len(self._opaque_records) >= _FRAME_SIZE:
-                self._move(channel, writer, min(channel.available(), _FRAME_SIZE))
+                self._move_to_trace(channel, writer, min(channel.available(), _FRAME_SIZE))
             else:
                 self._gather_opaque(channel)
             channel.wait(_FRAME_SIZE, _POLL_MILLISECONDS)
-        self._move(channel, writer, channel.available())
+        self._move_to_trace(channel, writer, channel.available())
         # The process died while it wrote this one, so its call had not returned.
         self._unfinished_record = b""
         is_salvaged = False
         while not is_salvaged:
             is_salvaged = channel.salvage_threads()
-            self._move(channel, writer, channel.available())
+            self._move_to_trace(channel, writer, channel.available())
         writer.flush()
         writer.finish(self.process.ending())
 
     def _gather_opaque(self, channel: Channel) -> None:
         self._opaque_records += self._answers.opaque_records(*channel.take_opaque())
 
-    def _move(self, channel: Channel, writer: TraceWriter, size: int) -> None:
+    def _move_to_trace(self, channel: Channel, writer: TraceWriter, size: int) -> None:
         # Gathered after `size` was read, they cover every object that those records make, and go ahead of them.
         self._gather_opaque(channel)
         data = channel.take(self._opaque_records + self._unfinished_record, size)

@@ -27,7 +27,8 @@ def relayed(send: Callable[[int], None]) -> Iterator[None]:
     programs give up their clean exit. So a child waits in the group as a witness.
     """
     numbers = [number for number in _RELAYED if signal.getsignal(number) != signal.SIG_IGN]
-    (questions, to_witness), (from_witness, answers) = os.pipe(), os.pipe()
+    (questions, to_witness) = os.pipe()
+    (from_witness, answers) = os.pipe()
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
     if not (witness := os.fork()):
         os.close(to_witness)

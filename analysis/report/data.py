@@ -28,7 +28,8 @@ def _numbered(values: Iterable[Hashable]) -> dict[Any, int]:
 
 
 def _summary(trace: Trace) -> dict[str, Any]:
-    summary, program = trace._file.summary, trace._file.header.get("program")
+    summary = trace._file.summary
+    program = trace._file.header.get("program")
     return {
         "program": shlex.join(map(as_text, program)) if isinstance(program, list) else "",
         "devices": [as_text(device.get("name")) for device in summary.devices],

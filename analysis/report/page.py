@@ -56,7 +56,8 @@ def check_page_output(trace: Trace, output: str, force: bool) -> None:
 def write_page(trace: Trace, output: str, at: int | None, sanitized: Sanitized | None = None) -> None:
     with guarded(trace._file):
         data = json.dumps(page_data(trace, at, sanitized), separators=(",", ":"), allow_nan=False)
-    style, script = _source("page.css"), "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
+    style = _source("page.css")
+    script = "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
     page = Template(_source("page.html")).substitute(
         title=html.escape(os.path.basename(trace.path)),
         policy=f"default-src 'none'; img-src data:; style-src {_permit(style)}; script-src {_permit(script)}",

@@ -11,7 +11,8 @@ _LINES_PER_WRITE = 512
 def print_lines(lines: Iterable[str]) -> None:
     """In batches, and with whatever came before an error."""
     encoding = getattr(sys.stdout, "encoding", "utf-8")
-    source, is_drained = iter(lines), False
+    source = iter(lines)
+    is_drained = False
     while not is_drained:
         batch: list[str] = []
         try:

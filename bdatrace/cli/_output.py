@@ -64,12 +64,14 @@ def size_text(size: float) -> str:
 def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
     """Gives a function to call with how much is done of how much. It shows on a terminal, for work that lasts."""
     due = time.monotonic() + _PROGRESS_DELAY_SECONDS
-    is_terminal, is_shown = _is_terminal(), False
+    is_terminal = _is_terminal()
+    is_shown = False
 
     def show(done: int, total: int) -> None:
         nonlocal due, is_shown
         if is_terminal and time.monotonic() >= due:
-            due, is_shown = time.monotonic() + _PROGRESS_INTERVAL_SECONDS, True
+            due = time.monotonic() + _PROGRESS_INTERVAL_SECONDS
+            is_shown = True
             # The cursor goes back, so that other output overwrites the line.
             _tell(f"{_CLEAR_LINE}{activity} {100 * done // max(total, 1):3}%\r")
 

@@ -40,7 +40,8 @@ def command(file: str, strict: bool, ignore: tuple[str, ...], as_json: bool) -> 
     # A reader that leaves early must not turn a failed check into a pass.
     with contextlib.suppress(BrokenPipeError):
         if as_json:
-            findings, notes = [*map(_as_json, result.findings)], [*map(_as_json, result.notes)]
+            findings = [*map(_as_json, result.findings)]
+            notes = [*map(_as_json, result.notes)]
             print_json(
                 {
                     "findings": findings,

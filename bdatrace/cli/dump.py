@@ -22,7 +22,8 @@ from ._table import styled
 
 
 def _json_lines(decoder: Decoder, records: Iterator[Record]) -> Iterator[str]:
-    encode, names = json.JSONEncoder(check_circular=False).encode, decoder.file.schema.command_names
+    encode = json.JSONEncoder(check_circular=False).encode
+    names = decoder.file.schema.command_names
     for number, thread, frame, values in records:
         yield encode(
             {

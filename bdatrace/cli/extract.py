@@ -113,9 +113,11 @@ def command(
         with Trace(file) as trace:
             options["at"] = call_meant(trace, options["at"])
     if buffer is not None:
-        files, what = _write_buffer(file, buffer, output, **options), "the buffer"
+        files = _write_buffer(file, buffer, output, **options)
+        what = "the buffer"
     elif image is not None:
-        files, what = _write_image(file, image, output, **part, **options), "the image"
+        files = _write_image(file, image, output, **part, **options)
+        what = "the image"
     else:
         files = _write_shaders(file, output, force)
         what = count(len(files), "shader")

@@ -105,7 +105,8 @@ def _lines(result: SanitizeResult) -> Iterator[str]:
         yield from _lines_of(finding, styled("error", "red", bold=True))
     for note in result.notes:
         yield from _lines_of(note, styled("note", "cyan", bold=True))
-    coverage, ignored = result.coverage, f", {result.ignored:,} ignored" if result.ignored else ""
+    coverage = result.coverage
+    ignored = f", {result.ignored:,} ignored" if result.ignored else ""
     yield printable(
         f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}{ignored}; "
         f"covered {count(coverage.shaders, 'shader')} with pointers and {count(coverage.submits, 'submit')}; "

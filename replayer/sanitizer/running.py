@@ -26,17 +26,16 @@ _UNCOVERED_NAMED = 5
 
 def _may_hold_stale_pointers(file: TraceFile) -> bool:
     """Whether work follows the destruction of a structure, or a new address that may be a destroyed buffer's."""
-    ending, asking = (
-        file.schema.indices_of("vkDestroyBuffer", "vkFreeMemory"),
-        file.schema.indices_of("vkGetBufferDeviceAddress"),
-    )
-    structures, submits = file.schema.indices_of("vkDestroyAccelerationStructureKHR"), file.schema.indices_of(*SUBMITS)
+    ending = file.schema.indices_of("vkDestroyBuffer", "vkFreeMemory")
+    asking = file.schema.indices_of("vkGetBufferDeviceAddress")
+    structures = file.schema.indices_of("vkDestroyAccelerationStructureKHR")
+    submits = file.schema.indices_of(*SUBMITS)
     last_submit = max((record.call for record in file.records(submits)), default=0)
     first_end = next((record.call for record in file.records(ending)), last_submit)
     for record in file.records([*structures, *(asking if first_end < last_submit else ())]):
         if record.call > last_submit:
             break
-        if record.call > first_end or record[3][0] in structures:
+        if record.call > first_end or record.values[0] in structures:
             return True
     return False
 
