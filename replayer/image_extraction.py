@@ -9,12 +9,13 @@ from ..analysis.keys import find_ids, key_text
 from ..analysis.objects import label
 from ..analysis.reading import Reader, guarded
 from ..analysis.state.devices import Devices
-from ..analysis.state.images import AspectBit, Image, Images, Layout, Subresource
+from ..analysis.state.images import Image, Images, Subresource
 from ..analysis.state.layouts import Layouts
 from ..analysis.state.lineage import Lineage
 from ..analysis.state.signals import Signals
 from ..analysis.state.work import Work
 from ..analysis.trace import Trace
+from ..analysis.vulkan_enums import ImageAspectBit, ImageLayout
 from ..formats.arguments import as_flag
 from ..formats.composing import Composer
 from ..formats.errors import UsageError
@@ -75,7 +76,7 @@ def _choose_part(image: Image, name: str, level: int, layer: int, stencil: bool)
     if not 0 <= layer < layers:
         raise UsageError(f"{name} has no layer {layer}; choose one from 0 to {layers - 1}")
     aspect = image.aspects[-1 if stencil else 0]
-    if stencil and aspect.bit != AspectBit.STENCIL:
+    if stencil and aspect.bit != ImageAspectBit.STENCIL:
         raise UsageError(f"{name} is in {image.format.name}, which has no stencil; leave out --stencil")
     if not can_decode(image.format, aspect):
         raise UsageError(
@@ -122,7 +123,7 @@ def extract_image(
         Reader(trace._file).run(work, Signals(work), images, layouts, devices, last_call=at)
         described = images.images[found.id]
         part = _choose_part(described, found.label, level, layer, stencil)
-        if layouts.layouts[described.texels].get(part, described.initial_layout) == Layout.UNDEFINED:
+        if layouts.layouts[described.texels].get(part, described.initial_layout) == ImageLayout.UNDEFINED:
             raise UsageError(f"{found.label} holds nothing at call {at}; choose a call after a submit that writes it")
         if work.held_since and not devices.main_queue(described.device):
             raise UsageError(f"at call {at}, each queue has work that waits for the host; choose another call")

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import bdatrace
-from bdatrace.analysis.state.structures import Deed, Structures
+from bdatrace.analysis.state.structures import Fill, Structures
 from bdatrace.analysis.state.work import Run, Work
 from bdatrace.replayer.trimming.spans import without as spans_without
 from bdatrace.replayer.trimming.structures import _with_ancestors
@@ -218,7 +218,7 @@ def test_a_state_that_has_already_diverged_is_reported(captured, trace):
 
 def test_updates_that_take_turns_between_two_structures_leave_a_short_history():
     structures = Structures(Work())
-    structures._perform(Deed(0, Run(0, 0), "build", {}, target=1))
+    structures._apply_fill(Fill(0, Run(0, 0), "build", {}, target=1))
     for order in range(1, 100):
-        structures._perform(Deed(order, Run(order, 0), "update", {}, 1 + order % 2, 2 - order % 2, is_update=True))
-    assert sorted(deed.order for deed in _with_ancestors(list(structures.deeds.values()))) == [0, 1, 98, 99]
+        structures._apply_fill(Fill(order, Run(order, 0), "update", {}, 1 + order % 2, 2 - order % 2, is_update=True))
+    assert sorted(fill.order for fill in _with_ancestors(list(structures.fills.values()))) == [0, 1, 98, 99]
