@@ -13,24 +13,19 @@ from .protocol import EVENTS_FD, SHARED_FD, STATUS_SIZE, Ended, Job, Reporter
 
 def _await_job() -> Job:
     with open(0, "rb", closefd=False) as source:
-        if not (message := source.read()):
-            os._exit(0)
-    fields, environment = marshal.loads(message)
-    os.environ.update(environment)
-    return Job(*fields)
+        return Job(*marshal.loads(source.read()))
 
 
 def _play(reporter: Reporter, status: memoryview) -> None:
+    job = _await_job()
     try:
-        from . import native
-        from .player import Player
-    finally:
-        # Even without Vulkan, a file that is no trace is called that.
-        job = _await_job()
-        try:
-            trace = TraceFile(job.path)
-        except TraceError as error:
-            raise Ended("unreadable", text=str(error)) from None
+        trace = TraceFile(job.path)
+    except TraceError as error:
+        raise Ended("unreadable", text=str(error)) from None
+    # These load Vulkan. They come second, so that a file that is no trace is called that even where it is missing.
+    from . import native
+    from .player import Player
+
     native.watch_process()
     Player(job, reporter, status, trace).play()
 

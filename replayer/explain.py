@@ -1,31 +1,14 @@
 """Turns the bare events of the replaying child into messages, with the names and addresses that the trace knows."""
 
 import contextlib
-from collections.abc import Iterable
 
-from ..analysis.objects import Buffer
 from ..analysis.trace import Trace
-from ..formats.errors import UsageError
-from ..formats.paths import StrPath
 from ..formats.reader import TraceFile
 from .explaining import failures, mismatches
 from .explaining.context import Context
 from .protocol import Event, Job
 from .results import AddressCheck, Problem
 from .supervisor import Outcome
-
-
-def buffers_called(path: StrPath, keys: Iterable[int | str]) -> list[Buffer]:
-    """Every buffer that has one of these names, or failing that ids."""
-    found = []
-    with Trace(path) as trace:
-        for key in keys:
-            matches = [buffer for buffer in trace.buffers if buffer.name == key]
-            matches = matches or [buffer for buffer in trace.buffers if str(buffer.id) == str(key)]
-            if not matches:
-                raise UsageError(f"{trace.path} has no buffer {key!r}; `bdatrace buffers` lists them")
-            found += matches
-    return found
 
 
 def _describe(context: Context, event: Event) -> tuple[str, str] | None:

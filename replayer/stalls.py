@@ -28,13 +28,3 @@ def _place(path: str, status: dict[str, int]) -> str:
 def stall_warning(path: str, status: dict[str, int], seconds: float, timeout: float | None) -> str:
     outlook = "give --timeout SECONDS to end such a wait" if timeout is None else f"--timeout ends it at {timeout:g} s"
     return f"{_OPENING} for {seconds:g} s at {_place(path, status)}. It goes on waiting; {outlook}"
-
-
-def announce(warning: str) -> None:
-    """Gives the warning to `logging`, which writes to standard error unless the caller has set up something else."""
-    # Importing this at the top would slow every short replay.
-    import logging
-
-    logger = logging.getLogger("bdatrace")
-    prefix = "" if logger.hasHandlers() else "bdatrace: warning: "
-    logger.warning("%s%s", prefix, warning)

@@ -82,7 +82,7 @@ def supervise(
     with open(child.shared_fd, "rb"):
         try:
             with contextlib.suppress(BrokenPipeError), open(child.job_fd, "wb") as sink:
-                sink.write(marshal.dumps((tuple(job), environment)))
+                sink.write(marshal.dumps(tuple(job)))
             events, has_hung = _listen(child, timeout, on_progress, on_stall)
         finally:
             return_code = _end(child)
