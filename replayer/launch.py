@@ -17,7 +17,8 @@ def python_command(module: str) -> list[str]:
     """Runs `main` of one of this package's modules with our own search path, which saves the child finding one."""
     path = [entry for entry in sys.path if entry]
     if (home := os.path.dirname(PACKAGE_FOLDER)) not in path:
-        path.append(home)
+        # It was found ahead of the search path, and so must win over another bdatrace that is installed there.
+        path.insert(0, home)
     return [sys.executable, "-S", "-c", f"import sys; sys.path[:] = {path!a}; from {module} import main; main()"]
 
 
