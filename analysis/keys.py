@@ -69,7 +69,8 @@ def find_ids(key: Any, noun: str, names: Mapping[int, str], is_one: Callable[[in
     if isinstance(key, Typed) and key.isdigit():
         announce(f"{key} is read as an id, but is also the name of {noun} {by_name[0]}; for that one, give \"'{key}'\"")
         return [object_id]
-    announce(f"{key!r} is read as the name of {noun} {by_name[0]}; for {noun} {object_id}, give the number alone")
+    remedy = f"'#{object_id}'" if key.isdigit() else "the number alone"
+    announce(f"{key!r} is read as the name of {noun} {by_name[0]}; for {noun} {object_id}, give {remedy}")
     return by_name
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import click
 
-from ..formats.arguments import Typed
 from ..formats.numbers import SHADER
 from ..replayer.parent import replay
 from ..replayer.results import ReplayResult, Tally, Timing
@@ -148,9 +147,7 @@ def say_problems(result: ReplayResult) -> None:
     show_default=True,
     help="What to do when a buffer, an image or a frame holds other bytes than at capture.",
 )
-@click.option(
-    "--ignore-buffer", "ignore_buffers", type=Typed, metavar="ID|NAME", multiple=True, help="Do not check its contents."
-)
+@click.option("--ignore-buffer", "ignore_buffers", metavar="ID|NAME", multiple=True, help="Do not check its contents.")
 @click.option("--require-proof", is_flag=True, help="Fail if no contents were checked, or any are unproven.")
 @click.option("--no-opaque-addresses", is_flag=True, help="Let the driver choose addresses, to see the proof fail.")
 @click.option("--list-addresses", is_flag=True, help="Show each captured address beside the replayed one.")
