@@ -20,8 +20,10 @@ static void release_overflow(Decoder *d) {
 
 void decoder_close(Decoder *d) {
     release_overflow(d);
-    for (size_t i = 0; i < STRUCT_COUNT; i++) free(d->schema.structs[i].fields);
-    for (size_t i = 0; i < d->schema.command_count; i++) free(d->schema.commands[i].plan.fields);
+    for (size_t i = 0; i < STRUCT_COUNT; i++)
+        free(d->schema.structs[i].fields);
+    for (size_t i = 0; i < d->schema.command_count; i++)
+        free(d->schema.commands[i].plan.fields);
     free(d->schema.commands);
     free(d->schema.own_struct);
     free(d->room);
@@ -31,7 +33,8 @@ void decoder_close(Decoder *d) {
 static void *allocate_overflow(Decoder *d, size_t size, size_t charge) {
     bool allowed = size <= SCRATCH_LIMIT && (d->overflow_size += charge + 32) <= ARGUMENTS_LIMIT;
     void **block = allowed ? calloc(1, 16 + size) : NULL;
-    if (!block) return (void *)reader_fail(&d->reader, "a call needs more memory than the limit");
+    if (!block)
+        return (void *)reader_fail(&d->reader, "a call needs more memory than the limit");
     *block = d->overflow;
     d->overflow = block;
     return (char *)block + 16;
@@ -58,7 +61,8 @@ static void decode_struct(Decoder *d, size_t index, uint8_t *at) {
     } else if (++d->depth > DEPTH_LIMIT) {
         reader_fail(&d->reader, "a record is nested deeper than the limit");
     } else {
-        if (type->structure_type != NO_STRUCTURE_TYPE) memcpy(at, &type->structure_type, sizeof(VkStructureType));
+        if (type->structure_type != NO_STRUCTURE_TYPE)
+            memcpy(at, &type->structure_type, sizeof(VkStructureType));
         decode_fields(d, type, plan, at);
         d->depth--;
         if (UNLIKELY(d->is_watched[index]) && !d->in_output)
@@ -69,7 +73,8 @@ static void decode_struct(Decoder *d, size_t index, uint8_t *at) {
 static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
     Reader *r = &d->reader;
     for (size_t left = take_array(r); left && !r->error; left--) {
-        if (take_array(r) != 2) reader_fail(r, "a chained struct is not a pair");
+        if (take_array(r) != 2)
+            reader_fail(r, "a chained struct is not a pair");
         if (take_nil(r)) {
             skip_values(r, 1);
             continue;
@@ -82,7 +87,8 @@ static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
             skip_values(r, 1);
             continue;
         }
-        if (r->error || !(*link = allocate(d, STRUCTS[own].size))) return;
+        if (r->error || !(*link = allocate(d, STRUCTS[own].size)))
+            return;
         decode_struct(d, own, (uint8_t *)*link);
         link = &(*link)->pNext;
     }
@@ -91,42 +97,61 @@ static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
 // Returns the size. A zero byte follows the copy, for strings.
 static size_t decode_bytes(Decoder *d, void **at) {
     Bytes bytes = take_bytes(&d->reader);
-    if ((*at = allocate(d, bytes.size + 1))) memcpy(*at, bytes.data, bytes.size);
+    if ((*at = allocate(d, bytes.size + 1)))
+        memcpy(*at, bytes.data, bytes.size);
     return bytes.size;
 }
 
 static inline void decode_uint(Reader *r, const Field *field, uint8_t *at) {
     uint64_t value = take_uint(r);
-    if (UNLIKELY(field->size < 8 && value >> 8 * field->size)) reader_fail(r, "a number is too large for its field");
+    if (UNLIKELY(field->size < 8 && value >> 8 * field->size))
+        reader_fail(r, "a number is too large for its field");
     store_scalar(at, field->size, value);
 }
 
 static inline void decode_handle(Decoder *d, const Field *field, uint8_t *at) {
     uint64_t id = take_uint(&d->reader);
-    if (id) resolve_handle(d, field, id, (uint64_t *)at);
+    if (id)
+        resolve_handle(d, field, id, (uint64_t *)at);
 }
 
 // Returns the length in bytes, for the kinds that have one.
 static size_t decode_element(Decoder *d, const Field *field, uint8_t *at) {
     Reader *r = &d->reader;
     switch ((Kind)field->kind) {
-    case KIND_UINT: decode_uint(r, field, at); break;
-    case KIND_INT: store_scalar(at, field->size, take_int(r)); break;
-    case KIND_FLOAT:
-        if (field->size == sizeof(float)) *(float *)at = take_float(r);
-        else *(double *)at = take_double(r);
+    case KIND_UINT:
+        decode_uint(r, field, at);
         break;
-    case KIND_HANDLE: decode_handle(d, field, at); break;
-    case KIND_STRUCT: decode_struct(d, field->target, at); break;
-    case KIND_CHAIN: decode_chain(d, (VkBaseOutStructure **)at); break;
+    case KIND_INT:
+        store_scalar(at, field->size, take_int(r));
+        break;
+    case KIND_FLOAT:
+        if (field->size == sizeof(float))
+            *(float *)at = take_float(r);
+        else
+            *(double *)at = take_double(r);
+        break;
+    case KIND_HANDLE:
+        decode_handle(d, field, at);
+        break;
+    case KIND_STRUCT:
+        decode_struct(d, field->target, at);
+        break;
+    case KIND_CHAIN:
+        decode_chain(d, (VkBaseOutStructure **)at);
+        break;
     case KIND_STRING:
-    case KIND_BYTES: return decode_bytes(d, (void **)at);
+    case KIND_BYTES:
+        return decode_bytes(d, (void **)at);
     case KIND_TEXT:
     case KIND_RAW: {
         Bytes bytes = take_bytes(r);
-        if (bytes.size > field->size) reader_fail(r, "a value is too long for its field");
-        else memcpy(at, bytes.data, bytes.size);
-        if (field->kind == KIND_TEXT) at[field->size - 1] = 0;
+        if (bytes.size > field->size)
+            reader_fail(r, "a value is too long for its field");
+        else
+            memcpy(at, bytes.data, bytes.size);
+        if (field->kind == KIND_TEXT)
+            at[field->size - 1] = 0;
         break;
     }
     case KIND_SCRATCH: {
@@ -135,20 +160,25 @@ static size_t decode_element(Decoder *d, const Field *field, uint8_t *at) {
         return size;
     }
     case KIND_HOST_POINTER:
-    case KIND_OMITTED: skip_values(r, 1); break;
+    case KIND_OMITTED:
+        skip_values(r, 1);
+        break;
     }
     return 0;
 }
 
 static size_t decode_array(Decoder *d, const Field *field, uint8_t **at) {
     size_t count = take_array(&d->reader);
-    if (!(*at = allocate(d, count * field->size))) return 0;
-    for (size_t i = 0; i < count && !d->reader.error; i++) decode_element(d, field, *at + i * field->size);
+    if (!(*at = allocate(d, count * field->size)))
+        return 0;
+    for (size_t i = 0; i < count && !d->reader.error; i++)
+        decode_element(d, field, *at + i * field->size);
     return count;
 }
 
 static void decode_pointer(Decoder *d, const Field *field, uint8_t **at) {
-    if ((*at = allocate(d, field->size))) decode_element(d, field, *at);
+    if ((*at = allocate(d, field->size)))
+        decode_element(d, field, *at);
 }
 
 // The lengths of an array's rows are kept behind its pointers, for the check.
@@ -156,8 +186,10 @@ static size_t decode_indirect(Decoder *d, const Field *field, uint8_t ***at) {
     size_t count = take_array(&d->reader);
     uint8_t **rows = *at = allocate(d, 2 * count * sizeof *rows);
     for (size_t i = 0; i < count && !d->reader.error; i++) {
-        if (field->shape == SHAPE_POINTERS) decode_pointer(d, field, &rows[i]);
-        else rows[count + i] = (uint8_t *)decode_array(d, field, &rows[i]);
+        if (field->shape == SHAPE_POINTERS)
+            decode_pointer(d, field, &rows[i]);
+        else
+            rows[count + i] = (uint8_t *)decode_array(d, field, &rows[i]);
     }
     return count;
 }
@@ -165,31 +197,43 @@ static size_t decode_indirect(Decoder *d, const Field *field, uint8_t ***at) {
 // Returns the length that was found.
 static size_t decode_field(Decoder *d, const Field *field, uint8_t *at) {
     switch ((Shape)field->shape) {
-    case SHAPE_VALUE: return decode_element(d, field, at);
-    case SHAPE_POINTER: decode_pointer(d, field, (uint8_t **)at); return 1;
-    case SHAPE_ARRAY: return decode_array(d, field, (uint8_t **)at);
+    case SHAPE_VALUE:
+        return decode_element(d, field, at);
+    case SHAPE_POINTER:
+        decode_pointer(d, field, (uint8_t **)at);
+        return 1;
+    case SHAPE_ARRAY:
+        return decode_array(d, field, (uint8_t **)at);
     case SHAPE_POINTERS:
-    case SHAPE_ARRAYS: return decode_indirect(d, field, (uint8_t ***)at);
-    case SHAPE_FIXED: break;
+    case SHAPE_ARRAYS:
+        return decode_indirect(d, field, (uint8_t ***)at);
+    case SHAPE_FIXED:
+        break;
     }
     size_t count = take_array(&d->reader);
-    if (count > field->capacity) return reader_fail(&d->reader, "an array is too long for its field");
-    for (size_t i = 0; i < count; i++) decode_element(d, field, at + i * field->size);
+    if (count > field->capacity)
+        return reader_fail(&d->reader, "an array is too long for its field");
+    for (size_t i = 0; i < count; i++)
+        decode_element(d, field, at + i * field->size);
     return count;
 }
 
 static const char *broken_constraint(const Field *field, const uint8_t *owner, size_t found) {
-    if (field->shape == SHAPE_FIXED)
+    if (field->shape == SHAPE_FIXED) {
         return smaller(field->length(owner, WHOLE_FIELD), field->capacity) == found ? NULL
                                                                                     : "an array and its count differ";
+    }
     uint8_t **pointer = *(uint8_t ***)(owner + field->offset);
     if (!pointer) {
         bool is_needed = field->flags & FIELD_REQUIRED && (!field->length || field->length(owner, WHOLE_FIELD));
         return is_needed ? "a value that the call needs is missing" : NULL;
     }
-    if (field->length && field->length(owner, WHOLE_FIELD) != found) return "an array and its count differ";
-    for (size_t i = 0; field->shape == SHAPE_ARRAYS && i < found; i++)
-        if (field->length(owner, i) != (size_t)pointer[found + i]) return "an array and its count differ";
+    if (field->length && field->length(owner, WHOLE_FIELD) != found)
+        return "an array and its count differ";
+    for (size_t i = 0; field->shape == SHAPE_ARRAYS && i < found; i++) {
+        if (field->length(owner, i) != (size_t)pointer[found + i])
+            return "an array and its count differ";
+    }
     return NULL;
 }
 
@@ -197,9 +241,13 @@ static const char *broken_constraint(const Field *field, const uint8_t *owner, s
 static void check_constraints(Decoder *d, const Type *type, const uint8_t *owner, const size_t *lengths) {
     for (size_t i = 0; i < type->field_count && !d->reader.error; i++) {
         const Field *field = &type->fields[i];
-        if (!field->length && !(field->flags & FIELD_REQUIRED)) continue;
+        if (!field->length && !(field->flags & FIELD_REQUIRED))
+            continue;
         const char *error = broken_constraint(field, owner, lengths[i]);
-        if (error) d->failed_field = field, reader_fail(&d->reader, error);
+        if (error) {
+            d->failed_field = field;
+            reader_fail(&d->reader, error);
+        }
     }
 }
 
@@ -208,7 +256,8 @@ static void decode_fields(Decoder *d, const Type *type, const Plan *plan, uint8_
     size_t *lengths = plan->has_constraints ? allocate(d, type->field_count * sizeof *lengths) : NULL;
     for (const Field **next = plan->fields, **end = next + plan->count; next != end; next++) {
         const Field *field = *next;
-        if (take_nil(r)) continue;
+        if (take_nil(r))
+            continue;
         if (UNLIKELY(!field)) {
             skip_values(r, 1);
         } else if (field->shape == SHAPE_VALUE && field->kind == KIND_UINT) {
@@ -216,23 +265,31 @@ static void decode_fields(Decoder *d, const Type *type, const Plan *plan, uint8_
         } else if (field->shape == SHAPE_VALUE && field->kind == KIND_HANDLE) {
             decode_handle(d, field, owner + field->offset);
         } else {
-            if (!d->depth) d->in_output = field->flags & FIELD_OUTPUT;
+            if (!d->depth)
+                d->in_output = field->flags & FIELD_OUTPUT;
             size_t length = decode_field(d, field, owner + field->offset);
-            if (!d->depth) d->in_output = false;
-            if (lengths) lengths[field - type->fields] = length;
+            if (!d->depth)
+                d->in_output = false;
+            if (lengths)
+                lengths[field - type->fields] = length;
         }
         if (UNLIKELY(r->error)) {
-            if (!d->failed_field) d->failed_field = field;
+            if (!d->failed_field)
+                d->failed_field = field;
             return;
         }
     }
-    if (lengths) check_constraints(d, type, owner, lengths);
+    if (lengths)
+        check_constraints(d, type, owner, lengths);
 }
 
 void *decode_arguments(Decoder *d, const CommandPlan *plan) {
-    if (UNLIKELY(d->overflow)) release_overflow(d);
-    d->room_used = d->depth = 0;
-    d->seen.count = d->handle_count = 0;
+    if (UNLIKELY(d->overflow))
+        release_overflow(d);
+    d->depth = 0;
+    d->room_used = 0;
+    d->handle_count = 0;
+    d->seen.count = 0;
     d->in_output = false;
     d->failed_field = NULL;
     uint8_t *arguments = allocate(d, plan->command->arguments.size);

@@ -1,7 +1,8 @@
 #include "decode.h"
 
 static bool is_called(const Type *type, Bytes name) {
-    if (bytes_are(name, type->name)) return true;
+    if (bytes_are(name, type->name))
+        return true;
     // Promotion to the core renames a struct, and keeps the old name as an alias.
     const char *alias = name.size ? memmem(type->aliases, strlen(type->aliases), name.data, name.size) : NULL;
     return alias && alias > type->aliases && alias[-1] == ' ' && alias[name.size] == ' ';
@@ -9,29 +10,34 @@ static bool is_called(const Type *type, Bytes name) {
 
 // The searches start at `hint`, where a trace from this build has it.
 static int find_struct(Bytes name, size_t hint) {
-    for (size_t i = 0; i < STRUCT_COUNT; i++)
-        if (is_called(&STRUCTS[(hint + i) % STRUCT_COUNT], name)) return (hint + i) % STRUCT_COUNT;
+    for (size_t i = 0; i < STRUCT_COUNT; i++) {
+        if (is_called(&STRUCTS[(hint + i) % STRUCT_COUNT], name))
+            return (hint + i) % STRUCT_COUNT;
+    }
     return -1;
 }
 
 static const Command *find_command(Bytes name, size_t hint) {
-    for (size_t i = 0; i < COMMAND_COUNT; i++)
+    for (size_t i = 0; i < COMMAND_COUNT; i++) {
         if (bytes_are(name, COMMANDS[(hint + i) % COMMAND_COUNT].arguments.name))
             return &COMMANDS[(hint + i) % COMMAND_COUNT];
+    }
     return NULL;
 }
 
 static const Field *find_member(const Type *type, Bytes name, size_t hint) {
-    for (size_t i = 0; i < type->field_count; i++)
+    for (size_t i = 0; i < type->field_count; i++) {
         if (bytes_are(name, type->fields[(hint + i) % type->field_count].name))
             return &type->fields[(hint + i) % type->field_count];
+    }
     return NULL;
 }
 
 // Starts on an array that holds a name and at least `least` values in all. Returns how many are beyond those.
 static size_t take_named(Reader *r, Bytes *name, size_t least) {
     size_t count = take_array(r);
-    if (count < least) reader_fail(r, "the schema has an entry that is too short");
+    if (count < least)
+        reader_fail(r, "the schema has an entry that is too short");
     *name = take_bytes(r);
     return r->error ? 0 : count - least;
 }
@@ -49,8 +55,10 @@ static void take_plan(Reader *r, const Type *type, Plan *plan) {
         Bytes name;
         skip_values(r, take_named(r, &name, 1));
         plan->fields[i] = find_member(type, name, i);
-        for (size_t earlier = 0; earlier < i && plan->fields[i]; earlier++)
-            if (plan->fields[earlier] == plan->fields[i]) reader_fail(r, "the schema names a field twice");
+        for (size_t earlier = 0; earlier < i && plan->fields[i]; earlier++) {
+            if (plan->fields[earlier] == plan->fields[i])
+                reader_fail(r, "the schema names a field twice");
+        }
     }
     // The members of a union overlap, so the one in use would break the constraints of the others.
     for (size_t i = 0; i < type->field_count && !is_union(type); i++)

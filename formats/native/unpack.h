@@ -29,7 +29,8 @@ void skip_values(Reader *r, size_t count);
 void check_schema_size(Reader *r);
 
 static inline bool take_nil(Reader *r) {
-    if (r->at == r->end || *r->at != 0xc0) return false;
+    if (r->at == r->end || *r->at != 0xc0)
+        return false;
     r->at++;
     return true;
 }

@@ -23,7 +23,8 @@ static ExpectedBuffer *buckets[OBJECT_BUCKETS];
 
 // Copies `count` ids and structs. The result is for executor_add_batch_change, until the executor runs again.
 EXPORT ExpectedBatch *executor_expect_buffers(const uint64_t *ids, const OpaqueAddress *addresses, size_t count) {
-    if (!count) return NULL;
+    if (!count)
+        return NULL;
     ExpectedBatch *batch = must(malloc(sizeof *batch + count * sizeof *batch->buffers));
     *batch = (ExpectedBatch){.waiting_count = count};
     for (size_t i = 0; i < count; i++) {
@@ -37,7 +38,8 @@ EXPORT ExpectedBatch *executor_expect_buffers(const uint64_t *ids, const OpaqueA
 // False if the change names nothing that this version knows.
 EXPORT bool executor_add_batch_change(ExpectedBatch *batch, const char *first, const char *second, uint64_t bits) {
     Change change;
-    if (!read_change(&change, first, second, bits)) return false;
+    if (!read_change(&change, first, second, bits))
+        return false;
     LIST_APPEND(batch->changes, change);
     return true;
 }
@@ -45,7 +47,8 @@ EXPORT bool executor_add_batch_change(ExpectedBatch *batch, const char *first, c
 static void stop_expecting(ExpectedBuffer **link) {
     ExpectedBatch *batch = (*link)->batch;
     *link = (*link)->next_in_bucket;
-    if (--batch->waiting_count) return;
+    if (--batch->waiting_count)
+        return;
     free(batch->changes.items);
     free(batch);
 }
@@ -54,7 +57,8 @@ static void prepare_create_info(VkBufferCreateInfo *info, const ExpectedBuffer *
     FOR_EACH(change, expected->batch->changes) {
         apply_change(&executor.copies, change, info, &STRUCTS[STRUCT_VkBufferCreateInfo]);
     }
-    if (!expected->address.opaqueCaptureAddress) return;
+    if (!expected->address.opaqueCaptureAddress)
+        return;
     OpaqueAddress *address = copies_allocate(&executor.copies, sizeof *address);
     *address = expected->address;
     chain_insert(info, address);
@@ -67,14 +71,18 @@ void link_opaque_address(const Call *call) {
     chain_remove(info, STRUCTURE(BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO));
     uint64_t id = executor.outputs.count ? executor.outputs.items[0].id : 0;
     ExpectedBuffer **link = &buckets[id % OBJECT_BUCKETS];
-    while (*link && (*link)->id != id) link = &(*link)->next_in_bucket;
-    if (!*link) return;
-    if (call->dispatcher->repeats_addresses) prepare_create_info(info, *link);
+    while (*link && (*link)->id != id)
+        link = &(*link)->next_in_bucket;
+    if (!*link)
+        return;
+    if (call->dispatcher->repeats_addresses)
+        prepare_create_info(info, *link);
     stop_expecting(link);
 }
 
 void forget_expected_buffers(void) {
     for (size_t i = 0; i < OBJECT_BUCKETS; i++) {
-        while (buckets[i]) stop_expecting(&buckets[i]);
+        while (buckets[i])
+            stop_expecting(&buckets[i]);
     }
 }

@@ -8,7 +8,8 @@ PFN_vkVoidFunction function_of(Dispatcher *dispatcher, uint32_t command) {
     // Another driver may offer the same command under another of its names only.
     for (size_t i = 0; !*function && i < COMMAND_COUNT; i++) {
         const Command *alias = &COMMANDS[(command + i) % COMMAND_COUNT];
-        if (alias->canonical != COMMANDS[command].canonical) continue;
+        if (alias->canonical != COMMANDS[command].canonical)
+            continue;
         *function = dispatcher->device ? dispatcher->get_device_proc(dispatcher->device, alias->arguments.name)
                                        : executor.get_instance_proc(dispatcher->instance, alias->arguments.name);
     }
@@ -17,7 +18,10 @@ PFN_vkVoidFunction function_of(Dispatcher *dispatcher, uint32_t command) {
 
 Stop report(Problem problem, uint64_t id, uint64_t recorded, uint64_t found) {
     Handoff *handoff = &executor.handoff;
-    handoff->problem = problem, handoff->id = id, handoff->recorded = recorded, handoff->found = found;
+    handoff->problem = problem;
+    handoff->id = id;
+    handoff->recorded = recorded;
+    handoff->found = found;
     return STOP_PROBLEM;
 }
 
@@ -31,8 +35,10 @@ Stop bad_trace(const char *error) {
 }
 
 Unfinished *unfinished_call(void) {
-    for (size_t i = 0; i < executor.unfinished.count; i++)
-        if (executor.unfinished.items[i].thread == executor.thread) return &executor.unfinished.items[i];
+    for (size_t i = 0; i < executor.unfinished.count; i++) {
+        if (executor.unfinished.items[i].thread == executor.thread)
+            return &executor.unfinished.items[i];
+    }
     return NULL;
 }
 
@@ -43,17 +49,24 @@ void drop_unfinished(Unfinished *call) {
 
 void await_result(Unfinished call) {
     Unfinished *earlier = unfinished_call();
-    if (earlier) drop_unfinished(earlier);
-    call.thread = executor.thread, call.call = executor.status->call, call.command = executor.status->command;
+    if (earlier)
+        drop_unfinished(earlier);
+    call.thread = executor.thread;
+    call.call = executor.status->call;
+    call.command = executor.status->command;
     LIST_APPEND(executor.unfinished, call);
 }
 
 Stop conclude(Call *call, int64_t found) {
     bool has_failed = call->command->flags & COMMAND_RETURNS_RESULT && found < 0;
-    if (executor.outputs.count) adopt_outputs(call, has_failed);
-    if (call->command->flags & COMMAND_DESTROYS) forget_destroyed();
-    if (!(call->command->flags & COMMAND_RETURNS_RESULT)) return GO_ON;
-    if (!call->is_complete) await_result((Unfinished){.found = found, .compares_result = call->compares_result});
+    if (executor.outputs.count)
+        adopt_outputs(call, has_failed);
+    if (call->command->flags & COMMAND_DESTROYS)
+        forget_destroyed();
+    if (!(call->command->flags & COMMAND_RETURNS_RESULT))
+        return GO_ON;
+    if (!call->is_complete)
+        await_result((Unfinished){.found = found, .compares_result = call->compares_result});
     bool differs = call->is_complete && call->compares_result && found != call->recorded;
     return differs || found == VK_ERROR_DEVICE_LOST ? report(PROBLEM_RESULT, 0, call->recorded, found) : GO_ON;
 }
@@ -71,7 +84,8 @@ Stop skip(Call *call) {
 Stop execute(Call *call) {
     uint32_t index = call->command - COMMANDS;
     PFN_vkVoidFunction function = call->dispatcher->functions[index] ?: function_of(call->dispatcher, index);
-    if (UNLIKELY(!function)) return is_dispensable(call->command) ? skip(call) : report(PROBLEM_NO_COMMAND, 0, 0, 0);
+    if (UNLIKELY(!function))
+        return is_dispensable(call->command) ? skip(call) : report(PROBLEM_NO_COMMAND, 0, 0, 0);
     int64_t found = call->command->invoke(function, call->arguments);
     bool has_aftermath = call->command->flags & (COMMAND_RETURNS_RESULT | COMMAND_DESTROYS | COMMAND_HAS_OUTPUT);
     return has_aftermath ? conclude(call, found) : GO_ON;

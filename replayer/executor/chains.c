@@ -11,17 +11,20 @@ EXPORT bool executor_is_shared_with_others(const VkMemoryAllocateInfo *info) { r
 EXPORT bool executor_apply_change(void *root, const char *first, const char *second, uint64_t bits) {
     Change change;
     int root_index = struct_index(((VkBaseOutStructure *)root)->sType);
-    if (root_index < 0 || !read_change(&change, first, second, bits)) return false;
+    if (root_index < 0 || !read_change(&change, first, second, bits))
+        return false;
     apply_change(&executor.copies, &change, root, &STRUCTS[root_index]);
     return true;
 }
 
 static void list_wanted(FILE *out, const Type *type, char *wanted, const char *offered, bool turns_off) {
     for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
-        if (field->kind != KIND_UINT || !load_scalar(wanted + field->offset, field->size)) continue;
+        if (field->kind != KIND_UINT || !load_scalar(wanted + field->offset, field->size))
+            continue;
         bool is_offered = load_scalar(offered + field->offset, field->size);
         fprintf(out, "%s%s ", is_offered ? "" : "-", field->name);
-        if (!is_offered && turns_off) store_scalar(wanted + field->offset, field->size, VK_FALSE);
+        if (!is_offered && turns_off)
+            store_scalar(wanted + field->offset, field->size, VK_FALSE);
     }
 }
 
@@ -38,15 +41,18 @@ EXPORT const char *executor_list_features(VkInstance instance, VkPhysicalDevice 
         physical, &offered.features);
     PFN_vkGetPhysicalDeviceFeatures2 query =
         (PFN_vkGetPhysicalDeviceFeatures2)executor.get_instance_proc(instance, query_name);
-    if (query && offered.pNext) query(physical, &offered);
+    if (query && offered.pNext)
+        query(physical, &offered);
 
     FILE *out = must(fmemopen(memset(names, 0, sizeof names), sizeof names - 1, "w"));
-    if (core)
+    if (core) {
         list_wanted(out, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures], (char *)core, (const char *)&offered.features,
                     turns_off);
-    for (const VkBaseOutStructure *node = offered.pNext; query && node; node = node->pNext)
+    }
+    for (const VkBaseOutStructure *node = offered.pNext; query && node; node = node->pNext) {
         list_wanted(out, &STRUCTS[struct_index(node->sType)], chain_find(info, node->sType), (const char *)node,
                     turns_off);
+    }
     fclose(out);
     return names;
 }

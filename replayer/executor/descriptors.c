@@ -11,16 +11,19 @@ EXPORT void executor_note_unrepeatable(uint64_t id) { ranges_add(&executor.unrep
 
 static bool should_repeat(const Dispatcher *device) {
     FOR_EACH(reference, executor.references) {
-        if (ranges_touch(&executor.unrepeatable, (Range){reference->id, reference->id + 1})) return false;
+        if (ranges_touch(&executor.unrepeatable, (Range){reference->id, reference->id + 1}))
+            return false;
     }
     return device->repeats_descriptors;
 }
 
 static bool learn_swap(Dispatcher *device, const uint8_t *recorded, const uint8_t *found, uint32_t size) {
     const Swap *earlier = swaps_get(&device->to_replayed, recorded, size);
-    if (!memcmp(earlier ? earlier->to : recorded, found, size)) return true;
+    if (!memcmp(earlier ? earlier->to : recorded, found, size))
+        return true;
     // Short ones may be mere indices, which nothing tells from other data.
-    if (size < SHORTEST_SWAP || !swaps_put(&device->to_replayed, recorded, found, size)) return false;
+    if (size < SHORTEST_SWAP || !swaps_put(&device->to_replayed, recorded, found, size))
+        return false;
     swaps_put(&device->to_recorded, found, recorded, size);
     device->has_stale_descriptors |= earlier != NULL;
     return true;
@@ -30,13 +33,16 @@ static Stop get_descriptor(Call *call) {
     ARGUMENTS(vkGetDescriptorEXT);
     static uint8_t found[ROOM];
     const uint8_t *recorded = a->pDescriptor;
-    if (a->dataSize >= ROOM) return bad_trace("a descriptor is larger than the limit");
-    if (!FUNCTION(call->dispatcher, vkGetDescriptorEXT)) return report(PROBLEM_NO_COMMAND, 0, 0, 0);
+    if (a->dataSize >= ROOM)
+        return bad_trace("a descriptor is larger than the limit");
+    if (!FUNCTION(call->dispatcher, vkGetDescriptorEXT))
+        return report(PROBLEM_NO_COMMAND, 0, 0, 0);
     memset(found, 0, a->dataSize);
     found[a->dataSize] = UNTOUCHED;
     a->pDescriptor = found;
     executor_invoke();
-    if (found[a->dataSize] != UNTOUCHED) return report(PROBLEM_DESCRIPTOR_LAYOUT, 0, 0, 0);
+    if (found[a->dataSize] != UNTOUCHED)
+        return report(PROBLEM_DESCRIPTOR_LAYOUT, 0, 0, 0);
     if (!should_repeat(call->dispatcher)) {
         bool is_learnt = learn_swap(call->dispatcher, recorded, found, a->dataSize);
         return is_learnt ? GO_ON : report(PROBLEM_DESCRIPTOR_LAYOUT, 0, 0, 0);

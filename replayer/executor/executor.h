@@ -7,7 +7,7 @@
 #include "markers.h"
 #include "swaps.h"
 
-// Keep the next four in step with replayer/native.py.
+// Keep Stop, Problem, Status and Handoff in step with replayer/native.py and replayer/protocol.py.
 typedef enum { STOP_NEEDS_INPUT, STOP_CALL, STOP_RECORD, STOP_PROBLEM, STOP_BAD_TRACE, STOP_REACHED, GO_ON } Stop;
 
 typedef enum {
@@ -73,10 +73,10 @@ typedef struct Dispatcher {
     uint64_t ferry_loaded_at;  // the number of calls by then
     LIST_OF(VkSemaphore) retired_semaphores;
     bool repeats_addresses, repeats_descriptors;  // whether its capture-replay features are on
-    Swaps to_replayed, to_recorded;  // of descriptors
+    Swaps to_replayed, to_recorded;               // of descriptors
     bool has_stale_descriptors;
     struct Portable *portable;  // NULL unless the replay is portable
-    bool is_captured_device;    // and driver, which therefore lays images out the same way
+    bool is_captured_device;    // it has the captured driver too, and so lays images out as that did
 } Dispatcher;
 
 // Why an object could not be made, and which call and object that began with.
@@ -85,7 +85,7 @@ typedef struct {
     uint64_t call, object;
 } Lack;
 
-// Those that a portable replay left out: a bit for each, and the reason for one of them.
+// The bindings that a portable replay left out of a set: a bit for each, and the reason for one of them.
 typedef struct {
     uint64_t bits;
     uint32_t reason;
@@ -152,7 +152,8 @@ typedef struct {
     bool is_complete;  // false for a call that is recorded apart from its result
 } Call;
 
-// Python may change the code and its size. It returns the reason why the shader cannot be run, or 0.
+// Python's callback for each shader, which may change the code and its size. It returns the reason why the shader
+// cannot be run, or 0.
 typedef uint32_t (*PrepareShader)(uint64_t id, const void **code, size_t *size, bool is_spirv);
 typedef void (*WritePatcher)(const void *table_addresses, const uint32_t **code, size_t *size);
 
@@ -239,7 +240,7 @@ Stop bad_trace(const char *error);
 Stop execute(Call *call);
 Stop conclude(Call *call, int64_t found);
 Stop skip(Call *call);
-// These may have come from a layer or the loader, and do nothing that a program could see.
+// Whether a driver may lack the command: it comes from a layer or the loader, and does nothing that a program sees.
 bool is_dispensable(const Command *command);
 // This thread's call that awaits its result, if any.
 Unfinished *unfinished_call(void);
@@ -294,18 +295,19 @@ void withdraw_own_memory(Dispatcher *device, VkDeviceMemory memory);
 void clear_own_memory(Dispatcher *device, const Queue *queue);
 
 // contents.c
-// The bytes are within the memory. NULL if they cannot be read now. `owner` is their buffer, or 0 if that is not known.
+// Reads a range of the memory, or gives NULL if that cannot be done now. `owner` is the range's buffer, or 0.
 const uint8_t *read_as_replayed(const Object *memory, Range bytes, uint64_t owner);
 // As an owner: the bytes in the allocation itself, whatever has moved out of it.
 #define NO_HOME UINT64_MAX
-// For memory that the host cannot map.
+// Writes to memory that the host cannot map, by a copy on one of the device's queues.
 bool write_through_device(const Object *memory, Range bytes, const uint8_t *contents);
 
 // swapping.c
 static inline bool swaps_descriptors(const Dispatcher *device) { return device->to_replayed.longest; }
-// As read_as_replayed, with each descriptor as it was recorded.
+// Reads a range of the memory, with the recorded bytes in place of each of this replay's descriptors.
 const uint8_t *read_as_recorded(const Object *memory, Range bytes, uint64_t owner);
-// For a device that swaps descriptors. `mask` has a bit for each byte that is written, or is NULL for all.
+// Writes recorded bytes, with this replay's descriptors in place of the recorded ones. `mask` has a bit for each byte
+// that is written, or is NULL for all.
 bool write_as_recorded(Object *memory, Range bytes, const uint8_t *contents, const uint8_t *mask);
 void swap_in_arguments(const Dispatcher *device, uint8_t *contents, size_t size);
 // Call this before work is released, if the device has stale descriptors.
@@ -316,7 +318,7 @@ void refresh_descriptors(Dispatcher *device);
 void prepare_binary_semaphores(const Dispatcher *device, const Queue *queue, const Batch *batches);
 // Call this before a shared fence is submitted.
 void prepare_shared_fence(Object *fence);
-// Each of these signals the shared timelines without which that would never be reached. Call it before waiting.
+// Call one of these three before a wait. It signals the shared timelines without which the wait would never end.
 void release_for_value(Semaphore *semaphore, uint64_t value);
 void release_for_point(Point point);
 void release_for_device(const Dispatcher *device);

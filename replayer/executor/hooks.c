@@ -18,10 +18,12 @@ static Stop compare_group_handles(Call *call) {
     ARGUMENTS(vkGetRayTracingShaderGroupHandlesKHR);
     // The driver writes over a copy of the recorded bytes, so those that it leaves alone still match.
     void *recorded = decoder_allocate(&executor.decoder, a->dataSize);
-    if (!recorded) return GO_ON;
+    if (!recorded)
+        return GO_ON;
     memcpy(recorded, a->pData, a->dataSize);
     Stop stop = execute(call);
-    if (stop != GO_ON) return stop;
+    if (stop != GO_ON)
+        return stop;
     bool matches = !memcmp(recorded, a->pData, a->dataSize);
     executor.status->addresses_checked++;
     executor.status->addresses_matched += matches;
@@ -33,23 +35,27 @@ static Stop compare_group_handles(Call *call) {
 static Stop execute_with_template(Call *call, const void **data) {
     const TemplateData *recorded = *data;
     uint64_t size = 0;
-    if (!recorded) return bad_trace("an update with a template has no data");
+    if (!recorded)
+        return bad_trace("an update with a template has no data");
     for (uint32_t i = 0; recorded->pEntries && i < recorded->entryCount; i++) {
         TemplateEntry entry = recorded->pEntries[i];
         EntryLayout layout = entry_layout(&entry);
-        if (!layout.elements || !*layout.elements || !entry.descriptorCount) continue;
+        if (!layout.elements || !*layout.elements || !entry.descriptorCount)
+            continue;
         uint64_t span = smaller(layout.stride, TEMPLATE_DATA_LIMIT) * (entry.descriptorCount - 1) + layout.size;
         size = larger(size, smaller(entry.offset, TEMPLATE_DATA_LIMIT) + span);
     }
     char *bytes = size < TEMPLATE_DATA_LIMIT ? decoder_allocate(&executor.decoder, size) : NULL;
-    if (!bytes) return bad_trace("a template's data is larger than the limit");
+    if (!bytes)
+        return bad_trace("a template's data is larger than the limit");
     for (uint32_t i = 0; recorded->pEntries && i < recorded->entryCount; i++) {
         TemplateEntry entry = recorded->pEntries[i];
         EntryLayout layout = entry_layout(&entry);
         for (size_t j = 0; layout.elements && *layout.elements && j < entry.descriptorCount; j++) {
             // Entries may overlap where one ignores the other's fields; those were recorded alike, or as null.
             const char *element = (const char *)*layout.elements + j * layout.size;
-            for (size_t k = 0; k < layout.size; k++) bytes[entry.offset + j * layout.stride + k] |= element[k];
+            for (size_t k = 0; k < layout.size; k++)
+                bytes[entry.offset + j * layout.stride + k] |= element[k];
         }
     }
     *data = bytes;
@@ -111,9 +117,11 @@ Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count
         output->slot = (uint64_t *)&pipelines[i];
         VkPipelineCreateFlags2CreateInfo *flags2 = chain_find(info, STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
         info->flags &= ~optional;
-        if (flags2) flags2->flags &= ~optional;
+        if (flags2)
+            flags2->flags &= ~optional;
     }
-    if (*count != executor.outputs.count) call->recorded = VK_SUCCESS;
+    if (*count != executor.outputs.count)
+        call->recorded = VK_SUCCESS;
     return (*count = executor.outputs.count) ? execute(call) : GO_ON;
 }
 
@@ -122,9 +130,10 @@ static Stop create_graphics_pipelines(Call *call) {
     for (uint32_t i = 0; i < a->createInfoCount; i++) {
         // These are ignored where blending is dynamic, and so were not recorded. Older layers read them all the same.
         VkPipelineColorBlendStateCreateInfo *blending = (void *)a->pCreateInfos[i].pColorBlendState;
-        if (blending && !blending->pAttachments)
+        if (blending && !blending->pAttachments) {
             blending->pAttachments =
                 decoder_allocate(&executor.decoder, blending->attachmentCount * sizeof *blending->pAttachments);
+        }
     }
     return create_pipelines(call, (void *)a->pCreateInfos, sizeof *a->pCreateInfos, &a->createInfoCount, a->pPipelines);
 }
@@ -137,8 +146,10 @@ static Stop create_compute_pipelines(Call *call) {
 static VkMemoryRequirements requirements_for(Dispatcher *device, const VkImageCreateInfo *info) {
     VkMemoryRequirements needs = {0};
     VkImage image;
-    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT) return needs;
-    if (FUNCTION(device, vkCreateImage)(device->device, info, NULL, &image) != VK_SUCCESS) return needs;
+    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT)
+        return needs;
+    if (FUNCTION(device, vkCreateImage)(device->device, info, NULL, &image) != VK_SUCCESS)
+        return needs;
     FUNCTION(device, vkGetImageMemoryRequirements)(device->device, image, &needs);
     FUNCTION(device, vkDestroyImage)(device->device, image, NULL);
     return needs;
@@ -146,7 +157,8 @@ static VkMemoryRequirements requirements_for(Dispatcher *device, const VkImageCr
 
 static bool make_copyable(const Call *call) {
     uint64_t id = executor.outputs.count ? executor.outputs.items[0].id : 0;
-    if (!ranges_touch(&executor.copyable_images, (Range){id, id + 1})) return true;
+    if (!ranges_touch(&executor.copyable_images, (Range){id, id + 1}))
+        return true;
     VkImageCreateInfo *info = (VkImageCreateInfo *)((Args_vkCreateImage *)call->arguments)->pCreateInfo;
     VkMemoryRequirements before = requirements_for(call->dispatcher, info);
     info->usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;

@@ -3,7 +3,8 @@
 
 Object *find_object(uint64_t id) {
     Object *object = executor.objects[id % OBJECT_BUCKETS];
-    while (object && object->id != id) object = object->next_in_bucket;
+    while (object && object->id != id)
+        object = object->next_in_bucket;
     return object;
 }
 
@@ -26,8 +27,10 @@ void resolve_handle(Decoder *d, const Field *field, uint64_t id, uint64_t *slot)
 }
 
 Object *object_in(const void *slot) {
-    for (size_t i = 0; i < executor.references.count; i++)
-        if (executor.references.items[i].slot == slot) return executor.references.items[i].object;
+    for (size_t i = 0; i < executor.references.count; i++) {
+        if (executor.references.items[i].slot == slot)
+            return executor.references.items[i].object;
+    }
     return NULL;
 }
 
@@ -38,8 +41,10 @@ Object *if_on_device(Object *object, VkObjectType type, const Dispatcher *device
 Object *first_output(void) { return executor.outputs.count ? find_object(executor.outputs.items[0].id) : NULL; }
 
 EXPORT uint64_t executor_output_id(const uint64_t *slot) {
-    for (size_t i = 0; i < executor.outputs.count; i++)
-        if (executor.outputs.items[i].slot == slot) return executor.outputs.items[i].id;
+    for (size_t i = 0; i < executor.outputs.count; i++) {
+        if (executor.outputs.items[i].slot == slot)
+            return executor.outputs.items[i].id;
+    }
     return 0;
 }
 
@@ -48,7 +53,8 @@ EXPORT uint64_t executor_input_id(const void *slot) { return object_in(slot) ? o
 static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
     Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
-    if (!instance) return dispatcher;
+    if (!instance)
+        return dispatcher;
     dispatcher->object = object;
     dispatcher->repeats_addresses = executor.handoff.repeats_addresses;
     dispatcher->repeats_descriptors = executor.handoff.repeats_descriptors;
@@ -65,7 +71,8 @@ static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
 
 static void close_dispatcher(Dispatcher *dispatcher) {
     for (Dispatcher **link = &executor.devices; *link; link = &(*link)->next_device) {
-        if (*link != dispatcher) continue;
+        if (*link != dispatcher)
+            continue;
         *link = dispatcher->next_device;
         break;
     }
@@ -83,8 +90,9 @@ static bool has_own_dispatcher(const Object *object) {
 }
 
 static void add_object(const Reference *output, const Call *call, bool is_absent) {
-    Object *object = must(malloc(sizeof *object)), **bucket = &executor.objects[output->id % OBJECT_BUCKETS],
-           *parent = call->parent;
+    Object *object = must(malloc(sizeof *object));
+    Object **bucket = &executor.objects[output->id % OBJECT_BUCKETS];
+    Object *parent = call->parent;
     // An absent object's id stands in for its handle, so that Python can tell them apart.
     *object = (Object){.id = output->id,
                        .handle = is_absent ? output->id : *output->slot,
@@ -94,41 +102,55 @@ static void add_object(const Reference *output, const Call *call, bool is_absent
                        .is_absent = is_absent,
                        .parent = parent};
     *bucket = object;
-    if (has_own_dispatcher(object)) object->dispatcher = open_dispatcher(object, call->dispatcher);
-    if (!parent) return;
-    if ((object->next_sibling = parent->first_child)) object->next_sibling->previous_sibling = object;
+    if (has_own_dispatcher(object))
+        object->dispatcher = open_dispatcher(object, call->dispatcher);
+    if (!parent)
+        return;
+    if ((object->next_sibling = parent->first_child))
+        object->next_sibling->previous_sibling = object;
     parent->first_child = object;
 }
 
 void adopt_output(const Reference *output, const Call *call, bool is_absent) {
     is_absent |= !*output->slot || output->field->target == VK_OBJECT_TYPE_PHYSICAL_DEVICE;
     // Queues and the like are handed out more than once.
-    if (!find_object(output->id)) add_object(output, call, is_absent);
+    if (!find_object(output->id))
+        add_object(output, call, is_absent);
 }
 
 void adopt_outputs(const Call *call, bool are_absent) {
-    FOR_EACH(output, executor.outputs) adopt_output(output, call, are_absent);
+    FOR_EACH(output, executor.outputs)
+        adopt_output(output, call, are_absent);
 }
 
 static void forget(Object *object) {
     forget_children(object);
-    if (object->release) object->release(object);
-    if (has_own_dispatcher(object)) close_dispatcher(object->dispatcher);
+    if (object->release)
+        object->release(object);
+    if (has_own_dispatcher(object))
+        close_dispatcher(object->dispatcher);
     if (object->type == VK_OBJECT_TYPE_SEMAPHORE || object->type == VK_OBJECT_TYPE_EVENT)
         semaphore_release(object->sync.semaphore);
-    if (object->type == VK_OBJECT_TYPE_DEVICE_MEMORY) intervals_release(&object->memory.swapped);
-    if (object->type == VK_OBJECT_TYPE_COMMAND_BUFFER) free(object->host_events.items);
+    if (object->type == VK_OBJECT_TYPE_DEVICE_MEMORY)
+        intervals_release(&object->memory.swapped);
+    if (object->type == VK_OBJECT_TYPE_COMMAND_BUFFER)
+        free(object->host_events.items);
     Object **link = &executor.objects[object->id % OBJECT_BUCKETS];
-    while (*link != object) link = &(*link)->next_in_bucket;
+    while (*link != object)
+        link = &(*link)->next_in_bucket;
     *link = object->next_in_bucket;
-    if (object->next_sibling) object->next_sibling->previous_sibling = object->previous_sibling;
-    if (object->previous_sibling) object->previous_sibling->next_sibling = object->next_sibling;
-    else if (object->parent) object->parent->first_child = object->next_sibling;
+    if (object->next_sibling)
+        object->next_sibling->previous_sibling = object->previous_sibling;
+    if (object->previous_sibling)
+        object->previous_sibling->next_sibling = object->next_sibling;
+    else if (object->parent)
+        object->parent->first_child = object->next_sibling;
     free(object);
 }
 
 void forget_children(Object *object) {
-    while (object && object->first_child) forget(object->first_child);
+    while (object && object->first_child)
+        forget(object->first_child);
 }
 
 void forget_destroyed(void) {
@@ -136,11 +158,14 @@ void forget_destroyed(void) {
         const Reference *reference = &executor.references.items[i];
         // By id, since a list may name an object twice.
         Object *object = reference->field->flags & FIELD_DESTROYED ? find_object(reference->id) : NULL;
-        if (object) forget(object);
+        if (object)
+            forget(object);
     }
 }
 
 void forget_all_objects(void) {
-    for (size_t i = 0; i < OBJECT_BUCKETS; i++)
-        while (executor.objects[i]) forget(executor.objects[i]);
+    for (size_t i = 0; i < OBJECT_BUCKETS; i++) {
+        while (executor.objects[i])
+            forget(executor.objects[i]);
+    }
 }

@@ -5,7 +5,8 @@ void add_own_memory(Dispatcher *device, FreshMemory memory) { LIST_APPEND(device
 
 void withdraw_own_memory(Dispatcher *device, VkDeviceMemory memory) {
     for (size_t i = device->uncleared.count; i--;) {
-        if (device->uncleared.items[i].handle != memory) continue;
+        if (device->uncleared.items[i].handle != memory)
+            continue;
         device->uncleared.items[i] = device->uncleared.items[--device->uncleared.count];
     }
     await_clear_of(&device->clears, &device->driver, memory);
@@ -18,7 +19,7 @@ void clear_own_memory(Dispatcher *device, const Queue *queue) {
     device->uncleared.count = 0;
 }
 
-// These two are for the device of the call that Python has been handed.
+// Python's entry points, which act on the device of the call that it has been handed.
 
 EXPORT void executor_add_own_memory(VkDeviceMemory memory, uint64_t size, uint32_t type_index) {
     add_own_memory(executor.call.dispatcher, (FreshMemory){memory, size, type_index, false});

@@ -18,8 +18,10 @@ EXPORT Handoff *executor_open(Status *status, PFN_vkGetInstanceProcAddr get_inst
     executor.decoder.is_left_out[STRUCT_VkExportSemaphoreCreateInfo] = true;
     executor.decoder.is_left_out[STRUCT_VkExportFenceCreateInfo] = true;
     executor.decoder.is_left_out[STRUCT_VkOpaqueCaptureDescriptorDataCreateInfoEXT] = true;
-    executor.status = status, executor.get_instance_proc = get_instance_proc;
-    executor.checks_contents = checks_contents, executor.lists_addresses = lists_addresses,
+    executor.status = status;
+    executor.get_instance_proc = get_instance_proc;
+    executor.checks_contents = checks_contents;
+    executor.lists_addresses = lists_addresses;
     executor.stop_after = stop_after;
     return &executor.handoff;
 }
@@ -30,9 +32,12 @@ EXPORT void executor_close(void) {
     forget_expected_buffers();
     decoder_close(&executor.decoder);
     copies_release(&executor.copies);
-    for (size_t i = 0; i < executor.unfinished.count; i++) free((void *)executor.unfinished.items[i].deferred.data);
-    free(executor.unfinished.items), free(executor.references.items), free(executor.outputs.items),
-        free(executor.ignored_buffers.items);
+    for (size_t i = 0; i < executor.unfinished.count; i++)
+        free((void *)executor.unfinished.items[i].deferred.data);
+    free(executor.unfinished.items);
+    free(executor.references.items);
+    free(executor.outputs.items);
+    free(executor.ignored_buffers.items);
     free(executor.submit_times.items);
     ranges_release(&executor.copyable_images);
     ranges_release(&executor.unrepeatable);
@@ -41,8 +46,10 @@ EXPORT void executor_close(void) {
 }
 
 EXPORT void executor_hand_over(const char *name, uint8_t handler) {
-    for (size_t i = 0; i < COMMAND_COUNT; i++)
-        if (!strcmp(COMMANDS[i].arguments.name, name)) executor.handlers[COMMANDS[i].canonical] = handler;
+    for (size_t i = 0; i < COMMAND_COUNT; i++) {
+        if (!strcmp(COMMANDS[i].arguments.name, name))
+            executor.handlers[COMMANDS[i].canonical] = handler;
+    }
 }
 
 EXPORT void executor_ignore_buffer(uint64_t id) { LIST_APPEND(executor.ignored_buffers, id); }
@@ -56,7 +63,7 @@ EXPORT void executor_feed(const uint8_t *data, size_t size) {
     executor.decoder.reader = (Reader){data, data + size, NULL};
 }
 
-// The stub waited here, for all that would finish by itself.
+// At capture the stub waited here for all the work that would finish by itself, so the replay does too.
 static Stop run_settled(Reader *r) {
     const Object *device = find_object(take_uint(r));
     if (!device || device->type != VK_OBJECT_TYPE_DEVICE || device->is_absent)
@@ -68,20 +75,29 @@ static Stop run_settled(Reader *r) {
 static Stop run_tagged(Reader *r, size_t value_count) {
     Bytes tag = take_bytes(r);
     executor.call.command = NULL;
-    if (value_count == 1 && bytes_are(tag, "result")) return run_result();
-    if (value_count == 1 && bytes_are(tag, "thread")) return executor.thread = take_uint(r), GO_ON;
-    if (value_count == 1 && bytes_are(tag, "settled")) return run_settled(r);
-    if (value_count == 2 && bytes_are(tag, "clear")) return run_clear();
+    if (value_count == 1 && bytes_are(tag, "result"))
+        return run_result();
+    if (value_count == 1 && bytes_are(tag, "thread")) {
+        executor.thread = take_uint(r);
+        return GO_ON;
+    }
+    if (value_count == 1 && bytes_are(tag, "settled"))
+        return run_settled(r);
+    if (value_count == 2 && bytes_are(tag, "clear"))
+        return run_clear();
     // The uploads that follow the last call wanted belong to the next.
     if (executor.status->calls == executor.stop_after &&
         (bytes_are(tag, "write") || bytes_are(tag, "columns") || bytes_are(tag, "patch")))
         return STOP_REACHED;
     Stop stop = run_memory_record(tag, value_count);
-    if (stop != STOP_RECORD) return stop;
+    if (stop != STOP_RECORD)
+        return stop;
     Reader values = *r;
     skip_values(r, value_count);
-    if (r->error || bytes_are(tag, "names")) return GO_ON;
-    if (value_count != 2 || !bytes_are(tag, "schema")) return STOP_RECORD;
+    if (r->error || bytes_are(tag, "names"))
+        return GO_ON;
+    if (value_count != 2 || !bytes_are(tag, "schema"))
+        return STOP_RECORD;
     *r = values;
     decode_schema(&executor.decoder);
     return GO_ON;
@@ -89,11 +105,19 @@ static Stop run_tagged(Reader *r, size_t value_count) {
 
 static Stop run_record(Reader *r) {
     const uint8_t *start = r->at;
-    if (UNLIKELY(next_is_map(r))) return skip_values(r, 1), GO_ON;
+    if (UNLIKELY(next_is_map(r))) {
+        skip_values(r, 1);
+        return GO_ON;
+    }
     size_t count = take_array(r);
-    if (UNLIKELY(!count)) return reader_fail(r, "a record is empty"), GO_ON;
-    if (next_is_text(r)) return run_tagged(r, count - 1);
-    if (UNLIKELY(executor.status->calls == executor.stop_after)) return STOP_REACHED;
+    if (UNLIKELY(!count)) {
+        reader_fail(r, "a record is empty");
+        return GO_ON;
+    }
+    if (next_is_text(r))
+        return run_tagged(r, count - 1);
+    if (UNLIKELY(executor.status->calls == executor.stop_after))
+        return STOP_REACHED;
     return run_call(take_uint(r), count - 1, start);
 }
 
@@ -104,17 +128,21 @@ static Stop resume(int64_t result) {
     // The replay has images of its own in place of a swapchain, but they go when it does.
     if (call->command->canonical == CMD_vkGetSwapchainImagesKHR) {
         Object *swapchain = object_in(&((Args_vkGetSwapchainImagesKHR *)call->arguments)->swapchain);
-        if (swapchain && swapchain->dispatcher == call->dispatcher) call->parent = swapchain;
+        if (swapchain && swapchain->dispatcher == call->dispatcher)
+            call->parent = swapchain;
     }
     bool is_new_memory =
         call->command->canonical == CMD_vkAllocateMemory && executor.handoff.id && !find_object(executor.handoff.id);
     bool makes_device = call->command->canonical == CMD_vkCreateDevice;
     Stop stop = conclude(call, result);
-    if (is_new_memory)
+    if (is_new_memory) {
         open_memory(first_output(), ((Args_vkAllocateMemory *)call->arguments)->pAllocateInfo,
                     executor.handoff.memory_flags);
-    if (is_new_memory && call->dispatcher->portable) open_residence(first_output());
-    if (makes_device && executor.handoff.fit) open_portable(first_output(), executor.handoff.fit);
+    }
+    if (is_new_memory && call->dispatcher->portable)
+        open_residence(first_output());
+    if (makes_device && executor.handoff.fit)
+        open_portable(first_output(), executor.handoff.fit);
     return stop;
 }
 
@@ -124,16 +152,22 @@ EXPORT Stop executor_run(int64_t result) {
     Stop stop = executor.awaits_python ? resume(result) : GO_ON;
     const uint8_t *start = r->at;
     while (stop == GO_ON && !r->error) {
-        if (UNLIKELY(executor.holds_calls)) stop = run_held_calls();
+        if (UNLIKELY(executor.holds_calls))
+            stop = run_held_calls();
         start = r->at;
-        if (stop != GO_ON || start == r->end) break;
+        if (stop != GO_ON || start == r->end)
+            break;
         stop = run_record(r);
     }
-    if (r->error && r->error != CUT_SHORT) return bad_trace(r->error);
+    if (r->error && r->error != CUT_SHORT)
+        return bad_trace(r->error);
     // The record that is one too many is run if Python goes on.
-    if (stop == STOP_REACHED) r->at = start;
-    if (stop != GO_ON && stop != STOP_RECORD) return stop;
-    executor.handoff.data = start, executor.handoff.size = r->at - start;
+    if (stop == STOP_REACHED)
+        r->at = start;
+    if (stop != GO_ON && stop != STOP_RECORD)
+        return stop;
+    executor.handoff.data = start;
+    executor.handoff.size = r->at - start;
     return stop == GO_ON ? STOP_NEEDS_INPUT : stop;
 }
 
@@ -142,7 +176,8 @@ EXPORT VkResult executor_drain(void) {
     for (Dispatcher *device = executor.devices; device; device = device->next_device) {
         release_for_device(device);
         VkResult result = drain(device);
-        if (result < 0) worst = result;
+        if (result < 0)
+            worst = result;
     }
     return worst;
 }

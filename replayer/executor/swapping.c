@@ -10,7 +10,8 @@ static Range with_margins(const Object *memory, Range bytes, uint64_t owner) {
     // In a portable replay, the bytes may be in a home that ends where their buffer does.
     const IntervalList *homes = homes_within(memory, bytes);
     FOR_EACH(home, *homes) {
-        if (owner && (*home)->owner == owner) wide = spanning(overlap(wide, (*home)->range), bytes);
+        if (owner && (*home)->owner == owner)
+            wide = spanning(overlap(wide, (*home)->range), bytes);
     }
     return wide;
 }
@@ -18,7 +19,8 @@ static Range with_margins(const Object *memory, Range bytes, uint64_t owner) {
 // The first half has the bytes as they are, and the second is for working on. They last until the next call.
 static uint8_t *take_two_copies(const Object *memory, Range bytes, uint64_t owner) {
     const uint8_t *contents = read_as_replayed(memory, bytes, owner);
-    if (!contents) return NULL;
+    if (!contents)
+        return NULL;
     free(executor.swapped_bytes);
     uint8_t *copies = executor.swapped_bytes = zeroed(2 * length_of(bytes));
     memcpy(copies, contents, length_of(bytes));
@@ -40,7 +42,8 @@ static void swap_to_recorded(const Object *memory, Range bytes, uint8_t *content
     FOR_EACH(place, *swapped) {
         const Swap *swap = (*place)->detail;
         uint8_t *at = contents + ((*place)->range.start - bytes.start);
-        if (is_within((*place)->range, bytes) && !memcmp(at, swap->to, swap->size)) memcpy(at, swap->from, swap->size);
+        if (is_within((*place)->range, bytes) && !memcmp(at, swap->to, swap->size))
+            memcpy(at, swap->from, swap->size);
     }
     // The device has copied the rest here.
     const Swap *swap;
@@ -53,9 +56,11 @@ static void swap_to_replayed(Object *memory, Range bytes, uint8_t *contents) {
     LIST_OF(uint64_t) outdated = {0};
     const IntervalList *swapped = swapped_within(memory, bytes);
     FOR_EACH(place, *swapped) {
-        if (is_within((*place)->range, bytes)) LIST_APPEND(outdated, (*place)->range.start);
+        if (is_within((*place)->range, bytes))
+            LIST_APPEND(outdated, (*place)->range.start);
     }
-    FOR_EACH(start, outdated) intervals_remove(&memory->memory.swapped, *start, memory->id);
+    FOR_EACH(start, outdated)
+        intervals_remove(&memory->memory.swapped, *start, memory->id);
     free(outdated.items);
     const Swap *swap;
     for (size_t at = 0; (swap = swaps_find(&memory->dispatcher->to_replayed, contents, length_of(bytes), &at));
@@ -67,10 +72,12 @@ static void swap_to_replayed(Object *memory, Range bytes, uint8_t *contents) {
 }
 
 const uint8_t *read_as_recorded(const Object *memory, Range bytes, uint64_t owner) {
-    if (!swaps_descriptors(memory->dispatcher)) return read_as_replayed(memory, bytes, owner);
+    if (!swaps_descriptors(memory->dispatcher))
+        return read_as_replayed(memory, bytes, owner);
     Range wide = with_margins(memory, bytes, owner);
     uint8_t *contents = take_two_copies(memory, wide, owner);
-    if (!contents) return NULL;
+    if (!contents)
+        return NULL;
     swap_to_recorded(memory, wide, contents);
     return contents + (bytes.start - wide.start);
 }
@@ -78,9 +85,12 @@ const uint8_t *read_as_recorded(const Object *memory, Range bytes, uint64_t owne
 // Running work may use the descriptors in between, so only the bytes that change are stored.
 static bool store_changes(const Object *memory, Range bytes, const uint8_t *before, const uint8_t *after) {
     const Mapping *mapping = &memory->memory.mapping;
-    if (!mapping->bytes) return write_through_device(memory, bytes, after);
-    for (size_t i = 0; i < length_of(bytes); i++)
-        if (before[i] != after[i]) mapping->bytes[bytes.start + i] = after[i];
+    if (!mapping->bytes)
+        return write_through_device(memory, bytes, after);
+    for (size_t i = 0; i < length_of(bytes); i++) {
+        if (before[i] != after[i])
+            mapping->bytes[bytes.start + i] = after[i];
+    }
     mapping_flush(mapping, bytes.start, length_of(bytes));
     return true;
 }
@@ -88,17 +98,23 @@ static bool store_changes(const Object *memory, Range bytes, const uint8_t *befo
 bool write_as_recorded(Object *memory, Range bytes, const uint8_t *contents, const uint8_t *mask) {
     Range wide = with_margins(memory, bytes, 0);
     uint8_t *before = take_two_copies(memory, wide, NO_HOME);
-    if (!before) return false;
+    if (!before)
+        return false;
     uint8_t *after = before + length_of(wide);
     swap_to_recorded(memory, wide, after);
-    for (size_t i = 0; i < length_of(bytes); i++)
-        if (!mask || mask[i / 8] >> i % 8 & 1) after[bytes.start - wide.start + i] = contents[i];
+    for (size_t i = 0; i < length_of(bytes); i++) {
+        if (!mask || mask[i / 8] >> i % 8 & 1)
+            after[bytes.start - wide.start + i] = contents[i];
+    }
     swap_to_replayed(memory, wide, after);
-    if (!store_changes(memory, wide, before, after)) return false;
-    if (!memory->memory.mapping.bytes) return true;
+    if (!store_changes(memory, wide, before, after))
+        return false;
+    if (!memory->memory.mapping.bytes)
+        return true;
     // A home gets the written bytes, and the whole of each descriptor that they touch.
     const IntervalList *swapped = swapped_within(memory, bytes);
-    FOR_EACH(place, *swapped) bytes = spanning(bytes, (*place)->range);
+    FOR_EACH(place, *swapped)
+        bytes = spanning(bytes, (*place)->range);
     repeat_in_homes(memory, bytes);
     return true;
 }
@@ -114,11 +130,13 @@ void swap_in_arguments(const Dispatcher *device, uint8_t *contents, size_t size)
 void refresh_descriptors(Dispatcher *device) {
     device->has_stale_descriptors = false;
     for (Object *memory = device->object->first_child; memory; memory = memory->next_sibling) {
-        if (memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.bytes) continue;
+        if (memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY || !memory->memory.mapping.bytes)
+            continue;
         Ranges stale = {0};
         const IntervalList *swapped = swapped_within(memory, EVERYTHING);
         FOR_EACH(place, *swapped) {
-            if (((const Swap *)(*place)->detail)->is_superseded) ranges_add(&stale, (*place)->range);
+            if (((const Swap *)(*place)->detail)->is_superseded)
+                ranges_add(&stale, (*place)->range);
         }
         FOR_EACH(range, stale) {
             uint8_t *nothing = zeroed(length_of(*range));
@@ -132,7 +150,9 @@ void refresh_descriptors(Dispatcher *device) {
 // At most FERRY_LOAD bytes, which last until the next read. NULL if the memory is not there, or cannot be read now.
 EXPORT const uint8_t *executor_read(uint64_t memory_id, uint64_t offset, uint64_t size, uint64_t owner) {
     const Object *memory = find_object(memory_id);
-    if (!memory || memory->is_absent || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY) return NULL;
-    if (offset > memory->memory.mapping.size || size > memory->memory.mapping.size - offset) return NULL;
+    if (!memory || memory->is_absent || memory->type != VK_OBJECT_TYPE_DEVICE_MEMORY)
+        return NULL;
+    if (offset > memory->memory.mapping.size || size > memory->memory.mapping.size - offset)
+        return NULL;
     return read_as_recorded(memory, (Range){offset, offset + size}, owner);
 }

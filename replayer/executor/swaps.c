@@ -24,15 +24,18 @@ static void grow(Swaps *swaps) {
     swaps->bucket_count = larger(4 * swaps->bucket_count, FIRST_BUCKET_COUNT);
     swaps->buckets = zeroed(swaps->bucket_count * sizeof *swaps->buckets);
     FOR_EACH(swap, swaps->all) {
-        if (!(*swap)->is_superseded) link_swap(swaps, *swap);
+        if (!(*swap)->is_superseded)
+            link_swap(swaps, *swap);
     }
 }
 
 static Swap **link_to(const Swaps *swaps, const uint8_t *from, uint32_t size) {
     for (uint32_t at = 0; swaps->buckets && at + WORD <= size; at += WORD) {
         uint64_t word = word_at(from + at);
-        for (Swap **link = bucket_of(swaps, word); word && *link; link = &(*link)->next_in_bucket)
-            if ((*link)->size == size && !memcmp((*link)->from, from, size)) return link;
+        for (Swap **link = bucket_of(swaps, word); word && *link; link = &(*link)->next_in_bucket) {
+            if ((*link)->size == size && !memcmp((*link)->from, from, size))
+                return link;
+        }
     }
     return NULL;
 }
@@ -51,7 +54,8 @@ static bool choose_anchor(const Swaps *swaps, const uint8_t *from, uint32_t size
         size_t crowd = word >> 32 ? 0 : 2;
         for (const Swap *other = *bucket_of(swaps, word); other && crowd < least_crowded; other = other->next_in_bucket)
             crowd++;
-        if (!word || crowd >= least_crowded) continue;
+        if (!word || crowd >= least_crowded)
+            continue;
         least_crowded = crowd;
         *anchor = at;
     }
@@ -59,15 +63,18 @@ static bool choose_anchor(const Swaps *swaps, const uint8_t *from, uint32_t size
 }
 
 bool swaps_put(Swaps *swaps, const uint8_t *from, const uint8_t *to, uint32_t size) {
-    if (2 * swaps->all.count >= swaps->bucket_count) grow(swaps);
+    if (2 * swaps->all.count >= swaps->bucket_count)
+        grow(swaps);
     Swap **earlier = link_to(swaps, from, size);
-    if (earlier && !memcmp((*earlier)->to, to, size)) return true;
+    if (earlier && !memcmp((*earlier)->to, to, size))
+        return true;
     if (earlier) {
         (*earlier)->is_superseded = true;
         *earlier = (*earlier)->next_in_bucket;
     }
     uint32_t anchor = 0;
-    if (!choose_anchor(swaps, from, size, &anchor)) return false;
+    if (!choose_anchor(swaps, from, size, &anchor))
+        return false;
     Swap *swap = zeroed(sizeof *swap + 2 * size);
     swap->size = size;
     swap->anchor = anchor;
@@ -84,8 +91,10 @@ const Swap *swaps_find(const Swaps *swaps, const uint8_t *bytes, size_t size, si
         uint64_t word = word_at(bytes + at);
         for (const Swap *swap = word ? *bucket_of(swaps, word) : NULL; swap; swap = swap->next_in_bucket) {
             size_t start = at - swap->anchor;
-            if (at - *offset < swap->anchor || swap->size > size - start) continue;
-            if (memcmp(bytes + start, swap->from, swap->size)) continue;
+            if (at - *offset < swap->anchor || swap->size > size - start)
+                continue;
+            if (memcmp(bytes + start, swap->from, swap->size))
+                continue;
             *offset = start;
             return swap;
         }
@@ -94,7 +103,8 @@ const Swap *swaps_find(const Swaps *swaps, const uint8_t *bytes, size_t size, si
 }
 
 void swaps_release(Swaps *swaps) {
-    FOR_EACH(swap, swaps->all) free(*swap);
+    FOR_EACH(swap, swaps->all)
+        free(*swap);
     free(swaps->all.items);
     free(swaps->buckets);
     *swaps = (Swaps){0};

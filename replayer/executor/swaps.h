@@ -8,7 +8,7 @@ typedef struct Swap {
     struct Swap *next_in_bucket;
     uint32_t size;
     uint32_t anchor;     // the offset of the word by which it is found
-    bool is_superseded;  // another has the same `from` by now
+    bool is_superseded;  // a later swap has the same `from`
     uint8_t *to;
     uint8_t from[];
 } Swap;
@@ -20,10 +20,10 @@ typedef struct {
     uint32_t longest;
 } Swaps;
 
-// NULL if there is none for these bytes.
+// The swap for exactly these bytes, or NULL.
 const Swap *swaps_get(const Swaps *swaps, const uint8_t *from, uint32_t size);
-// `from` is at least SHORTEST_SWAP long. False if it is all zeros, which cannot be searched for.
+// Adds a swap, at least SHORTEST_SWAP long. False if `from` is all zeros, which cannot be searched for.
 bool swaps_put(Swaps *swaps, const uint8_t *from, const uint8_t *to, uint32_t size);
-// The first that lies whole in the bytes, at a multiple of four from `*offset` on. That is then its offset.
+// Finds the first swap that lies whole in the bytes, at a multiple of four from `*offset` on, and stores its offset.
 const Swap *swaps_find(const Swaps *swaps, const uint8_t *bytes, size_t size, size_t *offset);
 void swaps_release(Swaps *swaps);

@@ -15,8 +15,10 @@ bool is_wait(const Command *command) {
 }
 
 static bool has_started_work(const Dispatcher *device) {
-    for (const Queue *queue = device->order.queues; queue; queue = queue->next)
-        if (last_at_level(queue, MAY_START) > queue->finished) return true;
+    for (const Queue *queue = device->order.queues; queue; queue = queue->next) {
+        if (last_at_level(queue, MAY_START) > queue->finished)
+            return true;
+    }
     return false;
 }
 
@@ -24,10 +26,12 @@ static void poll(Dispatcher *device, bool (*is_done)(const void *), const void *
     release_for_device(device);
     for (uint64_t polls = 0; polls < MOST_POLLS && has_started_work(device) && !is_done(argument);) {
         VkResult result = drain_within(device, MILLISECOND);
-        if (result < 0) return;
+        if (result < 0)
+            return;
         // What is left has started, and is held up somewhere on its way.
         bool is_held = result == VK_SUCCESS && has_started_work(device);
-        if (is_held) usleep(POLL_MICROSECONDS);
+        if (is_held)
+            usleep(POLL_MICROSECONDS);
         polls += is_held || may_have_passed;
     }
 }
@@ -38,12 +42,14 @@ void poll_until(Dispatcher *device, bool (*is_done)(const void *), const void *a
 
 static void reach_fence(const Call *call, const VkFence *slot) {
     const Object *fence = if_on_device(object_in(slot), VK_OBJECT_TYPE_FENCE, call->dispatcher);
-    if (fence) order_reach_point(&call->dispatcher->order, fence->fence);
+    if (fence)
+        order_reach_point(&call->dispatcher->order, fence->fence);
 }
 
 static void reach_value(const Call *call, const VkSemaphore *slot, uint64_t value) {
     const Object *semaphore = if_on_device(object_in(slot), VK_OBJECT_TYPE_SEMAPHORE, call->dispatcher);
-    if (semaphore) order_reach_value(&call->dispatcher->order, semaphore->sync.semaphore, value);
+    if (semaphore)
+        order_reach_value(&call->dispatcher->order, semaphore->sync.semaphore, value);
 }
 
 static VkResult prepare_fence(const Call *call, const VkFence *slot) {
@@ -53,12 +59,14 @@ static VkResult prepare_fence(const Call *call, const VkFence *slot) {
 
 static void prepare_value(const Call *call, const VkSemaphore *slot, uint64_t value) {
     const Object *semaphore = if_on_device(object_in(slot), VK_OBJECT_TYPE_SEMAPHORE, call->dispatcher);
-    if (semaphore) release_for_value(semaphore->sync.semaphore, value);
+    if (semaphore)
+        release_for_value(semaphore->sync.semaphore, value);
 }
 
 static Stop wait_for_fences(Call *call) {
     ARGUMENTS(vkWaitForFences);
-    for (uint32_t i = 0; executor.has_shared_signals && i < a->fenceCount; i++) prepare_fence(call, &a->pFences[i]);
+    for (uint32_t i = 0; executor.has_shared_signals && i < a->fenceCount; i++)
+        prepare_fence(call, &a->pFences[i]);
     a->timeout = UINT64_MAX;
     Stop stop = execute(call);
     for (uint32_t i = 0; (a->waitAll || a->fenceCount == 1) && i < a->fenceCount; i++)
@@ -80,9 +88,11 @@ static Stop wait_for_semaphores(Call *call) {
 }
 
 static Stop wait_for_queue(Call *call) {
-    if (call->parent->queue) release_for_point(end_of(call->parent->queue));
+    if (call->parent->queue)
+        release_for_point(end_of(call->parent->queue));
     Stop stop = execute(call);
-    if (call->parent->queue) order_reach_point(&call->dispatcher->order, end_of(call->parent->queue));
+    if (call->parent->queue)
+        order_reach_point(&call->dispatcher->order, end_of(call->parent->queue));
     return stop;
 }
 
@@ -95,9 +105,11 @@ static Stop wait_for_device(Call *call) {
 
 static Stop get_fence_status(Call *call) {
     ARGUMENTS(vkGetFenceStatus);
-    if (call->recorded == VK_NOT_READY) return GO_ON;
+    if (call->recorded == VK_NOT_READY)
+        return GO_ON;
     VkResult result = prepare_fence(call, &a->fence);
-    if (result == VK_SUCCESS) result = await_fence(&call->dispatcher->driver, a->fence, UINT64_MAX);
+    if (result == VK_SUCCESS)
+        result = await_fence(&call->dispatcher->driver, a->fence, UINT64_MAX);
     reach_fence(call, &a->fence);
     return conclude(call, result);
 }
@@ -111,7 +123,8 @@ static Stop get_semaphore_value(Call *call) {
         semaphore && semaphore->sync.semaphore ? smaller(*a->pValue, semaphore->sync.semaphore->highest) : 0;
     VkSemaphoreWaitInfo info = {STRUCTURE(SEMAPHORE_WAIT_INFO), NULL, 0, 1, &a->semaphore, &value};
     PFN_vkWaitSemaphores wait = FUNCTION(call->dispatcher, vkWaitSemaphores);
-    if (!wait) return report(PROBLEM_NO_COMMAND, 0, 0, 0);
+    if (!wait)
+        return report(PROBLEM_NO_COMMAND, 0, 0, 0);
     VkResult result = wait(a->device, &info, UINT64_MAX);
     reach_value(call, &a->semaphore, value);
     return conclude(call, result);
@@ -124,7 +137,8 @@ static Stop get_event_status(Call *call) {
     ARGUMENTS(vkGetEventStatus);
     Object *event = object_in(&a->event);
     bool is_set = call->recorded == VK_EVENT_SET;
-    if (!event || (!is_set && !event->sync.was_set)) return GO_ON;
+    if (!event || (!is_set && !event->sync.was_set))
+        return GO_ON;
     event->sync.was_set = is_set;
     poll(call->dispatcher, gives_recorded_result, call, false);
     return GO_ON;
@@ -134,27 +148,35 @@ static Stop create_query_pool(Call *call) {
     const VkQueryPoolCreateInfo *info = ((Args_vkCreateQueryPool *)call->arguments)->pCreateInfo;
     Stop stop = execute(call);
     uint32_t values = info->queryType == VK_QUERY_TYPE_TRANSFORM_FEEDBACK_STREAM_EXT ? 2 : 1;
-    if (info->queryType == VK_QUERY_TYPE_PIPELINE_STATISTICS) values = __builtin_popcount(info->pipelineStatistics);
-    if (first_output()) first_output()->values_per_query = values;
+    if (info->queryType == VK_QUERY_TYPE_PIPELINE_STATISTICS)
+        values = __builtin_popcount(info->pipelineStatistics);
+    if (first_output())
+        first_output()->values_per_query = values;
     return stop;
 }
 
 static Stop get_query_results(Call *call) {
     ARGUMENTS(vkGetQueryPoolResults);
     const Object *pool = object_in(&a->queryPool);
-    if (!pool || !a->pData) return GO_ON;
+    if (!pool || !a->pData)
+        return GO_ON;
     release_for_device(call->dispatcher);
     size_t width = a->flags & VK_QUERY_RESULT_64_BIT ? 8 : 4;
     bool all_were_ready = call->recorded == VK_SUCCESS && !(a->flags & VK_QUERY_RESULT_PARTIAL_BIT);
     a->flags = (a->flags | VK_QUERY_RESULT_WAIT_BIT) & ~VK_QUERY_RESULT_PARTIAL_BIT;
-    if (all_were_ready) return execute(call);
+    if (all_were_ready)
+        return execute(call);
     Args_vkGetQueryPoolResults all = *a;
     for (uint64_t i = 0, at = 0; all.flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT && i < all.queryCount;
          i++, at += larger(all.stride, 1)) {
-        if (at > all.dataSize || (pool->values_per_query + 1) * width > all.dataSize - at) break;
-        a->firstQuery = all.firstQuery + i, a->queryCount = 1, a->dataSize = all.dataSize - at,
+        if (at > all.dataSize || (pool->values_per_query + 1) * width > all.dataSize - at)
+            break;
+        a->firstQuery = all.firstQuery + i;
+        a->queryCount = 1;
+        a->dataSize = all.dataSize - at;
         a->pData = (char *)all.pData + at;
-        if (load_scalar((char *)a->pData + pool->values_per_query * width, width)) executor_invoke();
+        if (load_scalar((char *)a->pData + pool->values_per_query * width, width))
+            executor_invoke();
     }
     return GO_ON;
 }

@@ -7,9 +7,11 @@ EXPORT VkResult executor_present(Point *presented) {
     const VkPresentInfoKHR *info = ((Args_vkQueuePresentKHR *)call->arguments)->pPresentInfo;
     const Driver *driver = &call->dispatcher->driver;
     Queue *queue = begin_submission(call);
-    if (!queue) return VK_ERROR_UNKNOWN;
+    if (!queue)
+        return VK_ERROR_UNKNOWN;
     VkPipelineStageFlags *stages = copies_allocate(&executor.copies, info->waitSemaphoreCount * sizeof *stages);
-    for (uint32_t i = 0; i < info->waitSemaphoreCount; i++) stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    for (uint32_t i = 0; i < info->waitSemaphoreCount; i++)
+        stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
     VkSubmitInfo wait = {.sType = STRUCTURE(SUBMIT_INFO),
                          .waitSemaphoreCount = info->waitSemaphoreCount,
                          .pWaitSemaphores = info->pWaitSemaphores,
@@ -26,24 +28,30 @@ EXPORT VkResult executor_present(Point *presented) {
 EXPORT const uint8_t *executor_read_presented(const Point *presented, VkImage image, uint32_t width, uint32_t height,
                                               uint32_t texel_size) {
     Presented wanted = {image, width, height, texel_size, 0, NULL};
-    for (Dispatcher *device = executor.devices; device; device = device->next_device)
-        for (const Queue *queue = device->order.queues; queue; queue = queue->next)
+    for (Dispatcher *device = executor.devices; device; device = device->next_device) {
+        for (const Queue *queue = device->order.queues; queue; queue = queue->next) {
             if (queue == presented->queue && !queue->first_held[WILL_FINISH])
                 return ferry_read_presented(&device->ferry, queue, &wanted);
+        }
+    }
     return NULL;
 }
 
-// Does the same for an acquire. The image is ready once its last present, if it has had one, is done.
+// Does the signalling of the acquire that Python has been handed. The image is ready once its last present is done.
 EXPORT VkResult executor_acquire(const Point *presented) {
     Dispatcher *device = executor.call.dispatcher;
     VkResult result = VK_SUCCESS;
-    for (const Queue *queue = device->order.queues; queue; queue = queue->next)
-        if (queue == presented->queue) result = await_marked(&device->driver, &device->order, *presented);
+    for (const Queue *queue = device->order.queues; queue; queue = queue->next) {
+        if (queue == presented->queue)
+            result = await_marked(&device->driver, &device->order, *presented);
+    }
     FOR_EACH(reference, executor.references) {
         Object *semaphore = if_on_device(reference->object, VK_OBJECT_TYPE_SEMAPHORE, device);
         Object *fence = if_on_device(reference->object, VK_OBJECT_TYPE_FENCE, device);
-        if (semaphore) semaphore->sync.owes_signal = true;
-        if (fence && result == VK_SUCCESS) result = replace_by_signalled(&device->driver, fence);
+        if (semaphore)
+            semaphore->sync.owes_signal = true;
+        if (fence && result == VK_SUCCESS)
+            result = replace_by_signalled(&device->driver, fence);
     }
     return result;
 }

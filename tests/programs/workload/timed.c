@@ -10,7 +10,7 @@ static void calls(long count) {
         for (long i = 0; i < COMMANDS_PER_BUFFER; i += 4) {
             vkCmdBindPipeline(commands.buffer, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.pipelines[CHASE]);
             vkCmdPushConstants(commands.buffer, gpu.layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof(Arguments),
-                &(Arguments){0, result.address, done + i});
+                               &(Arguments){0, result.address, done + i});
             vkCmdDispatch(commands.buffer, 1 + i % 7, 1, 1);
             vkCmdCopyBuffer(commands.buffer, result.buffer, result.buffer, 1, &(VkBufferCopy){0, 8, 8});
         }
@@ -42,12 +42,14 @@ static void fill_block(VkDeviceSize block_size, VkDeviceSize first_size, bool va
         made[i] = create_unbound_buffer(size, usage, &(VkMemoryRequirements){0});
         bind_buffer(made[i], block, i * PAGE);
     }
-    for (int i = 0; i < BUFFERS_PER_BLOCK; i++) vkDestroyBuffer(gpu.device, made[i], NULL);
+    for (int i = 0; i < BUFFERS_PER_BLOCK; i++)
+        vkDestroyBuffer(gpu.device, made[i], NULL);
     vkFreeMemory(gpu.device, block, NULL);
 }
 
 static void buffers(long count) {
-    for (long done = 0; done < count; done += BUFFERS_PER_BLOCK) fill_block(BUFFERS_PER_BLOCK * PAGE, 256, false);
+    for (long done = 0; done < count; done += BUFFERS_PER_BLOCK)
+        fill_block(BUFFERS_PER_BLOCK * PAGE, 256, false);
 }
 
 static void distinct_buffers(long count) {
@@ -92,12 +94,8 @@ static void empty(UNUSED long size) {
 }
 
 const Case TIMED_CASES[] = {
-    {"calls", calls, TIMED, 4000000},
-    {"threads", threads, TIMED, 4000000},
-    {"buffers", buffers, TIMED, 102400},
-    {"distinct_buffers", distinct_buffers, TIMED, 102400},
-    {"scatter", scatter, TIMED, 500},
-    {"upload", upload, TIMED, 1024},
-    {"empty", empty, NO_DEVICE},
-    {0},
+    {"calls", calls, TIMED, 4000000},    {"threads", threads, TIMED, 4000000},
+    {"buffers", buffers, TIMED, 102400}, {"distinct_buffers", distinct_buffers, TIMED, 102400},
+    {"scatter", scatter, TIMED, 500},    {"upload", upload, TIMED, 1024},
+    {"empty", empty, NO_DEVICE},         {0},
 };
