@@ -16,11 +16,13 @@ EXPORT void drain_wait(Channel *channel, size_t enough, int milliseconds) {
     uint32_t seen = channel->doorbell;
     bool is_needed =
         channel->letter_state == LETTER_QUESTION || channel->opaque_head - channel->opaque_tail > OPAQUE_CAPACITY / 2;
-    if (!is_needed && drain_available(channel) < enough) futex_wait(&channel->doorbell, seen, milliseconds);
+    if (!is_needed && drain_available(channel) < enough)
+        futex_wait(&channel->doorbell, seen, milliseconds);
 }
 
 EXPORT void drain_records(Channel *channel, uint8_t *out, size_t size) {
-    size_t at = channel->tail % RING_SIZE, before_wrap = smaller(size, RING_SIZE - at);
+    size_t at = channel->tail % RING_SIZE;
+    size_t before_wrap = smaller(size, RING_SIZE - at);
     memcpy(out, channel->ring + at, before_wrap);
     memcpy(out + before_wrap, channel->ring, size - before_wrap);
     channel->tail += size;
@@ -29,7 +31,8 @@ EXPORT void drain_records(Channel *channel, uint8_t *out, size_t size) {
 
 EXPORT size_t drain_opaque(Channel *channel, OpaqueEntry *out, size_t capacity) {
     size_t count = smaller(channel->opaque_head - channel->opaque_tail, capacity);
-    for (size_t i = 0; i < count; i++) out[i] = channel->opaque[(channel->opaque_tail + i) % OPAQUE_CAPACITY];
+    for (size_t i = 0; i < count; i++)
+        out[i] = channel->opaque[(channel->opaque_tail + i) % OPAQUE_CAPACITY];
     channel->opaque_tail += count;
     return count;
 }
@@ -47,10 +50,12 @@ EXPORT void drain_answer(Channel *channel, const uint8_t *answer, size_t size) {
 // Moves what quiet threads hold into the ring.
 EXPORT void drain_flush_slots(Channel *channel) {
     int status = channel->writer_died ? EBUSY : pthread_mutex_trylock(&channel->lock);
-    if (status == EOWNERDEAD) channel->writer_died = true;
+    if (status == EOWNERDEAD)
+        channel->writer_died = true;
     for (size_t i = 0; !status && i < smaller(channel->slots_used, SLOT_COUNT); i++)
         flush_slot(channel, &channel->slots[i]);
-    if (!status || status == EOWNERDEAD) pthread_mutex_unlock(&channel->lock);
+    if (!status || status == EOWNERDEAD)
+        pthread_mutex_unlock(&channel->lock);
 }
 
 // The same after the process has gone, wherever it was. False if the ring must be emptied and this called again.
@@ -58,10 +63,13 @@ EXPORT bool drain_salvage_slots(Channel *channel) {
     channel->last_thread = 0;
     for (size_t i = 0; i < smaller(channel->slots_used, SLOT_COUNT); i++) {
         Slot *slot = &channel->slots[i];
-        if (slot->flushing_head <= channel->head) slot->flushed = larger(slot->flushed, slot->flushing_to);
+        if (slot->flushing_head <= channel->head)
+            slot->flushed = larger(slot->flushed, slot->flushing_to);
         slot->flushing_to = 0;
     }
-    for (size_t i = 0; i < smaller(channel->slots_used, SLOT_COUNT); i++)
-        if (!flush_slot(channel, &channel->slots[i])) return false;
+    for (size_t i = 0; i < smaller(channel->slots_used, SLOT_COUNT); i++) {
+        if (!flush_slot(channel, &channel->slots[i]))
+            return false;
+    }
     return true;
 }

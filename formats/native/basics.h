@@ -38,7 +38,8 @@ static inline uint64_t time_now(void) {
 
 // For bookkeeping of a few bytes: a process that cannot get them cannot go on in any case.
 static inline void *must(void *allocation) {
-    if (!allocation) abort();
+    if (!allocation)
+        abort();
     return allocation;
 }
 

@@ -16,13 +16,19 @@ static inline DescriptorClass descriptor_class(VkDescriptorType type) {
     case VK_DESCRIPTOR_TYPE_SAMPLER ... VK_DESCRIPTOR_TYPE_STORAGE_IMAGE:
     case VK_DESCRIPTOR_TYPE_INPUT_ATTACHMENT:
     case VK_DESCRIPTOR_TYPE_SAMPLE_WEIGHT_IMAGE_QCOM:
-    case VK_DESCRIPTOR_TYPE_BLOCK_MATCH_IMAGE_QCOM: return DESCRIPTOR_IMAGE;
+    case VK_DESCRIPTOR_TYPE_BLOCK_MATCH_IMAGE_QCOM:
+        return DESCRIPTOR_IMAGE;
     case VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER:
-    case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER: return DESCRIPTOR_TEXEL_VIEW;
-    case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER ... VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC: return DESCRIPTOR_BUFFER;
-    case VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR: return DESCRIPTOR_STRUCTURE;
-    case VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK: return DESCRIPTOR_INLINE;
-    default: return DESCRIPTOR_OTHER;
+    case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER:
+        return DESCRIPTOR_TEXEL_VIEW;
+    case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER ... VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC:
+        return DESCRIPTOR_BUFFER;
+    case VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR:
+        return DESCRIPTOR_STRUCTURE;
+    case VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK:
+        return DESCRIPTOR_INLINE;
+    default:
+        return DESCRIPTOR_OTHER;
     }
 }
 
@@ -40,12 +46,18 @@ static inline EntryLayout entry_layout(TemplateEntry *entry) {
 #define LAYOUT(member) \
     (EntryLayout) { (const void **)&entry->member, sizeof *entry->member, entry->stride }
     switch (descriptor_class(entry->descriptorType)) {
-    case DESCRIPTOR_IMAGE: return LAYOUT(pImageInfo);
-    case DESCRIPTOR_BUFFER: return LAYOUT(pBufferInfo);
-    case DESCRIPTOR_TEXEL_VIEW: return LAYOUT(pTexelBufferView);
-    case DESCRIPTOR_STRUCTURE: return LAYOUT(pAccelerationStructures);
-    case DESCRIPTOR_INLINE: return (EntryLayout){&entry->pInlineData, 1, 1};
-    default: return (EntryLayout){NULL, 0, 0};
+    case DESCRIPTOR_IMAGE:
+        return LAYOUT(pImageInfo);
+    case DESCRIPTOR_BUFFER:
+        return LAYOUT(pBufferInfo);
+    case DESCRIPTOR_TEXEL_VIEW:
+        return LAYOUT(pTexelBufferView);
+    case DESCRIPTOR_STRUCTURE:
+        return LAYOUT(pAccelerationStructures);
+    case DESCRIPTOR_INLINE:
+        return (EntryLayout){&entry->pInlineData, 1, 1};
+    default:
+        return (EntryLayout){NULL, 0, 0};
     }
 #undef LAYOUT
 }

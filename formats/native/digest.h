@@ -9,13 +9,18 @@ static inline uint64_t digest_step(uint64_t state, uint64_t word) {
 }
 
 static inline uint64_t digest(const uint8_t *bytes, size_t size) {
-    uint64_t lanes[4] = {1, 2, 3, 4}, words[4];
+    uint64_t lanes[4] = {1, 2, 3, 4};
+    uint64_t words[4];
     for (size_t at = 0; at < size; at += sizeof words) {
-        if (size - at >= sizeof words) memcpy(words, bytes + at, sizeof words);
-        else memcpy(memset(words, 0, sizeof words), bytes + at, size - at);
-        for (int i = 0; i < 4; i++) lanes[i] = digest_step(lanes[i], words[i]);
+        if (size - at >= sizeof words)
+            memcpy(words, bytes + at, sizeof words);
+        else
+            memcpy(memset(words, 0, sizeof words), bytes + at, size - at);
+        for (int i = 0; i < 4; i++)
+            lanes[i] = digest_step(lanes[i], words[i]);
     }
     uint64_t state = size;
-    for (int i = 0; i < 4; i++) state = digest_step(state, lanes[i]);
+    for (int i = 0; i < 4; i++)
+        state = digest_step(state, lanes[i]);
     return state;
 }

@@ -29,7 +29,8 @@ void copies_release(Copies *copies) {
 
 void *chain_find(const void *root, VkStructureType type) {
     VkBaseOutStructure *node = ((const VkBaseOutStructure *)root)->pNext;
-    while (node && node->sType != type) node = node->pNext;
+    while (node && node->sType != type)
+        node = node->pNext;
     return node;
 }
 
@@ -39,7 +40,8 @@ static void *copy_unknown(Copies *copies, const void *node) {
     size_t on_page = smaller(UNKNOWN_STRUCT_SIZE, 4096 - (uintptr_t)node % 4096);
     struct iovec to = {copy, UNKNOWN_STRUCT_SIZE};
     struct iovec from[] = {{(void *)node, on_page}, {(char *)node + on_page, UNKNOWN_STRUCT_SIZE - on_page}};
-    if (process_vm_readv(getpid(), &to, 1, from, 2, 0) < 0) memcpy(copy, node, larger(on_page, 16));
+    if (process_vm_readv(getpid(), &to, 1, from, 2, 0) < 0)
+        memcpy(copy, node, larger(on_page, 16));
     return copy;
 }
 
@@ -47,22 +49,27 @@ void *chain_copy(Copies *copies, const void *root, size_t size) {
     VkBaseOutStructure *copy = memcpy(copies_allocate(copies, size), root, size);
     for (VkBaseOutStructure *last = copy; last->pNext; last = last->pNext) {
         int index = struct_index(last->pNext->sType);
-        if (index < 0) last->pNext = copy_unknown(copies, last->pNext);
-        else last->pNext = memcpy(copies_allocate(copies, STRUCTS[index].size), last->pNext, STRUCTS[index].size);
+        if (index < 0)
+            last->pNext = copy_unknown(copies, last->pNext);
+        else
+            last->pNext = memcpy(copies_allocate(copies, STRUCTS[index].size), last->pNext, STRUCTS[index].size);
     }
     return copy;
 }
 
 void chain_insert(void *root, void *added) {
-    VkBaseOutStructure *head = root, *node = added;
+    VkBaseOutStructure *head = root;
+    VkBaseOutStructure *node = added;
     node->pNext = head->pNext;
     head->pNext = node;
 }
 
 void chain_remove(void *root, VkStructureType type) {
     for (VkBaseOutStructure *node = root; node->pNext;) {
-        if (node->pNext->sType == type) node->pNext = node->pNext->pNext;
-        else node = node->pNext;
+        if (node->pNext->sType == type)
+            node->pNext = node->pNext->pNext;
+        else
+            node = node->pNext;
     }
 }
 
@@ -75,7 +82,8 @@ bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
 void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, const VkDeviceCreateInfo *info) {
     for (const VkBaseInStructure *node = info->pNext; node; node = node->pNext) {
         int index = struct_index(node->sType);
-        if (index < 0 || !STRUCTS[index].is_features || chain_find(offered, node->sType)) continue;
+        if (index < 0 || !STRUCTS[index].is_features || chain_find(offered, node->sType))
+            continue;
         VkBaseOutStructure *query = copies_allocate(copies, STRUCTS[index].size);
         query->sType = node->sType;
         chain_insert(offered, query);
@@ -84,11 +92,14 @@ void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, co
 
 bool find_field(FieldName *found, const char *struct_name, const char *field_name) {
     for (const Type *type = STRUCTS; type < STRUCTS + STRUCT_COUNT; type++) {
-        if (type->structure_type == NO_STRUCTURE_TYPE || strcmp(type->name, struct_name)) continue;
+        if (type->structure_type == NO_STRUCTURE_TYPE || strcmp(type->name, struct_name))
+            continue;
         *found = (FieldName){type, NULL};
-        if (!*field_name) return true;
+        if (!*field_name)
+            return true;
         for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
-            if (strcmp(field->name, field_name) || field->shape != SHAPE_VALUE || field->kind > KIND_INT) continue;
+            if (strcmp(field->name, field_name) || field->shape != SHAPE_VALUE || field->kind > KIND_INT)
+                continue;
             found->field = field;
             return true;
         }
@@ -107,7 +118,8 @@ void set_field_bits(Copies *copies, FieldName name, void *root, const Type *root
         owner->sType = name.type->structure_type;
         chain_insert(root, owner);
     }
-    if (!name.field) return;
+    if (!name.field)
+        return;
     char *at = (char *)owner + name.field->offset;
     store_scalar(at, name.field->size, load_scalar(at, name.field->size) | bits);
 }

@@ -11,7 +11,10 @@ typedef struct {
     _Alignas(16) uint8_t room[512];
 } Copies;
 
-static inline void copies_open(Copies *copies) { copies->used = 0, copies->overflow = NULL; }
+static inline void copies_open(Copies *copies) {
+    copies->used = 0;
+    copies->overflow = NULL;
+}
 void *copies_allocate(Copies *copies, size_t size);
 void copies_release(Copies *copies);
 

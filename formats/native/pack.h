@@ -25,11 +25,13 @@ static inline size_t writer_size(const Writer *w) { return w->at - w->start; }
 
 // Writes `tag` and the low `size` bytes of `value`, most significant first.
 static inline void put_tagged(Writer *w, uint8_t tag, uint64_t value, int size) {
-    if (UNLIKELY(w->end - w->at < 9)) writer_grow(w, 9);
+    if (UNLIKELY(w->end - w->at < 9))
+        writer_grow(w, 9);
     uint8_t *at = w->at;
     w->at = at + 1 + size;
     at[0] = tag;
-    if (!size) return;
+    if (!size)
+        return;
     value = __builtin_bswap64(value << (64 - 8 * size));
     memcpy(at + 1, &value, 8);
 }
@@ -39,21 +41,30 @@ PACK_FUNCTION void put_nil(Writer *w) { put_tagged(w, 0xc0, 0, 0); }
 void put_large_uint(Writer *w, uint64_t value);
 
 PACK_FUNCTION void put_uint(Writer *w, uint64_t value) {
-    if (value < 0x80) put_tagged(w, value, 0, 0);
-    else if (value >= 0x100 && value < 0x10000) put_tagged(w, 0xcd, value, 2);
-    else put_large_uint(w, value);
+    if (value < 0x80)
+        put_tagged(w, value, 0, 0);
+    else if (value >= 0x100 && value < 0x10000)
+        put_tagged(w, 0xcd, value, 2);
+    else
+        put_large_uint(w, value);
 }
 
 PACK_FUNCTION void put_int(Writer *w, int64_t value) {
-    if (value >= 0) put_uint(w, value);
-    else if (value >= -32) put_tagged(w, value, 0, 0);
-    else if (value >= INT32_MIN) put_tagged(w, 0xd2, value, 4);
-    else put_tagged(w, 0xd3, value, 8);
+    if (value >= 0)
+        put_uint(w, value);
+    else if (value >= -32)
+        put_tagged(w, value, 0, 0);
+    else if (value >= INT32_MIN)
+        put_tagged(w, 0xd2, value, 4);
+    else
+        put_tagged(w, 0xd3, value, 8);
 }
 
 PACK_FUNCTION void put_array(Writer *w, size_t count) {
-    if (count < 16) put_tagged(w, 0x90 | count, 0, 0);
-    else put_tagged(w, 0xdd, count, 4);
+    if (count < 16)
+        put_tagged(w, 0x90 | count, 0, 0);
+    else
+        put_tagged(w, 0xdd, count, 4);
 }
 
 void put_map(Writer *w, size_t count);

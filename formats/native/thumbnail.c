@@ -40,8 +40,10 @@ static const TexelLayout LAYOUTS[] = {
 };
 
 static const TexelLayout *layout_of(VkFormat format) {
-    for (size_t i = 0; i < COUNT_OF(LAYOUTS); i++)
-        if (LAYOUTS[i].format == format) return &LAYOUTS[i];
+    for (size_t i = 0; i < COUNT_OF(LAYOUTS); i++) {
+        if (LAYOUTS[i].format == format)
+            return &LAYOUTS[i];
+    }
     return NULL;
 }
 
@@ -53,8 +55,10 @@ uint32_t frame_texel_size(VkFormat format) {
 // All of these floats have five bits of exponent, with a bias of 15.
 static uint32_t level_of_float(uint32_t bits, uint32_t mantissa_width) {
     uint32_t exponent = bits >> mantissa_width;
-    if (exponent >= 32) return 0;  // negative
-    if (exponent >= 15) return 255;
+    if (exponent >= 32)
+        return 0;  // negative
+    if (exponent >= 15)
+        return 255;
     uint32_t mantissa = bits % (1u << mantissa_width) + (1u << mantissa_width);
     uint32_t shift = mantissa_width + 15 - exponent;
     return (mantissa * 255 + (1u << (shift - 1))) >> shift;
@@ -65,7 +69,8 @@ static uint32_t level_of(const TexelLayout *layout, uint64_t texel, int channel)
     uint32_t width = layout->widths[channel];
     uint32_t top = (1u << width) - 1;
     uint32_t bits = texel >> layout->first_bits[channel] & top;
-    if (layout->encoding == NORMALIZED) return (bits * 255 + top / 2) / top;
+    if (layout->encoding == NORMALIZED)
+        return (bits * 255 + top / 2) / top;
     return level_of_float(bits, width - (layout->encoding == SIGNED_FLOAT ? 6 : 5));
 }
 
@@ -74,7 +79,8 @@ static void add_texels(uint64_t sums[3], const TexelLayout *layout, const uint8_
     for (int channel = 0; channel < 3; channel++) {
         uint32_t sum = 0;
         if (layout->widths[channel] == 8) {
-            for (const uint8_t *at = texels + layout->first_bits[channel] / 8; at < end; at += layout->size) sum += *at;
+            for (const uint8_t *at = texels + layout->first_bits[channel] / 8; at < end; at += layout->size)
+                sum += *at;
         } else {
             for (const uint8_t *at = texels; at < end; at += layout->size) {
                 uint64_t texel = 0;
@@ -91,13 +97,16 @@ static void make_row(uint8_t *pixels, size_t pixel_count, const TexelLayout *lay
                      size_t row_count) {
     uint64_t sums[THUMBNAIL_SIDE][3] = {0};
     size_t edges[THUMBNAIL_SIDE + 1];
-    for (size_t x = 0; x <= pixel_count; x++) edges[x] = x * width / pixel_count;
-    for (size_t row = 0; row < row_count; row++)
+    for (size_t x = 0; x <= pixel_count; x++)
+        edges[x] = x * width / pixel_count;
+    for (size_t row = 0; row < row_count; row++) {
         for (size_t x = 0; x < pixel_count; x++)
             add_texels(sums[x], layout, rows + (row * width + edges[x]) * layout->size, edges[x + 1] - edges[x]);
+    }
     for (size_t x = 0; x < pixel_count; x++) {
         size_t area = (edges[x + 1] - edges[x]) * row_count;
-        for (int channel = 0; channel < 3; channel++) pixels[3 * x + channel] = (sums[x][channel] + area / 2) / area;
+        for (int channel = 0; channel < 3; channel++)
+            pixels[3 * x + channel] = (sums[x][channel] + area / 2) / area;
     }
 }
 

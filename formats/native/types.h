@@ -84,7 +84,10 @@ static inline uint64_t load_scalar(const void *at, size_t size) {
 }
 
 static inline void store_scalar(void *at, size_t size, uint64_t value) {
-    if (size == 4) memcpy(at, &value, 4);
-    else if (size == 8) memcpy(at, &value, 8);
-    else memcpy(at, &value, size);
+    if (size == 4)
+        memcpy(at, &value, 4);
+    else if (size == 8)
+        memcpy(at, &value, 8);
+    else
+        memcpy(at, &value, size);
 }

@@ -68,8 +68,7 @@ typedef struct {
 } Hook;
 
 // The conditional has the compiler check the function's type.
-#define HOOK(name, function) \
-    { "vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL) }
+#define HOOK(name, function) {"vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL)}
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 

@@ -43,7 +43,8 @@ static bool in_windows(uint64_t address) { return address - WINDOW_START < 2 * W
 static bool map_range(Range range, bool replace) {
     int flags = (replace ? MAP_FIXED : MAP_FIXED_NOREPLACE) | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE;
     void *mapped = mmap((void *)range.start, length_of(range), PROT_READ | PROT_WRITE, flags, -1, 0);
-    if (mapped != MAP_FAILED && mapped != (void *)range.start) munmap(mapped, length_of(range));
+    if (mapped != MAP_FAILED && mapped != (void *)range.start)
+        munmap(mapped, length_of(range));
     return mapped == (void *)range.start;
 }
 
@@ -56,16 +57,21 @@ static void mark(Segment *segment, Range part, bool taken) {
 }
 
 static bool is_free(const Segment *segment, Range part) {
-    for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
-        if (segment->taken[page / 64] >> page % 64 & 1) return false;
+    for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++) {
+        if (segment->taken[page / 64] >> page % 64 & 1)
+            return false;
+    }
     return true;
 }
 
 static void close_if_unused(size_t index) {
     Segment *segment = segments[index];
-    if (!segment || segment->live_pages) return;
-    for (int window = 0; window < 2; window++)
-        if (cursors[window] && segment_index(cursors[window]) == index) return;
+    if (!segment || segment->live_pages)
+        return;
+    for (int window = 0; window < 2; window++) {
+        if (cursors[window] && segment_index(cursors[window]) == index)
+            return;
+    }
     Range whole = segment_range(index);
     if (!segment->piecewise && settings.capturing) {
         // A dangling pointer must not fault at capture. Fresh pages let the kernel drop the old page tables.
@@ -78,7 +84,8 @@ static void close_if_unused(size_t index) {
 }
 
 static void protect(Range part) {
-    if (!settings.without_guard_pages && !madvise((void *)part.start, part.end - part.start, GUARD_INSTALL)) return;
+    if (!settings.without_guard_pages && !madvise((void *)part.start, part.end - part.start, GUARD_INSTALL))
+        return;
     // Without guard pages every hole costs a mapping, so only the latest stay inaccessible.
     Range *oldest = &quarantine[quarantined++ % QUARANTINE_SIZE];
     if (!is_empty(*oldest) && segments[segment_index(oldest->start)])
@@ -94,7 +101,10 @@ static void release_part(size_t index, Range part, bool make_inaccessible) {
         unmap_range(part);
     } else {
         madvise((void *)part.start, part.end - part.start, MADV_DONTNEED);
-        if (make_inaccessible) protect(part), segment->has_inaccessible_pages = true;
+        if (make_inaccessible) {
+            protect(part);
+            segment->has_inaccessible_pages = true;
+        }
     }
     close_if_unused(index);
 }
@@ -112,7 +122,8 @@ static bool claim_part(size_t index, Range part) {
     }
     if (segment->has_inaccessible_pages) {
         madvise((void *)part.start, part.end - part.start, GUARD_REMOVE);
-        if (quarantined) mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
+        if (quarantined)
+            mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
     }
     mark(segment, part, true);
     return true;
@@ -120,8 +131,10 @@ static bool claim_part(size_t index, Range part) {
 
 static bool claim(Range range) {
     FOR_EACH_SEGMENT(index, range) {
-        if (claim_part(index, overlap(range, segment_range(index)))) continue;
-        while (index-- > segment_index(range.start)) release_part(index, overlap(range, segment_range(index)), false);
+        if (claim_part(index, overlap(range, segment_range(index))))
+            continue;
+        while (index-- > segment_index(range.start))
+            release_part(index, overlap(range, segment_range(index)), false);
         return false;
     }
     return true;
@@ -132,21 +145,27 @@ static uint64_t footprint(uint64_t size) { return round_up(size, PAGE) + PAGE; }
 
 static void choose_bases(void) {
     uint64_t random[2];
-    if (getrandom(random, sizeof random, 0) != sizeof random)
-        random[0] = random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
+    if (getrandom(random, sizeof random, 0) != sizeof random) {
+        random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
+        random[0] = random[1];
+    }
     for (int window = 0; window < 2; window++)
         cursors[window] = window_range(window).start + round_down(random[window] % (WINDOW_SIZE / 2), 64 * KIB);
     cursors_owner = getpid();
 }
 
 Range arena_claim_anywhere(Window window, uint64_t size) {
-    Range range = {0, 0}, bounds = window_range(window);
+    Range range = {0, 0};
+    Range bounds = window_range(window);
     size = footprint(size);
     pthread_mutex_lock(&lock);
-    if (cursors_owner != getpid()) choose_bases();
+    if (cursors_owner != getpid())
+        choose_bases();
     for (int tries = 0; tries < 1024 && is_empty(range) && size < WINDOW_SIZE / 2; tries++) {
-        uint64_t before = cursors[window], start = before + size < bounds.end ? before : bounds.start;
-        if (claim((Range){start, start + size})) range = (Range){start, start + size};
+        uint64_t before = cursors[window];
+        uint64_t start = before + size < bounds.end ? before : bounds.start;
+        if (claim((Range){start, start + size}))
+            range = (Range){start, start + size};
         cursors[window] = is_empty(range) ? smaller(round_up(start + 1, SEGMENT), bounds.end - PAGE) : range.end;
         close_if_unused(segment_index(before));
     }
@@ -155,8 +174,10 @@ Range arena_claim_anywhere(Window window, uint64_t size) {
 }
 
 Range arena_claim_at(uint64_t address, uint64_t size) {
-    Range range = {address, address + footprint(size)}, bounds = window_range(WINDOW_REPLAYABLE);
-    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end) return (Range){0, 0};
+    Range range = {address, address + footprint(size)};
+    Range bounds = window_range(WINDOW_REPLAYABLE);
+    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end)
+        return (Range){0, 0};
     pthread_mutex_lock(&lock);
     bool claimed = claim(range);
     pthread_mutex_unlock(&lock);
@@ -165,13 +186,15 @@ Range arena_claim_at(uint64_t address, uint64_t size) {
 
 void arena_release(Range range, bool make_inaccessible) {
     pthread_mutex_lock(&lock);
-    FOR_EACH_SEGMENT(index, range) release_part(index, overlap(range, segment_range(index)), make_inaccessible);
+    FOR_EACH_SEGMENT(index, range)
+        release_part(index, overlap(range, segment_range(index)), make_inaccessible);
     pthread_mutex_unlock(&lock);
 }
 
 bool arena_contains(const void *bytes, uint64_t size) {
     Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, PAGE)};
-    if (!in_windows(range.start) || !in_windows(range.end)) return imports_contain(range);
+    if (!in_windows(range.start) || !in_windows(range.end))
+        return imports_contain(range);
     pthread_mutex_lock(&lock);
     bool is_placed = segments[segment_index(range.start)] && segments[segment_index(range.end - 1)];
     pthread_mutex_unlock(&lock);

@@ -7,7 +7,7 @@ typedef struct {
 } Offer;
 
 #define OFFER(type, c_type, feature, needs) \
-    { STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs) }
+    {STRUCTURE(PHYSICAL_DEVICE_##type), offsetof(c_type, feature), offsetof(c_type, needs)}
 
 static const Offer OFFERS[] = {
     OFFER(VULKAN_1_2_FEATURES, VkPhysicalDeviceVulkan12Features, bufferDeviceAddressCaptureReplay, bufferDeviceAddress),
@@ -30,7 +30,8 @@ bool has_hidden_sparse(void) { return is_sparse_hidden; }
 
 // The driver picks a sparse buffer's address itself, and reads zeros from imported memory bound to one.
 static void hide_sparse(Instance *instance, VkPhysicalDevice handle, VkPhysicalDeviceFeatures *features) {
-    if (!features->sparseBinding || !describe_physical(instance, handle).is_candidate) return;
+    if (!features->sparseBinding || !describe_physical(instance, handle).is_candidate)
+        return;
     for (VkBool32 *feature = &features->sparseBinding; feature <= &features->sparseResidencyAliased; feature++)
         *feature = VK_FALSE;
     features->shaderResourceResidency = VK_FALSE;
@@ -97,7 +98,10 @@ static bool take_over_features(Instance *instance, VkPhysicalDevice handle, VkDe
     bool any = false;
     for (const Offer *offer = OFFERS; offer < OFFERS + COUNT_OF(OFFERS); offer++) {
         VkBool32 *feature = feature_in(info, offer->type, offer->offset);
-        if (feature && *feature && describe_physical(instance, handle).is_offered) *feature = VK_FALSE, any = true;
+        if (feature && *feature && describe_physical(instance, handle).is_offered) {
+            *feature = VK_FALSE;
+            any = true;
+        }
     }
     return any;
 }
@@ -119,11 +123,13 @@ static VkResult create_device(VkPhysicalDevice handle, const VkDeviceCreateInfo 
     bool provides_feature = take_over_features(instance, handle, info);
     // Under bdatrace all memory is placed: it then starts as zeros at no cost.
     bool places_memory = provides_feature || (physical.is_candidate && (settings.capturing || settings.replaying));
-    if (places_memory) enable_import(instance, &copies, info);
+    if (places_memory)
+        enable_import(instance, &copies, info);
     PFN_vkCreateDevice create = (PFN_vkCreateDevice)link.get_instance_proc(instance->handle, "vkCreateDevice");
     VkResult result = create(handle, places_memory ? info : given, allocator, created);
     copies_release(&copies);
-    if (result != VK_SUCCESS) return result;
+    if (result != VK_SUCCESS)
+        return result;
     Device *device = open_device(*created, link.get_device_proc, instance->api_version);
     device->provides_feature = provides_feature;
     // A layer cannot safely make a device of its own, so the application's is the first that can be tried.

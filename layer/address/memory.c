@@ -9,7 +9,8 @@
 
 static Placement **link_to(Placement **table, const void *handle) {
     Placement **link = &table[(uintptr_t)handle % PLACEMENT_BUCKETS];
-    while (*link && (*link)->handle != handle) link = &(*link)->next;
+    while (*link && (*link)->handle != handle)
+        link = &(*link)->next;
     return link;
 }
 
@@ -21,21 +22,29 @@ static void remember(Device *device, Placement **table, Placement placement) {
 
 static Placement recall(Device *device, Placement **table, const void *handle, bool and_forget) {
     pthread_mutex_lock(&device->lock);
-    Placement **link = link_to(table, handle), found = *link ? **link : (Placement){0};
-    if (and_forget && *link) free(*link), *link = found.next;
+    Placement **link = link_to(table, handle);
+    Placement found = *link ? **link : (Placement){0};
+    if (and_forget && *link) {
+        free(*link);
+        *link = found.next;
+    }
     pthread_mutex_unlock(&device->lock);
     return found;
 }
 
 static void unplace(Placement placement) {
-    if (is_empty(placement.range)) return;
-    if (token_kind(placement.token) == TOKEN_IMPORT) imports_release(placement.range);
-    else arena_release(placement.range, settings.replaying || (placement.was_requested && !settings.capturing));
+    if (is_empty(placement.range))
+        return;
+    if (token_kind(placement.token) == TOKEN_IMPORT)
+        imports_release(placement.range);
+    else
+        arena_release(placement.range, settings.replaying || (placement.was_requested && !settings.capturing));
 }
 
 void release_placements(Device *device) {
     for (size_t i = 0; i < PLACEMENT_BUCKETS; i++) {
-        while (device->buffers[i]) recall(device, device->buffers, device->buffers[i]->handle, true);
+        while (device->buffers[i])
+            recall(device, device->buffers, device->buffers[i]->handle, true);
         while (device->allocations[i])
             unplace(recall(device, device->allocations, device->allocations[i]->handle, true));
     }
@@ -43,24 +52,32 @@ void release_placements(Device *device) {
 
 static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool replayable, Placement *placement) {
     const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
-    uint64_t token = placement->token, size = info->allocationSize;
+    uint64_t token = placement->token;
+    uint64_t size = info->allocationSize;
     if (!device->places_memory) {
-        if (token) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+        if (token)
+            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     } else if (import && import->handleType) {
         placement->token = replayable ? make_token(TOKEN_IMPORT, (uint64_t)import->pHostPointer / PAGE) : 0;
     } else if (is_shared_with_others(info)) {
-        if (token) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+        if (token)
+            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
         if (replayable && !settings.replaying &&
-            !__atomic_exchange_n(&device->warned_of_export, true, __ATOMIC_RELAXED))
+            !__atomic_exchange_n(&device->warned_of_export, true, __ATOMIC_RELAXED)) {
             warn("memory that is shared as a file descriptor cannot be placed, so addresses in it will differ at "
                  "replay");
+        }
     } else if (size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) {
         // Left to the driver, which decides whether so much may be had.
-        if (token) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+        if (token)
+            return VK_ERROR_OUT_OF_DEVICE_MEMORY;
     } else if (token) {
-        if (token_kind(token) == TOKEN_MEMORY) placement->range = arena_claim_at(token_address(token), size);
-        if (token_kind(token) == TOKEN_IMPORT) placement->range = imports_claim(token_address(token), size);
-        if (is_empty(placement->range)) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+        if (token_kind(token) == TOKEN_MEMORY)
+            placement->range = arena_claim_at(token_address(token), size);
+        if (token_kind(token) == TOKEN_IMPORT)
+            placement->range = imports_claim(token_address(token), size);
+        if (is_empty(placement->range))
+            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     } else if (replayable || settings.capturing || settings.replaying) {
         placement->range = arena_claim_anywhere(replayable ? WINDOW_REPLAYABLE : WINDOW_ORDINARY, size);
         if (replayable && !is_empty(placement->range))
@@ -81,7 +98,8 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
     bool replayable = flags && flags->flags & MEMORY_REPLAY;
     Placement placement = {.token = opaque && replayable ? opaque->opaqueCaptureAddress : 0};
     placement.was_requested = placement.token;
-    if (flags) flags->flags &= ~MEMORY_REPLAY;
+    if (flags)
+        flags->flags &= ~MEMORY_REPLAY;
     chain_remove(info, STRUCTURE(MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO));
 
     VkResult result = place(device, info, replayable, &placement);
@@ -94,10 +112,15 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
         chain_insert(info, &import);
         info->allocationSize = round_up(info->allocationSize, PAGE);
     }
-    if (result == VK_SUCCESS) result = device->AllocateMemory(handle, info, allocator, memory);
+    if (result == VK_SUCCESS)
+        result = device->AllocateMemory(handle, info, allocator, memory);
     copies_release(&copies);
-    if (result == VK_SUCCESS) placement.handle = *memory, remember(device, device->allocations, placement);
-    else unplace(placement);
+    if (result == VK_SUCCESS) {
+        placement.handle = *memory;
+        remember(device, device->allocations, placement);
+    } else {
+        unplace(placement);
+    }
     return result;
 }
 
@@ -119,7 +142,8 @@ static const VkBufferCreateInfo *importable_buffer(Copies *copies, const VkBuffe
         external->sType = STRUCTURE(EXTERNAL_MEMORY_BUFFER_CREATE_INFO);
         chain_insert(info, external);
     }
-    if (!external->handleTypes) external->handleTypes = HOST_ALLOCATION;
+    if (!external->handleTypes)
+        external->handleTypes = HOST_ALLOCATION;
     return info;
 }
 
@@ -142,7 +166,8 @@ static VkResult create_buffer(VkDevice handle, const VkBufferCreateInfo *info, c
     const VkBufferOpaqueCaptureAddressCreateInfo *opaque =
         chain_find(info, STRUCTURE(BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO));
     uint64_t token = opaque ? opaque->opaqueCaptureAddress : 0;
-    if (token && token_kind(token) != TOKEN_BUFFER) return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+    if (token && token_kind(token) != TOKEN_BUFFER)
+        return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     if (!token && info->flags & BUFFER_REPLAY && !settings.zero_buffer_tokens)
         token = make_token(TOKEN_BUFFER, ++serial);
     Copies copies;

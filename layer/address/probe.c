@@ -23,8 +23,10 @@ static bool address_is_pointer(const Device *device, VkDeviceMemory memory, void
 }
 
 bool probe_import(const Device *device, bool with_address) {
-    void *page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), *mapped = NULL;
-    if (page == MAP_FAILED) return false;
+    void *page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *mapped = NULL;
+    if (page == MAP_FAILED)
+        return false;
     VkMemoryAllocateFlagsInfo flags = {STRUCTURE(MEMORY_ALLOCATE_FLAGS_INFO), NULL,
                                        VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, 0};
     VkImportMemoryHostPointerInfoEXT import = {STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT),
@@ -45,7 +47,8 @@ static Physical examine(Instance *instance, VkPhysicalDevice handle) {
     Physical physical = {.handle = handle};
     VkPhysicalDeviceProperties properties;
     instance->GetPhysicalDeviceProperties(handle, &properties);
-    if (properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU || sysconf(_SC_PAGESIZE) != PAGE) return physical;
+    if (properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU || sysconf(_SC_PAGESIZE) != PAGE)
+        return physical;
 
     uint32_t count;
     VkExtensionProperties *extensions = device_extensions(instance->EnumerateDeviceExtensionProperties, handle, &count);
@@ -53,14 +56,17 @@ static Physical examine(Instance *instance, VkPhysicalDevice handle) {
     VkPhysicalDeviceBufferDeviceAddressFeatures features = {
         .sType = STRUCTURE(PHYSICAL_DEVICE_BUFFER_DEVICE_ADDRESS_FEATURES)};
     if (instance->GetPhysicalDeviceFeatures2 &&
-        (!needs_extension || offers_extension(extensions, count, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME)))
+        (!needs_extension || offers_extension(extensions, count, VK_KHR_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME))) {
         instance->GetPhysicalDeviceFeatures2(
             handle, &(VkPhysicalDeviceFeatures2){.sType = STRUCTURE(PHYSICAL_DEVICE_FEATURES_2), .pNext = &features});
+    }
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
         .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
-    if (features.bufferDeviceAddress && offers_extension(extensions, count, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
+    if (features.bufferDeviceAddress &&
+        offers_extension(extensions, count, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME)) {
         instance->GetPhysicalDeviceProperties2(
             handle, &(VkPhysicalDeviceProperties2){.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2), .pNext = &rays});
+    }
     physical.group_handle_size = rays.shaderGroupHandleSize;
     physical.is_candidate = !features.bufferDeviceAddressCaptureReplay &&
                             offers_extension(extensions, count, VK_EXT_EXTERNAL_MEMORY_HOST_EXTENSION_NAME);
@@ -71,8 +77,10 @@ static Physical examine(Instance *instance, VkPhysicalDevice handle) {
 
 static Physical *find_physical(Instance *instance, VkPhysicalDevice handle) {
     size_t index = 0;
-    while (index < instance->physicals.count && instance->physicals.items[index].handle != handle) index++;
-    if (index == instance->physicals.count) LIST_APPEND(instance->physicals, examine(instance, handle));
+    while (index < instance->physicals.count && instance->physicals.items[index].handle != handle)
+        index++;
+    if (index == instance->physicals.count)
+        LIST_APPEND(instance->physicals, examine(instance, handle));
     return &instance->physicals.items[index];
 }
 

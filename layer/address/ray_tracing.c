@@ -11,10 +11,12 @@ static VkResult create_structure(VkDevice handle, const VkAccelerationStructureC
     info.createFlags &= ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
     info.deviceAddress = 0;
     VkResult result = device->CreateAccelerationStructureKHR(handle, &info, allocator, structure);
-    if (result != VK_SUCCESS || !given->deviceAddress) return result;
+    if (result != VK_SUCCESS || !given->deviceAddress)
+        return result;
     VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR),
                                                          NULL, *structure};
-    if (device->GetAccelerationStructureDeviceAddressKHR(handle, &query) == given->deviceAddress) return VK_SUCCESS;
+    if (device->GetAccelerationStructureDeviceAddressKHR(handle, &query) == given->deviceAddress)
+        return VK_SUCCESS;
     device->DestroyAccelerationStructureKHR(handle, *structure, allocator);
     return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
 }
@@ -24,7 +26,8 @@ static VkRayTracingPipelineCreateInfoKHR without_replay(Copies *copies,
     VkRayTracingPipelineCreateInfoKHR *info = chain_copy(copies, given, sizeof *given);
     VkPipelineCreateFlags2CreateInfo *flags2 = chain_find(info, STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
     info->flags &= ~GROUP_HANDLE_REPLAY;
-    if (flags2) flags2->flags &= ~(uint64_t)GROUP_HANDLE_REPLAY;
+    if (flags2)
+        flags2->flags &= ~(uint64_t)GROUP_HANDLE_REPLAY;
     VkRayTracingShaderGroupCreateInfoKHR *groups = copies_allocate(copies, info->groupCount * sizeof *groups);
     for (uint32_t i = 0; i < info->groupCount; i++) {
         groups[i] = info->pGroups[i];
@@ -54,12 +57,14 @@ static VkResult create_pipelines(VkDevice handle, VkDeferredOperationKHR operati
     Copies copies;
     copies_open(&copies);
     VkRayTracingPipelineCreateInfoKHR *infos = copies_allocate(&copies, count * sizeof *infos);
-    for (uint32_t i = 0; i < count; i++) infos[i] = without_replay(&copies, &given[i]);
+    for (uint32_t i = 0; i < count; i++)
+        infos[i] = without_replay(&copies, &given[i]);
     // The copies end with this call, so the work cannot be deferred.
     VkResult result =
         device->CreateRayTracingPipelinesKHR(handle, VK_NULL_HANDLE, cache, count, infos, allocator, pipelines);
     for (uint32_t i = 0; i < count; i++) {
-        if (!pipelines[i] || has_wanted_handles(device, &copies, &given[i], pipelines[i])) continue;
+        if (!pipelines[i] || has_wanted_handles(device, &copies, &given[i], pipelines[i]))
+            continue;
         device->DestroyPipeline(handle, pipelines[i], allocator);
         pipelines[i] = VK_NULL_HANDLE;
         result = VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;

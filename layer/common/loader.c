@@ -9,7 +9,8 @@ Dispatch *_Atomic dispatches;
 static pthread_mutex_t dispatch_lock = PTHREAD_MUTEX_INITIALIZER;
 
 VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr instance, PFN_vkGetDeviceProcAddr device) {
-    if (negotiation->version < 2) return VK_ERROR_INITIALIZATION_FAILED;
+    if (negotiation->version < 2)
+        return VK_ERROR_INITIALIZATION_FAILED;
     negotiation->version = 2;
     negotiation->get_instance_proc = instance;
     negotiation->get_device_proc = device;
@@ -19,7 +20,8 @@ VkResult negotiate(LayerNegotiation *negotiation, PFN_vkGetInstanceProcAddr inst
 
 LoaderInfo *find_link_info(const void *create_info) {
     LoaderInfo *info = (LoaderInfo *)((const VkBaseInStructure *)create_info)->pNext;
-    while (!is_loader_struct(info->sType) || info->function != LAYER_LINK_INFO) info = (LoaderInfo *)info->pNext;
+    while (!is_loader_struct(info->sType) || info->function != LAYER_LINK_INFO)
+        info = (LoaderInfo *)info->pNext;
     return info;
 }
 
@@ -34,7 +36,8 @@ LayerLink take_link(const void *create_info) {
 void dispatch_add(const void *handle, void *state) {
     pthread_mutex_lock(&dispatch_lock);
     Dispatch *entry = dispatches;
-    while (entry && entry->key) entry = entry->next;
+    while (entry && entry->key)
+        entry = entry->next;
     if (!entry) {
         entry = zeroed(sizeof *entry);
         entry->next = dispatches;
@@ -46,27 +49,35 @@ void dispatch_add(const void *handle, void *state) {
 }
 
 void dispatch_remove(const void *handle) {
-    for (Dispatch *entry = dispatches; entry; entry = entry->next)
-        if (entry->key == *(void *const *)handle) entry->key = NULL;
+    for (Dispatch *entry = dispatches; entry; entry = entry->next) {
+        if (entry->key == *(void *const *)handle)
+            entry->key = NULL;
+    }
 }
 
 VkExtensionProperties *device_extensions(PFN_vkEnumerateDeviceExtensionProperties enumerate, VkPhysicalDevice physical,
                                          uint32_t *count) {
-    if (enumerate(physical, NULL, count, NULL) < 0) *count = 0;
+    if (enumerate(physical, NULL, count, NULL) < 0)
+        *count = 0;
     VkExtensionProperties *extensions = zeroed(*count * sizeof *extensions);
-    if (enumerate(physical, NULL, count, extensions) < 0) *count = 0;
+    if (enumerate(physical, NULL, count, extensions) < 0)
+        *count = 0;
     return extensions;
 }
 
 bool offers_extension(const VkExtensionProperties *extensions, uint32_t count, const char *name) {
-    for (uint32_t i = 0; i < count; i++)
-        if (!strcmp(extensions[i].extensionName, name)) return true;
+    for (uint32_t i = 0; i < count; i++) {
+        if (!strcmp(extensions[i].extensionName, name))
+            return true;
+    }
     return false;
 }
 
 bool names_include(const char *const *names, uint32_t count, const char *name) {
-    for (uint32_t i = 0; i < count; i++)
-        if (!strcmp(names[i], name)) return true;
+    for (uint32_t i = 0; i < count; i++) {
+        if (!strcmp(names[i], name))
+            return true;
+    }
     return false;
 }
 
@@ -82,8 +93,11 @@ void warn(const char *format, ...) {
 const char *const *names_with(Copies *copies, const char *const *names, uint32_t *count, const char *const *wanted,
                               uint32_t wanted_count) {
     const char **all = copies_allocate(copies, (*count + wanted_count) * sizeof *all);
-    for (uint32_t i = 0; i < *count; i++) all[i] = names[i];
-    for (uint32_t i = 0; i < wanted_count; i++)
-        if (!names_include(all, *count, wanted[i])) all[(*count)++] = wanted[i];
+    for (uint32_t i = 0; i < *count; i++)
+        all[i] = names[i];
+    for (uint32_t i = 0; i < wanted_count; i++) {
+        if (!names_include(all, *count, wanted[i]))
+            all[(*count)++] = wanted[i];
+    }
     return all;
 }

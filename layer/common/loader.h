@@ -49,8 +49,10 @@ void dispatch_remove(const void *handle);
 
 static inline void *dispatch_state(const void *handle) {
     void *key = *(void *const *)handle;
-    for (Dispatch *entry = dispatches; entry; entry = entry->next)
-        if (entry->key == key) return entry->state;
+    for (Dispatch *entry = dispatches; entry; entry = entry->next) {
+        if (entry->key == key)
+            return entry->state;
+    }
     return NULL;
 }
 

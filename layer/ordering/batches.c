@@ -37,7 +37,8 @@ static void read_semaphores(Batch *batch, const void *info, SemaphoreArray waits
 
 static void read_submit(Batch *batch, const VkSubmitInfo *info, const HandleReader *reader) {
     read_semaphores(batch, info, WAITS(info), SIGNALS(info), false, reader);
-    for (uint32_t i = 0; i < info->commandBufferCount; i++) reader->add_commands(batch, &info->pCommandBuffers[i]);
+    for (uint32_t i = 0; i < info->commandBufferCount; i++)
+        reader->add_commands(batch, &info->pCommandBuffers[i]);
 }
 
 static void read_submit2(Batch *batch, const VkSubmitInfo2 *info, const HandleReader *reader) {
@@ -73,7 +74,8 @@ static void read_batch(Batch *batch, uint32_t command, const void *arguments, ui
 Batch *read_batches(uint32_t command, const void *arguments, const HandleReader *reader) {
     // The other three commands all have their count second.
     uint32_t count = command == CMD_vkQueuePresentKHR ? 1 : ((const Args_vkQueueSubmit *)arguments)->submitCount;
-    Batch *first = NULL, **link = &first;
+    Batch *first = NULL;
+    Batch **link = &first;
     for (uint32_t i = 0; i < count; i++) {
         *link = zeroed(sizeof **link);
         read_batch(*link, command, arguments, i, reader);
@@ -85,10 +87,14 @@ Batch *read_batches(uint32_t command, const void *arguments, const HandleReader 
 bool runs_commands(uint32_t command, const void *arguments) {
     const Args_vkQueueSubmit *first = arguments;
     const Args_vkQueueSubmit2 *second = arguments;
-    for (uint32_t i = 0; command == CMD_vkQueueSubmit && i < first->submitCount; i++)
-        if (first->pSubmits[i].commandBufferCount) return true;
-    for (uint32_t i = 0; command == CMD_vkQueueSubmit2 && i < second->submitCount; i++)
-        if (second->pSubmits[i].commandBufferInfoCount) return true;
+    for (uint32_t i = 0; command == CMD_vkQueueSubmit && i < first->submitCount; i++) {
+        if (first->pSubmits[i].commandBufferCount)
+            return true;
+    }
+    for (uint32_t i = 0; command == CMD_vkQueueSubmit2 && i < second->submitCount; i++) {
+        if (second->pSubmits[i].commandBufferInfoCount)
+            return true;
+    }
     return false;
 }
 
@@ -102,9 +108,12 @@ bool waits_for_host(uint32_t command, const void *arguments, uint32_t index) {
         return ((const Args_vkCmdWaitEvents *)arguments)->srcStageMask & VK_PIPELINE_STAGE_HOST_BIT;
     const VkDependencyInfo *info = &((const Args_vkCmdWaitEvents2 *)arguments)->pDependencyInfos[index];
     VkPipelineStageFlags2 stages = 0;
-    for (uint32_t i = 0; i < info->memoryBarrierCount; i++) stages |= info->pMemoryBarriers[i].srcStageMask;
-    for (uint32_t i = 0; i < info->bufferMemoryBarrierCount; i++) stages |= info->pBufferMemoryBarriers[i].srcStageMask;
-    for (uint32_t i = 0; i < info->imageMemoryBarrierCount; i++) stages |= info->pImageMemoryBarriers[i].srcStageMask;
+    for (uint32_t i = 0; i < info->memoryBarrierCount; i++)
+        stages |= info->pMemoryBarriers[i].srcStageMask;
+    for (uint32_t i = 0; i < info->bufferMemoryBarrierCount; i++)
+        stages |= info->pBufferMemoryBarriers[i].srcStageMask;
+    for (uint32_t i = 0; i < info->imageMemoryBarrierCount; i++)
+        stages |= info->pImageMemoryBarriers[i].srcStageMask;
     // With no barrier at all, nothing says that the device sets it.
     return !stages || stages & VK_PIPELINE_STAGE_2_HOST_BIT;
 }

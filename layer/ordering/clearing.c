@@ -8,7 +8,8 @@
 static void record_fills(Clear *clear, const Driver *driver, const FreshMemory *fresh) {
     for (uint64_t offset = 0; offset < fresh->size; offset += LARGEST_ALIAS) {
         Alias alias = create_alias(driver, round_down(smaller(LARGEST_ALIAS, fresh->size - offset), 4));
-        if (!alias.buffer) return;
+        if (!alias.buffer)
+            return;
         LIST_APPEND(clear->aliases, alias.buffer);
         bool takes_buffers = fresh->holds_buffer || alias.memory_types >> fresh->type_index % VK_MAX_MEMORY_TYPES & 1;
         if (!takes_buffers ||
@@ -25,7 +26,8 @@ static void free_lists(Clear *clear) {
 
 static void destroy_clear(Clear *clear, const Driver *driver) {
     destroy_errand(&clear->errand, driver);
-    FOR_EACH(alias, clear->aliases) driver->DestroyBuffer(driver->device, *alias, NULL);
+    FOR_EACH(alias, clear->aliases)
+        driver->DestroyBuffer(driver->device, *alias, NULL);
     free_lists(clear);
 }
 
@@ -40,12 +42,15 @@ void submit_clear(Clears *clears, const Driver *driver, const Queue *queue, cons
         LIST_APPEND(clear.memories, fresh[i].handle);
     }
     record_full_barrier(&clear.errand, driver, NULL);
-    if (submit_errand(&clear.errand, driver, queue, NULL, 0)) LIST_APPEND(*clears, clear);
-    else destroy_clear(&clear, driver);
+    if (submit_errand(&clear.errand, driver, queue, NULL, 0))
+        LIST_APPEND(*clears, clear);
+    else
+        destroy_clear(&clear, driver);
 }
 
 static void retire_if_done(Clears *clears, const Driver *driver, size_t index, uint64_t patience) {
-    if (await_fence(driver, clears->items[index].errand.fence, patience) == VK_TIMEOUT) return;
+    if (await_fence(driver, clears->items[index].errand.fence, patience) == VK_TIMEOUT)
+        return;
     destroy_clear(&clears->items[index], driver);
     LIST_REMOVE_AT(*clears, index);
 }
@@ -57,14 +62,17 @@ void await_clears_elsewhere(Clears *clears, const Driver *driver, const Queue *q
 
 static bool covers(const Clear *clear, VkDeviceMemory memory) {
     FOR_EACH(covered, clear->memories) {
-        if (*covered == memory) return true;
+        if (*covered == memory)
+            return true;
     }
     return false;
 }
 
 void await_clear_of(Clears *clears, const Driver *driver, VkDeviceMemory memory) {
-    for (size_t i = clears->count; i--;)
-        if (covers(&clears->items[i], memory)) retire_if_done(clears, driver, i, PATIENCE);
+    for (size_t i = clears->count; i--;) {
+        if (covers(&clears->items[i], memory))
+            retire_if_done(clears, driver, i, PATIENCE);
+    }
 }
 
 void release_clears(Clears *clears, const Driver *driver) {
@@ -73,7 +81,8 @@ void release_clears(Clears *clears, const Driver *driver) {
 }
 
 void abandon_clears(Clears *clears) {
-    FOR_EACH(clear, *clears) free_lists(clear);
+    FOR_EACH(clear, *clears)
+        free_lists(clear);
     free(clears->items);
     *clears = (Clears){0};
 }

@@ -5,7 +5,8 @@
 void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size,
                  const VkPhysicalDeviceMemoryProperties *memory_properties) {
     driver->device = device;
-    if (memory_properties) driver->memory_properties = *memory_properties;
+    if (memory_properties)
+        driver->memory_properties = *memory_properties;
     driver->atom_size = larger(atom_size, 1);
     driver->starts_as_zeros = (StartsAsZeros)get_proc(device, STARTS_AS_ZEROS_NAME);
 #define LOAD(name) driver->name = (PFN_vk##name)get_proc(device, "vk" #name);
@@ -28,21 +29,25 @@ VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryReq
                                .size = size,
                                .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
     VkBuffer buffer;
-    if (!size || driver->CreateBuffer(driver->device, &info, NULL, &buffer) != VK_SUCCESS) return VK_NULL_HANDLE;
+    if (!size || driver->CreateBuffer(driver->device, &info, NULL, &buffer) != VK_SUCCESS)
+        return VK_NULL_HANDLE;
     driver->GetBufferMemoryRequirements(driver->device, buffer, needs);
     return buffer;
 }
 
 VkResult mapping_open(Mapping *mapping) {
-    if (mapping->bytes) return VK_SUCCESS;
+    if (mapping->bytes)
+        return VK_SUCCESS;
     void *bytes;
     VkResult result = mapping->driver->MapMemory(mapping->driver->device, mapping->memory, 0, VK_WHOLE_SIZE, 0, &bytes);
-    if (result == VK_SUCCESS) mapping->bytes = bytes;
+    if (result == VK_SUCCESS)
+        mapping->bytes = bytes;
     return result;
 }
 
 void mapping_close(Mapping *mapping) {
-    if (mapping->bytes) mapping->driver->UnmapMemory(mapping->driver->device, mapping->memory);
+    if (mapping->bytes)
+        mapping->driver->UnmapMemory(mapping->driver->device, mapping->memory);
     mapping->bytes = NULL;
 }
 
@@ -54,22 +59,26 @@ static VkMappedMemoryRange whole_atoms(const Mapping *mapping, uint64_t offset, 
 }
 
 void mapping_invalidate(const Mapping *mapping, uint64_t offset, uint64_t size) {
-    if (mapping->is_coherent || !size) return;
+    if (mapping->is_coherent || !size)
+        return;
     VkMappedMemoryRange range = whole_atoms(mapping, offset, size);
     mapping->driver->InvalidateMappedMemoryRanges(mapping->driver->device, 1, &range);
 }
 
 void mapping_flush(const Mapping *mapping, uint64_t offset, uint64_t size) {
-    if (mapping->is_coherent || !size) return;
+    if (mapping->is_coherent || !size)
+        return;
     VkMappedMemoryRange range = whole_atoms(mapping, offset, size);
     mapping->driver->FlushMappedMemoryRanges(mapping->driver->device, 1, &range);
 }
 
 void mapping_fill_with_zeros(const Mapping *mapping) {
     StartsAsZeros starts_as_zeros = mapping->driver->starts_as_zeros;
-    if (starts_as_zeros && starts_as_zeros(mapping->bytes, mapping->size)) return;
+    if (starts_as_zeros && starts_as_zeros(mapping->bytes, mapping->size))
+        return;
     // Programs probe for the largest allocation, which a CPU driver grants although no machine could fill it.
-    if (mapping->size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) return;
+    if (mapping->size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES))
+        return;
     memset(mapping->bytes, 0, mapping->size);
     mapping_flush(mapping, 0, mapping->size);
 }

@@ -9,7 +9,8 @@ bool begin_errand(Errand *errand, const Driver *driver, const Queue *queue) {
     errand->pool = pool;
     VkCommandBufferAllocateInfo info = {STRUCTURE(COMMAND_BUFFER_ALLOCATE_INFO), NULL, pool,
                                         VK_COMMAND_BUFFER_LEVEL_PRIMARY, 1};
-    if (driver->AllocateCommandBuffers(driver->device, &info, &errand->commands) != VK_SUCCESS) return false;
+    if (driver->AllocateCommandBuffers(driver->device, &info, &errand->commands) != VK_SUCCESS)
+        return false;
     // Made from inside a layer, it lacks the dispatch key by which the layers below know it.
     *(void **)errand->commands = *(void **)driver->device;
     VkCommandBufferBeginInfo begin_info = {.sType = STRUCTURE(COMMAND_BUFFER_BEGIN_INFO)};
@@ -27,7 +28,8 @@ void record_full_barrier(const Errand *errand, const Driver *driver, const VkIma
 bool submit_errand(const Errand *errand, const Driver *driver, const Queue *queue, const VkSemaphore *semaphores,
                    uint32_t semaphore_count) {
     VkPipelineStageFlags *stages = zeroed(semaphore_count * sizeof *stages);
-    for (uint32_t i = 0; i < semaphore_count; i++) stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    for (uint32_t i = 0; i < semaphore_count; i++)
+        stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
     VkSubmitInfo info = {.sType = STRUCTURE(SUBMIT_INFO),
                          .waitSemaphoreCount = semaphore_count,
                          .pWaitSemaphores = semaphores,
@@ -43,8 +45,10 @@ bool submit_errand(const Errand *errand, const Driver *driver, const Queue *queu
 }
 
 void destroy_errand(Errand *errand, const Driver *driver) {
-    if (errand->pool) driver->DestroyCommandPool(driver->device, errand->pool, NULL);
-    if (errand->fence) driver->DestroyFence(driver->device, errand->fence, NULL);
+    if (errand->pool)
+        driver->DestroyCommandPool(driver->device, errand->pool, NULL);
+    if (errand->fence)
+        driver->DestroyFence(driver->device, errand->fence, NULL);
     *errand = (Errand){0};
 }
 
@@ -58,7 +62,9 @@ Alias create_alias(const Driver *driver, uint64_t room) {
         size = round_down(room, larger(needs.alignment, 4));
         buffer = create_transfer_buffer(driver, size, &needs);
     }
-    if (buffer && needs.size <= room) return (Alias){buffer, size, needs.memoryTypeBits};
-    if (buffer) driver->DestroyBuffer(driver->device, buffer, NULL);
+    if (buffer && needs.size <= room)
+        return (Alias){buffer, size, needs.memoryTypeBits};
+    if (buffer)
+        driver->DestroyBuffer(driver->device, buffer, NULL);
     return (Alias){0};
 }

@@ -1,8 +1,10 @@
 #include "order.h"
 
 Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family) {
-    for (Queue *queue = order->queues; queue; queue = queue->next)
-        if (queue->handle == handle) return queue;
+    for (Queue *queue = order->queues; queue; queue = queue->next) {
+        if (queue->handle == handle)
+            return queue;
+    }
     Queue *queue = zeroed(sizeof *queue);
     *queue = (Queue){.next = order->queues, .handle = handle, .family = family};
     order->queues = queue;
@@ -11,7 +13,8 @@ Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family) {
 
 const Queue *queue_for_errands(const Order *order) {
     const Queue *queue = order->queues;
-    while (queue && (!queue->runs_commands || queue->first_held[WILL_FINISH])) queue = queue->next;
+    while (queue && (!queue->runs_commands || queue->first_held[WILL_FINISH]))
+        queue = queue->next;
     return queue;
 }
 
@@ -33,19 +36,22 @@ Semaphore *semaphore_create(bool is_timeline, uint64_t value) {
 }
 
 void semaphore_release(Semaphore *semaphore) {
-    if (!semaphore || --semaphore->references) return;
+    if (!semaphore || --semaphore->references)
+        return;
     free(semaphore->pending.items);
     free(semaphore);
 }
 
 void add_use(SemaphoreUses *uses, Semaphore *semaphore, uint64_t value, bool is_partial) {
-    if (!semaphore) return;
+    if (!semaphore)
+        return;
     semaphore->references++;
     LIST_APPEND(*uses, (SemaphoreUse){semaphore, value, is_partial});
 }
 
 static void release_uses(SemaphoreUses *uses) {
-    FOR_EACH(use, *uses) semaphore_release(use->semaphore);
+    FOR_EACH(use, *uses)
+        semaphore_release(use->semaphore);
     free(uses->items);
 }
 
@@ -58,7 +64,8 @@ void batch_destroy(Batch *batch) {
 
 static bool are_promised(const SemaphoreUses *uses, Level level) {
     FOR_EACH(use, *uses) {
-        if (use->semaphore->promised[level] < use->value) return false;
+        if (use->semaphore->promised[level] < use->value)
+            return false;
     }
     return true;
 }
@@ -73,7 +80,8 @@ static void raise_first_held(Order *order, Queue *queue, Level level) {
     FOR_EACH(signal, batch->signals) {
         signal->semaphore->promised[level] = larger(signal->semaphore->promised[level], signal->value);
     }
-    if (level == MAY_START && batch->work && order->on_start) order->on_start(batch->work);
+    if (level == MAY_START && batch->work && order->on_start)
+        order->on_start(batch->work);
 }
 
 // One batch's signals may free another queue's batches, so this goes round until nothing moves.
@@ -93,7 +101,8 @@ static void raise_levels(Order *order) {
 
 static void number_uses(Queue *queue, Batch *batch) {
     FOR_EACH(wait, batch->waits) {
-        if (!wait->semaphore->is_timeline) wait->value = wait->semaphore->highest;
+        if (!wait->semaphore->is_timeline)
+            wait->value = wait->semaphore->highest;
     }
     // The device may reset an event unseen, so each of the host's signals is trusted for one wait only.
     FOR_EACH(wait, batch->host_events) {
@@ -103,17 +112,21 @@ static void number_uses(Queue *queue, Batch *batch) {
     }
     FOR_EACH(signal, batch->signals) {
         Semaphore *semaphore = signal->semaphore;
-        if (!semaphore->is_timeline) signal->value = semaphore->highest + 1;
+        if (!semaphore->is_timeline)
+            signal->value = semaphore->highest + 1;
         semaphore->highest = larger(semaphore->highest, signal->value);
         LIST_APPEND(semaphore->pending, (PendingSignal){signal->value, {queue, batch->serial, signal->is_partial}});
     }
 }
 
 void order_append(Order *order, Queue *queue, Batch *batches) {
-    if (!batches) return;
+    if (!batches)
+        return;
     *(queue->newest ? &queue->newest->next : &queue->oldest) = batches;
-    for (Level level = MAY_START; level < LEVEL_COUNT; level++)
-        if (!queue->first_held[level]) queue->first_held[level] = batches;
+    for (Level level = MAY_START; level < LEVEL_COUNT; level++) {
+        if (!queue->first_held[level])
+            queue->first_held[level] = batches;
+    }
     for (Batch *batch = batches; batch; batch = batch->next) {
         batch->serial = ++queue->submitted;
         number_uses(queue, batch);
@@ -129,21 +142,24 @@ static void note_reached(Semaphore *semaphore, uint64_t value) {
 }
 
 void order_signal_from_host(Order *order, Semaphore *semaphore, uint64_t value) {
-    if (!semaphore) return;
+    if (!semaphore)
+        return;
     semaphore->highest = larger(semaphore->highest, value);
     note_reached(semaphore, value);
     raise_levels(order);
 }
 
 void order_share(Order *order, Semaphore *semaphore) {
-    if (!semaphore) return;
+    if (!semaphore)
+        return;
     semaphore->is_shared = true;
     semaphore->promised[MAY_START] = UINT64_MAX;
     raise_levels(order);
 }
 
 void order_reset_event(Semaphore *event) {
-    if (event) event->consumed = larger(event->consumed, event->highest);
+    if (event)
+        event->consumed = larger(event->consumed, event->highest);
 }
 
 static void reach_point(Order *order, Point point);
@@ -154,9 +170,11 @@ static void reach_value(Order *order, Semaphore *semaphore, uint64_t value) {
     if (semaphore->reached < value) {
         uint64_t lowest = semaphore->highest;
         FOR_EACH(signal, semaphore->pending) {
-            if (signal->value >= value) lowest = smaller(lowest, signal->value);
+            if (signal->value >= value)
+                lowest = smaller(lowest, signal->value);
         }
-        if (!semaphore->is_shared) value = lowest;
+        if (!semaphore->is_shared)
+            value = lowest;
         note_reached(semaphore, value);
     }
     for (size_t i = 0; i < semaphore->pending.count;) {
@@ -175,7 +193,8 @@ static void reach_value(Order *order, Semaphore *semaphore, uint64_t value) {
 static void reach_waits(Order *order, Batch *batch) {
     SemaphoreUses waits = batch->waits;
     batch->waits = (SemaphoreUses){0};
-    FOR_EACH(wait, waits) reach_value(order, wait->semaphore, wait->value);
+    FOR_EACH(wait, waits)
+        reach_value(order, wait->semaphore, wait->value);
     release_uses(&waits);
 }
 
@@ -183,7 +202,8 @@ static void retire_signal(const SemaphoreUse *signal) {
     Semaphore *semaphore = signal->semaphore;
     note_reached(semaphore, signal->value);
     for (size_t i = 0; i < semaphore->pending.count; i++) {
-        if (semaphore->pending.items[i].value != signal->value) continue;
+        if (semaphore->pending.items[i].value != signal->value)
+            continue;
         LIST_REMOVE_AT(semaphore->pending, i);
         return;
     }
@@ -196,26 +216,34 @@ static void finish_oldest(Order *order, Queue *queue) {
         reach_waits(order, batch);
         return;
     }
-    for (Level level = MAY_START; level < LEVEL_COUNT; level++)
-        if (queue->first_held[level] == batch) raise_first_held(order, queue, level);
+    for (Level level = MAY_START; level < LEVEL_COUNT; level++) {
+        if (queue->first_held[level] == batch)
+            raise_first_held(order, queue, level);
+    }
     queue->finished = batch->serial;
     queue->oldest = batch->next;
-    if (!queue->oldest) queue->newest = NULL;
-    FOR_EACH(signal, batch->signals) retire_signal(signal);
-    if (batch->work && order->on_finish) order->on_finish(batch->work);
+    if (!queue->oldest)
+        queue->newest = NULL;
+    FOR_EACH(signal, batch->signals)
+        retire_signal(signal);
+    if (batch->work && order->on_finish)
+        order->on_finish(batch->work);
     batch_destroy(batch);
 }
 
 static void reach_point(Order *order, Point point) {
-    if (!point.queue || point.serial <= point.queue->finished) return;
+    if (!point.queue || point.serial <= point.queue->finished)
+        return;
     if (point.is_partial) {
         Batch *batch = point.queue->oldest;
-        while (batch->serial < point.serial) batch = batch->next;
+        while (batch->serial < point.serial)
+            batch = batch->next;
         order->has_seen_part = true;
         reach_waits(order, batch);
         return;
     }
-    while (point.queue->finished < point.serial) finish_oldest(order, point.queue);
+    while (point.queue->finished < point.serial)
+        finish_oldest(order, point.queue);
 }
 
 void order_reach_point(Order *order, Point point) {
@@ -224,11 +252,13 @@ void order_reach_point(Order *order, Point point) {
 }
 
 void order_reach_value(Order *order, Semaphore *semaphore, uint64_t value) {
-    if (!semaphore) return;
+    if (!semaphore)
+        return;
     reach_value(order, semaphore, value);
     raise_levels(order);
 }
 
 void order_reach_idle(Order *order) {
-    for (Queue *queue = order->queues; queue; queue = queue->next) reach_point(order, end_of(queue));
+    for (Queue *queue = order->queues; queue; queue = queue->next)
+        reach_point(order, end_of(queue));
 }

@@ -40,23 +40,30 @@ static void lose_recorder(void) {
 }
 
 void stream_check_recorder(void) {
-    if (!process.channel || process.recorder_is_gone) return;
-    if (channel_is_deserted(process.id)) lose_recorder();
-    if (process.channel->stopped) is_recording = false;
+    if (!process.channel || process.recorder_is_gone)
+        return;
+    if (channel_is_deserted(process.id))
+        lose_recorder();
+    if (process.channel->stopped)
+        is_recording = false;
 }
 
 static bool lock_ring(void) {
-    if (!is_recording) return false;
+    if (!is_recording)
+        return false;
     int status = pthread_mutex_lock(&process.channel->lock);
-    if (status == EOWNERDEAD) pthread_mutex_unlock(&process.channel->lock);
-    if (status) lose_recorder();
+    if (status == EOWNERDEAD)
+        pthread_mutex_unlock(&process.channel->lock);
+    if (status)
+        lose_recorder();
     return !status;
 }
 
 static void unlock_ring(uint64_t head_before) {
     bool is_worth_waking = process.channel->head / WAKE_EVERY != head_before / WAKE_EVERY;
     pthread_mutex_unlock(&process.channel->lock);
-    if (!is_worth_waking) return;
+    if (!is_worth_waking)
+        return;
     futex_bump(&process.channel->doorbell);
     stream_check_recorder();
 }
@@ -66,26 +73,32 @@ static bool wait_for_room(void) {
     Channel *channel = process.channel;
     uint32_t seen = channel->room_made;
     futex_bump(&channel->doorbell);
-    if (ring_room(channel, channel->head) < WAKE_EVERY) futex_wait(&channel->room_made, seen, PATIENCE_MS);
-    else futex_wait(&channel->room_made, seen, 1);
+    if (ring_room(channel, channel->head) < WAKE_EVERY)
+        futex_wait(&channel->room_made, seen, PATIENCE_MS);
+    else
+        futex_wait(&channel->room_made, seen, 1);
     stream_check_recorder();
     return is_recording;
 }
 
 static void flush_slots(void) {
-    for (Slot *slot = process.channel->slots; slot < process.channel->slots + process.channel->slots_used; slot++)
-        while (!flush_slot(process.channel, slot) && wait_for_room()) continue;
+    for (Slot *slot = process.channel->slots; slot < process.channel->slots + process.channel->slots_used; slot++) {
+        while (!flush_slot(process.channel, slot) && wait_for_room())
+            continue;
+    }
 }
 
 void stream_flush(void) {
-    if (!lock_ring()) return;
+    if (!lock_ring())
+        return;
     uint64_t head = process.channel->head;
     flush_slots();
     Slot *own = this_thread.slot;
     if (own) {
         // In this order, a death at any point leaves the slot looking empty.
         own->committed = 0;
-        own->flushing_to = own->flushed = 0;
+        own->flushed = 0;
+        own->flushing_to = 0;
     }
     unlock_ring(head);
 }
@@ -93,15 +106,18 @@ void stream_flush(void) {
 static uint64_t write_in_pieces(uint64_t head, const uint8_t *bytes, size_t size) {
     Channel *channel = process.channel;
     for (size_t room; (room = ring_room(channel, head)) < size; bytes += room, size -= room) {
-        channel->head = head = ring_write(channel, head, bytes, room);
-        if (!wait_for_room()) return head;
+        head = ring_write(channel, head, bytes, room);
+        channel->head = head;
+        if (!wait_for_room())
+            return head;
     }
     return ring_write(channel, head, bytes, size);
 }
 
 static bool is_within_limits(const Writer *record) {
     Reader reader = {record->start, record->at, NULL};
-    if (writer_size(record) > VALUE_LIMIT) skip_values(&reader, 1);
+    if (writer_size(record) > VALUE_LIMIT)
+        skip_values(&reader, 1);
     return !record->too_large && !reader.error;
 }
 
@@ -113,11 +129,15 @@ static void append_as(uint32_t thread, Writer *record, const void *rest, size_t 
         Channel *channel = process.channel;
         uint64_t head_before = channel->head;
         flush_slots();
-        while (ring_room(channel, channel->head) < THREAD_MARK_SIZE && wait_for_room()) continue;
+        while (ring_room(channel, channel->head) < THREAD_MARK_SIZE && wait_for_room())
+            continue;
         uint64_t head = channel->head;
-        if (is_recording && thread) head = ring_mark_thread(channel, head, thread);
-        if (is_recording) head = write_in_pieces(head, record->start, writer_size(record));
-        if (is_recording && rest_size) head = write_in_pieces(head, rest, rest_size);
+        if (is_recording && thread)
+            head = ring_mark_thread(channel, head, thread);
+        if (is_recording)
+            head = write_in_pieces(head, record->start, writer_size(record));
+        if (is_recording && rest_size)
+            head = write_in_pieces(head, rest, rest_size);
         atomic_store_explicit(&channel->head, head, memory_order_release);
         unlock_ring(head_before);
     }
@@ -133,9 +153,11 @@ void stream_append_unowned(Writer *record, const void *rest, size_t rest_size) {
 }
 
 void stream_add_opaque(OpaqueEntry entry) {
-    if (!lock_ring()) return;
+    if (!lock_ring())
+        return;
     Channel *channel = process.channel;
-    while (channel->opaque_head - channel->opaque_tail == OPAQUE_CAPACITY && wait_for_room()) continue;
+    while (channel->opaque_head - channel->opaque_tail == OPAQUE_CAPACITY && wait_for_room())
+        continue;
     if (is_recording) {
         channel->opaque[channel->opaque_head % OPAQUE_CAPACITY] = entry;
         atomic_store_explicit(&channel->opaque_head, channel->opaque_head + 1, memory_order_release);
@@ -155,9 +177,10 @@ Bytes stream_ask(Writer *question) {
             futex_wait(&channel->letter_state, LETTER_QUESTION, PATIENCE_MS);
             stream_check_recorder();
         }
-        if (channel->letter_state == LETTER_ANSWER)
+        if (channel->letter_state == LETTER_ANSWER) {
             answer = (Bytes){memcpy(zeroed(channel->letter_size), channel->letter, channel->letter_size),
                              channel->letter_size};
+        }
     }
     pthread_mutex_unlock(&process.letter_lock);
     writer_release(question);
@@ -179,17 +202,21 @@ void record_note(const char *kind, const char *format, ...) {
     va_end(arguments);
     pthread_mutex_lock(&process.lock);
     bool is_new = !names_include((const char *const *)process.notes.items, process.notes.count, text);
-    if (is_new) LIST_APPEND(process.notes, must(strdup(text)));
+    if (is_new)
+        LIST_APPEND(process.notes, must(strdup(text)));
     pthread_mutex_unlock(&process.lock);
-    if (!is_new) return;
+    if (!is_new)
+        return;
     Record record;
     Writer *w = record_open(&record, "note", 2);
-    put_string(w, kind), put_string(w, text);
+    put_string(w, kind);
+    put_string(w, text);
     stream_append(w, NULL, 0);
 }
 
 static void end_thread(void *unused __attribute__((unused))) {
-    if (!this_thread.slot) return;
+    if (!this_thread.slot)
+        return;
     stream_flush();
     pthread_mutex_lock(&process.lock);
     process.slot_is_taken[this_thread.slot - process.channel->slots] = false;
@@ -199,7 +226,8 @@ static void end_thread(void *unused __attribute__((unused))) {
 
 Thread *current_thread(void) {
     Thread *thread = &this_thread;
-    if (thread->number) return thread;
+    if (thread->number)
+        return thread;
     pthread_mutex_lock(&process.lock);
     thread->number = ++process.threads;
     bool *free_slot = memchr(process.slot_is_taken, false, sizeof process.slot_is_taken);
@@ -235,7 +263,8 @@ static int connect_to(const char *name, bool is_abstract) {
     memcpy(address.sun_path + is_abstract, name, length);
     socklen_t size = offsetof(struct sockaddr_un, sun_path) + length + 1;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (fd < 0 || !TEMP_FAILURE_RETRY(connect(fd, (struct sockaddr *)&address, size))) return fd;
+    if (fd < 0 || !TEMP_FAILURE_RETRY(connect(fd, (struct sockaddr *)&address, size)))
+        return fd;
     close(fd);
     return -1;
 }
@@ -252,8 +281,10 @@ static bool introduce(const char *path, int id) {
     int fd = connect_to(path, false);
     // A process with fewer capabilities than the recorder may not follow the path.
     const char *name = getenv("BDATRACE_RECORDER_NAME");
-    if (fd < 0 && name) fd = connect_to(name, true);
-    if (fd < 0) return false;
+    if (fd < 0 && name)
+        fd = connect_to(name, true);
+    if (fd < 0)
+        return false;
     char accepted = 0;
     if (!is_same_user(fd)) {
         // The recorder hangs up once it has seen whose child we are.
@@ -271,14 +302,17 @@ static Channel *create_channel(const char *path) {
     // System V memory has no name and no file size limit, and goes when its last user does.
     process.id = shmget(IPC_PRIVATE, sizeof(Channel), 0600 | SHM_NORESERVE);
     Channel *channel = process.id < 0 ? NULL : channel_attach(process.id);
-    if (process.id >= 0) shmctl(process.id, IPC_RMID, NULL);
-    if (!channel) return NULL;
+    if (process.id >= 0)
+        shmctl(process.id, IPC_RMID, NULL);
+    if (!channel)
+        return NULL;
     pthread_mutexattr_t attributes;
     pthread_mutexattr_init(&attributes);
     pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
     pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
     pthread_mutex_init(&channel->lock, &attributes);
-    if (introduce(path, process.id)) return channel;
+    if (introduce(path, process.id))
+        return channel;
     shmdt(channel);
     return NULL;
 }
@@ -287,7 +321,8 @@ void stream_open(void) {
     pthread_mutex_lock(&process.lock);
     if (!process.was_opened) {
         const char *path = getenv("BDATRACE_RECORDER");
-        if (!path) warn("the capture layer records only under `bdatrace capture`; the program goes on untraced");
+        if (!path)
+            warn("the capture layer records only under `bdatrace capture`; the program goes on untraced");
         else if (!(process.channel = create_channel(path)))
             warn("cannot reach the recorder (%m); the program goes on untraced");
         is_recording = process.channel;

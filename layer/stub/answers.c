@@ -6,12 +6,16 @@ static bool is_scalar(const Field *field) { return field->shape == SHAPE_VALUE &
 
 static void put_scalars(Writer *w, const Type *type, const void *value) {
     size_t count = 0;
-    for (size_t i = 0; i < type->field_count; i++) count += is_scalar(&type->fields[i]);
+    for (size_t i = 0; i < type->field_count; i++)
+        count += is_scalar(&type->fields[i]);
     put_string(w, type->name);
     put_map(w, count);
-    for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
-        if (is_scalar(field))
-            put_string(w, field->name), put_uint(w, load_scalar((const char *)value + field->offset, field->size));
+    for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
+        if (is_scalar(field)) {
+            put_string(w, field->name);
+            put_uint(w, load_scalar((const char *)value + field->offset, field->size));
+        }
+    }
 }
 
 // A map from the name of each known struct in the chain to its scalar fields.
@@ -20,10 +24,13 @@ static void put_structs(Writer *w, const Type *root_type, const VkBaseInStructur
     for (const VkBaseInStructure *node = root ? root->pNext : NULL; node; node = node->pNext)
         count += struct_index(node->sType) >= 0;
     put_map(w, count);
-    if (!root) return;
+    if (!root)
+        return;
     put_scalars(w, root_type, root);
-    for (const VkBaseInStructure *node = root->pNext; node; node = node->pNext)
-        if (struct_index(node->sType) >= 0) put_scalars(w, &STRUCTS[struct_index(node->sType)], node);
+    for (const VkBaseInStructure *node = root->pNext; node; node = node->pNext) {
+        if (struct_index(node->sType) >= 0)
+            put_scalars(w, &STRUCTS[struct_index(node->sType)], node);
+    }
 }
 
 static void take_word(Reader *r, char word[static 128]) {
@@ -34,7 +41,8 @@ static void take_word(Reader *r, char word[static 128]) {
 static FieldName take_field_name(Reader *r) {
     char struct_name[128], field_name[128];
     FieldName name = {0};
-    take_word(r, struct_name), take_word(r, field_name);
+    take_word(r, struct_name);
+    take_word(r, field_name);
     if (!r->error && !find_field(&name, struct_name, field_name)) {
         warn("an interceptor names %s.%s, which is not a scalar field of a chainable struct", struct_name, field_name);
         reader_fail(r, "unknown field");
@@ -55,20 +63,27 @@ static Change take_change(Reader *r) {
     return change;
 }
 
-static void free_answer(Answer *answer) { free(answer->readings.items), free(answer->changes.items), free(answer); }
+static void free_answer(Answer *answer) {
+    free(answer->readings.items);
+    free(answer->changes.items);
+    free(answer);
+}
 
 static Answer *take_answer(Reader *r) {
     Answer *answer = zeroed(sizeof *answer);
     take_array(r);
     answer->number = take_uint(r);
     Bytes root = take_bytes(r);
-    for (size_t i = 0; i < STRUCT_COUNT; i++)
-        if (bytes_are(root, STRUCTS[i].name)) answer->root_type = &STRUCTS[i];
+    for (size_t i = 0; i < STRUCT_COUNT; i++) {
+        if (bytes_are(root, STRUCTS[i].name))
+            answer->root_type = &STRUCTS[i];
+    }
     for (size_t left = take_array(r); left; left--) {
         take_array(r);
         Reading reading = {.name = take_field_name(r)};
         reading.mask = take_uint(r);
-        if (!(reading.is_absent = take_nil(r))) reading.value = take_uint(r);
+        if (!(reading.is_absent = take_nil(r)))
+            reading.value = take_uint(r);
         LIST_APPEND(answer->readings, reading);
     }
     for (size_t left = take_array(r); left; left--) {
@@ -77,7 +92,8 @@ static Answer *take_answer(Reader *r) {
     }
     answer->wants_opaque_address = take_uint(r);
     answer->wants_descriptor_data = take_uint(r);
-    if (!r->error) return answer;
+    if (!r->error)
+        return answer;
     free_answer(answer);
     return NULL;
 }
@@ -90,15 +106,18 @@ static const Answer *ask(Dispatcher *device, const Type *root_type, const void *
     put_structs(w, root_type, info);
     put_structs(w, &STRUCTS[STRUCT_VkPhysicalDeviceFeatures2], offered);
     Bytes reply = stream_ask(w);
-    if (!reply.data) return &NO_CHANGE;
+    if (!reply.data)
+        return &NO_CHANGE;
     Reader r = {reply.data, reply.data + reply.size, NULL};
     const Answer *first = NULL;
     for (size_t left = take_array(&r); left; left--) {
         Answer *answer = take_answer(&r);
-        if (!answer) break;
+        if (!answer)
+            break;
         first = first ?: answer;
         answer->next = device->answers;
-        while (!atomic_compare_exchange_weak(&device->answers, &answer->next, answer)) continue;
+        while (!atomic_compare_exchange_weak(&device->answers, &answer->next, answer))
+            continue;
     }
     free((void *)reply.data);
     return first ?: &NO_CHANGE;
@@ -108,7 +127,8 @@ static bool applies(const Answer *answer, const void *info) {
     for (size_t i = 0; i < answer->readings.count; i++) {
         const Reading *reading = &answer->readings.items[i];
         const char *owner = field_owner(reading->name, info, answer->root_type);
-        if (!owner != reading->is_absent) return false;
+        if (!owner != reading->is_absent)
+            return false;
         const Field *field = reading->name.field;
         if (owner && field && (load_scalar(owner + field->offset, field->size) & reading->mask) != reading->value)
             return false;
@@ -117,22 +137,27 @@ static bool applies(const Answer *answer, const void *info) {
 }
 
 const Answer *answer_for(Dispatcher *device, const Type *root_type, const void *info, const void *offered) {
-    for (const Answer *answer = device->answers; answer; answer = answer->next)
-        if (answer->root_type == root_type && applies(answer, info)) return answer;
+    for (const Answer *answer = device->answers; answer; answer = answer->next) {
+        if (answer->root_type == root_type && applies(answer, info))
+            return answer;
+    }
     return is_own(device) ? ask(device, root_type, info, offered) : &NO_CHANGE;
 }
 
 const void *carry_out(const Answer *answer, Copies *copies, const void *info) {
-    if (!answer->changes.count) return info;
+    if (!answer->changes.count)
+        return info;
     void *copy = chain_copy(copies, info, answer->root_type->size);
-    FOR_EACH(change, answer->changes) apply_change(copies, change, copy, answer->root_type);
+    FOR_EACH(change, answer->changes)
+        apply_change(copies, change, copy, answer->root_type);
     return copy;
 }
 
 void report_outcome(const Dispatcher *device, const Answer *answer, const Object *object, uint64_t token) {
     if ((answer->changes.count || answer->wants_opaque_address) && is_traced(device))
         stream_add_opaque((OpaqueEntry){object->id, token, answer->number});
-    if (answer->wants_descriptor_data) record_descriptor_data(device, object);
+    if (answer->wants_descriptor_data)
+        record_descriptor_data(device, object);
 }
 
 const Answer *create_as_answered(Call *call, const Type *root_type, const void *info) {
@@ -151,10 +176,12 @@ void create_and_report(Call *call, const Type *root_type, const void *info) {
     const Answer *answer = create_as_answered(call, root_type, info);
     const Field *made = &COMMANDS[call->command].arguments.fields[3];
     const uint64_t *handle = (const uint64_t *)((Args_vkCreateBuffer *)call->arguments)->pBuffer;
-    if (call->result == VK_SUCCESS) report_outcome(call->dispatcher, answer, find_object(made->target, *handle), 0);
+    if (call->result == VK_SUCCESS)
+        report_outcome(call->dispatcher, answer, find_object(made->target, *handle), 0);
     record_call(call);
 }
 
 void forget_answers(Dispatcher *device) {
-    for (Answer *answer; (answer = device->answers); free_answer(answer)) device->answers = answer->next;
+    for (Answer *answer; (answer = device->answers); free_answer(answer))
+        device->answers = answer->next;
 }

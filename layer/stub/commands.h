@@ -29,7 +29,8 @@ static inline __attribute__((always_inline)) PFN_vkVoidFunction record_command(u
     }
     if (reach && record.commands) {
         record.commands->commands.effects.reach |= reach;
-        if (reach & REACHES_LISTED) list_effects(&record.commands->commands.effects, canonical, arguments);
+        if (reach & REACHES_LISTED)
+            list_effects(&record.commands->commands.effects, canonical, arguments);
     }
     return record.next;
 }

@@ -26,7 +26,8 @@ typedef struct Effect {
 
 static void add(Effects *effects, Effect effect) {
     const Effect *last = effects->listed.count ? &effects->listed.items[effects->listed.count - 1] : NULL;
-    if (!last || memcmp(last, &effect, sizeof effect)) LIST_APPEND(effects->listed, effect);
+    if (!last || memcmp(last, &effect, sizeof effect))
+        LIST_APPEND(effects->listed, effect);
 }
 
 static void add_write(Effects *effects, WriteKind kind, VkBuffer buffer, uint64_t offset, uint64_t size) {
@@ -52,7 +53,8 @@ static void add_varying_at(Effects *effects, Target target, uint64_t address, ui
 
 static void add_query_copy(Effects *effects, const Args_vkCmdCopyQueryPoolResults *a) {
     // A lone query may come with any stride.
-    uint64_t least = 2 * sizeof(uint64_t), size = a->stride ? larger(a->stride * a->queryCount, least) : LARGEST_QUERY;
+    uint64_t least = 2 * sizeof(uint64_t);
+    uint64_t size = a->stride ? larger(a->stride * a->queryCount, least) : LARGEST_QUERY;
     add_write(effects, WRITE_VARYING, a->dstBuffer, a->dstOffset, size);
 }
 
@@ -60,8 +62,8 @@ static void add_scratch(Effects *effects, VkCommandBuffer commands,
                         const VkAccelerationStructureBuildGeometryInfoKHR *info, const uint32_t *counts) {
     const Dispatcher *device = dispatch_state(commands);
     VkAccelerationStructureBuildSizesInfoKHR sizes = {.sType = STRUCTURE(ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR)};
-    NEXT(device, vkGetAccelerationStructureBuildSizesKHR)
-    (device->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
+    NEXT(device, vkGetAccelerationStructureBuildSizesKHR)(
+        device->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
     add_varying_at(effects, ON_SCRATCH, info->scratchData.deviceAddress,
                    larger(sizes.buildScratchSize, sizes.updateScratchSize));
 }
@@ -69,7 +71,8 @@ static void add_scratch(Effects *effects, VkCommandBuffer commands,
 static void add_builds(Effects *effects, const Args_vkCmdBuildAccelerationStructuresKHR *a) {
     for (uint32_t i = 0; i < a->infoCount; i++) {
         uint32_t *counts = zeroed(a->pInfos[i].geometryCount * sizeof *counts);
-        for (uint32_t j = 0; j < a->pInfos[i].geometryCount; j++) counts[j] = a->ppBuildRangeInfos[i][j].primitiveCount;
+        for (uint32_t j = 0; j < a->pInfos[i].geometryCount; j++)
+            counts[j] = a->ppBuildRangeInfos[i][j].primitiveCount;
         add_scratch(effects, a->commandBuffer, &a->pInfos[i], counts);
         free(counts);
     }
@@ -78,17 +81,25 @@ static void add_builds(Effects *effects, const Args_vkCmdBuildAccelerationStruct
 static void add_secondaries(Effects *effects, const Args_vkCmdExecuteCommands *a) {
     for (uint32_t i = 0; i < a->commandBufferCount; i++) {
         const Object *secondary = FIND(COMMAND_BUFFER, a->pCommandBuffers[i]);
-        if (!secondary) continue;
+        if (!secondary)
+            continue;
         effects->reach |= secondary->commands.effects.reach;
-        FOR_EACH(effect, secondary->commands.effects.listed) add(effects, *effect);
+        FOR_EACH(effect, secondary->commands.effects.listed)
+            add(effects, *effect);
     }
 }
 
 void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
     switch (canonical) {
-    case CMD_vkCmdCopyBuffer: ADD_COPIES((const Args_vkCmdCopyBuffer *)arguments); break;
-    case CMD_vkCmdCopyBuffer2: ADD_COPIES(((const Args_vkCmdCopyBuffer2 *)arguments)->pCopyBufferInfo); break;
-    case CMD_vkCmdCopyImageToBuffer: ADD_TEXEL_COPIES((const Args_vkCmdCopyImageToBuffer *)arguments); break;
+    case CMD_vkCmdCopyBuffer:
+        ADD_COPIES((const Args_vkCmdCopyBuffer *)arguments);
+        break;
+    case CMD_vkCmdCopyBuffer2:
+        ADD_COPIES(((const Args_vkCmdCopyBuffer2 *)arguments)->pCopyBufferInfo);
+        break;
+    case CMD_vkCmdCopyImageToBuffer:
+        ADD_TEXEL_COPIES((const Args_vkCmdCopyImageToBuffer *)arguments);
+        break;
     case CMD_vkCmdCopyImageToBuffer2:
         ADD_TEXEL_COPIES(((const Args_vkCmdCopyImageToBuffer2 *)arguments)->pCopyImageToBufferInfo);
         break;
@@ -112,8 +123,12 @@ void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
         add_write(effects, WRITE_REPEATABLE, a->dstBuffer, a->dstOffset, sizeof a->marker);
         break;
     }
-    case CMD_vkCmdCopyQueryPoolResults: add_query_copy(effects, arguments); break;
-    case CMD_vkCmdBuildAccelerationStructuresKHR: add_builds(effects, arguments); break;
+    case CMD_vkCmdCopyQueryPoolResults:
+        add_query_copy(effects, arguments);
+        break;
+    case CMD_vkCmdBuildAccelerationStructuresKHR:
+        add_builds(effects, arguments);
+        break;
     case CMD_vkCmdBuildAccelerationStructuresIndirectKHR: {
         const Args_vkCmdBuildAccelerationStructuresIndirectKHR *a = arguments;
         for (uint32_t i = 0; i < a->infoCount; i++)
@@ -125,13 +140,16 @@ void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
         add_varying_at(effects, ON_ADDRESS, a->pInfo->dst.deviceAddress, VK_WHOLE_SIZE);
         break;
     }
-    case CMD_vkCmdExecuteCommands: add_secondaries(effects, arguments); break;
+    case CMD_vkCmdExecuteCommands:
+        add_secondaries(effects, arguments);
+        break;
     case CMD_vkCmdWaitEvents:
     case CMD_vkCmdWaitEvents2: {
         const Args_vkCmdWaitEvents *a = arguments;
-        for (uint32_t i = 0; i < a->eventCount; i++)
+        for (uint32_t i = 0; i < a->eventCount; i++) {
             if (waits_for_host(canonical, a, i))
                 add(effects, (Effect){.target = ON_HOST_EVENT, .handle = (uint64_t)a->pEvents[i]});
+        }
         break;
     }
     }
@@ -139,13 +157,16 @@ void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
 
 static Range bytes_in(const Tenant *tenant, uint64_t offset, uint64_t size) {
     uint64_t length = length_of(tenant->bytes);
-    if (offset >= length) return (Range){0, 0};
+    if (offset >= length)
+        return (Range){0, 0};
     return shifted((Range){offset, offset + smaller(size, length - offset)}, tenant->bytes.start);
 }
 
 static void add_buffer_write(Work *work, const Effect *effect) {
-    const Object *buffer = FIND(BUFFER, effect->handle), *source = FIND(BUFFER, effect->source);
-    if (!buffer) return;
+    const Object *buffer = FIND(BUFFER, effect->handle);
+    const Object *source = FIND(BUFFER, effect->source);
+    if (!buffer)
+        return;
     // A sparse buffer's bytes may lie anywhere that is open to shaders.
     work->runs_shaders |= buffer->buffer.is_sparse;
     const Tenant *tenant = &buffer->buffer.tenant;
@@ -160,9 +181,11 @@ static void add_buffer_write(Work *work, const Effect *effect) {
 static void add_address_write(Work *work, const Effect *effect) {
     FOR_EACH_MEMORY(memory, work->tracker, SET_ALL) {
         // Nobody copies scratch to the host, and a frame may have many builds.
-        if (effect->target == ON_SCRATCH && !is_digested(memory)) continue;
+        if (effect->target == ON_SCRATCH && !is_digested(memory))
+            continue;
         for (const Tenant *tenant = memory->tenants; tenant; tenant = tenant->next) {
-            if (!tenant->address) continue;
+            if (!tenant->address)
+                continue;
             Range bytes = bytes_in(tenant, effect->handle - tenant->address, effect->size);
             work_add_write(work, (Write){effect->kind, memory, NULL, bytes, 0});
         }
@@ -170,7 +193,8 @@ static void add_address_write(Work *work, const Effect *effect) {
 }
 
 static Work *work_of(Tracker *tracker, Batch *batch) {
-    if (!batch->work) batch->work = work_create(tracker);
+    if (!batch->work)
+        batch->work = work_create(tracker);
     return batch->work;
 }
 
@@ -180,7 +204,9 @@ void add_effects(Tracker *tracker, Batch *batch, const Effects *effects) {
     FOR_EACH(effect, effects->listed) {
         if (effect->target == ON_HOST_EVENT)
             add_use(&batch->host_events, state_of(FIND(EVENT, effect->handle)), 0, false);
-        else if (effect->target == ON_BUFFER) add_buffer_write(work_of(tracker, batch), effect);
-        else add_address_write(work_of(tracker, batch), effect);
+        else if (effect->target == ON_BUFFER)
+            add_buffer_write(work_of(tracker, batch), effect);
+        else
+            add_address_write(work_of(tracker, batch), effect);
     }
 }

@@ -16,11 +16,13 @@ void put_chain(Encoder *e, const void *first) {
     }
     put_array(w, count);
     for (const VkBaseInStructure *node = first; node; node = node->pNext) {
-        if (is_loader_struct(node->sType)) continue;
+        if (is_loader_struct(node->sType))
+            continue;
         int index = struct_index(node->sType);
         put_array(w, 2);
         if (index < 0) {
-            put_nil(w), put_int(w, node->sType);
+            put_nil(w);
+            put_int(w, node->sType);
             record_note("unknown-struct",
                         "a chain holds a struct of unknown type %d; it is not recorded, the others are", node->sType);
         } else {
@@ -44,7 +46,8 @@ void put_template_data(Encoder *e, VkDescriptorUpdateTemplate handle, const void
                                      .offset = given->offset,
                                      .stride = given->stride};
         EntryLayout layout = entry_layout(&entries[i]);
-        if (!layout.elements) continue;
+        if (!layout.elements)
+            continue;
         char *packed = copies_allocate(&copies, given->descriptorCount * layout.size);
         for (size_t j = 0; j < given->descriptorCount; j++)
             memcpy(packed + j * layout.size, (const char *)data + given->offset + j * layout.stride, layout.size);
@@ -76,17 +79,18 @@ static uint32_t count_layers(const Object *image, VkImageSubresourceLayers layer
 size_t texels_size(VkImage handle, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
                    uint32_t height) {
     const Object *image = FIND(IMAGE, handle);
-    if (!image || !image->image.layers) return 0;
+    if (!image || !image->image.layers)
+        return 0;
     uint32_t layer_count = count_layers(image, layers);
     TexelBlock block = texel_block(image->image.format);
     int plane = layers.aspectMask == VK_IMAGE_ASPECT_PLANE_1_BIT   ? 1
                 : layers.aspectMask == VK_IMAGE_ASPECT_PLANE_2_BIT ? 2
                                                                    : 0;
     size_t block_size = layers.aspectMask == VK_IMAGE_ASPECT_STENCIL_BIT ? 1 : block.size[plane];
-    uint64_t row = blocks(row_length ?: extent.width, block.extent[0]),
-             slice = row * blocks(height ?: extent.height, block.extent[1]);
-    uint64_t slices = blocks(extent.depth, block.extent[2]) * layer_count,
-             rows = blocks(extent.height, block.extent[1]);
+    uint64_t row = blocks(row_length ?: extent.width, block.extent[0]);
+    uint64_t slice = row * blocks(height ?: extent.height, block.extent[1]);
+    uint64_t slices = blocks(extent.depth, block.extent[2]) * layer_count;
+    uint64_t rows = blocks(extent.height, block.extent[1]);
     // The last row and slice end with their last texel: the application need not own the padding after it.
     return slices && rows
                ? ((slices - 1) * slice + (rows - 1) * row + blocks(extent.width, block.extent[0])) * block_size

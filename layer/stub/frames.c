@@ -17,7 +17,8 @@ void open_frame_taker(FrameTaker *taker, const Driver *driver, bool takes_all) {
 }
 
 static bool is_wanted(const FrameTaker *taker, const Swapchain *swapchain) {
-    if (taker->takes_all || taker->taken < FIRST_FRAMES) return true;
+    if (taker->takes_all || taker->taken < FIRST_FRAMES)
+        return true;
     uint64_t budget = (time_now() - taker->opened) / 100 * PERCENT_OF_RUN;
     return swapchain->presents >= swapchain->next_due && taker->spent + taker->last_cost <= budget;
 }
@@ -42,9 +43,11 @@ static void take_frame(FrameTaker *taker, const Queue *queue, const VkPresentInf
     const Object *object = FIND(SWAPCHAIN_KHR, info->pSwapchains[window]);
     Swapchain *swapchain = state_of(object);
     uint32_t index = info->pImageIndices[window];
-    if (!swapchain || index >= swapchain->image_count) return;
+    if (!swapchain || index >= swapchain->image_count)
+        return;
     swapchain->presents++;
-    if (!queue || !is_wanted(taker, swapchain)) return;
+    if (!queue || !is_wanted(taker, swapchain))
+        return;
     Presented presented = {.image = swapchain->images[index],
                            .width = swapchain->extent.width,
                            .height = swapchain->extent.height,
@@ -54,16 +57,20 @@ static void take_frame(FrameTaker *taker, const Queue *queue, const VkPresentInf
     uint64_t start = time_now();
     const uint8_t *texels = ferry_read_presented(&taker->ferry, queue, &presented);
     // The wait for a first frame is mostly the driver compiling shaders, which it does in any case.
-    if (taker->taken++ < FIRST_FRAMES) start = time_now();
-    if (texels) record_frame(object, index, texels);
+    if (taker->taken++ < FIRST_FRAMES)
+        start = time_now();
+    if (texels)
+        record_frame(object, index, texels);
     taker->last_cost = time_now() - start;
     taker->spent += taker->last_cost;
     swapchain->next_due = swapchain->presents + larger(swapchain->presents / 2, 1);
 }
 
 void take_frames(FrameTaker *taker, const Queue *queue, const VkPresentInfoKHR *info) {
-    if (!is_recording) return;
+    if (!is_recording)
+        return;
     pthread_mutex_lock(&taker->lock);
-    for (uint32_t window = 0; window < info->swapchainCount; window++) take_frame(taker, queue, info, window);
+    for (uint32_t window = 0; window < info->swapchainCount; window++)
+        take_frame(taker, queue, info, window);
     pthread_mutex_unlock(&taker->lock);
 }

@@ -37,14 +37,17 @@ static void clear_waiting(Dispatcher *device, const Object *queue_object) {
         Memory *memory = find_memory(fresh->handle);
         for (const Tenant *tenant = memory->tenants; tenant && !fresh->holds_buffer; tenant = tenant->next)
             fresh->holds_buffer = tenant->kind == TENANT_BUFFER;
-        if (is_held) ranges_add(&memory->varying, whole_of(memory));
+        if (is_held)
+            ranges_add(&memory->varying, whole_of(memory));
     }
-    if (!is_held) record_clear(device, queue_object);
+    if (!is_held)
+        record_clear(device, queue_object);
     pthread_rwlock_rdlock(&tracker->queues_in_use);
     pthread_mutex_unlock(&tracker->lock);
-    if (!is_held)
+    if (!is_held) {
         submit_clear(&device->fresh.running, &tracker->driver, queue, device->fresh.waiting.items,
                      device->fresh.waiting.count);
+    }
     pthread_rwlock_unlock(&tracker->queues_in_use);
     device->fresh.waiting.count = 0;
 }
@@ -52,7 +55,8 @@ static void clear_waiting(Dispatcher *device, const Object *queue_object) {
 void clear_fresh_memory(Dispatcher *device, const Object *queue) {
     pthread_mutex_lock(&device->fresh.lock);
     await_clears_elsewhere(&device->fresh.running, &device->tracker.driver, queue->state);
-    if (device->fresh.waiting.count) clear_waiting(device, queue);
+    if (device->fresh.waiting.count)
+        clear_waiting(device, queue);
     pthread_mutex_unlock(&device->fresh.lock);
 }
 
@@ -61,7 +65,8 @@ bool withdraw_fresh_memory(Dispatcher *device, VkDeviceMemory memory) {
     pthread_mutex_lock(&device->fresh.lock);
     for (size_t i = device->fresh.waiting.count; !was_waiting && i--;) {
         was_waiting = device->fresh.waiting.items[i].handle == memory;
-        if (was_waiting) LIST_REMOVE_AT(device->fresh.waiting, i);
+        if (was_waiting)
+            LIST_REMOVE_AT(device->fresh.waiting, i);
     }
     await_clear_of(&device->fresh.running, &device->tracker.driver, memory);
     pthread_mutex_unlock(&device->fresh.lock);

@@ -29,8 +29,10 @@ static VkBool32 *feature_in(const void *root, const Feature *feature) {
 }
 
 static const char *hidden_because(const char *name) {
-    for (const Extension *extension = EXTENSIONS; extension->name; extension++)
-        if (!strcmp(extension->name, name)) return extension->hidden_because;
+    for (const Extension *extension = EXTENSIONS; extension->name; extension++) {
+        if (!strcmp(extension->name, name))
+            return extension->hidden_because;
+    }
     return "it is newer than this version of bdatrace";
 }
 
@@ -50,8 +52,10 @@ static VkExtensionProperties *hidden_extensions(const Dispatcher *instance, VkPh
     VkExtensionProperties *all =
         device_extensions(NEXT(instance, vkEnumerateDeviceExtensionProperties), physical, &count);
     *hidden_count = 0;
-    for (uint32_t i = 0; i < count; i++)
-        if (hidden_because(all[i].extensionName)) all[(*hidden_count)++] = all[i];
+    for (uint32_t i = 0; i < count; i++) {
+        if (hidden_because(all[i].extensionName))
+            all[(*hidden_count)++] = all[i];
+    }
     return all;
 }
 
@@ -78,12 +82,14 @@ static void record_hidden_feature(const char *name, const char *reason) {
 // A program may give up before it makes a device, so this is recorded when it first looks at one.
 static void record_hidden_once(const Dispatcher *instance, VkPhysicalDevice physical) {
     Object *object = FIND(PHYSICAL_DEVICE, physical);
-    if (!object || !is_traced(instance) || __atomic_exchange_n(&object->was_looked_at, true, __ATOMIC_RELAXED)) return;
+    if (!object || !is_traced(instance) || __atomic_exchange_n(&object->was_looked_at, true, __ATOMIC_RELAXED))
+        return;
     Record record;
     Writer *w = record_open(&record, "hidden", 1);
     put_hidden_extensions(w, instance, physical);
     stream_append(w, NULL, 0);
-    if (is_sparse_hidden(instance, physical)) record_hidden_feature("sparseBinding", SPARSE_REASON);
+    if (is_sparse_hidden(instance, physical))
+        record_hidden_feature("sparseBinding", SPARSE_REASON);
 }
 
 static void enumerate_extensions(Call *call) {
@@ -92,14 +98,19 @@ static void enumerate_extensions(Call *call) {
         pass_and_record(call);
         return;
     }
-    uint32_t count, shown = 0;
+    uint32_t count;
+    uint32_t shown = 0;
     VkExtensionProperties *all =
         device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
     for (uint32_t i = 0; i < count; i++) {
-        if (hidden_because(all[i].extensionName)) continue;
-        if (a->pProperties && shown == *a->pPropertyCount) call->result = VK_INCOMPLETE;
-        else if (a->pProperties) a->pProperties[shown++] = all[i];
-        else shown++;
+        if (hidden_because(all[i].extensionName))
+            continue;
+        if (a->pProperties && shown == *a->pPropertyCount)
+            call->result = VK_INCOMPLETE;
+        else if (a->pProperties)
+            a->pProperties[shown++] = all[i];
+        else
+            shown++;
     }
     *a->pPropertyCount = shown;
     free(all);
@@ -116,14 +127,18 @@ static void get_features2(Call *call) {
     ARGUMENTS(vkGetPhysicalDeviceFeatures2);
     pass_down(call, a);
     for (VkBaseOutStructure *node = a->pFeatures->pNext; node; node = node->pNext) {
-        if (!holds_hidden_features(node->sType)) continue;
+        if (!holds_hidden_features(node->sType))
+            continue;
         const Type *type = &STRUCTS[struct_index(node->sType)];
-        for (const Field *field = type->fields; field < type->fields + type->field_count; field++)
-            if (field->kind == KIND_UINT) store_scalar((char *)node + field->offset, field->size, VK_FALSE);
+        for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
+            if (field->kind == KIND_UINT)
+                store_scalar((char *)node + field->offset, field->size, VK_FALSE);
+        }
     }
     for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
         VkBool32 *offered = feature_in(a->pFeatures, feature);
-        if (!offered || !*offered) continue;
+        if (!offered || !*offered)
+            continue;
         *offered = VK_FALSE;
         record_hidden_feature(feature->name, feature->reason);
     }
@@ -139,11 +154,13 @@ static VkResult refuse(VkResult result, const char *name, const char *reason) {
 VkResult refuse_hidden(const Dispatcher *instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info) {
     for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
         const char *name = info->ppEnabledExtensionNames[i];
-        if (hidden_because(name)) return refuse(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
+        if (hidden_because(name))
+            return refuse(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
     }
     for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
         const VkBool32 *wanted = feature_in(info, feature);
-        if (wanted && *wanted) return refuse(VK_ERROR_FEATURE_NOT_PRESENT, feature->name, feature->reason);
+        if (wanted && *wanted)
+            return refuse(VK_ERROR_FEATURE_NOT_PRESENT, feature->name, feature->reason);
     }
     const VkPhysicalDeviceFeatures2 *chained = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_FEATURES_2));
     const VkPhysicalDeviceFeatures *core = chained ? &chained->features : info->pEnabledFeatures;

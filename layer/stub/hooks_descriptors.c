@@ -20,12 +20,10 @@ typedef struct {
     size_t size_offset;
 } DataKind;
 
-#define KIND(TYPE, Type, size)                                                                             \
-    {                                                                                                      \
-        VK_OBJECT_TYPE_##TYPE, CMD_vkGet##Type##OpaqueCaptureDescriptorDataEXT,                            \
-            STRUCTURE(TYPE##_CAPTURE_DESCRIPTOR_DATA_INFO_EXT),                                            \
-            offsetof(VkPhysicalDeviceDescriptorBufferPropertiesEXT, size##CaptureReplayDescriptorDataSize) \
-    }
+#define KIND(TYPE, Type, size)                                               \
+    {VK_OBJECT_TYPE_##TYPE, CMD_vkGet##Type##OpaqueCaptureDescriptorDataEXT, \
+     STRUCTURE(TYPE##_CAPTURE_DESCRIPTOR_DATA_INFO_EXT),                     \
+     offsetof(VkPhysicalDeviceDescriptorBufferPropertiesEXT, size##CaptureReplayDescriptorDataSize)}
 
 static const DataKind KINDS[] = {
     KIND(BUFFER, Buffer, buffer),
@@ -39,7 +37,8 @@ static const DataKind KINDS[] = {
 
 void record_descriptor_data(const Dispatcher *device, const Object *object) {
     const DataKind *kind = KINDS;
-    while (kind < KINDS + COUNT_OF(KINDS) - 1 && kind->type != object->type) kind++;
+    while (kind < KINDS + COUNT_OF(KINDS) - 1 && kind->type != object->type)
+        kind++;
     GetData get = (GetData)device->next[kind->command];
     size_t size = load_scalar((const char *)&device->descriptor_properties + kind->size_offset, sizeof size);
     void *data = zeroed(size);
@@ -63,7 +62,8 @@ static void get_descriptor(Call *call) {
     ARGUMENTS(vkGetDescriptorEXT);
     _Alignas(64) uint8_t descriptor[LARGEST_DESCRIPTOR];
     Args_vkGetDescriptorEXT changed = *a;
-    if (a->dataSize <= sizeof descriptor) changed.pDescriptor = memset(descriptor, 0, a->dataSize);
+    if (a->dataSize <= sizeof descriptor)
+        changed.pDescriptor = memset(descriptor, 0, a->dataSize);
     pass_down(call, &changed);
     record_call(&(Call){call->command, &changed, call->dispatcher, 0});
     memmove(a->pDescriptor, changed.pDescriptor, a->dataSize);

@@ -46,15 +46,17 @@ static Families families_of(const Dispatcher *instance, VkPhysicalDevice physica
 static void put_queue_families(Writer *w, const Dispatcher *instance, VkPhysicalDevice physical) {
     Families families = families_of(instance, physical);
     put_array(w, families.count);
-    for (uint32_t i = 0; i < families.count; i++) put_uint(w, families.items[i].queueFlags);
+    for (uint32_t i = 0; i < families.count; i++)
+        put_uint(w, families.items[i].queueFlags);
 }
 
 static uint64_t copying_families(const Dispatcher *instance, VkPhysicalDevice physical) {
     Families families = families_of(instance, physical);
     uint64_t bits = 0;
-    for (uint32_t i = 0; i < families.count; i++)
+    for (uint32_t i = 0; i < families.count; i++) {
         if (families.items[i].queueFlags & (VK_QUEUE_GRAPHICS_BIT | VK_QUEUE_COMPUTE_BIT | VK_QUEUE_TRANSFER_BIT))
             bits |= 1ull << i;
+    }
     return bits;
 }
 
@@ -67,19 +69,30 @@ static void record_device(const Dispatcher *instance, const Dispatcher *device, 
     Writer *w = record_open(&record, "device", 2);
     put_handle(w, VK_OBJECT_TYPE_PHYSICAL_DEVICE, (uint64_t)physical);
     put_map(w, 10);
-    put_string(w, "name"), put_text(w, properties.deviceName, sizeof properties.deviceName);
-    put_string(w, "type"), put_uint(w, properties.deviceType);
-    put_string(w, "vendor_id"), put_uint(w, properties.vendorID);
-    put_string(w, "device_id"), put_uint(w, properties.deviceID);
-    put_string(w, "driver_version"), put_uint(w, properties.driverVersion);
-    put_string(w, "api_version"), put_uint(w, properties.apiVersion);
-    put_string(w, "write_tracking"), put_string(w, device->tracker.pool.watch.works ? "kernel" : "compare");
-    put_string(w, "hidden_extensions"), put_hidden_extensions(w, instance, physical);
-    put_string(w, "memory_types"), put_array(w, memory->memoryTypeCount);
-    for (uint32_t i = 0; i < memory->memoryTypeCount; i++) put_uint(w, memory->memoryTypes[i].propertyFlags);
+    put_string(w, "name");
+    put_text(w, properties.deviceName, sizeof properties.deviceName);
+    put_string(w, "type");
+    put_uint(w, properties.deviceType);
+    put_string(w, "vendor_id");
+    put_uint(w, properties.vendorID);
+    put_string(w, "device_id");
+    put_uint(w, properties.deviceID);
+    put_string(w, "driver_version");
+    put_uint(w, properties.driverVersion);
+    put_string(w, "api_version");
+    put_uint(w, properties.apiVersion);
+    put_string(w, "write_tracking");
+    put_string(w, device->tracker.pool.watch.works ? "kernel" : "compare");
+    put_string(w, "hidden_extensions");
+    put_hidden_extensions(w, instance, physical);
+    put_string(w, "memory_types");
+    put_array(w, memory->memoryTypeCount);
+    for (uint32_t i = 0; i < memory->memoryTypeCount; i++)
+        put_uint(w, memory->memoryTypes[i].propertyFlags);
     put_string(w, "queue_families");
     put_queue_families(w, instance, physical);
-    if (is_traced(instance)) stream_append(w, NULL, 0);
+    if (is_traced(instance))
+        stream_append(w, NULL, 0);
     writer_release(w);
 }
 
@@ -99,7 +112,8 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
         chain_blank_features(copies, offered, &(VkDeviceCreateInfo){.pNext = &addresses});
     }
     PFN_vkGetPhysicalDeviceFeatures2 query = NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceFeatures2);
-    if (offered->pNext && query) query(a->physicalDevice, offered);
+    if (offered->pNext && query)
+        query(a->physicalDevice, offered);
     return offered;
 }
 
@@ -112,9 +126,12 @@ static void query_sizes(const Dispatcher *instance, Dispatcher *device, const Ar
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
         .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     device->descriptor_properties.sType = STRUCTURE(PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
-    if (enables(a, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME)) chain_insert(&properties, &rays);
-    if (enables(a, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME)) chain_insert(&properties, &device->descriptor_properties);
-    if (properties.pNext) NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(a->physicalDevice, &properties);
+    if (enables(a, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
+        chain_insert(&properties, &rays);
+    if (enables(a, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
+        chain_insert(&properties, &device->descriptor_properties);
+    if (properties.pNext)
+        NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(a->physicalDevice, &properties);
     device->descriptor_properties.pNext = NULL;
     device->group_handle_size = rays.shaderGroupHandleCaptureReplaySize;
 }
@@ -147,14 +164,16 @@ static void open_tracker(const Dispatcher *instance, Dispatcher *device, const A
     open_frame_taker(&device->frames, &tracker->driver, tracker->proves_all);
     tracker->device_id = FIND(DEVICE, device->device)->id;
     tracker->shaders_store_part_words = enables_part_word_stores(a->pCreateInfo);
-    if (is_own(device)) tracker_open(tracker);
+    if (is_own(device))
+        tracker_open(tracker);
     pthread_mutex_init(&device->fresh.lock, NULL);
 }
 
 static void create_device(Call *call) {
     static _Atomic uint64_t devices;
     ARGUMENTS(vkCreateDevice);
-    Dispatcher *instance = call->dispatcher, unborn = {.number = ++devices, .generation = instance->generation};
+    Dispatcher *instance = call->dispatcher;
+    Dispatcher unborn = {.number = ++devices, .generation = instance->generation};
     LayerLink link = take_link(a->pCreateInfo);
     Copies copies;
     copies_open(&copies);
@@ -171,7 +190,8 @@ static void create_device(Call *call) {
         record_note("device-group", "the program made one device of several GPUs, and a replay runs on a single one");
     if (call->result == VK_SUCCESS) {
         Dispatcher *device = open_dispatcher(instance->instance, *a->pDevice, link);
-        device->generation = unborn.generation, device->number = unborn.number;
+        device->generation = unborn.generation;
+        device->number = unborn.number;
         device->answers = atomic_exchange(&unborn.answers, NULL);
         query_sizes(instance, device, a);
         // The interceptors may have put the KHR extension in its place.
@@ -210,7 +230,8 @@ static void destroy_device(Call *call) {
         tracker_close(&device->tracker);
     } else {
         // The parent's objects are left alone: releasing them would empty the pages that the two processes share.
-        if (object) object->first_child = NULL;
+        if (object)
+            object->first_child = NULL;
     }
     forget_answers(device);
     close_dispatcher(call);

@@ -15,11 +15,15 @@ static VkMemoryPropertyFlags properties_of(const Dispatcher *device, uint32_t ty
 
 // The replayer makes the same choice.
 static uint32_t type_for_import(const Dispatcher *device, uint32_t wanted) {
-    if (properties_of(device, wanted) & HOST_VISIBLE) return wanted;
+    if (properties_of(device, wanted) & HOST_VISIBLE)
+        return wanted;
     const VkMemoryPropertyFlags choices[] = {HOST_VISIBLE | HOST_COHERENT | HOST_CACHED, HOST_VISIBLE};
-    for (size_t choice = 0; choice < COUNT_OF(choices); choice++)
-        for (uint32_t index = 0; index < device->tracker.driver.memory_properties.memoryTypeCount; index++)
-            if ((properties_of(device, index) & choices[choice]) == choices[choice]) return index;
+    for (size_t choice = 0; choice < COUNT_OF(choices); choice++) {
+        for (uint32_t index = 0; index < device->tracker.driver.memory_properties.memoryTypeCount; index++) {
+            if ((properties_of(device, index) & choices[choice]) == choices[choice])
+                return index;
+        }
+    }
     return wanted;
 }
 
@@ -28,7 +32,8 @@ static Allocation plan_allocation(const Dispatcher *device, VkMemoryAllocateInfo
     const VkImportMemoryHostPointerInfoEXT *host = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     const VkImportMemoryFdInfoKHR *shared = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
     Allocation allocation = {.size = info->allocationSize, .origin = ORIGIN_DRIVER};
-    if (shared && shared->handleType) allocation.origin = ORIGIN_FD_IMPORT;
+    if (shared && shared->handleType)
+        allocation.origin = ORIGIN_FD_IMPORT;
     if (host && host->handleType) {
         // The imported pages serve as the program's side of an ordinary allocation, whose address can be repeated.
         allocation.origin = ORIGIN_HOST_IMPORT;
@@ -60,7 +65,8 @@ static Site find_host(const Tracker *tracker, const Allocation *allocation, cons
     Site site = {0};
     if (allocation->origin == ORIGIN_HOST_IMPORT)
         site = find_host_of_pages(tracker, allocation->imported_pointer, allocation->size);
-    if (file->st_ino) site = find_host_of_file(tracker, file, allocation->size);
+    if (file->st_ino)
+        site = find_host_of_file(tracker, file, allocation->size);
     bool needs_mapping = allocation->properties & HOST_VISIBLE;
     bool would_do = site.memory && (site.memory->has_addresses || !allocation->has_addresses) &&
                     (site.memory->is_host_visible || !needs_mapping);
@@ -85,15 +91,18 @@ static void track_allocation(Call *call, Object *object, const VkMemoryAllocateI
         start_tracking(memory);
     }
     memory->takes_aliases = is_cleared;
-    if (!memory->is_host_visible && !is_cleared) ranges_add(&memory->varying, whole_of(memory));
+    if (!memory->is_host_visible && !is_cleared)
+        ranges_add(&memory->varying, whole_of(memory));
     UNLOCK();
-    if (allocation.origin == ORIGIN_FD_IMPORT && !host.memory)
+    if (allocation.origin == ORIGIN_FD_IMPORT && !host.memory) {
         record_note(
             "shared-memory",
             "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
-    if (is_cleared)
+    }
+    if (is_cleared) {
         add_fresh_memory(call->dispatcher,
                          (FreshMemory){allocation.handle, memory->size, info->memoryTypeIndex, false});
+    }
 }
 
 static void report_opaque_address(Call *call, const Answer *answer, const Object *object) {
@@ -113,13 +122,16 @@ static void allocate_memory(Call *call) {
     struct stat file = {0};
     const VkImportMemoryFdInfoKHR *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_FD_INFO_KHR));
     // An image's layout may depend on what its own import says.
-    if (allocation.origin == ORIGIN_FD_IMPORT && !is_dedicated_to_image(info)) fstat(import->fd, &file);
+    if (allocation.origin == ORIGIN_FD_IMPORT && !is_dedicated_to_image(info))
+        fstat(import->fd, &file);
     const Answer *answer = create_as_answered(call, &STRUCTS[STRUCT_VkMemoryAllocateInfo], info);
     Object *object = call->result == VK_SUCCESS ? FIND(DEVICE_MEMORY, *a->pMemory) : NULL;
-    if (object) report_opaque_address(call, answer, object);
+    if (object)
+        report_opaque_address(call, answer, object);
     record_call(call);
     allocation.has_addresses = has_addresses(info, answer);
-    if (object) track_allocation(call, object, info, allocation, &file);
+    if (object)
+        track_allocation(call, object, info, allocation, &file);
     copies_release(&copies);
 }
 
@@ -129,7 +141,8 @@ static void free_now(Call *call) {
     Memory *memory = find_memory(a->memory);
     LOCK();
     // This may record digests, which have to come ahead of the call.
-    while (memory && memory->tenants) unbind_tenant(memory->tenants);
+    while (memory && memory->tenants)
+        unbind_tenant(memory->tenants);
     UNLOCK();
     destroy_with_lock(call);
 }
@@ -141,10 +154,13 @@ static void free_memory(Call *call) {
     LOCK();
     Memory *deserted = memory ? dismiss(memory) : NULL;
     bool has_guests = memory && memory->guests.count;
-    if (has_guests && a->pAllocator) memory->allocator = *a->pAllocator;
+    if (has_guests && a->pAllocator)
+        memory->allocator = *a->pAllocator;
     UNLOCK();
-    if (!has_guests) free_now(call);
-    if (!deserted) return;
+    if (!has_guests)
+        free_now(call);
+    if (!deserted)
+        return;
     VkAllocationCallbacks allocator = deserted->allocator;
     Args_vkFreeMemory postponed = {a->device, deserted->mapping.memory, allocator.pfnFree ? &allocator : NULL};
     free_now(&(Call){call->command, &postponed, call->dispatcher, 0});
@@ -158,17 +174,19 @@ static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t siz
     Memory *memory = find_memory(handle);
     if (!memory || !memory->is_host_visible) {
         pass_and_record(call);
-        if (memory && call->result == VK_SUCCESS)
+        if (memory && call->result == VK_SUCCESS) {
             record_note("unmappable-memory",
                         "the program mapped a type of memory that is not HOST_VISIBLE, which Vulkan forbids; "
                         "what it writes there is not recorded, so have it choose a type with that property");
+        }
         return;
     }
     uint8_t *whole;
     LOCK();
     call->result = map_site(memory, range_from(offset, size), &whole);
     UNLOCK();
-    if (call->result == VK_SUCCESS) *pointer = whole + offset;
+    if (call->result == VK_SUCCESS)
+        *pointer = whole + offset;
     record_call(call);
 }
 
@@ -207,7 +225,8 @@ static void flush_memory(Call *call) {
     LOCK();
     for (const VkMappedMemoryRange *r = a->pMemoryRanges; r < a->pMemoryRanges + a->memoryRangeCount; r++) {
         Site site = site_of(find_memory(r->memory));
-        if (site.memory) flush_window(site.memory, range_from(site.offset + r->offset, r->size));
+        if (site.memory)
+            flush_window(site.memory, range_from(site.offset + r->offset, r->size));
     }
     UNLOCK();
     record_call(call);
@@ -218,7 +237,8 @@ static void invalidate_memory(Call *call) {
     LOCK();
     for (const VkMappedMemoryRange *r = a->pMemoryRanges; r < a->pMemoryRanges + a->memoryRangeCount; r++) {
         Site site = site_of(find_memory(r->memory));
-        if (site.memory) invalidate_window(site.memory, range_from(site.offset + r->offset, r->size));
+        if (site.memory)
+            invalidate_window(site.memory, range_from(site.offset + r->offset, r->size));
     }
     UNLOCK();
     record_call(call);
@@ -234,7 +254,8 @@ static void export_memory(Call *call) {
         memory->file_device = file.st_dev;
         memory->file_inode = file.st_ino;
     }
-    if (memory && memory->is_host_visible) share_memory(memory);
+    if (memory && memory->is_host_visible)
+        share_memory(memory);
     UNLOCK();
 }
 

@@ -8,7 +8,8 @@
 static void note_queue(Call *call, VkQueue handle, uint32_t family) {
     Object *queue = FIND(QUEUE, handle);
     LOCK();
-    if (queue) queue->state = order_add_queue(&TRACKER->order, handle, family);
+    if (queue)
+        queue->state = order_add_queue(&TRACKER->order, handle, family);
     UNLOCK();
 }
 
@@ -34,25 +35,29 @@ static void attach_semaphore(Object *object, Semaphore *semaphore) {
 static void create_semaphore(Call *call) {
     ARGUMENTS(vkCreateSemaphore);
     pass_and_record(call);
-    if (call->result == VK_SUCCESS) attach_semaphore(FIND(SEMAPHORE, *a->pSemaphore), semaphore_from(a->pCreateInfo));
+    if (call->result == VK_SUCCESS)
+        attach_semaphore(FIND(SEMAPHORE, *a->pSemaphore), semaphore_from(a->pCreateInfo));
 }
 
 static void create_event(Call *call) {
     ARGUMENTS(vkCreateEvent);
     pass_and_record(call);
-    if (call->result == VK_SUCCESS) attach_semaphore(FIND(EVENT, *a->pEvent), semaphore_create(true, 0));
+    if (call->result == VK_SUCCESS)
+        attach_semaphore(FIND(EVENT, *a->pEvent), semaphore_create(true, 0));
 }
 
 static Semaphore *find_semaphore(const VkSemaphore *handle) { return state_of(FIND(SEMAPHORE, *handle)); }
 
 static void add_commands(Batch *batch, const VkCommandBuffer *handle) {
     const Object *commands = FIND(COMMAND_BUFFER, *handle);
-    if (commands) add_effects(&((Dispatcher *)dispatch_state(*handle))->tracker, batch, &commands->commands.effects);
+    if (commands)
+        add_effects(&((Dispatcher *)dispatch_state(*handle))->tracker, batch, &commands->commands.effects);
 }
 
 static void note_fence(VkFence handle, Point point) {
     Object *fence = FIND(FENCE, handle);
-    if (fence) fence->fence = point;
+    if (fence)
+        fence->fence = point;
 }
 
 static void note_fences(const Call *call, Point point) {
@@ -63,7 +68,8 @@ static void note_fences(const Call *call, Point point) {
     }
     const VkSwapchainPresentFenceInfoKHR *info = chain_find(
         ((const Args_vkQueuePresentKHR *)call->arguments)->pPresentInfo, STRUCTURE(SWAPCHAIN_PRESENT_FENCE_INFO_KHR));
-    for (uint32_t i = 0; info && i < info->swapchainCount; i++) note_fence(info->pFences[i], point);
+    for (uint32_t i = 0; info && i < info->swapchainCount; i++)
+        note_fence(info->pFences[i], point);
 }
 
 // The lock is held from the carrying until the order has the batches, so that no digest is taken in between.
@@ -76,12 +82,16 @@ static void give_to_queue(Call *call) {
         return;
     }
     LOCK();
-    if (runs_commands(command, call->arguments)) before_commands(TRACKER, queue);
+    if (runs_commands(command, call->arguments))
+        before_commands(TRACKER, queue);
     Batch *batches = read_batches(command, call->arguments, &READER);
-    for (Batch *batch = batches; batch; batch = batch->next)
-        if (batch->work) work_count(batch->work);
+    for (Batch *batch = batches; batch; batch = batch->next) {
+        if (batch->work)
+            work_count(batch->work);
+    }
     // Presenting reads no memory of the host's.
-    if (command != CMD_vkQueuePresentKHR) before_release(TRACKER);
+    if (command != CMD_vkQueuePresentKHR)
+        before_release(TRACKER);
     record_call(call);
     uint64_t last_serial = queue->submitted;
     order_append(&TRACKER->order, queue, batches);
@@ -92,13 +102,15 @@ static void give_to_queue(Call *call) {
     // A marker must not get in between the order's batches and the driver's.
     pthread_rwlock_rdlock(&TRACKER->queues_in_use);
     UNLOCK();
-    if (command == CMD_vkQueuePresentKHR)
+    if (command == CMD_vkQueuePresentKHR) {
         take_frames(&call->dispatcher->frames, can_copy ? queue : NULL,
                     ((const Args_vkQueuePresentKHR *)call->arguments)->pPresentInfo);
+    }
     call->result = COMMANDS[call->command].invoke(call->dispatcher->next[call->command], call->arguments);
     pthread_rwlock_unlock(&TRACKER->queues_in_use);
     record_result(call);
-    if (call->result != VK_ERROR_DEVICE_LOST) return;
+    if (call->result != VK_ERROR_DEVICE_LOST)
+        return;
     // The program may go on to read its breadcrumbs.
     LOCK();
     after_wait(TRACKER, true);
@@ -117,8 +129,10 @@ static void note_sparse_binds(const VkSparseMemoryBind *binds, uint32_t count, b
     for (const VkSparseMemoryBind *bind = binds; bind < binds + count; bind++) {
         Memory *memory = find_memory(bind->memory);
         Range bytes = {bind->memoryOffset, bind->memoryOffset + bind->size};
-        if (memory && is_image) make_opaque(memory, bytes);
-        else if (memory) open_to_shaders(memory, bytes);
+        if (memory && is_image)
+            make_opaque(memory, bytes);
+        else if (memory)
+            open_to_shaders(memory, bytes);
     }
 }
 
@@ -186,8 +200,10 @@ static void share_fence(Call *call) {
     pass_and_record(call);
     Object *fence = FIND(FENCE, ((Args_vkGetFenceFdKHR *)call->arguments)->pGetFdInfo->fence);
     LOCK();
-    if (fence) fence->is_fence_shared = true;
-    if (fence && call->command == CMD_vkImportFenceFdKHR) fence->fence = (Point){0};
+    if (fence)
+        fence->is_fence_shared = true;
+    if (fence && call->command == CMD_vkImportFenceFdKHR)
+        fence->fence = (Point){0};
     UNLOCK();
 }
 

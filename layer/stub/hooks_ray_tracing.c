@@ -9,7 +9,8 @@ static void record_group_handles(const Dispatcher *device, const Object *pipelin
                                                                          0, group_count, size, handles)) {
         Record record;
         Writer *w = record_open(&record, "group_handles", 2);
-        put_uint(w, pipeline->id), put_bytes(w, handles, size);
+        put_uint(w, pipeline->id);
+        put_bytes(w, handles, size);
         stream_append(w, NULL, 0);
     }
     free(handles);
@@ -45,7 +46,8 @@ static void create_pipelines(Call *call) {
     adopt_outputs(call, NULL);
     for (uint32_t i = 0; i < a->createInfoCount; i++) {
         const Object *pipeline = FIND(PIPELINE, a->pPipelines[i]);
-        if (pipeline) report_outcome(call->dispatcher, answers[i], pipeline, 0);
+        if (pipeline)
+            report_outcome(call->dispatcher, answers[i], pipeline, 0);
         if (pipeline && answers[i]->wants_opaque_address)
             record_group_handles(call->dispatcher, pipeline, infos[i].groupCount);
     }

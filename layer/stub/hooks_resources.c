@@ -22,8 +22,10 @@ static void describe_buffer(Object *buffer, const VkBufferCreateInfo *info) {
     Tenant *tenant = &buffer->buffer.tenant;
     tenant->id = buffer->id;
     tenant->kind = TENANT_BUFFER;
-    if (usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT) tenant->writers = WRITTEN_BY_TRANSFERS;
-    if (usage & BUFFER_USAGE_OF_SHADERS) tenant->writers = WRITTEN_BY_SHADERS;
+    if (usage & VK_BUFFER_USAGE_TRANSFER_DST_BIT)
+        tenant->writers = WRITTEN_BY_TRANSFERS;
+    if (usage & BUFFER_USAGE_OF_SHADERS)
+        tenant->writers = WRITTEN_BY_SHADERS;
     buffer->buffer.size = info->size;
     buffer->buffer.is_sparse = info->flags & VK_BUFFER_CREATE_SPARSE_BINDING_BIT;
     buffer->buffer.is_opaque = usage & VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT;
@@ -94,7 +96,8 @@ static void get_image_requirements(Call *call) {
 static void destroy_tenant(Call *call, Object *object) {
     LOCK();
     // This may record digests, which have to come ahead of the call.
-    if (object) release_tenant(object);
+    if (object)
+        release_tenant(object);
     record_and_forget(call);
     UNLOCK();
     pass_down(call, call->arguments);
@@ -111,18 +114,21 @@ static void destroy_image(Call *call) {
 static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory bound, uint64_t offset) {
     Object *buffer = FIND(BUFFER, handle);
     Memory *memory = find_memory(bound);
-    if (!buffer || !memory || call->result != VK_SUCCESS) return;
+    if (!buffer || !memory || call->result != VK_SUCCESS)
+        return;
     Range bytes = {offset, offset + buffer->buffer.size};
     LOCK();
     bind_tenant(&buffer->buffer.tenant, memory, bytes);
-    if (buffer->buffer.is_opaque) make_opaque(memory, bytes);
+    if (buffer->buffer.is_opaque)
+        make_opaque(memory, bytes);
     UNLOCK();
 }
 
 // See guests.h.
 static void move_to_host(VkDeviceMemory *handle, VkDeviceSize *offset) {
     Site site = site_of(find_memory(*handle));
-    if (!site.memory) return;
+    if (!site.memory)
+        return;
     *handle = site.memory->mapping.memory;
     *offset += site.offset;
 }
@@ -157,7 +163,8 @@ static void get_buffer_address(Call *call) {
     ARGUMENTS(vkGetBufferDeviceAddress);
     pass_and_record(call);
     Object *buffer = FIND(BUFFER, a->pInfo->buffer);
-    if (buffer) atomic_store_explicit(&buffer->buffer.tenant.address, call->result, memory_order_relaxed);
+    if (buffer)
+        atomic_store_explicit(&buffer->buffer.tenant.address, call->result, memory_order_relaxed);
 }
 
 static void create_image(Call *call) {
@@ -165,7 +172,8 @@ static void create_image(Call *call) {
     VkImageCreateInfo changed = *a->pCreateInfo;
     // It has to be like the swapchain's own images, which were made readable.
     const VkImageSwapchainCreateInfoKHR *twin = chain_find(&changed, STRUCTURE(IMAGE_SWAPCHAIN_CREATE_INFO_KHR));
-    if (twin && state_of(FIND(SWAPCHAIN_KHR, twin->swapchain))) changed.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
+    if (twin && state_of(FIND(SWAPCHAIN_KHR, twin->swapchain)))
+        changed.usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT;
     if (twin && twin->swapchain) {
         pass_down(call, &(Args_vkCreateImage){a->device, &changed, a->pAllocator, a->pImage});
         adopt_outputs(call, NULL);
@@ -173,7 +181,8 @@ static void create_image(Call *call) {
     } else {
         create_and_report(call, &STRUCTS[STRUCT_VkImageCreateInfo], a->pCreateInfo);
     }
-    if (call->result != VK_SUCCESS) return;
+    if (call->result != VK_SUCCESS)
+        return;
     const VkImageCreateInfo *info = a->pCreateInfo;
     Object *image = FIND(IMAGE, *a->pImage);
     Tenant *tenant = &image->image.tenant;
@@ -205,14 +214,17 @@ static uint64_t bound_size(const Dispatcher *device, const Object *image, const 
 static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
     Object *image = FIND(IMAGE, info->image);
     Memory *memory = find_memory(info->memory);
-    if (!image || !memory || call->result != VK_SUCCESS) return;
+    if (!image || !memory || call->result != VK_SUCCESS)
+        return;
     // The host may fill such an image before the next submit, whose clear would wipe it.
     bool stays_uncleared = image->image.is_copied_by_host && withdraw_fresh_memory(call->dispatcher, info->memory);
     Range bytes =
         shifted((Range){0, is_digested(memory) ? bound_size(call->dispatcher, image, info) : 0}, info->memoryOffset);
     LOCK();
-    if (stays_uncleared) ranges_add(&memory->varying, whole_of(memory));
-    if (is_digested(memory)) bind_tenant(&image->image.tenant, memory, bytes);
+    if (stays_uncleared)
+        ranges_add(&memory->varying, whole_of(memory));
+    if (is_digested(memory))
+        bind_tenant(&image->image.tenant, memory, bytes);
     UNLOCK();
 }
 
@@ -232,7 +244,8 @@ static void bind_images(Call *call) {
         move_to_host(&infos[i].memory, &infos[i].memoryOffset);
     }
     pass_and_record_changed(call, &(Args_vkBindImageMemory2){a->device, a->bindInfoCount, infos});
-    for (uint32_t i = 0; i < a->bindInfoCount; i++) note_image_binding(call, &infos[i]);
+    for (uint32_t i = 0; i < a->bindInfoCount; i++)
+        note_image_binding(call, &infos[i]);
     free(infos);
 }
 

@@ -49,7 +49,8 @@ static void get_swapchain_images(Call *call) {
 static void create_template(Call *call) {
     ARGUMENTS(vkCreateDescriptorUpdateTemplate);
     pass_and_record(call);
-    if (call->result != VK_SUCCESS) return;
+    if (call->result != VK_SUCCESS)
+        return;
     uint32_t count = a->pCreateInfo->descriptorUpdateEntryCount;
     Template *template = zeroed(sizeof *template + count * sizeof *template->entries);
     for (; template->count < count; template->count++)
@@ -58,23 +59,25 @@ static void create_template(Call *call) {
 }
 
 // Both versions of the command use the same names.
-#define CREATE_RENDER_PASS(function, command)                                                                          \
-    static void function(Call *call) {                                                                                 \
-        ARGUMENTS(command);                                                                                            \
-        pass_and_record(call);                                                                                         \
-        if (call->result != VK_SUCCESS) return;                                                                        \
-        RenderPass *pass = zeroed(sizeof *pass + a->pCreateInfo->subpassCount * sizeof *pass->subpasses);              \
-        for (; pass->count < a->pCreateInfo->subpassCount; pass->count++) {                                            \
-            __auto_type subpass = &a->pCreateInfo->pSubpasses[pass->count];                                            \
-            Ignored ignored = IGNORED_COLOR_BLEND | IGNORED_DEPTH_STENCIL;                                             \
-            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++)                                               \
-                if (subpass->pColorAttachments[i].attachment != VK_ATTACHMENT_UNUSED) ignored &= ~IGNORED_COLOR_BLEND; \
-            if (subpass->pDepthStencilAttachment &&                                                                    \
-                subpass->pDepthStencilAttachment->attachment != VK_ATTACHMENT_UNUSED)                                  \
-                ignored &= ~IGNORED_DEPTH_STENCIL;                                                                     \
-            pass->subpasses[pass->count] = ignored;                                                                    \
-        }                                                                                                              \
-        attach_state(FIND(RENDER_PASS, *a->pRenderPass), pass);                                                        \
+#define CREATE_RENDER_PASS(function, command)                                                             \
+    static void function(Call *call) {                                                                    \
+        ARGUMENTS(command);                                                                               \
+        pass_and_record(call);                                                                            \
+        if (call->result != VK_SUCCESS)                                                                   \
+            return;                                                                                       \
+        RenderPass *pass = zeroed(sizeof *pass + a->pCreateInfo->subpassCount * sizeof *pass->subpasses); \
+        for (; pass->count < a->pCreateInfo->subpassCount; pass->count++) {                               \
+            __auto_type subpass = &a->pCreateInfo->pSubpasses[pass->count];                               \
+            Ignored ignored = IGNORED_COLOR_BLEND | IGNORED_DEPTH_STENCIL;                                \
+            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++)                                  \
+                if (subpass->pColorAttachments[i].attachment != VK_ATTACHMENT_UNUSED)                     \
+                    ignored &= ~IGNORED_COLOR_BLEND;                                                      \
+            if (subpass->pDepthStencilAttachment &&                                                       \
+                subpass->pDepthStencilAttachment->attachment != VK_ATTACHMENT_UNUSED)                     \
+                ignored &= ~IGNORED_DEPTH_STENCIL;                                                        \
+            pass->subpasses[pass->count] = ignored;                                                       \
+        }                                                                                                 \
+        attach_state(FIND(RENDER_PASS, *a->pRenderPass), pass);                                           \
     }
 
 CREATE_RENDER_PASS(create_render_pass, vkCreateRenderPass)

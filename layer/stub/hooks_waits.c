@@ -6,24 +6,29 @@
 
 static bool reach_fence(Order *order, VkFence handle) {
     Object *fence = FIND(FENCE, handle);
-    if (!fence) return true;
+    if (!fence)
+        return true;
     order->has_seen_shared |= fence->is_fence_shared;
     Point point = fence->fence;
     order_reach_point(order, point);
     // A partial point is news only once. One without a queue is an acquire's, which follows some earlier present.
-    if (point.is_partial) fence->fence = (Point){0};
+    if (point.is_partial)
+        fence->fence = (Point){0};
     return point.is_partial;
 }
 
 static bool reach_fences(Order *order, const Args_vkWaitForFences *a) {
-    if (!a->waitAll && a->fenceCount > 1) return true;
+    if (!a->waitAll && a->fenceCount > 1)
+        return true;
     bool has_seen_part = false;
-    for (uint32_t i = 0; i < a->fenceCount; i++) has_seen_part |= reach_fence(order, a->pFences[i]);
+    for (uint32_t i = 0; i < a->fenceCount; i++)
+        has_seen_part |= reach_fence(order, a->pFences[i]);
     return has_seen_part;
 }
 
 static bool reach_semaphores(Order *order, const VkSemaphoreWaitInfo *info) {
-    if (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT && info->semaphoreCount > 1) return true;
+    if (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT && info->semaphoreCount > 1)
+        return true;
     for (uint32_t i = 0; i < info->semaphoreCount; i++)
         order_reach_value(order, state_of(FIND(SEMAPHORE, info->pSemaphores[i])), info->pValues[i]);
     return false;
@@ -32,9 +37,12 @@ static bool reach_semaphores(Order *order, const VkSemaphoreWaitInfo *info) {
 static bool reach_what_was_shown(const Call *call) {
     Order *order = &TRACKER->order;
     switch (COMMANDS[call->command].canonical) {
-    case CMD_vkGetFenceStatus: return reach_fence(order, ((Args_vkGetFenceStatus *)call->arguments)->fence);
-    case CMD_vkWaitForFences: return reach_fences(order, call->arguments);
-    case CMD_vkWaitSemaphores: return reach_semaphores(order, ((Args_vkWaitSemaphores *)call->arguments)->pWaitInfo);
+    case CMD_vkGetFenceStatus:
+        return reach_fence(order, ((Args_vkGetFenceStatus *)call->arguments)->fence);
+    case CMD_vkWaitForFences:
+        return reach_fences(order, call->arguments);
+    case CMD_vkWaitSemaphores:
+        return reach_semaphores(order, ((Args_vkWaitSemaphores *)call->arguments)->pWaitInfo);
     case CMD_vkGetSemaphoreCounterValue: {
         ARGUMENTS(vkGetSemaphoreCounterValue);
         order_reach_value(order, state_of(FIND(SEMAPHORE, a->semaphore)), *a->pValue);
@@ -42,11 +50,15 @@ static bool reach_what_was_shown(const Call *call) {
     }
     case CMD_vkQueueWaitIdle: {
         Queue *queue = state_of(FIND(QUEUE, ((Args_vkQueueWaitIdle *)call->arguments)->queue));
-        if (queue) order_reach_point(order, end_of(queue));
+        if (queue)
+            order_reach_point(order, end_of(queue));
         return false;
     }
-    case CMD_vkDeviceWaitIdle: order_reach_idle(order); return false;
-    default: return true;
+    case CMD_vkDeviceWaitIdle:
+        order_reach_idle(order);
+        return false;
+    default:
+        return true;
     }
 }
 
@@ -62,7 +74,8 @@ static bool has_shown_progress(const Call *call) {
         bool some_may_be_ready = a->queryCount > 1 && a->flags & VK_QUERY_RESULT_WITH_AVAILABILITY_BIT;
         return call->result == VK_SUCCESS || some_may_be_ready;
     }
-    default: return call->result == VK_SUCCESS || call->result == VK_SUBOPTIMAL_KHR;
+    default:
+        return call->result == VK_SUCCESS || call->result == VK_SUBOPTIMAL_KHR;
     }
 }
 
@@ -70,20 +83,24 @@ static void wait_and_fetch(Call *call) {
     pass_and_record(call);
     // After a loss, the program may go on to read its breadcrumbs.
     bool is_lost = call->result == VK_ERROR_DEVICE_LOST;
-    if (!is_lost && !has_shown_progress(call)) return;
+    if (!is_lost && !has_shown_progress(call))
+        return;
     LOCK();
     after_wait(TRACKER, is_lost || reach_what_was_shown(call));
-    if (!is_lost) prove_all_buffers(TRACKER);
+    if (!is_lost)
+        prove_all_buffers(TRACKER);
     bool has_seen_shared = TRACKER->order.has_seen_shared;
     TRACKER->order.has_seen_shared = false;
     UNLOCK();
-    if (has_seen_shared) after_shared_wait();
+    if (has_seen_shared)
+        after_shared_wait();
 }
 
 static void note_acquire_fence(Call *call, VkFence handle) {
     Object *fence = FIND(FENCE, handle);
     LOCK();
-    if (fence) fence->fence = (Point){.is_partial = true};
+    if (fence)
+        fence->fence = (Point){.is_partial = true};
     UNLOCK();
     pass_and_record(call);
 }

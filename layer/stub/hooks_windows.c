@@ -3,8 +3,10 @@
 #include "thumbnail.h"
 
 static bool can_be_read(const Dispatcher *device, const VkSwapchainCreateInfoKHR *info) {
-    if (!is_traced(device) || !frame_texel_size(info->imageFormat)) return false;
-    if (info->flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR) return false;
+    if (!is_traced(device) || !frame_texel_size(info->imageFormat))
+        return false;
+    if (info->flags & VK_SWAPCHAIN_CREATE_PROTECTED_BIT_KHR)
+        return false;
     PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR query =
         NEXT(device->instance_dispatcher, vkGetPhysicalDeviceSurfaceCapabilitiesKHR);
     VkSurfaceCapabilitiesKHR capabilities;
@@ -17,7 +19,8 @@ static void describe_swapchain(const Dispatcher *device, VkSwapchainKHR handle, 
     NEXT(device, vkGetSwapchainImagesKHR)(device->device, handle, &count, NULL);
     Swapchain *swapchain = zeroed(sizeof *swapchain + count * sizeof *swapchain->images);
     const Swapchain *replaced = state_of(FIND(SWAPCHAIN_KHR, info->oldSwapchain));
-    if (replaced) *swapchain = *replaced;
+    if (replaced)
+        *swapchain = *replaced;
     swapchain->format = info->imageFormat;
     swapchain->programs_usage = info->imageUsage;
     swapchain->extent = info->imageExtent;
@@ -41,7 +44,8 @@ static void create_swapchain(Call *call) {
     info.clipped = VK_FALSE;
     pass_down(call, &(Args_vkCreateSwapchainKHR){a->device, &info, a->pAllocator, a->pSwapchain});
     adopt_outputs(call, NULL);
-    if (call->result == VK_SUCCESS) describe_swapchain(call->dispatcher, *a->pSwapchain, a->pCreateInfo);
+    if (call->result == VK_SUCCESS)
+        describe_swapchain(call->dispatcher, *a->pSwapchain, a->pCreateInfo);
     record_call(call);
 }
 

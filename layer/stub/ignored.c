@@ -8,8 +8,10 @@
 #define FRAGMENT_OUTPUT VK_GRAPHICS_PIPELINE_LIBRARY_FRAGMENT_OUTPUT_INTERFACE_BIT_EXT
 
 static bool is_dynamic(const VkGraphicsPipelineCreateInfo *info, VkDynamicState state) {
-    for (uint32_t i = 0; info->pDynamicState && i < info->pDynamicState->dynamicStateCount; i++)
-        if (info->pDynamicState->pDynamicStates[i] == state) return true;
+    for (uint32_t i = 0; info->pDynamicState && i < info->pDynamicState->dynamicStateCount; i++) {
+        if (info->pDynamicState->pDynamicStates[i] == state)
+            return true;
+    }
     return false;
 }
 
@@ -20,7 +22,8 @@ static VkGraphicsPipelineLibraryFlagsEXT defined_parts(const VkGraphicsPipelineC
         chain_find(info, STRUCTURE(GRAPHICS_PIPELINE_LIBRARY_CREATE_INFO_EXT));
     const VkPipelineLibraryCreateInfoKHR *linked = chain_find(info, STRUCTURE(PIPELINE_LIBRARY_CREATE_INFO_KHR));
     const VkPipelineCreateFlags2CreateInfo *flags2 = chain_find(info, STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
-    if (parts) return parts->flags;
+    if (parts)
+        return parts->flags;
     if ((flags2 ? flags2->flags : info->flags) & VK_PIPELINE_CREATE_LIBRARY_BIT_KHR || (linked && linked->libraryCount))
         return 0;
     return VERTEX_INPUT | PRE_RASTERIZATION | FRAGMENT_SHADER | FRAGMENT_OUTPUT;
@@ -33,7 +36,8 @@ static Ignored ignored_by_attachments(const VkGraphicsPipelineCreateInfo *info,
         return IGNORED_ATTACHMENT_FORMATS | (pass && info->subpass < pass->count ? pass->subpasses[info->subpass] : 0);
     }
     // A fragment shader library does not know its formats, so it has to give its depth state.
-    if (!(parts & FRAGMENT_OUTPUT)) return IGNORED_ATTACHMENT_FORMATS;
+    if (!(parts & FRAGMENT_OUTPUT))
+        return IGNORED_ATTACHMENT_FORMATS;
     const VkPipelineRenderingCreateInfo *formats = chain_find(info, STRUCTURE(PIPELINE_RENDERING_CREATE_INFO));
     return (formats && formats->colorAttachmentCount ? 0 : IGNORED_COLOR_BLEND) |
            (formats && (formats->depthAttachmentFormat || formats->stencilAttachmentFormat) ? 0
@@ -54,9 +58,12 @@ Ignored ignored_pipeline_state(const VkGraphicsPipelineCreateInfo *info) {
     VkGraphicsPipelineLibraryFlagsEXT parts = defined_parts(info);
     Ignored ignored = ignored_as_dynamic(info);
     VkShaderStageFlags stages = 0;
-    if (!(parts & (PRE_RASTERIZATION | FRAGMENT_SHADER))) ignored |= IGNORED_STAGES;
-    else
-        for (uint32_t i = 0; info->pStages && i < info->stageCount; i++) stages |= info->pStages[i].stage;
+    if (!(parts & (PRE_RASTERIZATION | FRAGMENT_SHADER))) {
+        ignored |= IGNORED_STAGES;
+    } else {
+        for (uint32_t i = 0; info->pStages && i < info->stageCount; i++)
+            stages |= info->pStages[i].stage;
+    }
 
     if (!(parts & PRE_RASTERIZATION)) {
         ignored |= IGNORED_RASTERIZATION | IGNORED_VIEWPORT_STATE;
@@ -67,16 +74,21 @@ Ignored ignored_pipeline_state(const VkGraphicsPipelineCreateInfo *info) {
     }
     if (!(parts & VERTEX_INPUT) || stages & VK_SHADER_STAGE_MESH_BIT_EXT)
         ignored |= IGNORED_VERTEX_INPUT | IGNORED_INPUT_ASSEMBLY;
-    if (!(stages & VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT)) ignored |= IGNORED_TESSELLATION;
-    if (!(parts & (FRAGMENT_SHADER | FRAGMENT_OUTPUT))) ignored |= IGNORED_MULTISAMPLE;
-    if (!(parts & FRAGMENT_SHADER)) ignored |= IGNORED_DEPTH_STENCIL;
-    if (!(parts & FRAGMENT_OUTPUT)) ignored |= IGNORED_COLOR_BLEND;
+    if (!(stages & VK_SHADER_STAGE_TESSELLATION_CONTROL_BIT))
+        ignored |= IGNORED_TESSELLATION;
+    if (!(parts & (FRAGMENT_SHADER | FRAGMENT_OUTPUT)))
+        ignored |= IGNORED_MULTISAMPLE;
+    if (!(parts & FRAGMENT_SHADER))
+        ignored |= IGNORED_DEPTH_STENCIL;
+    if (!(parts & FRAGMENT_OUTPUT))
+        ignored |= IGNORED_COLOR_BLEND;
     return ignored | ignored_by_attachments(info, parts);
 }
 
 Ignored ignored_inheritance(VkCommandBuffer handle, const VkCommandBufferBeginInfo *info) {
     const Object *commands = FIND(COMMAND_BUFFER, handle);
-    if (!commands || !commands->commands.is_secondary || !info->pInheritanceInfo) return IGNORED_INHERITANCE;
+    if (!commands || !commands->commands.is_secondary || !info->pInheritanceInfo)
+        return IGNORED_INHERITANCE;
     bool continues_rendering =
         info->flags & VK_COMMAND_BUFFER_USAGE_RENDER_PASS_CONTINUE_BIT && !info->pInheritanceInfo->renderPass;
     return continues_rendering ? 0 : IGNORED_ATTACHMENT_FORMATS;

@@ -19,14 +19,17 @@ __attribute__((constructor)) static void guard_fork(void) {
 }
 
 static Object *search(VkObjectType type, uint64_t handle, size_t steps) {
-    for (Object *object = *bucket_of(handle); object && steps--; object = object->next_in_bucket)
-        if (object->handle == handle && object->type == (uint32_t)type) return object;
+    for (Object *object = *bucket_of(handle); object && steps--; object = object->next_in_bucket) {
+        if (object->handle == handle && object->type == (uint32_t)type)
+            return object;
+    }
     return NULL;
 }
 
 Object *find_object_slowly(VkObjectType type, uint64_t handle) {
     Object *object = search(type, handle, 16);
-    if (object) return object;
+    if (object)
+        return object;
     // Without the lock, an object recycled on the way may have led into another bucket.
     lock_objects();
     object = search(type, handle, SIZE_MAX);
@@ -41,7 +44,8 @@ Object *add_object(VkObjectType type, uint64_t handle, Object *parent) {
     memset(&object->id, 0, sizeof *object - offsetof(Object, id));
     object->id = ++last_id;
     if ((object->parent = parent)) {
-        if ((object->next_sibling = parent->first_child)) object->next_sibling->previous_sibling = object;
+        if ((object->next_sibling = parent->first_child))
+            object->next_sibling->previous_sibling = object;
         parent->first_child = object;
     }
     PUBLISH(object->type, type);
@@ -60,27 +64,35 @@ void *attach_state(Object *object, void *state) {
 }
 
 static void forget(Object *object) {
-    while (object->first_child) forget(object->first_child);
-    if (object->release) object->release(object);
+    while (object->first_child)
+        forget(object->first_child);
+    if (object->release)
+        object->release(object);
     Object *_Atomic *link = bucket_of(object->handle);
-    while (*link != object) link = &(*link)->next_in_bucket;
+    while (*link != object)
+        link = &(*link)->next_in_bucket;
     PUBLISH(*link, object->next_in_bucket);
     PUBLISH(object->handle, 0);
-    if (object->next_sibling) object->next_sibling->previous_sibling = object->previous_sibling;
-    if (object->previous_sibling) object->previous_sibling->next_sibling = object->next_sibling;
-    else if (object->parent) object->parent->first_child = object->next_sibling;
+    if (object->next_sibling)
+        object->next_sibling->previous_sibling = object->previous_sibling;
+    if (object->previous_sibling)
+        object->previous_sibling->next_sibling = object->next_sibling;
+    else if (object->parent)
+        object->parent->first_child = object->next_sibling;
     object->next_sibling = recycled;
     recycled = object;
 }
 
 void forget_object(Object *object) {
     lock_objects();
-    if (object) forget(object);
+    if (object)
+        forget(object);
     unlock_objects();
 }
 
 void forget_children(Object *object) {
     lock_objects();
-    while (object && object->first_child) forget(object->first_child);
+    while (object && object->first_child)
+        forget(object->first_child);
     unlock_objects();
 }

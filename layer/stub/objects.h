@@ -55,7 +55,8 @@ Object *find_object_slowly(VkObjectType type, uint64_t handle);
 // NULL for a null or unknown handle, which is never followed. Objects are recycled and never freed, so the
 // common case needs no lock.
 static inline Object *find_object(VkObjectType type, uint64_t handle) {
-    if (!handle) return NULL;
+    if (!handle)
+        return NULL;
     Object *first = *bucket_of(handle);
     return first && first->handle == handle && first->type == (uint32_t)type ? first : find_object_slowly(type, handle);
 }

@@ -20,8 +20,10 @@ static bool is_being_debugged(void) {
     FILE *status = fopen("/proc/self/status", "re");
     char line[256];
     int tracer = 0;
-    while (status && fgets(line, sizeof line, status) && sscanf(line, "TracerPid: %d", &tracer) != 1) continue;
-    if (status) fclose(status);
+    while (status && fgets(line, sizeof line, status) && sscanf(line, "TracerPid: %d", &tracer) != 1)
+        continue;
+    if (status)
+        fclose(status);
     return tracer;
 }
 
@@ -45,7 +47,8 @@ static void fetch_what_flags_announce(Tracker *tracker) {
 
 static Range serve_touch(Tracker *tracker, uint64_t address) {
     Memory *memory = (Memory *)pages_at(&tracker->pool, address);
-    uint64_t base = memory ? (uint64_t)memory->pages.program_view : 0, offset = address - base;
+    uint64_t base = memory ? (uint64_t)memory->pages.program_view : 0;
+    uint64_t offset = address - base;
     if (!memory || !ranges_touch(&memory->pages.withheld, (Range){offset, offset + PAGE}))
         return (Range){address, address + PAGE};
     bool is_in_sequence = address == tracker->last_touched.end;
@@ -58,7 +61,8 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
         fetch_what_flags_announce(tracker);
         prove_fetched(tracker);
     }
-    if (has_changed) note_doubtful_may_be_read(tracker);
+    if (has_changed)
+        note_doubtful_may_be_read(tracker);
     tracker->last_touched = shifted(pages, base);
     return tracker->last_touched;
 }
@@ -67,43 +71,52 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
 static uint64_t cost_of(const Piece *piece) {
     const Memory *memory = piece->memory;
     // The thread that serves touches has none of the driver's descriptors, and so cannot invalidate.
-    if (memory->origin == ORIGIN_HOST_IMPORT || memory->is_shared || !memory->mapping.is_coherent) return 0;
+    if (memory->origin == ORIGIN_HOST_IMPORT || memory->is_shared || !memory->mapping.is_coherent)
+        return 0;
     // Cached memory is quick enough where a program is sure to read it, or where withholding could break the program.
-    if (memory->is_cached && (piece->is_written || !memory->tracker->pool.watch.serves_system_calls)) return 0;
+    if (memory->is_cached && (piece->is_written || !memory->tracker->pool.watch.serves_system_calls))
+        return 0;
     return COST_OF_A_PIECE + length_of(piece->bytes) * (memory->is_cached ? 1 : UNCACHED_COST);
 }
 
 static uint64_t highest_affordable_cost(const Tracker *tracker, const Pieces *pieces) {
     uint64_t budget = tracker->pool.watch.serves_system_calls ? BUDGET : BUDGET_OF_ORDINARY_USER;
-    uint64_t total_by_bit_length[64] = {0}, total = 0;
+    uint64_t total_by_bit_length[64] = {0};
+    uint64_t total = 0;
     FOR_EACH(piece, *pieces) {
         uint64_t cost = cost_of(piece);
-        if (cost) total_by_bit_length[63 - __builtin_clzll(cost)] += cost;
+        if (cost)
+            total_by_bit_length[63 - __builtin_clzll(cost)] += cost;
     }
     for (int bit = 0; bit < 64; bit++) {
         total += total_by_bit_length[bit];
-        if (total > budget) return (1ull << bit) - 1;
+        if (total > budget)
+            return (1ull << bit) - 1;
     }
     return UINT64_MAX;
 }
 
 static void warn_ordinary_user(const Tracker *tracker) {
     static _Atomic bool has_warned;
-    if (tracker->pool.watch.serves_system_calls || atomic_exchange(&has_warned, true)) return;
+    if (tracker->pool.watch.serves_system_calls || atomic_exchange(&has_warned, true))
+        return;
     warn("large uncached mappings are now fetched only when the program touches them, so a system call such as read() "
          "or write() on one can fail with EFAULT; if that happens, use `bdatrace capture --exact-mappings`");
 }
 
 static bool withhold(Tracker *tracker, const Piece *piece) {
-    if (!pages_withhold(&tracker->pool, &piece->memory->pages, widened(piece->bytes, PAGE))) return false;
+    if (!pages_withhold(&tracker->pool, &piece->memory->pages, widened(piece->bytes, PAGE)))
+        return false;
     warn_ordinary_user(tracker);
     return true;
 }
 
 void withhold_beyond_budget(Tracker *tracker, Pieces *pieces) {
-    if (!tracker->may_withhold || !tracker->pool.watch.works) return;
+    if (!tracker->may_withhold || !tracker->pool.watch.works)
+        return;
     uint64_t affordable = highest_affordable_cost(tracker, pieces);
-    if (affordable == UINT64_MAX) return;
+    if (affordable == UINT64_MAX)
+        return;
     tracker->may_withhold = toucher_start(tracker, serve_touch);
     size_t kept = 0;
     FOR_EACH(piece, *pieces) {
@@ -114,9 +127,11 @@ void withhold_beyond_budget(Tracker *tracker, Pieces *pieces) {
 }
 
 void fetch_all_withheld(Tracker *tracker) {
-    if (!tracker->toucher) return;
+    if (!tracker->toucher)
+        return;
     FOR_EACH_MEMORY(memory, tracker, SET_ALL) {
-        FOR_EACH_PART(pages, first_inside, &memory->pages.withheld, EVERYTHING) bring_back(memory, pages);
+        FOR_EACH_PART(pages, first_inside, &memory->pages.withheld, EVERYTHING)
+            bring_back(memory, pages);
     }
     prove_fetched(tracker);
     note_doubtful_may_be_read(tracker);

@@ -56,18 +56,24 @@ static void pause_for(Tracker *tracker, uint64_t pause) {
 
 static void *carry_now_and_then(void *argument) {
     Tracker *tracker = argument;
-    uint64_t calls_seen = 0, last_round = now(), last_change = last_round, rested = 0, restless_rounds = 0;
+    uint64_t calls_seen = 0;
+    uint64_t last_round = now();
+    uint64_t last_change = last_round;
+    uint64_t rested = 0;
+    uint64_t restless_rounds = 0;
     pthread_mutex_lock(&tracker->lock);
     while (!tracker->carrier->should_stop) {
         uint64_t start = now();
         bool is_quiet = calls_seen == tracker->calls_with_effect;
         calls_seen = tracker->calls_with_effect;
-        if (!is_quiet) last_change = start;
+        if (!is_quiet)
+            last_change = start;
         bool is_due = start >= rested && (is_quiet || start - last_round > LONGEST_GAP_BESIDE_CALLS);
         if (is_due && is_needed(tracker)) {
             Activity activity = carry_both_ways(tracker, restless_rounds >= MOST_RESTLESS_ROUNDS);
             restless_rounds = activity == DEVICE_IS_WRITING ? restless_rounds + 1 : 0;
-            if (activity != DEVICE_IS_QUIET) last_change = start;
+            if (activity != DEVICE_IS_QUIET)
+                last_change = start;
             last_round = now();
             rested = last_round + REST_FACTOR * (last_round - start);
         }
@@ -84,20 +90,25 @@ static void start_carrier(Tracker *tracker) {
     pthread_condattr_init(&attributes);
     pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
     pthread_cond_init(&carrier->wake, &attributes);
-    if (start_thread(&carrier->thread, carry_now_and_then, tracker)) return;
+    if (start_thread(&carrier->thread, carry_now_and_then, tracker))
+        return;
     free(carrier);
     tracker->carrier = NULL;
 }
 
 void carrier_wake(Tracker *tracker) {
-    if (!is_needed(tracker)) return;
-    if (!tracker->carrier) start_carrier(tracker);
-    else if (tracker->carrier->is_dozing) pthread_cond_signal(&tracker->carrier->wake);
+    if (!is_needed(tracker))
+        return;
+    if (!tracker->carrier)
+        start_carrier(tracker);
+    else if (tracker->carrier->is_dozing)
+        pthread_cond_signal(&tracker->carrier->wake);
 }
 
 void carrier_stop(Tracker *tracker) {
     Carrier *carrier = tracker->carrier;
-    if (!carrier) return;
+    if (!carrier)
+        return;
     pthread_mutex_lock(&tracker->lock);
     carrier->should_stop = true;
     pthread_cond_signal(&carrier->wake);

@@ -7,16 +7,20 @@ static void digest_part(const Tenant *tenant, Range bytes, DigestKind kind) {
     const Memory *memory = tenant->memory;
     FOR_EACH_PART(steady, first_outside, &memory->varying, bytes) {
         FOR_EACH_PART(part, first_outside, &memory->opaque, steady) {
-            FOR_EACH_RUN(run, CHUNK, part) record_digest(kind, tenant, run, read_twins(memory, run));
+            FOR_EACH_RUN(run, CHUNK, part)
+                record_digest(kind, tenant, run, read_twins(memory, run));
         }
     }
 }
 
 void digest_twins(Memory *memory, const Ranges *bytes, DigestKind kind) {
-    if (!bytes->count || !is_recording) return;
+    if (!bytes->count || !is_recording)
+        return;
     for (const Tenant *tenant = memory->tenants; tenant; tenant = tenant->next) {
-        if (tenant->writers == WRITTEN_BY_NONE) continue;
-        FOR_EACH_PART(part, first_inside, bytes, tenant->bytes) digest_part(tenant, part, kind);
+        if (tenant->writers == WRITTEN_BY_NONE)
+            continue;
+        FOR_EACH_PART(part, first_inside, bytes, tenant->bytes)
+            digest_part(tenant, part, kind);
     }
 }
 

@@ -12,10 +12,12 @@ static Site site_within(Memory *memory, const uint8_t *first_byte, const uint8_t
 
 Site find_host_of_pages(const Tracker *tracker, const uint8_t *pointer, uint64_t size) {
     Memory *mapped = (Memory *)pages_at(&tracker->pool, (uint64_t)pointer);
-    if (mapped) return site_within(mapped, mapped->pages.program_view, pointer, size);
+    if (mapped)
+        return site_within(mapped, mapped->pages.program_view, pointer, size);
     FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED) {
         Site site = site_within(memory, memory->imported_pointer, pointer, size);
-        if (site.memory) return site;
+        if (site.memory)
+            return site;
     }
     return (Site){0};
 }
@@ -23,7 +25,8 @@ Site find_host_of_pages(const Tracker *tracker, const uint8_t *pointer, uint64_t
 Site find_host_of_file(const Tracker *tracker, const struct stat *file, uint64_t size) {
     FOR_EACH_MEMORY(memory, tracker, SET_ALL) {
         bool is_same_file = memory->file_inode == file->st_ino && memory->file_device == file->st_dev;
-        if (is_same_file && size <= memory->size) return (Site){memory, 0};
+        if (is_same_file && size <= memory->size)
+            return (Site){memory, 0};
     }
     return (Site){0};
 }
@@ -50,11 +53,14 @@ Memory *dismiss(Memory *memory) {
     Memory *host = site_of(memory).memory;
     memory->is_freed = true;
     memory->is_mapped = false;
-    for (size_t i = host->guests.count; i--;)
-        if (host->guests.items[i] == memory) LIST_REMOVE_AT(host->guests, i);
+    for (size_t i = host->guests.count; i--;) {
+        if (host->guests.items[i] == memory)
+            LIST_REMOVE_AT(host->guests, i);
+    }
     memory->host = NULL;
     // The program may give the rest of its imported pages back.
-    if (host->origin == ORIGIN_HOST_IMPORT && host->guests.count) host->window = part_in_use(host);
+    if (host->origin == ORIGIN_HOST_IMPORT && host->guests.count)
+        host->window = part_in_use(host);
     return host != memory && host->is_freed && !host->guests.count ? host : NULL;
 }
 
@@ -62,7 +68,8 @@ VkResult map_site(Memory *memory, Range bytes, uint8_t **pointer) {
     Site site = site_of(memory);
     // An allocation has one window, which has to serve its guests too.
     VkResult result = open_window(site.memory, site.memory->guests.count ? EVERYTHING : bytes, pointer);
-    if (result != VK_SUCCESS) return result;
+    if (result != VK_SUCCESS)
+        return result;
     memory->is_mapped = true;
     *pointer += site.offset;
     return result;
@@ -71,6 +78,8 @@ VkResult map_site(Memory *memory, Range bytes, uint8_t **pointer) {
 void unmap_site(Memory *memory) {
     Memory *host = site_of(memory).memory;
     memory->is_mapped = false;
-    if (is_empty(part_in_use(host))) close_window(host);
-    else if (host->origin != ORIGIN_HOST_IMPORT) carry_to_device(host, host->window);
+    if (is_empty(part_in_use(host)))
+        close_window(host);
+    else if (host->origin != ORIGIN_HOST_IMPORT)
+        carry_to_device(host, host->window);
 }

@@ -19,7 +19,8 @@ bool populate(const uint8_t *start, uint64_t size, bool for_writing) {
 // The descriptor is not kept, because the program may close any.
 static void transfer(uint8_t *ours, const uint8_t *start, uint64_t size, bool is_write) {
     int fd = open("/proc/self/mem", O_RDWR | O_CLOEXEC);
-    if (fd < 0) return;
+    if (fd < 0)
+        return;
     for (uint64_t done = 0; done < size;) {
         uint64_t address = (uint64_t)start + done;
         ssize_t moved =

@@ -31,7 +31,8 @@ static bool add_shader_pieces_of(Memory *memory, Pieces *pieces) {
 static void add_shader_pieces(Tracker *tracker, Pieces *pieces) {
     tracker->shader_epoch++;
     FOR_EACH_MEMORY(memory, tracker, SET_EXPOSED) {
-        if (!add_shader_pieces_of(memory, pieces)) leave_set(memory, SET_EXPOSED);
+        if (!add_shader_pieces_of(memory, pieces))
+            leave_set(memory, SET_EXPOSED);
     }
 }
 
@@ -42,21 +43,25 @@ void add_finished_pieces(Tracker *tracker, Pieces *pieces) {
         ranges_remove(&piece->memory->outdated, piece->memory->window);
     }
     tracker->finished_writes.count = 0;
-    if (tracker->shaders_have_finished) add_shader_pieces(tracker, pieces);
+    if (tracker->shaders_have_finished)
+        add_shader_pieces(tracker, pieces);
     tracker->shaders_have_finished = false;
 }
 
 void add_running_pieces(Tracker *tracker, Pieces *pieces) {
     for (const Work *work = tracker->unfinished; work; work = work->next) {
         FOR_EACH(write, work->writes) {
-            if (work->has_started && write->memory) add_piece(pieces, (Piece){write->memory, write->bytes, false});
+            if (work->has_started && write->memory)
+                add_piece(pieces, (Piece){write->memory, write->bytes, false});
         }
     }
-    if (tracker->started_shader_work) add_shader_pieces(tracker, pieces);
+    if (tracker->started_shader_work)
+        add_shader_pieces(tracker, pieces);
 }
 
 static void add_parts(Memory *memory, const Ranges *set, Range within, bool is_written, Pieces *pieces) {
-    FOR_EACH_PART(part, first_inside, set, within) add_piece(pieces, (Piece){memory, part, is_written});
+    FOR_EACH_PART(part, first_inside, set, within)
+        add_piece(pieces, (Piece){memory, part, is_written});
 }
 
 void add_running_pieces_of(Memory *memory, Range bytes, Pieces *pieces) {
@@ -84,9 +89,11 @@ static void witness_unchanged(const Piece *piece, WitnessedPages *witnessed) {
     bool is_small = length_of(piece->bytes) <= LARGEST_WITNESSED_PIECE;
     FOR_EACH_RUN(part, PAGE, piece->bytes) {
         const Twin *twin = twin_at(piece->memory, part.start);
-        if (!twin->device_has_written && (twin->host_has_written || !is_small)) continue;
+        if (!twin->device_has_written && (twin->host_has_written || !is_small))
+            continue;
         size_t *count = twin->device_has_written ? &witnessed->once_written : &witnessed->never_written;
-        if (*count == MOST_WITNESSED_PAGES) return;
+        if (*count == MOST_WITNESSED_PAGES)
+            return;
         ++*count;
         ranges_add(&piece->memory->unchanged, part);
         join_set(piece->memory, SET_UNDIGESTED);
@@ -97,23 +104,29 @@ void fetch_pieces(const Pieces *pieces) {
     WitnessedPages witnessed = {0};
     FOR_EACH(piece, *pieces) {
         fetch(piece->memory, piece->bytes, BY_DEVICE);
-        if (piece->is_written) note_changed(piece->memory, piece->bytes);
-        else witness_unchanged(piece, &witnessed);
+        if (piece->is_written)
+            note_changed(piece->memory, piece->bytes);
+        else
+            witness_unchanged(piece, &witnessed);
     }
 }
 
 static bool are_at_same_places(const Sightings *a, const Sightings *b) {
-    for (size_t i = 0; a->count == b->count && i < a->count; i++)
-        if (a->items[i].memory != b->items[i].memory || a->items[i].offset != b->items[i].offset) return false;
+    for (size_t i = 0; a->count == b->count && i < a->count; i++) {
+        if (a->items[i].memory != b->items[i].memory || a->items[i].offset != b->items[i].offset)
+            return false;
+    }
     return a->count == b->count;
 }
 
 static void keep_sighting(Tracker *tracker, const Sighting *sighting) {
     Sightings *kept = &tracker->sightings;
-    for (size_t i = kept->count; i--;)
+    for (size_t i = kept->count; i--;) {
         if (kept->items[i].memory == sighting->memory && kept->items[i].offset == sighting->offset)
             LIST_REMOVE_AT(*kept, i);
-    if (kept->count == SIGHTINGS_KEPT) LIST_REMOVE_AT(*kept, 0);
+    }
+    if (kept->count == SIGHTINGS_KEPT)
+        LIST_REMOVE_AT(*kept, 0);
     LIST_APPEND(*kept, *sighting);
 }
 
@@ -121,14 +134,16 @@ static void keep_sighting(Tracker *tracker, const Sighting *sighting) {
 static void keep_steady_sightings(Tracker *tracker, const Sightings *edges, const Sightings *later, bool is_outermost) {
     for (size_t i = 0; i < edges->count; i++) {
         const Sighting *edge = &edges->items[i];
-        if (edge->is_outermost == is_outermost && edge->after == later->items[i].after) keep_sighting(tracker, edge);
+        if (edge->is_outermost == is_outermost && edge->after == later->items[i].after)
+            keep_sighting(tracker, edge);
     }
 }
 
 // A pass may read the data before the device writes it, and the flag afterwards. So the program gets to see the edges
 // that one pass found only when the next has found nothing else.
 Activity fetch_pieces_flags_last(Tracker *tracker, const Pieces *pieces, bool cannot_wait) {
-    Sightings edges = {0}, earlier_edges = {0};
+    Sightings edges = {0};
+    Sightings earlier_edges = {0};
     Activity activity = DEVICE_IS_WRITING;
     for (int pass = 0; pass < MOST_PASSES && activity == DEVICE_IS_WRITING; pass++) {
         free(earlier_edges.items);
@@ -158,7 +173,8 @@ void fetch_from_others(Tracker *tracker) {
     FOR_EACH_MEMORY(memory, tracker, SET_SHARED) {
         Contended contended = find_contended(memory, STARTED_WORK);
         FOR_EACH_PART(idle, first_uncontended, &contended, memory->window) {
-            FOR_EACH_PART(part, first_outside, &memory->opaque, idle) fetch(memory, part, BY_OTHERS);
+            FOR_EACH_PART(part, first_outside, &memory->opaque, idle)
+                fetch(memory, part, BY_OTHERS);
         }
         release_contended(&contended);
     }

@@ -6,8 +6,10 @@
 
 static void remove_all(Ranges *set, const Ranges *removed) {
     FOR_EACH(range, *set) {
-        if (!ranges_touch(removed, *range)) continue;
-        FOR_EACH(part, *removed) ranges_remove(set, *part);
+        if (!ranges_touch(removed, *range))
+            continue;
+        FOR_EACH(part, *removed)
+            ranges_remove(set, *part);
         return;
     }
 }
@@ -15,7 +17,8 @@ static void remove_all(Ranges *set, const Ranges *removed) {
 static Ranges uncontended_parts(const Ranges *set, const Contended *contended) {
     Ranges parts = {0};
     FOR_EACH(range, *set) {
-        FOR_EACH_PART(part, first_uncontended, contended, *range) ranges_add(&parts, part);
+        FOR_EACH_PART(part, first_uncontended, contended, *range)
+            ranges_add(&parts, part);
     }
     return parts;
 }
@@ -37,7 +40,8 @@ static void prove_changed(Memory *memory, const Contended *contended) {
     Ranges ready = uncontended_parts(&memory->changed, contended);
     digest_twins(memory, &ready, DIGEST_OF_CHANGED);
     FOR_EACH(range, memory->changed) {
-        FOR_EACH_PART(part, first_outside, &ready, *range) ranges_add(&memory->doubtful, part);
+        FOR_EACH_PART(part, first_outside, &ready, *range)
+            ranges_add(&memory->doubtful, part);
     }
     memory->changed.count = 0;
     ranges_release(&ready);
@@ -59,9 +63,11 @@ void prove_fetched(Tracker *tracker) {
         prove_changed(memory, &contended);
         prove_unchanged(memory, &contended);
         release_contended(&contended);
-        if (!memory->doubtful.count) leave_set(memory, SET_UNDIGESTED);
+        if (!memory->doubtful.count)
+            leave_set(memory, SET_UNDIGESTED);
     }
-    if (!tracker->sets[SET_UNDIGESTED].count) tracker->doubtful_may_be_read = false;
+    if (!tracker->sets[SET_UNDIGESTED].count)
+        tracker->doubtful_may_be_read = false;
 }
 
 void note_doubtful_may_be_read(Tracker *tracker) {
@@ -72,7 +78,8 @@ bool is_proof_threatened(const Tracker *tracker) {
     bool is_threatened = false;
     FOR_EACH_MEMORY(memory, tracker, SET_UNDIGESTED) {
         Contended contended = find_contended(memory, HELD_WORK);
-        FOR_EACH(range, memory->doubtful) is_threatened |= is_contended(&contended, *range);
+        FOR_EACH(range, memory->doubtful)
+            is_threatened |= is_contended(&contended, *range);
         release_contended(&contended);
     }
     return is_threatened;
@@ -80,12 +87,17 @@ bool is_proof_threatened(const Tracker *tracker) {
 
 void prove_leaving(const Tenant *tenant) {
     Memory *memory = tenant->memory;
-    if (!memory->tracker->doubtful_may_be_read || !ranges_touch(&memory->doubtful, tenant->bytes)) return;
+    if (!memory->tracker->doubtful_may_be_read || !ranges_touch(&memory->doubtful, tenant->bytes))
+        return;
     Ranges own = {0};
-    FOR_EACH_PART(part, first_inside, &memory->doubtful, tenant->bytes) ranges_add(&own, part);
-    for (const Tenant *other = memory->tenants; other; other = other->next)
-        if (other != tenant) ranges_remove(&own, other->bytes);
-    FOR_EACH(part, own) end_doubt(memory, *part);
+    FOR_EACH_PART(part, first_inside, &memory->doubtful, tenant->bytes)
+        ranges_add(&own, part);
+    for (const Tenant *other = memory->tenants; other; other = other->next) {
+        if (other != tenant)
+            ranges_remove(&own, other->bytes);
+    }
+    FOR_EACH(part, own)
+        end_doubt(memory, *part);
     memory->changed.count = 0;
     digest_twins(memory, &own, DIGEST_OF_CHANGED);
     ranges_release(&own);

@@ -13,15 +13,19 @@ static Writer *open_memory_record(Record *record, const char *tag, size_t values
 
 // The bytes go to the ring from where they lie.
 static void append_with_bytes(Writer *w, const uint8_t *bytes, size_t size) {
-    if (size < 0x100) put_tagged(w, 0xc4, size, 1);
-    else put_tagged(w, 0xc6, size, 4);
+    if (size < 0x100)
+        put_tagged(w, 0xc4, size, 1);
+    else
+        put_tagged(w, 0xc6, size, 4);
     stream_append_unowned(w, bytes, size);
 }
 
 void record_write(const Memory *memory, Range bytes, const uint8_t *contents) {
-    if (!is_recording) return;
+    if (!is_recording)
+        return;
     Record record;
-    size_t size = length_of(bytes), columns = guess_columns(contents, size);
+    size_t size = length_of(bytes);
+    size_t columns = guess_columns(contents, size);
     Writer *w = open_memory_record(&record, columns ? "columns" : "write", columns ? 2 : 1, memory, bytes);
     if (columns) {
         put_uint(w, columns);

@@ -1,14 +1,16 @@
 #include "state.h"
 
 void join_set(Memory *memory, MemorySet set) {
-    if (memory->place_in_set[set]) return;
+    if (memory->place_in_set[set])
+        return;
     LIST_APPEND(memory->tracker->sets[set], memory);
     memory->place_in_set[set] = memory->tracker->sets[set].count;
 }
 
 void leave_set(Memory *memory, MemorySet set) {
     size_t place = memory->place_in_set[set];
-    if (!place) return;
+    if (!place)
+        return;
     Memory **members = memory->tracker->sets[set].items;
     Memory *last = members[--memory->tracker->sets[set].count];
     members[place - 1] = last;
@@ -17,7 +19,8 @@ void leave_set(Memory *memory, MemorySet set) {
 }
 
 void note_exposure(Memory *memory) {
-    if (ranges_touch(&memory->shader_writable, memory->window)) join_set(memory, SET_EXPOSED);
+    if (ranges_touch(&memory->shader_writable, memory->window))
+        join_set(memory, SET_EXPOSED);
 }
 
 void note_changed(Memory *memory, Range bytes) {
@@ -26,11 +29,13 @@ void note_changed(Memory *memory, Range bytes) {
 }
 
 void note_uncounted(Memory *memory, Range bytes) {
-    if (memory->tracker->proves_all) ranges_add(&memory->uncounted, bytes);
+    if (memory->tracker->proves_all)
+        ranges_add(&memory->uncounted, bytes);
 }
 
 void create_twins(Memory *memory) {
-    if (!memory->twins) memory->twins = zeroed(round_up(memory->size, PAGE) / PAGE * sizeof *memory->twins);
+    if (!memory->twins)
+        memory->twins = zeroed(round_up(memory->size, PAGE) / PAGE * sizeof *memory->twins);
 }
 
 uint8_t *read_twins(const Memory *memory, Range bytes) {

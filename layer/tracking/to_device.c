@@ -28,28 +28,34 @@ static void send(Memory *memory, Range bytes, const uint8_t *contents) {
 
 static void send_gathered(Carry *carry) {
     Range bytes = overlap(carry->unsent, whole_of(carry->memory));
-    if (!is_empty(bytes)) send(carry->memory, bytes, carry->snapshot + (bytes.start - carry->start));
+    if (!is_empty(bytes))
+        send(carry->memory, bytes, carry->snapshot + (bytes.start - carry->start));
     carry->unsent = (Range){0, 0};
 }
 
 static void gather(Carry *carry, Range bytes) {
-    if (bytes.start != carry->unsent.end) send_gathered(carry);
+    if (bytes.start != carry->unsent.end)
+        send_gathered(carry);
     carry->unsent = spanning(carry->unsent, bytes);
 }
 
 static Range block_at(uint64_t page, uint64_t block) { return shifted((Range){0, BLOCK}, page + block * BLOCK); }
 
 static void gather_blocks(Carry *carry, uint64_t page, BlockSet blocks) {
-    if (blocks == UINT64_MAX) gather(carry, (Range){page, page + PAGE});
-    else
-        FOR_EACH_BIT(block, blocks) gather(carry, block_at(page, block));
+    if (blocks == UINT64_MAX) {
+        gather(carry, (Range){page, page + PAGE});
+    } else {
+        FOR_EACH_BIT(block, blocks)
+            gather(carry, block_at(page, block));
+    }
 }
 
 static ByteSet bytes_below(uint64_t count) { return count >= BLOCK ? UINT64_MAX : (1ull << count) - 1; }
 
 static ByteSet bytes_in(const Ranges *set, Range block) {
     ByteSet bytes = 0;
-    FOR_EACH_PART(part, first_inside, set, block) bytes |= bytes_below(length_of(part)) << (part.start - block.start);
+    FOR_EACH_PART(part, first_inside, set, block)
+        bytes |= bytes_below(length_of(part)) << (part.start - block.start);
     return bytes;
 }
 
@@ -75,10 +81,12 @@ static ByteSet in_words_of_eight(ByteSet bytes) {
 // the word is recorded too, unless it is the device's to write.
 static ByteSet bytes_to_record(const Carry *carry, Range block, ByteSet changed) {
     const Memory *memory = carry->memory;
-    if (ranges_touch(&memory->pages.withheld, block)) return changed;
+    if (ranges_touch(&memory->pages.withheld, block))
+        return changed;
     ByteSet by_shaders = bytes_in(carry->contended->by_shaders, block);
     ByteSet devices = bytes_in(&carry->contended->by_transfers, block);
-    if (memory->tracker->shaders_store_part_words) devices |= by_shaders;
+    if (memory->tracker->shaders_store_part_words)
+        devices |= by_shaders;
     ByteSet rest = in_words_of_four(changed) | (in_words_of_eight(changed) & bytes_in(&memory->varying, block));
     return changed | (rest & ~devices);
 }
@@ -87,8 +95,10 @@ static ByteSet bytes_to_record(const Carry *carry, Range block, ByteSet changed)
 static void store_exactly(Memory *memory, Range block, const uint8_t *contents, ByteSet changed) {
     uint8_t *target = memory->mapping.bytes + block.start;
     ByteSet whole_words = ~in_words_of_four(~changed);
-    FOR_EACH_BIT(at, whole_words & 0x1111111111111111ull) memcpy(target + at, contents + at, 4);
-    FOR_EACH_BIT(at, changed & ~whole_words) target[at] = contents[at];
+    FOR_EACH_BIT(at, whole_words & 0x1111111111111111ull)
+        memcpy(target + at, contents + at, 4);
+    FOR_EACH_BIT(at, changed & ~whole_words)
+        target[at] = contents[at];
     mapping_flush(&memory->mapping, block.start, length_of(block));
     note_uncounted(memory, block);
 }
@@ -103,7 +113,8 @@ static void digest_overwritten(Memory *memory, uint64_t page, const ByteSet *rec
         }
     }
     digest_twins(memory, &overwritten, DIGEST_OF_CHANGED);
-    FOR_EACH(part, overwritten) ranges_remove(&memory->doubtful, *part);
+    FOR_EACH(part, overwritten)
+        ranges_remove(&memory->doubtful, *part);
     ranges_release(&overwritten);
 }
 
@@ -113,9 +124,11 @@ static void record_exactly(const Memory *memory, uint64_t page, const uint8_t *c
     size_t count = 0;
     FOR_EACH_BIT(block, blocks) {
         count += __builtin_popcountll(recorded[block]);
-        FOR_EACH_BIT(at, recorded[block]) masked[block * BLOCK + at] = contents[block * BLOCK + at];
+        FOR_EACH_BIT(at, recorded[block])
+            masked[block * BLOCK + at] = contents[block * BLOCK + at];
     }
-    size_t first = __builtin_ctzll(blocks), last = BLOCKS_IN_PAGE - 1 - __builtin_clzll(blocks);
+    size_t first = __builtin_ctzll(blocks);
+    size_t last = BLOCKS_IN_PAGE - 1 - __builtin_clzll(blocks);
     Range span = {first * BLOCK + __builtin_ctzll(recorded[first]),
                   (last + 1) * BLOCK - __builtin_clzll(recorded[last])};
     if (count == length_of(span)) {
@@ -130,7 +143,8 @@ static void record_exactly(const Memory *memory, uint64_t page, const uint8_t *c
 static void send_changed_bytes(Carry *carry, uint64_t page, const uint8_t *contents, BlockSet blocks) {
     Memory *memory = carry->memory;
     uint8_t before[PAGE];
-    ByteSet changed[BLOCKS_IN_PAGE], recorded[BLOCKS_IN_PAGE] = {0};
+    ByteSet changed[BLOCKS_IN_PAGE];
+    ByteSet recorded[BLOCKS_IN_PAGE] = {0};
     bool is_all_recorded = true;
     twin_read(twin_at(memory, page), before);
     FOR_EACH_BIT(block, blocks) {
@@ -139,7 +153,8 @@ static void send_changed_bytes(Carry *carry, uint64_t page, const uint8_t *conte
         recorded[block] = bytes_to_record(carry, bytes, changed[block]) & bytes_below(length_of(bytes));
         is_all_recorded &= recorded[block] == UINT64_MAX;
     }
-    if (ranges_touch(&memory->doubtful, (Range){page, page + PAGE})) digest_overwritten(memory, page, recorded);
+    if (ranges_touch(&memory->doubtful, (Range){page, page + PAGE}))
+        digest_overwritten(memory, page, recorded);
     if (is_all_recorded) {
         gather_blocks(carry, page, blocks);
         return;
@@ -161,10 +176,13 @@ static bool is_hosts_alone(const Carry *carry, Range page) {
 static void carry_page(Carry *carry, Range page, const uint8_t *contents) {
     Twin *twin = twin_at(carry->memory, page.start);
     BlockSet blocks = twin_differences(twin, contents);
-    if (!blocks) return;
+    if (!blocks)
+        return;
     record_sightings(carry->memory->tracker);
-    if (is_hosts_alone(carry, page)) gather_blocks(carry, page.start, blocks);
-    else send_changed_bytes(carry, page.start, contents, blocks);
+    if (is_hosts_alone(carry, page))
+        gather_blocks(carry, page.start, blocks);
+    else
+        send_changed_bytes(carry, page.start, contents, blocks);
     twin_write(twin, contents, blocks);
     twin->host_has_written = true;
     carry->changed_pages++;
@@ -192,8 +210,10 @@ static size_t carry_chunk(Memory *memory, const Contended *contended, Range chun
             __builtin_prefetch(source + ahead);
         const Twin *twin = twin_at(memory, page.start);
         bool is_likely_same = !is_written || (!twin->kept && length_of(chunk) == CHUNK);
-        if (is_likely_same && length_of(page) == PAGE && twin_equals(twin, source + at)) continue;
-        if (source != carry.snapshot) take_snapshot(carry.snapshot + at, source + at, length_of(page));
+        if (is_likely_same && length_of(page) == PAGE && twin_equals(twin, source + at))
+            continue;
+        if (source != carry.snapshot)
+            take_snapshot(carry.snapshot + at, source + at, length_of(page));
         carry_page(&carry, page, carry.snapshot + at);
     }
     send_gathered(&carry);
@@ -203,7 +223,8 @@ static size_t carry_chunk(Memory *memory, const Contended *contended, Range chun
 static void *populate_and_free(void *argument) {
     Range addresses = *(Range *)argument;
     free(argument);
-    FOR_EACH_RUN(run, CHUNK, addresses) populate((const uint8_t *)run.start, length_of(run), true);
+    FOR_EACH_RUN(run, CHUNK, addresses)
+        populate((const uint8_t *)run.start, length_of(run), true);
     return NULL;
 }
 
@@ -211,39 +232,50 @@ static void *populate_and_free(void *argument) {
 static void prepare_drivers_pages(const Memory *memory, Range bytes) {
     const Tracker *tracker = memory->tracker;
     bool is_first_write = tracker->pool.watch.works && !twin_at(memory, bytes.start)->host_has_written;
-    if (!tracker->driver.starts_as_zeros || !is_first_write || length_of(bytes) < SMALLEST_PREPARED) return;
+    if (!tracker->driver.starts_as_zeros || !is_first_write || length_of(bytes) < SMALLEST_PREPARED)
+        return;
     Range *addresses = must(malloc(sizeof *addresses));
     *addresses = shifted(bytes, (uint64_t)memory->mapping.bytes);
     pthread_t thread;
-    if (start_thread(&thread, populate_and_free, addresses)) pthread_detach(thread);
-    else free(addresses);
+    if (start_thread(&thread, populate_and_free, addresses))
+        pthread_detach(thread);
+    else
+        free(addresses);
 }
 
 static size_t carry_pages(Pages *pages, Range range) {
     Memory *memory = (Memory *)pages;
     Range bytes = overlap(range, whole_of(memory));
     Contended contended = find_contended(memory, ALL_WORK);
-    if (memory->origin == ORIGIN_DRIVER) prepare_drivers_pages(memory, bytes);
+    if (memory->origin == ORIGIN_DRIVER)
+        prepare_drivers_pages(memory, bytes);
     size_t changed_pages = 0;
-    FOR_EACH_RUN(chunk, CHUNK, bytes) changed_pages += carry_chunk(memory, &contended, chunk);
+    FOR_EACH_RUN(chunk, CHUNK, bytes)
+        changed_pages += carry_chunk(memory, &contended, chunk);
     release_contended(&contended);
     return changed_pages;
 }
 
 void carry_all_to_device(Tracker *tracker) {
     pool_visit_written(&tracker->pool, carry_pages);
-    FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED) carry_pages(&memory->pages, memory->window);
+    FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED)
+        carry_pages(&memory->pages, memory->window);
 }
 
 void carry_to_device(Memory *memory, Range bytes) {
     Range pages = widened(overlap(bytes, memory->window), PAGE);
-    if (is_empty(pages)) return;
-    if (memory->origin == ORIGIN_HOST_IMPORT) carry_pages(&memory->pages, pages);
-    else pages_visit_written(&memory->tracker->pool, &memory->pages, pages, carry_pages);
+    if (is_empty(pages))
+        return;
+    if (memory->origin == ORIGIN_HOST_IMPORT)
+        carry_pages(&memory->pages, pages);
+    else
+        pages_visit_written(&memory->tracker->pool, &memory->pages, pages, carry_pages);
 }
 
 void restore_from_twins(Memory *memory, Range bytes) {
-    if (mapping_open(&memory->mapping) != VK_SUCCESS) return;
+    if (mapping_open(&memory->mapping) != VK_SUCCESS)
+        return;
     create_twins(memory);
-    FOR_EACH_RUN(chunk, CHUNK, bytes) send(memory, chunk, read_twins(memory, chunk));
+    FOR_EACH_RUN(chunk, CHUNK, bytes)
+        send(memory, chunk, read_twins(memory, chunk));
 }

@@ -8,7 +8,8 @@
 // One atomic step, so that a polling thread sees no half of a value, and a writing one loses nothing.
 static void merge_word(uint8_t *target, uint64_t before, uint64_t after) {
     uint64_t *word = (uint64_t *)target;
-    uint64_t seen = before, merged;
+    uint64_t seen = before;
+    uint64_t merged;
     do {
         uint64_t taken = differing_bytes(before, after) & ~differing_bytes(before, seen);
         merged = (seen & ~taken) | (after & taken);
@@ -17,8 +18,10 @@ static void merge_word(uint8_t *target, uint64_t before, uint64_t after) {
 
 static void merge_words(uint8_t *target, const uint8_t *before, const uint8_t *after, size_t size) {
     for (size_t at = 0; at < size; at += WORD) {
-        uint64_t old = load_word(before + at), new = load_word(after + at);
-        if (old != new) merge_word(target + at, old, new);
+        uint64_t old = load_word(before + at);
+        uint64_t new = load_word(after + at);
+        if (old != new)
+            merge_word(target + at, old, new);
     }
 }
 
@@ -45,7 +48,8 @@ static void remember_devices_page(Twin *twin, const uint8_t *contents, BlockSet 
 static bool accept_page(Memory *memory, uint64_t page, const uint8_t *contents) {
     Twin *twin = twin_at(memory, page);
     BlockSet blocks = twin_differences(twin, contents);
-    if (!blocks) return false;
+    if (!blocks)
+        return false;
     uint8_t before[PAGE];
     twin_read(twin, before);
     merge(memory, (Range){page, page + PAGE}, before, contents);
@@ -59,8 +63,10 @@ static bool read_driver_page(Memory *memory, Range part, uint8_t *contents) {
     const Twin *twin = twin_at(memory, part.start);
     const uint8_t *source = memory->mapping.bytes + part.start;
     memory->tracker->bytes_read += length_of(part);
-    if (length_of(part) < PAGE) twin_read(twin, contents);
-    else if (memory->is_cached && twin_equals(twin, source)) return false;
+    if (length_of(part) < PAGE)
+        twin_read(twin, contents);
+    else if (memory->is_cached && twin_equals(twin, source))
+        return false;
     memcpy(contents + part.start % PAGE, source, length_of(part));
     return !twin_equals(twin, contents);
 }
@@ -70,10 +76,13 @@ bool fetch(Memory *memory, Range bytes, Author author) {
     mapping_invalidate(&memory->mapping, bytes.start, length_of(bytes));
     FOR_EACH_RUN(part, PAGE, bytes) {
         uint8_t contents[PAGE];
-        if (!read_driver_page(memory, part, contents)) continue;
+        if (!read_driver_page(memory, part, contents))
+            continue;
         has_changed |= accept_page(memory, round_down(part.start, PAGE), contents);
-        if (author == BY_DEVICE) note_changed(memory, part);
-        else record_write(memory, part, contents + part.start % PAGE);
+        if (author == BY_DEVICE)
+            note_changed(memory, part);
+        else
+            record_write(memory, part, contents + part.start % PAGE);
     }
     return has_changed;
 }
@@ -91,7 +100,8 @@ static bool set_edges_aside(Memory *memory, uint64_t page, uint8_t *contents, bo
     twin_read(twin_at(memory, page), before);
     bool previous_differs = comes_in;
     for (size_t at = 0; at < PAGE; at += WORD) {
-        uint64_t old = load_word(before + at), new = load_word(contents + at);
+        uint64_t old = load_word(before + at);
+        uint64_t new = load_word(contents + at);
         bool next_differs = at + WORD < PAGE ? memcmp(before + at + WORD, contents + at + WORD, WORD) : goes_on;
         if (old != new && !(previous_differs && next_differs)) {
             LIST_APPEND(*edges, (Sighting){memory, page + at, old, new, false});
@@ -103,7 +113,8 @@ static bool set_edges_aside(Memory *memory, uint64_t page, uint8_t *contents, bo
 }
 
 bool fetch_all_but_edges(Memory *memory, Range bytes, Sightings *edges) {
-    bool has_changed = false, comes_in = false;
+    bool has_changed = false;
+    bool comes_in = false;
     size_t first_edge = edges->count;
     mapping_invalidate(&memory->mapping, bytes.start, length_of(bytes));
     FOR_EACH_RUN(part, PAGE, bytes) {
@@ -127,7 +138,8 @@ bool fetch_all_but_edges(Memory *memory, Range bytes, Sightings *edges) {
 
 static void show_edges(const Sightings *edges, bool is_outermost) {
     FOR_EACH(edge, *edges) {
-        if (edge->is_outermost != is_outermost) continue;
+        if (edge->is_outermost != is_outermost)
+            continue;
         merge(edge->memory, (Range){edge->offset, edge->offset + WORD}, (const uint8_t *)&edge->before,
               (const uint8_t *)&edge->after);
     }

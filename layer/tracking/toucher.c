@@ -45,7 +45,8 @@ static bool start_serving(Toucher *toucher) {
         !start_thread(&toucher->thread, serve_touches, toucher))
         return false;
     TEMP_FAILURE_RETRY(sem_wait(&toucher->is_ready));
-    if (!toucher->has_descriptor) pthread_join(toucher->thread, NULL);
+    if (!toucher->has_descriptor)
+        pthread_join(toucher->thread, NULL);
     return toucher->has_descriptor;
 }
 
@@ -57,17 +58,20 @@ static void free_toucher(Tracker *tracker) {
 }
 
 bool toucher_start(Tracker *tracker, ServeTouch serve) {
-    if (tracker->toucher) return true;
+    if (tracker->toucher)
+        return true;
     Toucher *toucher = tracker->toucher = zeroed(sizeof *toucher);
     toucher->tracker = tracker;
     toucher->serve = serve;
     sem_init(&toucher->is_ready, 0, 0);
-    if (!start_serving(toucher)) free_toucher(tracker);
+    if (!start_serving(toucher))
+        free_toucher(tracker);
     return tracker->toucher;
 }
 
 void toucher_stop(Tracker *tracker) {
-    if (!tracker->toucher) return;
+    if (!tracker->toucher)
+        return;
     (void)*(volatile uint8_t *)tracker->toucher->doorbell.program_view;
     pthread_join(tracker->toucher->thread, NULL);
     free_toucher(tracker);

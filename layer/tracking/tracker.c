@@ -65,8 +65,10 @@ void tracker_open(Tracker *tracker) {
 
 void tracker_stop(Tracker *tracker) {
     pthread_mutex_lock(&trackers_lock);
-    for (size_t i = trackers.count; i--;)
-        if (trackers.items[i] == tracker) LIST_REMOVE_AT(trackers, i);
+    for (size_t i = trackers.count; i--;) {
+        if (trackers.items[i] == tracker)
+            LIST_REMOVE_AT(trackers, i);
+    }
     pthread_mutex_unlock(&trackers_lock);
     carrier_stop(tracker);
     toucher_stop(tracker);
@@ -77,7 +79,8 @@ void tracker_stop(Tracker *tracker) {
 void tracker_close(Tracker *tracker) {
     order_close(&tracker->order);
     pool_close(&tracker->pool);
-    for (MemorySet set = SET_ALL; set < SET_COUNT; set++) free(tracker->sets[set].items);
+    for (MemorySet set = SET_ALL; set < SET_COUNT; set++)
+        free(tracker->sets[set].items);
     free(tracker->finished_writes.items);
     free(tracker->sightings.items);
     free(tracker->snapshot);
@@ -101,9 +104,11 @@ void after_wait(Tracker *tracker, bool has_seen_part) {
         tracker->calls_with_effect++;
         Pieces pieces = {0};
         // The running shaders' pieces are the same as the finished ones'.
-        if (has_seen_part && tracker->started_shader_work) tracker->shaders_have_finished = false;
+        if (has_seen_part && tracker->started_shader_work)
+            tracker->shaders_have_finished = false;
         add_finished_pieces(tracker, &pieces);
-        if (has_seen_part) add_running_pieces(tracker, &pieces);
+        if (has_seen_part)
+            add_running_pieces(tracker, &pieces);
         bring_to_host(tracker, &pieces);
     }
     fetch_from_others(tracker);
@@ -124,7 +129,8 @@ static bool take_queues(Tracker *tracker) {
 }
 
 static bool mark_ends_in_turn(Tracker *tracker) {
-    if (!take_queues(tracker)) return false;
+    if (!take_queues(tracker))
+        return false;
     VkResult result = mark_ends(&tracker->driver, &tracker->order);
     pthread_rwlock_unlock(&tracker->queues_in_use);
     return result == VK_SUCCESS;
@@ -142,9 +148,12 @@ static bool settle(Tracker *tracker, uint64_t patience) {
 // The program may have read a result while other work was running. Nothing tells that result from what the other work
 // has half written, so it has no digest yet, and the work now being released may overwrite it.
 static void save_proofs(Tracker *tracker) {
-    if (tracker->settling_has_failed || !is_proof_threatened(tracker)) return;
-    if (tracker->doubtful_may_be_read) tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
-    else settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
+    if (tracker->settling_has_failed || !is_proof_threatened(tracker))
+        return;
+    if (tracker->doubtful_may_be_read)
+        tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
+    else
+        settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
 }
 
 void after_shared_wait(void) {
@@ -160,22 +169,28 @@ void after_shared_wait(void) {
 }
 
 static bool has_running_work(const Tracker *tracker) {
-    for (const Work *work = tracker->unfinished; work; work = work->next)
-        if (work->has_started) return true;
+    for (const Work *work = tracker->unfinished; work; work = work->next) {
+        if (work->has_started)
+            return true;
+    }
     return false;
 }
 
 void prove_all_buffers(Tracker *tracker) {
-    if (!tracker->proves_all || !is_recording) return;
+    if (!tracker->proves_all || !is_recording)
+        return;
     if (has_running_work(tracker) && !tracker->settling_has_failed)
         tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
-    if (has_running_work(tracker) || !tracker->is_census_due) return;
+    if (has_running_work(tracker) || !tracker->is_census_due)
+        return;
     bool has_queues = take_queues(tracker);
     const Queue *queue = has_queues ? queue_for_errands(&tracker->order) : NULL;
     take_census(tracker, queue);
-    if (has_queues) pthread_rwlock_unlock(&tracker->queues_in_use);
+    if (has_queues)
+        pthread_rwlock_unlock(&tracker->queues_in_use);
     tracker->is_census_due = !queue;
-    if (queue && !tracker->unfinished) record_proved(tracker);
+    if (queue && !tracker->unfinished)
+        record_proved(tracker);
 }
 
 // A census between any two submits lets a mismatch name the one that went wrong.
@@ -201,7 +216,8 @@ void before_release(Tracker *tracker) {
     fetch_from_others(tracker);
     record_sightings(tracker);
     carry_all_to_device(tracker);
-    if (tracker->proves_all && is_recording) discount_host_writes(tracker);
+    if (tracker->proves_all && is_recording)
+        discount_host_writes(tracker);
 }
 
 void after_release(Tracker *tracker) { carrier_wake(tracker); }

@@ -8,7 +8,8 @@ static const uint8_t ZEROS[PAGE];
 
 static inline bool blocks_differ(const uint8_t *first, const uint8_t *second) {
     typedef uint64_t Half __attribute__((vector_size(BLOCK / 2), aligned(1), may_alias));
-    const Half *a = (const Half *)first, *b = (const Half *)second;
+    const Half *a = (const Half *)first;
+    const Half *b = (const Half *)second;
     Half difference = (a[0] ^ b[0]) | (a[1] ^ b[1]);
     return difference[0] | difference[1] | difference[2] | difference[3];
 }
@@ -24,9 +25,9 @@ static inline BlockSet differing_blocks(const uint8_t *first, const uint8_t *sec
 #ifdef __x86_64__
 __attribute__((target_clones("avx2", "default")))
 #endif
-static BlockSet
-compare_with_twin(const Twin *twin, const uint8_t *page) {
-    if (twin->kept == ALL_BLOCKS) return differing_blocks(twin->blocks, page);
+static BlockSet compare_with_twin(const Twin *twin, const uint8_t *page) {
+    if (twin->kept == ALL_BLOCKS)
+        return differing_blocks(twin->blocks, page);
     BlockSet differing = differing_blocks(ZEROS, page) & ~twin->kept;
     const uint8_t *kept = twin->blocks;
     FOR_EACH_BIT(block, twin->kept) {
@@ -39,7 +40,8 @@ compare_with_twin(const Twin *twin, const uint8_t *page) {
 BlockSet twin_differences(const Twin *twin, const uint8_t *page) { return compare_with_twin(twin, page); }
 
 bool twin_equals(const Twin *twin, const uint8_t *page) {
-    if (twin->kept == ALL_BLOCKS) return !memcmp(twin->blocks, page, PAGE);
+    if (twin->kept == ALL_BLOCKS)
+        return !memcmp(twin->blocks, page, PAGE);
     return twin->kept ? !twin_differences(twin, page) : !memcmp(ZEROS, page, PAGE);
 }
 
@@ -58,7 +60,8 @@ void twin_read(const Twin *twin, uint8_t *page) {
 
 void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks) {
     BlockSet kept = twin->kept | blocks;
-    if (__builtin_popcountll(kept) > MOST_PACKED_BLOCKS) kept = ALL_BLOCKS;
+    if (__builtin_popcountll(kept) > MOST_PACKED_BLOCKS)
+        kept = ALL_BLOCKS;
     if (kept != twin->kept) {
         free(twin->blocks);
         twin->blocks = must(malloc(__builtin_popcountll(kept) * BLOCK));
@@ -69,5 +72,6 @@ void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks) {
         return;
     }
     uint8_t *next = twin->blocks;
-    FOR_EACH_BIT(block, kept) next = mempcpy(next, page + block * BLOCK, BLOCK);
+    FOR_EACH_BIT(block, kept)
+        next = mempcpy(next, page + block * BLOCK, BLOCK);
 }

@@ -35,7 +35,8 @@ typedef struct {
 // Keeps the low numbers, which the application may expect, free.
 static int move_high(int fd) {
     int moved = fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, 512);
-    if (moved < 0) return fd;
+    if (moved < 0)
+        return fd;
     close(fd);
     return moved;
 }
@@ -48,12 +49,14 @@ static ino_t inode_of(int fd) {
 void watch_open(Watch *watch) {
     *watch = (Watch){.faults = -1, .pagemap = -1};
     const char *choice = getenv("BDATRACE_WRITE_TRACKING");
-    if (choice && !strcmp(choice, "compare")) return;
+    if (choice && !strcmp(choice, "compare"))
+        return;
     int faults = syscall(SYS_userfaultfd, O_CLOEXEC);
     watch->serves_system_calls = faults >= 0;
     watch->faults = move_high(faults >= 0 ? faults : syscall(SYS_userfaultfd, O_CLOEXEC | USER_MODE_ONLY));
     watch->faults_inode = inode_of(watch->faults);
-    if (ioctl(watch->faults, UFFDIO_API, &(struct uffdio_api){.api = UFFD_API, .features = FEATURES})) return;
+    if (ioctl(watch->faults, UFFDIO_API, &(struct uffdio_api){.api = UFFD_API, .features = FEATURES}))
+        return;
     watch->pagemap = move_high(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
     watch->pagemap_inode = inode_of(watch->pagemap);
     watch->works = watch->pagemap >= 0;
@@ -61,7 +64,8 @@ void watch_open(Watch *watch) {
 
 // The program may have closed the descriptor, and been given its number for a file of its own.
 static void close_if_ours(int fd, ino_t inode) {
-    if (fd >= 0 && inode_of(fd) == inode) close(fd);
+    if (fd >= 0 && inode_of(fd) == inode)
+        close(fd);
 }
 
 void watch_close(Watch *watch) {
@@ -86,7 +90,8 @@ bool watch_touches(Watch *watch, Range addresses) {
 
 void watch_writes_only(Watch *watch, Range addresses) {
     struct uffdio_range range = kernel_range(addresses);
-    if (watch->works) ioctl(watch->faults, UFFDIO_UNREGISTER, &range);
+    if (watch->works)
+        ioctl(watch->faults, UFFDIO_UNREGISTER, &range);
     watch_writes(watch, addresses);
 }
 
@@ -103,20 +108,25 @@ void watch_scan(Watch *watch, Range addresses, Ranges *written) {
     for (; watch->works && request.start < request.end; request.start = request.walk_end) {
         int count = ioctl(watch->pagemap, SCAN_PAGEMAP, &request);
         watch->works = count >= 0 && request.walk_end > request.start;
-        for (int i = 0; i < count; i++) ranges_add(written, (Range){regions[i].start, regions[i].end});
+        for (int i = 0; i < count; i++)
+            ranges_add(written, (Range){regions[i].start, regions[i].end});
     }
-    if (!watch->works) ranges_add(written, addresses);
+    if (!watch->works)
+        ranges_add(written, addresses);
 }
 
 bool watch_take_descriptor(const Watch *watch) {
-    if (syscall(SYS_close_range, watch->faults + 1, ~0u, CLOSE_RANGE_UNSHARE)) return false;
-    if (watch->faults) syscall(SYS_close_range, 0, watch->faults - 1, 0);
+    if (syscall(SYS_close_range, watch->faults + 1, ~0u, CLOSE_RANGE_UNSHARE))
+        return false;
+    if (watch->faults)
+        syscall(SYS_close_range, 0, watch->faults - 1, 0);
     return inode_of(watch->faults) == watch->faults_inode;
 }
 
 uint64_t watch_next_touch(const Watch *watch) {
     struct uffd_msg message;
-    if (TEMP_FAILURE_RETRY(read(watch->faults, &message, sizeof message)) != sizeof message) return 0;
+    if (TEMP_FAILURE_RETRY(read(watch->faults, &message, sizeof message)) != sizeof message)
+        return 0;
     return round_down(message.arg.pagefault.address, PAGE);
 }
 
@@ -125,9 +135,11 @@ static bool map_in(const Watch *watch, Range addresses) {
 }
 
 void watch_resume(const Watch *watch, Range addresses) {
-    if (map_in(watch, addresses)) return;
+    if (map_in(watch, addresses))
+        return;
     // Some page is mapped in already, or the program has split the range with mprotect.
-    for (uint64_t page = addresses.start; page < addresses.end; page += PAGE) map_in(watch, (Range){page, page + PAGE});
+    for (uint64_t page = addresses.start; page < addresses.end; page += PAGE)
+        map_in(watch, (Range){page, page + PAGE});
     struct uffdio_range range = kernel_range(addresses);
     ioctl(watch->faults, UFFDIO_WAKE, &range);
 }

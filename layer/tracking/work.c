@@ -7,16 +7,19 @@ Work *work_create(Tracker *tracker) {
 }
 
 void work_add_write(Work *work, Write write) {
-    if (!write.memory || is_empty(write.bytes)) return;
+    if (!write.memory || is_empty(write.bytes))
+        return;
     write.memory->pending_writes++;
-    if (write.source) write.source->pending_writes++;
+    if (write.source)
+        write.source->pending_writes++;
     LIST_APPEND(work->writes, write);
 }
 
 void work_count(Work *work) {
     Tracker *tracker = work->tracker;
     work->next = tracker->unfinished;
-    if (work->next) work->next->previous = work;
+    if (work->next)
+        work->next->previous = work;
     tracker->unfinished = work;
     tracker->shader_work += work->runs_shaders;
 }
@@ -24,13 +27,17 @@ void work_count(Work *work) {
 // Bytes that vary take that quality with them when they are copied, and lose it when they are overwritten.
 static void follow_varying(const Write *write) {
     Ranges *varying = &write->memory->varying;
-    if (write->kind == WRITE_VARYING) ranges_add(varying, write->bytes);
-    if (write->kind != WRITE_REPEATABLE && write->kind != WRITE_COPY) return;
+    if (write->kind == WRITE_VARYING)
+        ranges_add(varying, write->bytes);
+    if (write->kind != WRITE_REPEATABLE && write->kind != WRITE_COPY)
+        return;
     ranges_remove(varying, write->bytes);
-    if (!write->source) return;
+    if (!write->source)
+        return;
     uint64_t distance = write->bytes.start - write->source_start;
     Range read = shifted(write->bytes, -distance);
-    FOR_EACH_PART(part, first_inside, &write->source->varying, read) ranges_add(varying, shifted(part, distance));
+    FOR_EACH_PART(part, first_inside, &write->source->varying, read)
+        ranges_add(varying, shifted(part, distance));
 }
 
 void work_start(void *started) {
@@ -38,13 +45,16 @@ void work_start(void *started) {
     work->has_started = true;
     work->tracker->started_shader_work += work->runs_shaders;
     FOR_EACH(write, work->writes) {
-        if (write->memory) follow_varying(write);
+        if (write->memory)
+            follow_varying(write);
     }
 }
 
 static void finish_write(Tracker *tracker, const Write *write) {
-    if (write->source) write->source->pending_writes--;
-    if (!write->memory) return;
+    if (write->source)
+        write->source->pending_writes--;
+    if (!write->memory)
+        return;
     write->memory->pending_writes--;
     if (write->memory->is_host_visible)
         LIST_APPEND(tracker->finished_writes, (Piece){write->memory, write->bytes, true});
@@ -58,8 +68,10 @@ void work_finish(void *finished) {
     tracker->shaders_have_finished |= work->runs_shaders;
     tracker->settling_has_failed = false;
     tracker->is_census_due = true;
-    FOR_EACH(write, work->writes) finish_write(tracker, write);
-    if (work->next) work->next->previous = work->previous;
+    FOR_EACH(write, work->writes)
+        finish_write(tracker, write);
+    if (work->next)
+        work->next->previous = work->previous;
     *(work->previous ? &work->previous->next : &tracker->unfinished) = work->next;
     free(work->writes.items);
     free(work);
@@ -68,8 +80,10 @@ void work_finish(void *finished) {
 void work_forget_memory(Memory *memory) {
     for (Work *work = memory->tracker->unfinished; work && memory->pending_writes; work = work->next) {
         FOR_EACH(write, work->writes) {
-            if (write->memory == memory) write->memory = NULL;
-            if (write->source == memory) write->source = NULL;
+            if (write->memory == memory)
+                write->memory = NULL;
+            if (write->source == memory)
+                write->source = NULL;
         }
     }
 }
@@ -82,9 +96,11 @@ Contended find_contended(const Memory *memory, WorkChoice choice) {
                             [ALL_WORK] = tracker->shader_work};
     Contended contended = {.by_shaders = shader_work[choice] ? &memory->shader_writable : &NONE};
     for (const Work *work = tracker->unfinished; work && memory->pending_writes; work = work->next) {
-        if (choice != ALL_WORK && work->has_started != (choice == STARTED_WORK)) continue;
+        if (choice != ALL_WORK && work->has_started != (choice == STARTED_WORK))
+            continue;
         FOR_EACH(write, work->writes) {
-            if (write->memory == memory) ranges_add(&contended.by_transfers, write->bytes);
+            if (write->memory == memory)
+                ranges_add(&contended.by_transfers, write->bytes);
         }
     }
     return contended;
@@ -95,7 +111,8 @@ void release_contended(Contended *contended) { ranges_release(&contended->by_tra
 Range first_uncontended(const Contended *contended, Range within) {
     FOR_EACH_PART(part, first_outside, contended->by_shaders, within) {
         Range found = first_outside(&contended->by_transfers, part);
-        if (!is_empty(found)) return found;
+        if (!is_empty(found))
+            return found;
     }
     return (Range){0, 0};
 }

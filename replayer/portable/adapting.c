@@ -21,8 +21,10 @@ static const uint32_t PATCHED_LATER[] = {STRUCT_VkAccelerationStructureGeometryI
                                          STRUCT_VkStridedDeviceAddressRegionKHR};
 
 static bool is_among(const Type *type, const uint32_t *indices, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        if (type == &STRUCTS[indices[i]]) return true;
+    for (size_t i = 0; i < count; i++) {
+        if (type == &STRUCTS[indices[i]])
+            return true;
+    }
     return false;
 }
 
@@ -32,7 +34,8 @@ EXPORT void executor_watch_shaders(PrepareShader prepare, WritePatcher write_pat
     executor.prepare_shader = prepare;
     executor.write_patcher = write_patcher;
     executor.decoder.is_watched[STRUCT_VkShaderModuleCreateInfo] = true;
-    for (size_t i = 0; i < COUNT_OF(SEPARATE_INFOS); i++) executor.decoder.is_watched[SEPARATE_INFOS[i]] = true;
+    for (size_t i = 0; i < COUNT_OF(SEPARATE_INFOS); i++)
+        executor.decoder.is_watched[SEPARATE_INFOS[i]] = true;
 }
 
 EXPORT void executor_sanitize(bool takes_samples) {
@@ -47,8 +50,10 @@ EXPORT bool executor_table_addresses(TableAddresses *addresses) {
 }
 
 static bool has_addresses(const Type *type) {
-    for (size_t i = 0; i < type->field_count; i++)
-        if (type->fields[i].flags & FIELD_ADDRESS) return true;
+    for (size_t i = 0; i < type->field_count; i++) {
+        if (type->fields[i].flags & FIELD_ADDRESS)
+            return true;
+    }
     return false;
 }
 
@@ -60,7 +65,8 @@ static void release_portable(Object *device) {
     release_patching(portable);
     release_preprocess_rooms(portable);
     free(portable->claims.items);
-    while (portable->storages) destroy_storage(portable, portable->storages);
+    while (portable->storages)
+        destroy_storage(portable, portable->storages);
     free(portable->queues_seen.items);
     free(portable->spare_pools.items);
     free(portable->structure_rooms.items);
@@ -88,7 +94,8 @@ static Stop release_work(Call *call) {
 
 // Samples are taken after each such call, so that they can be told by their submit.
 static Stop then_take_samples(Call *call, Stop stop) {
-    if (stop != GO_ON || !executor.takes_samples) return stop;
+    if (stop != GO_ON || !executor.takes_samples)
+        return stop;
     let_table_users_finish(PORTABLE);
     return check_accesses(call->dispatcher);
 }
@@ -140,15 +147,18 @@ static Hook hooks[COMMAND_COUNT];
 static Hook find_hook(size_t command) {
     const Hook *tables[] = {DEVICE_HOOKS, BUFFER_HOOKS,    IMAGE_HOOKS, POOL_HOOKS,
                             RAY_HOOKS,    GENERATED_HOOKS, DEPTH_HOOKS, BINDING_HOOKS};
-    for (size_t i = 0; i < COUNT_OF(tables); i++)
-        if (tables[i][command]) return tables[i][command];
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        if (tables[i][command])
+            return tables[i][command];
+    }
     return run_hooked;
 }
 
 static bool goes_into_command_buffer(const Command *command) { return !strncmp(command->arguments.name, "vkCmd", 5); }
 
 void open_portable(Object *object, const Fit *fit) {
-    if (!object || object->is_absent || object->dispatcher->portable) return;
+    if (!object || object->is_absent || object->dispatcher->portable)
+        return;
     Dispatcher *device = object->dispatcher;
     Portable *portable = device->portable = zeroed(sizeof *portable);
     portable->device = device;
@@ -156,9 +166,12 @@ void open_portable(Object *object, const Fit *fit) {
     object->release = release_portable;
     ((PFN_vkGetPhysicalDeviceMemoryProperties)executor.get_instance_proc(
         device->instance, "vkGetPhysicalDeviceMemoryProperties"))(fit->physical, &portable->memory_properties);
-    if (fit->folds_families) watch_families();
-    if (executor.takes_samples) open_marking(portable);
-    for (size_t i = 0; i < STRUCT_COUNT; i++) executor.decoder.is_watched[i] |= has_addresses(&STRUCTS[i]);
+    if (fit->folds_families)
+        watch_families();
+    if (executor.takes_samples)
+        open_marking(portable);
+    for (size_t i = 0; i < STRUCT_COUNT; i++)
+        executor.decoder.is_watched[i] |= has_addresses(&STRUCTS[i]);
     executor.decoder.is_watched[STRUCT_VkDescriptorGetInfoEXT] = true;
     for (size_t i = 0; i < COMMAND_COUNT; i++) {
         executor.is_command_watched[i] |= has_addresses(&COMMANDS[i].arguments);
@@ -167,18 +180,21 @@ void open_portable(Object *object, const Fit *fit) {
 }
 
 Stop run_portably(Call *call) {
-    if (executor.takes_samples) mark_if_work(call);
+    if (executor.takes_samples)
+        mark_if_work(call);
     return hooks[call->command->canonical](call);
 }
 
 Stop check_accesses(const Dispatcher *device) {
-    if (!device->portable) return GO_ON;
+    if (!device->portable)
+        return GO_ON;
     if (executor.takes_samples) {
         collect_samples(device->portable);
         return report(PROBLEM_WORK_RAN, executor.status->last_submit, 0, 0);
     }
     BadAccess bad;
-    if (!take_bad_access(device->portable, &bad)) return GO_ON;
+    if (!take_bad_access(device->portable, &bad))
+        return GO_ON;
     return report(PROBLEM_ACCESS, executor.status->last_submit, bad.address, bad.report);
 }
 
@@ -186,25 +202,30 @@ Stop check_accesses(const Dispatcher *device) {
 static uint64_t translate_fields(Portable *portable, const Type *type, uint8_t *owner) {
     if (type == &STRUCTS[STRUCT_VkAccelerationStructureGeometryTrianglesDataKHR]) {
         VkAccelerationStructureGeometryTrianglesDataKHR *triangles = (void *)owner;
-        if (triangles->indexType == VK_INDEX_TYPE_NONE_KHR) triangles->indexData.deviceAddress = 0;
+        if (triangles->indexType == VK_INDEX_TYPE_NONE_KHR)
+            triangles->indexData.deviceAddress = 0;
     }
     for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
         uint64_t *address = (uint64_t *)(owner + field->offset);
-        if (!(field->flags & FIELD_ADDRESS) || field->shape != SHAPE_VALUE || !*address) continue;
+        if (!(field->flags & FIELD_ADDRESS) || field->shape != SHAPE_VALUE || !*address)
+            continue;
         uint64_t real = translate_address(portable, *address);
-        if (!real) return *address;
+        if (!real)
+            return *address;
         *address = real;
     }
     return 0;
 }
 
 static uint32_t prepare_shader(const Type *type, void *value, uint64_t id) {
-    if (!executor.prepare_shader) return LACKS_NOTHING;
+    if (!executor.prepare_shader)
+        return LACKS_NOTHING;
     if (type == &STRUCTS[STRUCT_VkShaderModuleCreateInfo]) {
         VkShaderModuleCreateInfo *info = value;
         return executor.prepare_shader(id, (const void **)&info->pCode, &info->codeSize, true);
     }
-    if (type != &STRUCTS[STRUCT_VkShaderCreateInfoEXT]) return LACKS_NOTHING;
+    if (type != &STRUCTS[STRUCT_VkShaderCreateInfoEXT])
+        return LACKS_NOTHING;
     VkShaderCreateInfoEXT *info = value;
     return executor.prepare_shader(id, &info->pCode, &info->codeSize, info->codeType == VK_SHADER_CODE_TYPE_SPIRV_EXT);
 }
@@ -213,7 +234,8 @@ static uint32_t prepare_shader(const Type *type, void *value, uint64_t id) {
 static const uint64_t *output_slot(const Call *call, size_t index) {
     const Type *type = &call->command->arguments;
     const Field *last = &type->fields[type->field_count - 1];
-    if (last->kind != KIND_HANDLE || !(last->flags & FIELD_OUTPUT)) return NULL;
+    if (last->kind != KIND_HANDLE || !(last->flags & FIELD_OUTPUT))
+        return NULL;
     return *(const uint64_t **)((const char *)call->arguments + last->offset) + index;
 }
 
@@ -235,27 +257,36 @@ static bool has_older_field(const Type *type, const void *value) {
 // Every pipeline's create info has its flags at the same place.
 static void use_older_pipeline_flags(VkComputePipelineCreateInfo *info) {
     const VkPipelineCreateFlags2CreateInfo *flags2 = chain_find(info, STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
-    if (!flags2 || flags2->flags >> 31) return;
+    if (!flags2 || flags2->flags >> 31)
+        return;
     info->flags = flags2->flags;
     chain_remove(info, flags2->sType);
 }
 
 static void adapt_struct(Call *call, const Type *type, void *value, Findings *found) {
     Portable *portable = PORTABLE;
-    if (portable && IS_AMONG(type, SEPARATE_INFOS)) use_older_pipeline_flags(value);
+    if (portable && IS_AMONG(type, SEPARATE_INFOS))
+        use_older_pipeline_flags(value);
     uint32_t reason = found->lack.reason;
-    if (!reason && portable && !has_older_field(type, value)) reason = find_lack(type, value);
-    if (!reason) reason = prepare_shader(type, value, executor_output_id(output_slot(call, found->info_index)));
-    if (reason) found->lack = lack_here(reason);
-    if (!portable) return;
-    if (executor.takes_samples) widen_push_constants(portable, type, value);
-    if (portable->fit.folds_families) fold_families(call, type, value);
+    if (!reason && portable && !has_older_field(type, value))
+        reason = find_lack(type, value);
+    if (!reason)
+        reason = prepare_shader(type, value, executor_output_id(output_slot(call, found->info_index)));
+    if (reason)
+        found->lack = lack_here(reason);
+    if (!portable)
+        return;
+    if (executor.takes_samples)
+        widen_push_constants(portable, type, value);
+    if (portable->fit.folds_families)
+        fold_families(call, type, value);
     if (type == &STRUCTS[STRUCT_VkDescriptorGetInfoEXT]) {
         // Which of its data's members is meant follows from its type.
         VkDescriptorGetInfoEXT *info = value;
-        if (info->type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
+        if (info->type == VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR) {
             found->stray_address =
                 translate_fields(portable, &STRUCTS[STRUCT_VkDescriptorDataEXT], (void *)&info->data);
+        }
     }
     bool has_used_addresses =
         goes_into_command_buffer(call->command) || call->command->canonical == CMD_vkGetDescriptorEXT;
@@ -267,7 +298,8 @@ static void adapt_struct(Call *call, const Type *type, void *value, Findings *fo
 static void end_separate_info(Call *call, size_t reference_count, Findings *found) {
     if (call->command->canonical != CMD_vkCreateShadersEXT) {
         Lack lack = found->lack.reason ? found->lack : find_inherited_lack(found->first_reference, reference_count);
-        if (lack.reason) drop_lacking_output(call, output_slot(call, found->info_index), lack);
+        if (lack.reason)
+            drop_lacking_output(call, output_slot(call, found->info_index), lack);
         found->lack = (Lack){0};
         found->first_reference = reference_count;
     }
@@ -285,22 +317,29 @@ static bool refers_to_window(void) {
 }
 
 bool adapt_arguments(Call *call, Stop *stop) {
-    if (!call->dispatcher || !call->dispatcher->device || !(call->command->flags & COMMAND_REPLAYED)) return false;
+    if (!call->dispatcher || !call->dispatcher->device || !(call->command->flags & COMMAND_REPLAYED))
+        return false;
     Findings found = {0};
     FOR_EACH(seen, executor.decoder.seen) {
         adapt_struct(call, seen->type, seen->value, &found);
-        if (IS_AMONG(seen->type, SEPARATE_INFOS)) end_separate_info(call, seen->handles_before_end, &found);
+        if (IS_AMONG(seen->type, SEPARATE_INFOS))
+            end_separate_info(call, seen->handles_before_end, &found);
     }
     if (executor.is_command_watched[call->command->canonical] &&
         call->command->canonical != CMD_vkCmdTraceRaysIndirect2KHR)
         adapt_struct(call, &COMMANDS[call->command->canonical].arguments, call->arguments, &found);
     if (PORTABLE && executor.has_absent_reference) {
-        if (!found.lack.reason) found.lack = find_inherited_lack(found.first_reference, executor.references.count);
+        if (!found.lack.reason)
+            found.lack = find_inherited_lack(found.first_reference, executor.references.count);
         executor.has_absent_reference = refers_to_window();
     }
-    if (is_left_out(call->command)) *stop = skip(call);
-    else if (found.lack.reason) *stop = run_lacking(call, found.lack);
-    else if (found.stray_address) *stop = report(PROBLEM_STRAY_ADDRESS, 0, found.stray_address, 0);
-    else return false;
+    if (is_left_out(call->command))
+        *stop = skip(call);
+    else if (found.lack.reason)
+        *stop = run_lacking(call, found.lack);
+    else if (found.stray_address)
+        *stop = report(PROBLEM_STRAY_ADDRESS, 0, found.stray_address, 0);
+    else
+        return false;
     return true;
 }

@@ -22,7 +22,8 @@ static uint32_t lack_of_type(VkDescriptorType type) {
 
 static uint32_t lack_of_binding(VkDescriptorType type, VkDescriptorBindingFlags flags) {
     FOR_EACH(lacking, lacking_flags) {
-        if (flags & lacking->flag && (lacking->type < 0 || lacking->type == (int32_t)type)) return lacking->reason;
+        if (flags & lacking->flag && (lacking->type < 0 || lacking->type == (int32_t)type))
+            return lacking->reason;
     }
     return lack_of_type(type);
 }
@@ -37,8 +38,10 @@ static void fit_mutable_types(const void *info) {
         VkMutableDescriptorTypeListEXT *list = (void *)&chained->pMutableDescriptorTypeLists[i];
         VkDescriptorType *types = (VkDescriptorType *)list->pDescriptorTypes;
         uint32_t kept = 0;
-        for (uint32_t j = 0; j < list->descriptorTypeCount; j++)
-            if (!lack_of_type(types[j])) types[kept++] = types[j];
+        for (uint32_t j = 0; j < list->descriptorTypeCount; j++) {
+            if (!lack_of_type(types[j]))
+                types[kept++] = types[j];
+        }
         list->descriptorTypeCount = kept;
     }
 }
@@ -48,7 +51,8 @@ void fit_pool_sizes(const VkDescriptorPoolCreateInfo *info) {
     fit_mutable_types(info);
     for (uint32_t i = 0; i < info->poolSizeCount; i++) {
         VkDescriptorPoolSize *size = (void *)&info->pPoolSizes[i];
-        if (lack_of_type(size->type)) *size = (VkDescriptorPoolSize){VK_DESCRIPTOR_TYPE_SAMPLER, 1};
+        if (lack_of_type(size->type))
+            *size = (VkDescriptorPoolSize){VK_DESCRIPTOR_TYPE_SAMPLER, 1};
     }
 }
 
@@ -63,24 +67,29 @@ static Stop create_layout(Call *call) {
         VkDescriptorBindingFlags *flags =
             chained && i < chained->bindingCount ? (void *)&chained->pBindingFlags[i] : NULL;
         uint32_t reason = lack_of_binding(binding->descriptorType, flags ? *flags : 0);
-        if (!reason) continue;
+        if (!reason)
+            continue;
         // A write of an acceleration structure is known by its own type.
         if (binding->descriptorType != VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR)
             lost = (LostBindings){lost.bits | bit_of(binding->binding), reason};
         *binding = (VkDescriptorSetLayoutBinding){.binding = binding->binding};
-        if (flags) *flags = 0;
+        if (flags)
+            *flags = 0;
         has_lost_any = true;
     }
     Stop stop = run_hooked(call);
     Object *layout = if_on_device(first_output(), VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT, call->dispatcher);
-    if (layout) layout->lost_bindings = lost;
+    if (layout)
+        layout->lost_bindings = lost;
     return stop;
 }
 
 void inherit_lost_bindings(Object *set, const VkDescriptorSetLayout *slot) {
-    if (!has_lost_any) return;
+    if (!has_lost_any)
+        return;
     const Object *layout = if_on_device(object_in(slot), VK_OBJECT_TYPE_DESCRIPTOR_SET_LAYOUT, set->dispatcher);
-    if (layout) set->lost_bindings = layout->lost_bindings;
+    if (layout)
+        set->lost_bindings = layout->lost_bindings;
 }
 
 // The reason why one of these bindings of the set was lost, if any.

@@ -4,18 +4,21 @@
 
 bool fit_depth_format(const Portable *portable, const VkFormat *format) {
     bool has_stencil = *format == VK_FORMAT_D24_UNORM_S8_UINT || *format == VK_FORMAT_D16_UNORM_S8_UINT;
-    if (!has_stencil && *format != VK_FORMAT_X8_D24_UNORM_PACK32) return false;
+    if (!has_stencil && *format != VK_FORMAT_X8_D24_UNORM_PACK32)
+        return false;
     VkFormatProperties properties;
     ((PFN_vkGetPhysicalDeviceFormatProperties)executor.get_instance_proc(
         portable->device->instance, "vkGetPhysicalDeviceFormatProperties"))(portable->fit.physical, *format,
                                                                             &properties);
-    if (properties.optimalTilingFeatures & VK_FORMAT_FEATURE_DEPTH_STENCIL_ATTACHMENT_BIT) return false;
+    if (properties.optimalTilingFeatures & VK_FORMAT_FEATURE_DEPTH_STENCIL_ATTACHMENT_BIT)
+        return false;
     *(VkFormat *)format = has_stencil ? VK_FORMAT_D32_SFLOAT_S8_UINT : VK_FORMAT_D32_SFLOAT;
     return true;
 }
 
 void fit_depth_formats(const Portable *portable, const VkFormat *formats, uint32_t count) {
-    for (uint32_t i = 0; formats && i < count; i++) fit_depth_format(portable, &formats[i]);
+    for (uint32_t i = 0; formats && i < count; i++)
+        fit_depth_format(portable, &formats[i]);
 }
 
 static Stop create_view(Call *call) {
@@ -54,7 +57,8 @@ static Stop create_graphics(Call *call) {
     for (uint32_t i = 0; i < a->createInfoCount; i++) {
         const VkPipelineRenderingCreateInfo *rendering =
             chain_find(&a->pCreateInfos[i], STRUCTURE(PIPELINE_RENDERING_CREATE_INFO));
-        if (!rendering) continue;
+        if (!rendering)
+            continue;
         fit_depth_format(PORTABLE, &rendering->depthAttachmentFormat);
         fit_depth_format(PORTABLE, &rendering->stencilAttachmentFormat);
     }

@@ -13,17 +13,20 @@ static const Storage *find_room(Portable *portable, const VkGeneratedCommandsInf
                                 const VkMemoryRequirements *needs) {
     FOR_EACH(room, portable->preprocess_rooms) {
         bool is_same = room->given == info->preprocessAddress && room->commands == info->indirectAddress;
-        if (is_same && room->size == needs->size) return room->storage;
+        if (is_same && room->size == needs->size)
+            return room->storage;
     }
     Storage *storage = create_storage_to_suit(portable, needs, VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT, ON_DEVICE);
-    if (storage)
+    if (storage) {
         LIST_APPEND(portable->preprocess_rooms,
                     (PreprocessRoom){info->preprocessAddress, info->indirectAddress, needs->size, storage});
+    }
     return storage;
 }
 
 static Stop run_with_own_room(Call *call, VkGeneratedCommandsInfoEXT *info) {
-    if (!CALL(PORTABLE, vkGetGeneratedCommandsMemoryRequirementsEXT)) return run_hooked(call);
+    if (!CALL(PORTABLE, vkGetGeneratedCommandsMemoryRequirementsEXT))
+        return run_hooked(call);
     VkGeneratedCommandsMemoryRequirementsInfoEXT query = {STRUCTURE(GENERATED_COMMANDS_MEMORY_REQUIREMENTS_INFO_EXT),
                                                           info->pNext,
                                                           info->indirectExecutionSet,
@@ -34,7 +37,8 @@ static Stop run_with_own_room(Call *call, VkGeneratedCommandsInfoEXT *info) {
     CALL(PORTABLE, vkGetGeneratedCommandsMemoryRequirementsEXT)(call->dispatcher->device, &query, &needs);
     info->preprocessSize = needs.memoryRequirements.size;
     const Storage *room = info->preprocessSize ? find_room(PORTABLE, info, &needs.memoryRequirements) : NULL;
-    if (info->preprocessSize && !room) return report_no_room();
+    if (info->preprocessSize && !room)
+        return report_no_room();
     info->preprocessAddress = room ? room->address : 0;
     return run_hooked(call);
 }
@@ -50,7 +54,8 @@ static Stop execute_commands(Call *call) {
 }
 
 void release_preprocess_rooms(Portable *portable) {
-    FOR_EACH(room, portable->preprocess_rooms) destroy_storage(portable, room->storage);
+    FOR_EACH(room, portable->preprocess_rooms)
+        destroy_storage(portable, room->storage);
     free(portable->preprocess_rooms.items);
 }
 

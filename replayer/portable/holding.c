@@ -17,22 +17,29 @@ static Held *resumed;
 static bool is_signalled_by(const Held *held, const Semaphore *semaphore) {
     for (const Batch *batch = held->batches; batch; batch = batch->next) {
         FOR_EACH(signal, batch->signals) {
-            if (signal->semaphore == semaphore) return true;
+            if (signal->semaphore == semaphore)
+                return true;
         }
     }
     return false;
 }
 
 static bool can_go_on(const Held *held) {
-    for (const Held *earlier = all_held; earlier != held; earlier = earlier->next)
-        if (earlier->queue_id == held->queue_id) return false;
-    if (!held->batches) return true;
+    for (const Held *earlier = all_held; earlier != held; earlier = earlier->next) {
+        if (earlier->queue_id == held->queue_id)
+            return false;
+    }
+    if (!held->batches)
+        return true;
     FOR_EACH(wait, held->batches->waits) {
         const Semaphore *semaphore = wait->semaphore;
-        if (semaphore->is_timeline && semaphore->promised[MAY_START] < wait->value) return false;
+        if (semaphore->is_timeline && semaphore->promised[MAY_START] < wait->value)
+            return false;
         // A binary semaphore's signal was submitted before its wait, but may be held itself.
-        for (const Held *earlier = all_held; !semaphore->is_timeline && earlier != held; earlier = earlier->next)
-            if (is_signalled_by(earlier, semaphore)) return false;
+        for (const Held *earlier = all_held; !semaphore->is_timeline && earlier != held; earlier = earlier->next) {
+            if (is_signalled_by(earlier, semaphore))
+                return false;
+        }
     }
     return true;
 }
@@ -45,23 +52,27 @@ static void drop_first_batch(Held *held) {
 
 static void drop(Held *held) {
     Held **link = &all_held;
-    while (*link != held) link = &(*link)->next;
+    while (*link != held)
+        link = &(*link)->next;
     *link = held->next;
-    while (held->batches) drop_first_batch(held);
+    while (held->batches)
+        drop_first_batch(held);
     free((void *)held->record.data);
     free(held);
     executor.holds_calls = all_held;
 }
 
 static Held *hold(const Call *call) {
-    Held *held = zeroed(sizeof *held), **link = &all_held;
+    Held *held = zeroed(sizeof *held);
+    Held **link = &all_held;
     *held =
         (Held){.device = call->dispatcher,
                .queue_id = call->parent->id,
                .call_number = executor.status->call,
                .record = {memcpy(zeroed(call->record.size), call->record.data, call->record.size), call->record.size},
                .batches = read_current_batches()};
-    while (*link) link = &(*link)->next;
+    while (*link)
+        link = &(*link)->next;
     *link = held;
     executor.holds_calls = true;
     return held;
@@ -91,9 +102,12 @@ Stop submit_or_hold(Call *call, Hook submit) {
 
 bool resume_held_call(Bytes *record, uint64_t *call_number) {
     // It did not come back, so it never will.
-    if (resumed) drop(resumed);
-    for (resumed = all_held; resumed && !can_go_on(resumed);) resumed = resumed->next;
-    if (!resumed) return false;
+    if (resumed)
+        drop(resumed);
+    for (resumed = all_held; resumed && !can_go_on(resumed);)
+        resumed = resumed->next;
+    if (!resumed)
+        return false;
     *record = resumed->record;
     *call_number = resumed->call_number;
     return true;
@@ -102,6 +116,7 @@ bool resume_held_call(Bytes *record, uint64_t *call_number) {
 void drop_held_calls(const Dispatcher *device) {
     for (Held *held = all_held, *next; held; held = next) {
         next = held->next;
-        if (held->device == device) drop(held);
+        if (held->device == device)
+            drop(held);
     }
 }

@@ -9,14 +9,16 @@ void settle_resident(Resident *resident, Object *memory, uint64_t offset) {
     resident->offset = offset;
     resident->previous = NULL;
     resident->next = residence->residents;
-    if (resident->next) resident->next->previous = resident;
+    if (resident->next)
+        resident->next->previous = resident;
     residence->residents = resident;
 }
 
 static void copy_to_home(const Mapping *original, const Interval *moved, Range bytes) {
     const Storage *home = moved->detail;
     bytes = overlap(bytes, moved->range);
-    if (!home->bytes || !original->bytes) return;
+    if (!home->bytes || !original->bytes)
+        return;
     memcpy(home->bytes + moved->value + (bytes.start - moved->range.start), original->bytes + bytes.start,
            length_of(bytes));
 }
@@ -24,11 +26,13 @@ static void copy_to_home(const Mapping *original, const Interval *moved, Range b
 void move_bytes(Resident *resident, Range recorded, uint64_t home_offset) {
     const Mapping *original = &resident->memory->memory.mapping;
     uint64_t room = resident->home->mapping.size;
-    if (home_offset >= room) return;
+    if (home_offset >= room)
+        return;
     recorded.end = recorded.start + smaller(length_of(recorded), room - home_offset);
     Interval moved = {overlap(shifted(recorded, resident->offset), (Range){0, original->size}), resident->object->id,
                       home_offset, resident->home};
-    if (is_empty(moved.range)) return;
+    if (is_empty(moved.range))
+        return;
     intervals_add(&((Residence *)resident->memory->state)->moved, moved);
     LIST_APPEND(resident->moved_starts, moved.range.start);
     // The host may have written before the bind.
@@ -38,7 +42,8 @@ void move_bytes(Resident *resident, Range recorded, uint64_t home_offset) {
 
 void forget_moved_bytes(Resident *resident) {
     Residence *residence = resident->memory->state;
-    FOR_EACH(start, resident->moved_starts) intervals_remove(&residence->moved, *start, resident->object->id);
+    FOR_EACH(start, resident->moved_starts)
+        intervals_remove(&residence->moved, *start, resident->object->id);
     resident->moved_starts.count = 0;
 }
 
@@ -51,18 +56,21 @@ static void copy_back(const Resident *resident) {
     intervals_find(&((Residence *)resident->memory->state)->moved, (Range){resident->offset, resident->offset + 1},
                    &found);
     FOR_EACH(moved, found) {
-        if ((*moved)->owner != resident->object->id) continue;
+        if ((*moved)->owner != resident->object->id)
+            continue;
         memcpy(original->bytes + resident->offset, resident->home->bytes, length_of((*moved)->range));
         mapping_flush(original, resident->offset, length_of((*moved)->range));
     }
 }
 
 void evict_resident(Resident *resident) {
-    if (!resident->memory) return;
+    if (!resident->memory)
+        return;
     copy_back(resident);
     forget_moved_bytes(resident);
     Residence *residence = resident->memory->state;
-    if (resident->next) resident->next->previous = resident->previous;
+    if (resident->next)
+        resident->next->previous = resident->previous;
     *(resident->previous ? &resident->previous->next : &residence->residents) = resident->next;
     resident->memory = NULL;
 }
@@ -70,23 +78,27 @@ void evict_resident(Resident *resident) {
 const IntervalList *homes_within(const Object *memory, Range bytes) {
     const Residence *residence = memory->state;
     found.count = 0;
-    if (residence) intervals_find(&residence->moved, bytes, &found);
+    if (residence)
+        intervals_find(&residence->moved, bytes, &found);
     return &found;
 }
 
 void repeat_in_homes(const Object *memory, Range written) {
     const IntervalList *homes = homes_within(memory, written);
-    FOR_EACH(moved, *homes) copy_to_home(&memory->memory.mapping, *moved, written);
+    FOR_EACH(moved, *homes)
+        copy_to_home(&memory->memory.mapping, *moved, written);
 }
 
 const Mapping *find_home(const Object *memory, uint64_t *offset, uint64_t size, uint64_t owner) {
     const Residence *residence = memory->state;
-    if (!residence) return NULL;
+    if (!residence)
+        return NULL;
     Range wanted = {*offset, *offset + size};
     intervals_find(&residence->moved, wanted, &found);
     FOR_EACH(place, found) {
         const Interval *moved = *place;
-        if ((owner && moved->owner != owner) || length_of(overlap(moved->range, wanted)) != size) continue;
+        if ((owner && moved->owner != owner) || length_of(overlap(moved->range, wanted)) != size)
+            continue;
         *offset += moved->value - moved->range.start;
         return &((const Storage *)moved->detail)->mapping;
     }

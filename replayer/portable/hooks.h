@@ -15,7 +15,8 @@ static inline Stop report_no_room(void) {
 
 // Gives the object that the call has just made a zeroed state of this size, and returns that. NULL if it made none.
 static inline void *attach_state(Object *made, size_t size, void (*release)(Object *)) {
-    if (!made || made->is_absent || made->state) return NULL;
+    if (!made || made->is_absent || made->state)
+        return NULL;
     made->release = release;
     return made->state = zeroed(size);
 }

@@ -28,8 +28,10 @@ static void release_image(Object *object) {
 }
 
 static bool is_supported(const Portable *portable, const VkImageCreateInfo *info) {
-    if (portable->device->is_captured_device) return true;
-    if (info->tiling > VK_IMAGE_TILING_LINEAR) return false;
+    if (portable->device->is_captured_device)
+        return true;
+    if (info->tiling > VK_IMAGE_TILING_LINEAR)
+        return false;
     PFN_vkGetPhysicalDeviceImageFormatProperties query =
         (PFN_vkGetPhysicalDeviceImageFormatProperties)executor.get_instance_proc(
             portable->device->instance, "vkGetPhysicalDeviceImageFormatProperties");
@@ -56,9 +58,11 @@ static bool has_planes(VkFormat format) {
 
 // A modifier names one vendor's layout, and serves only to share the image. The host can rely on the linear one alone.
 static bool drop_modifier(const Portable *portable, VkImageCreateInfo *info) {
-    if (portable->device->is_captured_device || info->tiling != VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT) return false;
+    if (portable->device->is_captured_device || info->tiling != VK_IMAGE_TILING_DRM_FORMAT_MODIFIER_EXT)
+        return false;
     // Its planes are bound as the modifier divides them.
-    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT) return false;
+    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT)
+        return false;
     const VkImageDrmFormatModifierListCreateInfoEXT *list =
         chain_find(info, STRUCTURE(IMAGE_DRM_FORMAT_MODIFIER_LIST_CREATE_INFO_EXT));
     const VkImageDrmFormatModifierExplicitCreateInfoEXT *chosen =
@@ -78,11 +82,14 @@ static Stop create_image(Call *call) {
     bool lost_modifier = drop_modifier(PORTABLE, info);
     bool has_other_depth = fit_depth_format(PORTABLE, &info->format);
     const VkImageFormatListCreateInfo *views = chain_find(info, STRUCTURE(IMAGE_FORMAT_LIST_CREATE_INFO));
-    if (views) fit_depth_formats(PORTABLE, views->pViewFormats, views->viewFormatCount);
-    if (!is_supported(PORTABLE, info)) return run_lacking(call, lack_here(LACKS_IMAGE));
+    if (views)
+        fit_depth_formats(PORTABLE, views->pViewFormats, views->viewFormatCount);
+    if (!is_supported(PORTABLE, info))
+        return run_lacking(call, lack_here(LACKS_IMAGE));
     Stop stop = run_hooked(call);
     Image *image = attach_state(first_output(), sizeof *image, release_image);
-    if (!image) return stop;
+    if (!image)
+        return stop;
     image->resident.object = first_output();
     image->is_linear = info->tiling == VK_IMAGE_TILING_LINEAR;
     image->lost_modifier = lost_modifier;
@@ -100,7 +107,8 @@ static Image *image_in(const Portable *portable, const VkImage *slot) {
 static Stop copy_bytes(Call *call) {
     FOR_EACH(reference, executor.references) {
         const Image *image = state_of(if_on_device(reference->object, VK_OBJECT_TYPE_IMAGE, call->dispatcher));
-        if (image && image->has_other_depth) return run_lacking(call, lack_here(LACKS_IMAGE));
+        if (image && image->has_other_depth)
+            return run_lacking(call, lack_here(LACKS_IMAGE));
     }
     return run_hooked(call);
 }
@@ -110,20 +118,23 @@ static Stop copy_bytes(Call *call) {
 static Stop get_requirements(Call *call) {
     ARGUMENTS(vkGetImageMemoryRequirements);
     Image *image = image_in(PORTABLE, &a->image);
-    if (image) image->recorded_size = a->pMemoryRequirements->size;
+    if (image)
+        image->recorded_size = a->pMemoryRequirements->size;
     return run_hooked(call);
 }
 
 static Stop get_requirements2(Call *call) {
     ARGUMENTS(vkGetImageMemoryRequirements2);
     Image *image = image_in(PORTABLE, &a->pInfo->image);
-    if (image) image->recorded_size = a->pMemoryRequirements->memoryRequirements.size;
+    if (image)
+        image->recorded_size = a->pMemoryRequirements->memoryRequirements.size;
     return run_hooked(call);
 }
 
 // The host wrote its texels by the recorded layout, so each row goes to where this driver has it.
 static void move_rows(Resident *resident, const LayoutPair *layout) {
-    const VkSubresourceLayout *from = &layout->recorded, *to = &layout->real;
+    const VkSubresourceLayout *from = &layout->recorded;
+    const VkSubresourceLayout *to = &layout->real;
     if (from->rowPitch == to->rowPitch || !from->rowPitch) {
         move_bytes(resident, shifted((Range){0, from->size}, from->offset), to->offset);
         return;
@@ -135,17 +146,21 @@ static void move_rows(Resident *resident, const LayoutPair *layout) {
 
 static void move_texels(Image *image) {
     Resident *resident = &image->resident;
-    if (!image->is_linear || !resident->memory || !resident->home) return;
+    if (!image->is_linear || !resident->memory || !resident->home)
+        return;
     forget_moved_bytes(resident);
-    if (!image->layouts.count) move_bytes(resident, (Range){0, resident->home->mapping.size}, 0);
-    FOR_EACH(layout, image->layouts) move_rows(resident, layout);
+    if (!image->layouts.count)
+        move_bytes(resident, (Range){0, resident->home->mapping.size}, 0);
+    FOR_EACH(layout, image->layouts)
+        move_rows(resident, layout);
 }
 
 static Stop get_layout_into(Call *call, const VkImage *slot, const VkImageSubresource *part,
                             const VkSubresourceLayout *output) {
     Image *image = image_in(PORTABLE, slot);
     if (image && image->lost_modifier) {
-        if (!image->is_linear) return skip(call);
+        if (!image->is_linear)
+            return skip(call);
         VkImageAspectFlags plane = part->aspectMask / VK_IMAGE_ASPECT_MEMORY_PLANE_0_BIT_EXT;
         ((VkImageSubresource *)part)->aspectMask =
             image->has_planes ? plane * VK_IMAGE_ASPECT_PLANE_0_BIT : VK_IMAGE_ASPECT_COLOR_BIT;
@@ -153,14 +168,17 @@ static Stop get_layout_into(Call *call, const VkImage *slot, const VkImageSubres
     LayoutPair layout = {.recorded = *output};
     Stop stop = run_hooked(call);
     layout.real = *output;
-    if (!image || !image->is_linear) return stop;
+    if (!image || !image->is_linear)
+        return stop;
     FOR_EACH(known, image->layouts) {
-        if (known->recorded.offset == layout.recorded.offset) return stop;
+        if (known->recorded.offset == layout.recorded.offset)
+            return stop;
     }
     LIST_APPEND(image->layouts, layout);
     // Otherwise the bytes are in place already, and the device may have written over them since.
     bool is_same = layout.recorded.offset == layout.real.offset && layout.recorded.rowPitch == layout.real.rowPitch;
-    if (!is_same || image->layouts.count > 1) move_texels(image);
+    if (!is_same || image->layouts.count > 1)
+        move_texels(image);
     return stop;
 }
 
@@ -178,15 +196,18 @@ static Stop get_layout2(Call *call) {
 static bool place_image(Portable *portable, const VkImage *handle, VkDeviceMemory *memory_handle, uint64_t *offset) {
     Image *image = image_in(portable, handle);
     Object *memory = if_on_device(object_in(memory_handle), VK_OBJECT_TYPE_DEVICE_MEMORY, portable->device);
-    if (!image || image->is_disjoint || !state_of(memory) || image->resident.home) return true;
+    if (!image || image->is_disjoint || !state_of(memory) || image->resident.home)
+        return true;
     VkMemoryRequirements needs;
     CALL(portable, vkGetImageMemoryRequirements)(portable->device->device, *handle, &needs);
     bool spares_neighbours =
         portable->device->is_captured_device || (!image->is_linear && needs.size <= image->recorded_size);
-    if (spares_neighbours && fits_in(memory, *offset, &needs)) return true;
+    if (spares_neighbours && fits_in(memory, *offset, &needs))
+        return true;
     bool is_for_host = image->is_linear && memory->memory.mapping.bytes;
     image->resident.home = create_home(portable, &needs, is_for_host ? FOR_HOST : ON_DEVICE);
-    if (!image->resident.home) return false;
+    if (!image->resident.home)
+        return false;
     settle_resident(&image->resident, memory, *offset);
     move_texels(image);
     *memory_handle = image->resident.home->mapping.memory;
@@ -202,8 +223,10 @@ static Stop bind_image(Call *call) {
 static Stop bind_images(Call *call) {
     ARGUMENTS(vkBindImageMemory2);
     VkBindImageMemoryInfo *infos = (VkBindImageMemoryInfo *)a->pBindInfos;
-    for (uint32_t i = 0; i < a->bindInfoCount; i++)
-        if (!place_image(PORTABLE, &infos[i].image, &infos[i].memory, &infos[i].memoryOffset)) return report_no_room();
+    for (uint32_t i = 0; i < a->bindInfoCount; i++) {
+        if (!place_image(PORTABLE, &infos[i].image, &infos[i].memory, &infos[i].memoryOffset))
+            return report_no_room();
+    }
     return run_hooked(call);
 }
 

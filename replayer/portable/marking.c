@@ -32,9 +32,12 @@ void open_marking(Portable *portable) {
     } while (0)
 
 void widen_push_constants(Portable *portable, const Type *type, void *value) {
-    if (type == &STRUCTS[STRUCT_VkPipelineLayoutCreateInfo]) GIVE_WHOLE_RANGE(VkPipelineLayoutCreateInfo);
-    if (type == &STRUCTS[STRUCT_VkShaderCreateInfoEXT]) GIVE_WHOLE_RANGE(VkShaderCreateInfoEXT);
-    if (type == &STRUCTS[STRUCT_VkPushConstantsInfo]) ((VkPushConstantsInfo *)value)->stageFlags = VK_SHADER_STAGE_ALL;
+    if (type == &STRUCTS[STRUCT_VkPipelineLayoutCreateInfo])
+        GIVE_WHOLE_RANGE(VkPipelineLayoutCreateInfo);
+    if (type == &STRUCTS[STRUCT_VkShaderCreateInfoEXT])
+        GIVE_WHOLE_RANGE(VkShaderCreateInfoEXT);
+    if (type == &STRUCTS[STRUCT_VkPushConstantsInfo])
+        ((VkPushConstantsInfo *)value)->stageFlags = VK_SHADER_STAGE_ALL;
     if (type == &STRUCTS[STRUCT_VkIndirectCommandsPushConstantTokenEXT])
         ((VkIndirectCommandsPushConstantTokenEXT *)value)->updateRange.stageFlags = VK_SHADER_STAGE_ALL;
     if (type == &COMMANDS[CMD_vkCmdPushConstants].arguments)
@@ -42,18 +45,20 @@ void widen_push_constants(Portable *portable, const Type *type, void *value) {
 }
 
 static bool is_work(const Command *command) {
-    for (size_t i = 0; i < COUNT_OF(WORK_PREFIXES); i++)
-        if (!strncmp(command->arguments.name, WORK_PREFIXES[i], strlen(WORK_PREFIXES[i]))) return true;
+    for (size_t i = 0; i < COUNT_OF(WORK_PREFIXES); i++) {
+        if (!strncmp(command->arguments.name, WORK_PREFIXES[i], strlen(WORK_PREFIXES[i])))
+            return true;
+    }
     return false;
 }
 
 void mark_if_work(const Call *call) {
     const Portable *portable = call->dispatcher->portable;
-    if (!portable->marks_work || !is_work(call->command)) return;
+    if (!portable->marks_work || !is_work(call->command))
+        return;
     uint32_t number = executor.status->call;
-    CALL(portable, vkCmdPushConstants)
-    ((VkCommandBuffer)call->parent->handle, portable->marker_layout, VK_SHADER_STAGE_ALL, marker_offset(portable),
-     sizeof number, &number);
+    CALL(portable, vkCmdPushConstants)((VkCommandBuffer)call->parent->handle, portable->marker_layout,
+                                       VK_SHADER_STAGE_ALL, marker_offset(portable), sizeof number, &number);
 }
 
 void close_marking(Portable *portable) {

@@ -16,9 +16,12 @@ typedef struct {
 
 static void destroy_spares(Portable *portable, Pool *pool) {
     FOR_EACH(spare, pool->spares) {
-        for (size_t i = portable->spare_pools.count; i--;)
-            if (portable->spare_pools.items[i] == *spare) LIST_REMOVE_AT(portable->spare_pools, i);
-        if (!portable->is_closed) CALL(portable, vkDestroyDescriptorPool)(portable->device->device, *spare, NULL);
+        for (size_t i = portable->spare_pools.count; i--;) {
+            if (portable->spare_pools.items[i] == *spare)
+                LIST_REMOVE_AT(portable->spare_pools, i);
+        }
+        if (!portable->is_closed)
+            CALL(portable, vkDestroyDescriptorPool)(portable->device->device, *spare, NULL);
     }
     pool->spares.count = 0;
     pool->growth = 0;
@@ -37,12 +40,14 @@ static Stop create_pool(Call *call) {
     fit_pool_sizes(info);
     Stop stop = run_hooked(call);
     Pool *pool = attach_state(first_output(), sizeof *pool, release_pool);
-    if (!pool) return stop;
+    if (!pool)
+        return stop;
     const VkDescriptorPoolInlineUniformBlockCreateInfo *inline_blocks =
         chain_find(info, STRUCTURE(DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO));
     pool->flags = info->flags;
     pool->inline_bindings = inline_blocks ? inline_blocks->maxInlineUniformBlockBindings : 0;
-    for (uint32_t i = 0; i < info->poolSizeCount; i++) LIST_APPEND(pool->sizes, info->pPoolSizes[i]);
+    for (uint32_t i = 0; i < info->poolSizeCount; i++)
+        LIST_APPEND(pool->sizes, info->pPoolSizes[i]);
     return stop;
 }
 
@@ -52,7 +57,8 @@ static bool add_spare(Portable *portable, Pool *pool, uint32_t set_count) {
     VkDescriptorPoolSize *sizes = zeroed((CORE_TYPES + pool->sizes.count) * sizeof *sizes);
     for (uint32_t type = 0; type < CORE_TYPES; type++)
         sizes[type] = (VkDescriptorPoolSize){type, sets * DESCRIPTORS_FOR_EACH_SET};
-    for (size_t i = 0; i < pool->sizes.count; i++) sizes[CORE_TYPES + i] = pool->sizes.items[i];
+    for (size_t i = 0; i < pool->sizes.count; i++)
+        sizes[CORE_TYPES + i] = pool->sizes.items[i];
     VkDescriptorPoolInlineUniformBlockCreateInfo inline_blocks = {
         STRUCTURE(DESCRIPTOR_POOL_INLINE_UNIFORM_BLOCK_CREATE_INFO), NULL, pool->inline_bindings};
     VkDescriptorPoolCreateInfo info = {STRUCTURE(DESCRIPTOR_POOL_CREATE_INFO),
@@ -64,7 +70,8 @@ static bool add_spare(Portable *portable, Pool *pool, uint32_t set_count) {
     VkDescriptorPool spare;
     bool is_made = CALL(portable, vkCreateDescriptorPool)(portable->device->device, &info, NULL, &spare) == VK_SUCCESS;
     free(sizes);
-    if (!is_made) return false;
+    if (!is_made)
+        return false;
     LIST_APPEND(pool->spares, spare);
     LIST_APPEND(portable->spare_pools, spare);
     return true;
@@ -74,11 +81,13 @@ static Stop allocate_sets(Call *call) {
     VkDescriptorSetAllocateInfo *info = (void *)((Args_vkAllocateDescriptorSets *)call->arguments)->pAllocateInfo;
     Object *owner = if_on_device(object_in(&info->descriptorPool), VK_OBJECT_TYPE_DESCRIPTOR_POOL, call->dispatcher);
     Pool *pool = state_of(owner);
-    if (!pool) return run_hooked(call);
+    if (!pool)
+        return run_hooked(call);
     call->parent = owner;
     VkResult result = executor_invoke();
     for (int tries = 0; result < 0 && tries <= MOST_GROWTH; tries++) {
-        if ((tries || !pool->spares.count) && !add_spare(PORTABLE, pool, info->descriptorSetCount)) break;
+        if ((tries || !pool->spares.count) && !add_spare(PORTABLE, pool, info->descriptorSetCount))
+            break;
         info->descriptorPool = pool->spares.items[pool->spares.count - 1];
         result = executor_invoke();
     }
@@ -86,7 +95,8 @@ static Stop allocate_sets(Call *call) {
     // A set's state is the pool that it really came from.
     FOR_EACH(output, executor.outputs) {
         Object *set = if_on_device(find_object(output->id), VK_OBJECT_TYPE_DESCRIPTOR_SET, call->dispatcher);
-        if (!set) continue;
+        if (!set)
+            continue;
         set->state = info->descriptorPool;
         size_t index = smaller(output - executor.outputs.items, info->descriptorSetCount - 1);
         inherit_lost_bindings(set, &info->pSetLayouts[index]);
@@ -98,14 +108,16 @@ static Stop free_sets(Call *call) {
     ARGUMENTS(vkFreeDescriptorSets);
     FOR_EACH(reference, executor.references) {
         const Object *set = if_on_device(reference->object, VK_OBJECT_TYPE_DESCRIPTOR_SET, call->dispatcher);
-        if (state_of(set)) CALL(PORTABLE, vkFreeDescriptorSets)(a->device, set->state, 1, (void *)reference->slot);
+        if (state_of(set))
+            CALL(PORTABLE, vkFreeDescriptorSets)(a->device, set->state, 1, (void *)reference->slot);
     }
     return conclude(call, VK_SUCCESS);
 }
 
 static Stop reset_pool(Call *call) {
     Pool *pool = state_of(object_in(&((Args_vkResetDescriptorPool *)call->arguments)->descriptorPool));
-    if (pool) destroy_spares(PORTABLE, pool);
+    if (pool)
+        destroy_spares(PORTABLE, pool);
     return run_hooked(call);
 }
 

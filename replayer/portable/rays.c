@@ -36,7 +36,8 @@ EXPORT void executor_expect_structure_copy(uint64_t target, uint64_t source) {
 static uint64_t room_for(const Portable *portable, uint64_t recorded_size) {
     uint64_t room = 0;
     FOR_EACH(needed, portable->structure_rooms) {
-        if (needed->recorded <= recorded_size) room = larger(room, needed->real);
+        if (needed->recorded <= recorded_size)
+            room = larger(room, needed->real);
     }
     return room;
 }
@@ -47,7 +48,8 @@ static Stop get_build_sizes(Call *call) {
     RoomNeeded needed = {.recorded = sizes->accelerationStructureSize};
     Stop stop = run_hooked(call);
     needed.real = sizes->accelerationStructureSize;
-    if (needed.real > room_for(PORTABLE, needed.recorded)) LIST_APPEND(PORTABLE->structure_rooms, needed);
+    if (needed.real > room_for(PORTABLE, needed.recorded))
+        LIST_APPEND(PORTABLE->structure_rooms, needed);
     return stop;
 }
 
@@ -58,7 +60,8 @@ static Structure *structure_of(const Portable *portable, Object *object) {
 static uint64_t room_for_copies(const Portable *portable, uint64_t target) {
     uint64_t room = 0;
     FOR_EACH(copy, copies) {
-        if (copy->target != target) continue;
+        if (copy->target != target)
+            continue;
         const Structure *source = structure_of(portable, find_object(copy->source));
         room = larger(room, source ? source->room : room_for(portable, UINT64_MAX));
     }
@@ -69,7 +72,8 @@ static void release_structure(Object *object) {
     Structure *structure = object->state;
     remove_addresses(object->dispatcher->portable, structure->recorded, object->id);
     // A top-level structure may still name it, which must not take the sanitizer's driver down.
-    if (!executor.sanitizes) destroy_storage(object->dispatcher->portable, structure->storage);
+    if (!executor.sanitizes)
+        destroy_storage(object->dispatcher->portable, structure->storage);
     free(structure);
 }
 
@@ -80,7 +84,8 @@ static uint64_t learn_address(Object *object, uint64_t recorded) {
     VkAccelerationStructureDeviceAddressInfoKHR query = {STRUCTURE(ACCELERATION_STRUCTURE_DEVICE_ADDRESS_INFO_KHR),
                                                          NULL, (VkAccelerationStructureKHR)object->handle};
     uint64_t real = CALL(portable, vkGetAccelerationStructureDeviceAddressKHR)(portable->device->device, &query);
-    if (structure->recorded.start == recorded) return real;
+    if (structure->recorded.start == recorded)
+        return real;
     remove_addresses(portable, structure->recorded, object->id);
     structure->recorded = (Range){recorded, recorded + STRUCTURE_SPACING};
     add_addresses(portable, structure->recorded, real, object->id, OF_STRUCTURE);
@@ -90,15 +95,19 @@ static uint64_t learn_address(Object *object, uint64_t recorded) {
 static Stop create_structure(Call *call) {
     VkAccelerationStructureCreateInfoKHR *info =
         (void *)((Args_vkCreateAccelerationStructureKHR *)call->arguments)->pCreateInfo;
-    if (!PORTABLE->fit.traces_rays || !executor.outputs.count) return run_hooked(call);
-    uint64_t buffer_address = recorded_address_of(object_in(&info->buffer)), offset = info->offset;
+    if (!PORTABLE->fit.traces_rays || !executor.outputs.count)
+        return run_hooked(call);
+    uint64_t buffer_address = recorded_address_of(object_in(&info->buffer));
+    uint64_t offset = info->offset;
     uint64_t room = larger(room_for(PORTABLE, info->size), room_for_copies(PORTABLE, executor.outputs.items[0].id));
     room = larger(room, info->size);
     Storage *storage =
         create_storage(PORTABLE, room, VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR, ON_DEVICE);
-    if (!storage) return report_no_room();
+    if (!storage)
+        return report_no_room();
     info->createFlags &= ~VK_ACCELERATION_STRUCTURE_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT_KHR;
-    info->deviceAddress = info->offset = 0;
+    info->offset = 0;
+    info->deviceAddress = 0;
     info->buffer = storage->buffer;
     info->size = room;
     Stop stop = run_hooked(call);
@@ -109,7 +118,8 @@ static Stop create_structure(Call *call) {
     }
     *structure = (Structure){storage, room, {0, 0}};
     // Layers over Direct3D take this for its address, and may never ask.
-    if (buffer_address) learn_address(first_output(), buffer_address + offset);
+    if (buffer_address)
+        learn_address(first_output(), buffer_address + offset);
     return stop;
 }
 
@@ -121,7 +131,8 @@ static Stop destroy_structure(Call *call) {
 static Stop get_structure_address(Call *call) {
     ARGUMENTS(vkGetAccelerationStructureDeviceAddressKHR);
     Object *object = object_in(&a->pInfo->accelerationStructure);
-    if (!structure_of(PORTABLE, object)) return GO_ON;
+    if (!structure_of(PORTABLE, object))
+        return GO_ON;
     uint64_t real = learn_address(object, call->recorded);
     executor.status->addresses_translated++;
     return executor.lists_addresses ? report(PROBLEM_TRANSLATED, object->id, call->recorded, real) : GO_ON;
@@ -132,7 +143,8 @@ static bool patch_instances(Object *commands, VkAccelerationStructureGeometryIns
     uint64_t size = (uint64_t)range->primitiveCount * INSTANCE_SIZE;
     Storage *copy =
         add_storage(commands, size, VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_BUILD_INPUT_READ_ONLY_BIT_KHR, false);
-    if (!copy) return false;
+    if (!copy)
+        return false;
     PatchJob job = {.source = instances->data.deviceAddress + range->primitiveOffset,
                     .target = copy->address,
                     .word_count = size / 4,
@@ -158,24 +170,27 @@ static Stop prepare_build(Call *call, VkAccelerationStructureBuildGeometryInfoKH
             return report_no_room();
     }
     VkAccelerationStructureBuildSizesInfoKHR sizes = {.sType = STRUCTURE(ACCELERATION_STRUCTURE_BUILD_SIZES_INFO_KHR)};
-    CALL(PORTABLE, vkGetAccelerationStructureBuildSizesKHR)
-    (call->dispatcher->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
+    CALL(PORTABLE, vkGetAccelerationStructureBuildSizesKHR)(
+        call->dispatcher->device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, info, counts, &sizes);
     const Structure *target = structure_of(PORTABLE, object_in(&info->dstAccelerationStructure));
     bool is_update = info->mode == VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR;
     if (target && !is_update && target->room < sizes.accelerationStructureSize)
         return run_lacking(call, lack_here(LACKS_STRUCTURE_ROOM));
     Storage *scratch = add_storage(call->parent, larger(sizes.buildScratchSize, sizes.updateScratchSize), 0, false);
-    if (!scratch) return report_no_room();
+    if (!scratch)
+        return report_no_room();
     info->scratchData.deviceAddress = scratch->address;
     return GO_ON;
 }
 
 static Stop build_structures(Call *call) {
     ARGUMENTS(vkCmdBuildAccelerationStructuresKHR);
-    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    if (!PORTABLE->fit.traces_rays)
+        return run_hooked(call);
     for (uint32_t i = 0; i < a->infoCount; i++) {
         Stop stop = prepare_build(call, (void *)&a->pInfos[i], (void *)a->ppBuildRangeInfos[i]);
-        if (stop != GO_ON) return stop;
+        if (stop != GO_ON)
+            return stop;
     }
     end_patching(call->parent);
     return run_hooked(call);
@@ -184,9 +199,10 @@ static Stop build_structures(Call *call) {
 // The stack that the captured driver needed says nothing of this one's, which is left to work it out.
 static void drop_dynamic_stack_size(VkPipelineDynamicStateCreateInfo *dynamic) {
     VkDynamicState *states = dynamic ? (VkDynamicState *)dynamic->pDynamicStates : NULL;
-    for (uint32_t i = states ? dynamic->dynamicStateCount : 0; i--;)
+    for (uint32_t i = states ? dynamic->dynamicStateCount : 0; i--;) {
         if (states[i] == VK_DYNAMIC_STATE_RAY_TRACING_PIPELINE_STACK_SIZE_KHR)
             states[i] = states[--dynamic->dynamicStateCount];
+    }
 }
 
 static Stop create_ray_pipelines(Call *call) {
@@ -197,11 +213,13 @@ static Stop create_ray_pipelines(Call *call) {
         VkPipelineCreateFlags2CreateInfo *flags2 =
             chain_find(&infos[i], STRUCTURE(PIPELINE_CREATE_FLAGS_2_CREATE_INFO));
         infos[i].flags &= ~replayable;
-        if (flags2) flags2->flags &= ~replayable;
+        if (flags2)
+            flags2->flags &= ~replayable;
         drop_dynamic_stack_size((void *)infos[i].pDynamicState);
     }
     a->deferredOperation = VK_NULL_HANDLE;
-    if (call->recorded > 0) call->recorded = VK_SUCCESS;
+    if (call->recorded > 0)
+        call->recorded = VK_SUCCESS;
     return create_pipelines(call, infos, sizeof *infos, &a->createInfoCount, a->pPipelines);
 }
 
@@ -209,14 +227,16 @@ static Stop get_group_handles(Call *call) {
     ARGUMENTS(vkGetRayTracingShaderGroupHandlesKHR);
     const Object *pipeline = object_in(&a->pipeline);
     uint8_t *recorded = decoder_allocate(&executor.decoder, a->dataSize);
-    if (!recorded || !pipeline) return GO_ON;
+    if (!recorded || !pipeline)
+        return GO_ON;
     memcpy(recorded, a->pData, a->dataSize);
     Stop stop = execute(call);
     for (size_t i = 0; stop == GO_ON && i < smaller(a->groupCount, a->dataSize / GROUP_HANDLE_SIZE); i++) {
         GroupHandle handle = {.pipeline = pipeline->id};
         memcpy(handle.recorded, recorded + i * GROUP_HANDLE_SIZE, GROUP_HANDLE_SIZE);
         memcpy(handle.real, (uint8_t *)a->pData + i * GROUP_HANDLE_SIZE, GROUP_HANDLE_SIZE);
-        if (!add_group_handle(PORTABLE, &handle)) stop = report_no_room();
+        if (!add_group_handle(PORTABLE, &handle))
+            stop = report_no_room();
     }
     executor.status->addresses_translated++;
     return stop;
@@ -228,7 +248,8 @@ static bool patch_table(Object *commands, VkStridedDeviceAddressRegionKHR *table
         return true;
     }
     Storage *copy = add_storage(commands, table->size, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR, false);
-    if (!copy) return false;
+    if (!copy)
+        return false;
     PatchJob job = {.source = table->deviceAddress,
                     .target = copy->address,
                     .word_count = table->size / 4,
@@ -242,11 +263,14 @@ static bool patch_table(Object *commands, VkStridedDeviceAddressRegionKHR *table
 // For vkCmdTraceRaysKHR and vkCmdTraceRaysIndirectKHR, whose first five arguments are the same.
 static Stop trace_rays(Call *call) {
     ARGUMENTS(vkCmdTraceRaysKHR);
-    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    if (!PORTABLE->fit.traces_rays)
+        return run_hooked(call);
     const VkStridedDeviceAddressRegionKHR *tables[] = {a->pRaygenShaderBindingTable, a->pMissShaderBindingTable,
                                                        a->pHitShaderBindingTable, a->pCallableShaderBindingTable};
-    for (size_t i = 0; i < COUNT_OF(tables); i++)
-        if (!patch_table(call->parent, (void *)tables[i])) return report_no_room();
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        if (!patch_table(call->parent, (void *)tables[i]))
+            return report_no_room();
+    }
     end_patching(call->parent);
     return run_hooked(call);
 }
@@ -257,10 +281,12 @@ static Stop trace_rays_from_memory(Call *call) {
     const size_t tables[] = {
         offsetof(Command2, raygenShaderRecordAddress), offsetof(Command2, missShaderBindingTableAddress),
         offsetof(Command2, hitShaderBindingTableAddress), offsetof(Command2, callableShaderBindingTableAddress)};
-    if (!PORTABLE->fit.traces_rays) return run_hooked(call);
+    if (!PORTABLE->fit.traces_rays)
+        return run_hooked(call);
     Object *commands = call->parent;
     Storage *command = add_storage(commands, sizeof(Command2), VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT, true);
-    if (!command) return report_no_room();
+    if (!command)
+        return report_no_room();
     PatchJob rest = {.source = a->indirectDeviceAddress,
                      .target = command->address,
                      .word_count = sizeof(Command2) / 4,
@@ -269,7 +295,8 @@ static Stop trace_rays_from_memory(Call *call) {
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
         Storage *copy =
             add_storage(commands, MOST_INDIRECT_TABLE_SIZE, VK_BUFFER_USAGE_SHADER_BINDING_TABLE_BIT_KHR, false);
-        if (!copy) return report_no_room();
+        if (!copy)
+            return report_no_room();
         memcpy(command->bytes + tables[i], &copy->address, sizeof copy->address);
         rest.detail |= 3u << tables[i] / 4;
         PatchJob job = {.source = rest.source + tables[i],
@@ -277,9 +304,11 @@ static Stop trace_rays_from_memory(Call *call) {
                         .word_count = MOST_INDIRECT_TABLE_SIZE / 4,
                         .kind = i ? PATCH_INDIRECT_RECORDS : PATCH_INDIRECT_RECORD,
                         .detail = recording_of(commands)->ray_pipeline_id};
-        if (!record_patch(commands, job)) return report_no_room();
+        if (!record_patch(commands, job))
+            return report_no_room();
     }
-    if (!record_patch(commands, rest)) return report_no_room();
+    if (!record_patch(commands, rest))
+        return report_no_room();
     end_patching(commands);
     a->indirectDeviceAddress = command->address;
     return run_hooked(call);
@@ -287,7 +316,8 @@ static Stop trace_rays_from_memory(Call *call) {
 
 static Stop bind_pipeline(Call *call) {
     ARGUMENTS(vkCmdBindPipeline);
-    if (!PORTABLE->fit.traces_rays) return execute(call);
+    if (!PORTABLE->fit.traces_rays)
+        return execute(call);
     Recording *recording = recording_of(call->parent);
     const Object *pipeline = object_in(&a->pipeline);
     if (a->pipelineBindPoint == VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR && pipeline)
@@ -302,7 +332,8 @@ static Stop bind_pipeline(Call *call) {
 static Stop bind_shaders(Call *call) {
     ARGUMENTS(vkCmdBindShadersEXT);
     for (uint32_t i = 0; PORTABLE->fit.traces_rays && i < a->stageCount; i++) {
-        if (a->pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT) continue;
+        if (a->pStages[i] != VK_SHADER_STAGE_COMPUTE_BIT)
+            continue;
         recording_of(call->parent)->compute_pipeline = VK_NULL_HANDLE;
         recording_of(call->parent)->compute_shader = a->pShaders ? a->pShaders[i] : VK_NULL_HANDLE;
     }

@@ -15,7 +15,8 @@ static LIST_OF(Sample) collected;
 EXPORT uint64_t executor_claim_slots(uint32_t count) {
     Portable *portable = executor.call.dispatcher->portable;
     Storage *storage = create_storage(portable, (uint64_t)count * sizeof(Slot), 0, FOR_HOST);
-    if (!storage) return 0;
+    if (!storage)
+        return 0;
     LIST_APPEND(portable->claims, (Claim){claim_count++, count, storage});
     return storage->address;
 }
@@ -24,11 +25,13 @@ void collect_samples(Portable *portable) {
     BadAccess bad;
     if (take_bad_access(portable, &bad))
         LIST_APPEND(collected, (Sample){-1, bad.report, {1, bad.call, bad.address, bad.address, bad.address, {0}}});
-    if (!take_sign_of_samples(portable)) return;
+    if (!take_sign_of_samples(portable))
+        return;
     FOR_EACH(claim, portable->claims) {
         Slot *slots = (Slot *)claim->storage->bytes;
         for (uint32_t i = 0; i < claim->slot_count; i++) {
-            if (!slots[i].count) continue;
+            if (!slots[i].count)
+                continue;
             LIST_APPEND(collected, (Sample){claim->number, i, slots[i]});
             slots[i].count = 0;
         }

@@ -33,13 +33,15 @@ static int allocate(const Portable *portable, Storage *storage, const VkMemoryRe
 static Storage *new_storage(Portable *portable) {
     Storage *storage = zeroed(sizeof *storage);
     storage->next = portable->storages;
-    if (storage->next) storage->next->previous = storage;
+    if (storage->next)
+        storage->next->previous = storage;
     portable->storages = storage;
     return storage;
 }
 
 static bool map_zeros(Storage *storage) {
-    if (mapping_open(&storage->mapping) != VK_SUCCESS) return false;
+    if (mapping_open(&storage->mapping) != VK_SUCCESS)
+        return false;
     mapping_fill_with_zeros(&storage->mapping);
     storage->bytes = storage->mapping.bytes;
     return true;
@@ -68,22 +70,28 @@ static bool back_buffer(Portable *portable, Storage *storage, const VkMemoryRequ
     VkBufferDeviceAddressInfo query = {STRUCTURE(BUFFER_DEVICE_ADDRESS_INFO), NULL, storage->buffer};
     uint64_t start = CALL(portable, vkGetBufferDeviceAddress)(driver->device, &query);
     storage->address = round_up(start, larger(wanted->alignment, 1));
-    if (storage->bytes) storage->bytes += storage->address - start;
+    if (storage->bytes)
+        storage->bytes += storage->address - start;
     return true;
 }
 
 Storage *create_storage_to_suit(Portable *portable, const VkMemoryRequirements *needs, uint64_t usage, Access access) {
-    if (!portable->fit.has_addresses) return NULL;
+    if (!portable->fit.has_addresses)
+        return NULL;
     const Driver *driver = &portable->device->driver;
     Storage *storage = new_storage(portable);
     usage |= VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | VK_BUFFER_USAGE_STORAGE_BUFFER_BIT;
     VkBufferUsageFlags2CreateInfo usage2 = {STRUCTURE(BUFFER_USAGE_FLAGS_2_CREATE_INFO), NULL, usage};
     VkBufferCreateInfo info = {.sType = STRUCTURE(BUFFER_CREATE_INFO), .size = needs->size + needs->alignment};
-    if (usage >> 31) info.pNext = &usage2;
-    else info.usage = usage;
+    if (usage >> 31)
+        info.pNext = &usage2;
+    else
+        info.usage = usage;
     VkBuffer buffer;
-    if (driver->CreateBuffer(driver->device, &info, NULL, &buffer) == VK_SUCCESS) storage->buffer = buffer;
-    if (storage->buffer && back_buffer(portable, storage, needs, access)) return storage;
+    if (driver->CreateBuffer(driver->device, &info, NULL, &buffer) == VK_SUCCESS)
+        storage->buffer = buffer;
+    if (storage->buffer && back_buffer(portable, storage, needs, access))
+        return storage;
     destroy_storage(portable, storage);
     return NULL;
 }
@@ -101,9 +109,12 @@ static void free_drivers_objects(Portable *portable, const Storage *storage) {
 }
 
 void destroy_storage(Portable *portable, Storage *storage) {
-    if (!storage) return;
-    if (!portable->is_closed) free_drivers_objects(portable, storage);
-    if (storage->next) storage->next->previous = storage->previous;
+    if (!storage)
+        return;
+    if (!portable->is_closed)
+        free_drivers_objects(portable, storage);
+    if (storage->next)
+        storage->next->previous = storage->previous;
     *(storage->previous ? &storage->previous->next : &portable->storages) = storage->next;
     free(storage);
 }

@@ -60,15 +60,18 @@ typedef struct Table {
 } Table;
 
 static Table *table_of(Portable *portable) {
-    if (!portable->table) portable->table = zeroed(sizeof *portable->table);
+    if (!portable->table)
+        portable->table = zeroed(sizeof *portable->table);
     return portable->table;
 }
 
 static void count_key(Table *table, uint64_t key, int64_t pages) {
     FOR_EACH(used, table->keys) {
-        if (used->key != key) continue;
+        if (used->key != key)
+            continue;
         used->pages += pages;
-        if (!used->pages) *used = table->keys.items[--table->keys.count];
+        if (!used->pages)
+            *used = table->keys.items[--table->keys.count];
         return;
     }
     LIST_APPEND(table->keys, (KeyInUse){key, pages});
@@ -76,16 +79,18 @@ static void count_key(Table *table, uint64_t key, int64_t pages) {
 
 static void note_change(Table *table, Range recorded, int sign) {
     Range pages = {recorded.start >> PAGE_BITS, ((recorded.end - 1) >> PAGE_BITS) + 1};
-    for (uint64_t key = pages.start / SLOT_COUNT; key * SLOT_COUNT < pages.end; key++)
+    for (uint64_t key = pages.start / SLOT_COUNT; key * SLOT_COUNT < pages.end; key++) {
         count_key(table, key,
                   sign * (int64_t)length_of(overlap(pages, shifted((Range){0, SLOT_COUNT}, key * SLOT_COUNT))));
+    }
     for (uint64_t page = pages.start; page < smaller(pages.end, pages.start + SLOT_COUNT); page++)
         table->stale_slots[page % SLOT_COUNT / 64] |= 1ull << page % 64;
     table->is_stale = true;
 }
 
 void add_addresses(Portable *portable, Range recorded, uint64_t real_start, uint64_t owner, AddressKind kind) {
-    if (is_empty(recorded)) return;
+    if (is_empty(recorded))
+        return;
     Table *table = table_of(portable);
     intervals_add(&table->live,
                   (Interval){recorded, owner, real_start - recorded.start, kind == OF_STRUCTURE ? table : NULL});
@@ -93,7 +98,8 @@ void add_addresses(Portable *portable, Range recorded, uint64_t real_start, uint
 }
 
 void remove_addresses(Portable *portable, Range recorded, uint64_t owner) {
-    if (is_empty(recorded)) return;
+    if (is_empty(recorded))
+        return;
     intervals_remove(&portable->table->live, recorded.start, owner);
     note_change(portable->table, recorded, -1);
 }
@@ -102,14 +108,17 @@ void refresh_addresses(Portable *portable, uint64_t recorded, uint64_t owner) {
     Table *table = table_of(portable);
     intervals_find(&table->live, (Range){recorded, recorded + 1}, &table->found);
     FOR_EACH(found, table->found) {
-        if ((*found)->owner == owner) note_change(table, (*found)->range, 0);
+        if ((*found)->owner == owner)
+            note_change(table, (*found)->range, 0);
     }
 }
 
 // Where ranges overlap, the last in this order counts.
 static int compare_precedence(const void *a, const void *b) {
-    const Interval *first = *(const Interval *const *)a, *second = *(const Interval *const *)b;
-    if (!first->detail != !second->detail) return first->detail ? 1 : -1;
+    const Interval *first = *(const Interval *const *)a;
+    const Interval *second = *(const Interval *const *)b;
+    if (!first->detail != !second->detail)
+        return first->detail ? 1 : -1;
     if (length_of(first->range) != length_of(second->range))
         return length_of(first->range) > length_of(second->range) ? 1 : -1;
     return (first->owner > second->owner) - (first->owner < second->owner);
@@ -117,7 +126,8 @@ static int compare_precedence(const void *a, const void *b) {
 
 static void find_in_order(Table *table, Range recorded) {
     intervals_find(&table->live, recorded, &table->found);
-    if (table->found.count > 1) qsort(table->found.items, table->found.count, sizeof(void *), compare_precedence);
+    if (table->found.count > 1)
+        qsort(table->found.items, table->found.count, sizeof(void *), compare_precedence);
 }
 
 uint64_t translate_address(Portable *portable, uint64_t recorded) {
@@ -128,7 +138,8 @@ uint64_t translate_address(Portable *portable, uint64_t recorded) {
 
 // Only the sanitizer needs them. Without, the spans of neighbours that moved together become one.
 static Bounds bounds_of(const Interval *interval) {
-    if (!executor.sanitizes) return (Bounds){0, 0};
+    if (!executor.sanitizes)
+        return (Bounds){0, 0};
     const Object *owner = find_object(interval->owner);
     bool is_doomed = owner && owner->is_doomed;
     return (Bounds){interval->range.start, is_doomed ? 0 : smaller(length_of(interval->range), UINT32_MAX)};
@@ -143,8 +154,10 @@ static void add_span(Table *table, uint64_t page, Range offsets, const Interval 
     Span span = {page >> KEY_SHIFT,      offsets.start,    offsets.end,
                  page + interval->value, interval->detail, bounds_of(interval)};
     Span *last = table->spans.count ? &table->spans.items[table->spans.count - 1] : NULL;
-    if (last && continues(&span, last)) last->end = span.end;
-    else LIST_APPEND(table->spans, span);
+    if (last && continues(&span, last))
+        last->end = span.end;
+    else
+        LIST_APPEND(table->spans, span);
 }
 
 static void add_spans_of_page(Table *table, uint64_t page) {
@@ -152,16 +165,21 @@ static void add_spans_of_page(Table *table, uint64_t page) {
     Range whole = {page, page + PAGE ?: UINT64_MAX};
     find_in_order(table, whole);
     const Interval **found = table->found.items;
-    if (table->found.count == 1) add_span(table, page, shifted(overlap(found[0]->range, whole), -page), found[0]);
-    if (table->found.count <= 1) return;
+    if (table->found.count == 1)
+        add_span(table, page, shifted(overlap(found[0]->range, whole), -page), found[0]);
+    if (table->found.count <= 1)
+        return;
     const Interval *owners[PAGE] = {0};
     for (size_t i = 0; i < table->found.count; i++) {
         Range offsets = shifted(overlap(found[i]->range, whole), -page);
-        for (uint64_t at = offsets.start; at < offsets.end; at++) owners[at] = found[i];
+        for (uint64_t at = offsets.start; at < offsets.end; at++)
+            owners[at] = found[i];
     }
     for (uint64_t start = 0, end; start < PAGE; start = end) {
-        for (end = start + 1; end < PAGE && owners[end] == owners[start];) end++;
-        if (owners[start]) add_span(table, page, (Range){start, end}, owners[start]);
+        for (end = start + 1; end < PAGE && owners[end] == owners[start];)
+            end++;
+        if (owners[start])
+            add_span(table, page, (Range){start, end}, owners[start]);
     }
 }
 
@@ -175,8 +193,10 @@ static Entry leaf_of(const Span *span) {
 // The largest at which no two spans of one page share a cell.
 static uint32_t choose_cell_shift(const Table *table) {
     uint32_t shift = PAGE_BITS;
-    for (const Span *span = table->spans.items + 1; span < table->spans.items + table->spans.count; span++)
-        while (span->key == span[-1].key && span->start >> shift == (span[-1].end - 1) >> shift) shift--;
+    for (const Span *span = table->spans.items + 1; span < table->spans.items + table->spans.count; span++) {
+        while (span->key == span[-1].key && span->start >> shift == (span[-1].end - 1) >> shift)
+            shift--;
+    }
     return shift;
 }
 
@@ -189,9 +209,10 @@ static uint32_t row_of(RowHash hash, uint32_t key) { return hash.bits ? key * ha
 static bool tells_keys_apart(const Table *table, RowHash hash) {
     const Span *spans = table->spans.items;
     for (size_t i = 1; i < table->spans.count; i++) {
-        for (size_t earlier = 0; spans[i].key != spans[i - 1].key && earlier < i; earlier++)
+        for (size_t earlier = 0; spans[i].key != spans[i - 1].key && earlier < i; earlier++) {
             if (spans[earlier].key != spans[i].key && row_of(hash, spans[earlier].key) == row_of(hash, spans[i].key))
                 return false;
+        }
     }
     return true;
 }
@@ -218,7 +239,8 @@ static bool claim_node(Portable *portable, uint32_t size_class, Node *node) {
     }
     if (size > table->chunk_size - table->chunk_used) {
         Storage *chunk = create_storage(portable, larger(size, NODE_CHUNK_SIZE), 0, FOR_HOST);
-        if (!chunk) return false;
+        if (!chunk)
+            return false;
         LIST_APPEND(table->chunks, chunk);
         table->chunk_size = larger(size, NODE_CHUNK_SIZE);
         table->chunk_used = 0;
@@ -231,7 +253,8 @@ static bool claim_node(Portable *portable, uint32_t size_class, Node *node) {
 
 static bool build_node(Portable *portable, Node *node, Entry *entry) {
     Table *table = portable->table;
-    uint32_t cell_shift = choose_cell_shift(table), cell_bits = PAGE_BITS - cell_shift;
+    uint32_t cell_shift = choose_cell_shift(table);
+    uint32_t cell_bits = PAGE_BITS - cell_shift;
     RowHash hash = choose_row_hash(table);
     if (hash.bits + cell_bits >= COUNT_OF(table->free_nodes) || !claim_node(portable, hash.bits + cell_bits, node))
         return false;
@@ -249,12 +272,15 @@ static bool build_node(Portable *portable, Node *node, Entry *entry) {
 static bool write_slot(Portable *portable, uint64_t slot) {
     Table *table = portable->table;
     Node *node = &table->nodes[slot];
-    if (node->entries) LIST_APPEND(table->free_nodes[node->size_class], *node);
+    if (node->entries)
+        LIST_APPEND(table->free_nodes[node->size_class], *node);
     *node = (Node){0};
     table->spans.count = 0;
-    FOR_EACH(used, table->keys) add_spans_of_page(table, used->key << KEY_SHIFT | slot << PAGE_BITS);
+    FOR_EACH(used, table->keys)
+        add_spans_of_page(table, used->key << KEY_SHIFT | slot << PAGE_BITS);
     Entry entry = table->spans.count == 1 ? leaf_of(table->spans.items) : (Entry){0};
-    if (table->spans.count > 1 && !build_node(portable, node, &entry)) return false;
+    if (table->spans.count > 1 && !build_node(portable, node, &entry))
+        return false;
     ((Entry *)table->root->bytes)[slot] = entry;
     return true;
 }
@@ -263,9 +289,12 @@ static bool write_slot(Portable *portable, uint64_t slot) {
 
 bool open_device_table(Portable *portable, TableAddresses *addresses) {
     Table *table = table_of(portable);
-    if (!table->root) table->root = create_storage(portable, REPORT_OFFSET + PAGE + 2 * SPARE_SIZE, 0, FOR_HOST);
-    if (!table->root) return false;
-    if (!table->nodes) table->nodes = zeroed(SLOT_COUNT * sizeof *table->nodes);
+    if (!table->root)
+        table->root = create_storage(portable, REPORT_OFFSET + PAGE + 2 * SPARE_SIZE, 0, FOR_HOST);
+    if (!table->root)
+        return false;
+    if (!table->nodes)
+        table->nodes = zeroed(SLOT_COUNT * sizeof *table->nodes);
     addresses->root = table->root->address;
     addresses->report = addresses->root + REPORT_OFFSET;
     addresses->spare = addresses->report + PAGE + SPARE_SIZE / 2;
@@ -274,18 +303,22 @@ bool open_device_table(Portable *portable, TableAddresses *addresses) {
 }
 
 void let_table_users_finish(Portable *portable) {
-    if (portable->table && portable->table->root) drain_within(portable->device, PATIENCE);
+    if (portable->table && portable->table->root)
+        drain_within(portable->device, PATIENCE);
 }
 
 bool update_device_table(Portable *portable) {
     Table *table = portable->table;
-    if (!table || !table->root || !table->is_stale) return true;
+    if (!table || !table->root || !table->is_stale)
+        return true;
     // Each submit then sees the table as it was when the submit was made, and no entry half written.
     let_table_users_finish(portable);
     intervals_sort(&table->live);
     for (uint64_t word = 0; word < COUNT_OF(table->stale_slots); word++) {
-        for (uint64_t *stale = &table->stale_slots[word]; *stale; *stale &= *stale - 1)
-            if (!write_slot(portable, word * 64 + __builtin_ctzll(*stale))) return false;
+        for (uint64_t *stale = &table->stale_slots[word]; *stale; *stale &= *stale - 1) {
+            if (!write_slot(portable, word * 64 + __builtin_ctzll(*stale)))
+                return false;
+        }
     }
     table->is_stale = false;
     return true;
@@ -304,7 +337,8 @@ static volatile Reports *reports_of(const Portable *portable) {
 
 bool take_bad_access(Portable *portable, BadAccess *found) {
     volatile Reports *reports = reports_of(portable);
-    if (!reports || !reports->bad_access.report) return false;
+    if (!reports || !reports->bad_access.report)
+        return false;
     *found = reports->bad_access;
     reports->bad_access.report = 0;
     return true;
@@ -312,17 +346,21 @@ bool take_bad_access(Portable *portable, BadAccess *found) {
 
 bool take_sign_of_samples(Portable *portable) {
     volatile Reports *reports = reports_of(portable);
-    if (!reports || !reports->has_samples) return false;
+    if (!reports || !reports->has_samples)
+        return false;
     reports->has_samples = 0;
     return true;
 }
 
 void release_table(Portable *portable) {
     Table *table = portable->table;
-    if (!table) return;
+    if (!table)
+        return;
     destroy_storage(portable, table->root);
-    FOR_EACH(chunk, table->chunks) destroy_storage(portable, *chunk);
-    for (size_t i = 0; i < COUNT_OF(table->free_nodes); i++) free(table->free_nodes[i].items);
+    FOR_EACH(chunk, table->chunks)
+        destroy_storage(portable, *chunk);
+    for (size_t i = 0; i < COUNT_OF(table->free_nodes); i++)
+        free(table->free_nodes[i].items);
     intervals_release(&table->live);
     free(table->keys.items);
     free(table->found.items);

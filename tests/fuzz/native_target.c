@@ -18,9 +18,11 @@ int LLVMFuzzerInitialize(void) {
     FILE *file = must(fopen(must(getenv("BDATRACE_FUZZ_SCHEMA")), "rb"));
     Decoder decoder = {.reader = {packed, packed + fread(packed, 1, sizeof packed, file), NULL}};
     fclose(file);
-    take_array(&decoder.reader), take_bytes(&decoder.reader);
+    take_array(&decoder.reader);
+    take_bytes(&decoder.reader);
     decode_schema(&decoder);
-    if (decoder.reader.error) abort();
+    if (decoder.reader.error)
+        abort();
     own_schema = decoder.schema;
     return 0;
 }
@@ -34,7 +36,7 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
                  .marks = marks,
                  .tags = "write\0columns\0schema\0note\0",
                  .spans = (uint64_t[]){settings.stop_after, UINT64_MAX},
-.span_count = 1,
+                 .span_count = 1,
                  .picked = must(malloc(size)),
                  .places = places,
                  .place_capacity = COUNT_OF(places) / 3};
@@ -43,8 +45,10 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
         bdatrace_scan(&scan, data + done, size - done);
         done += scan.consumed;
         Reader picked = {scan.picked, scan.picked + scan.picked_size, NULL};
-        for (size_t i = 0; i < scan.picked_count; i++) skip_values(&picked, take_array(&picked));
-        if (picked.error || picked.at != picked.end) abort();
+        for (size_t i = 0; i < scan.picked_count; i++)
+            skip_values(&picked, take_array(&picked));
+        if (picked.error || picked.at != picked.end)
+            abort();
     } while (!scan.error && scan.picked_count == scan.place_capacity);
     bdatrace_look(data + done, size - done);
     free(scan.picked);
@@ -84,14 +88,22 @@ static Point last_present;
 static int64_t take_call(Call *call, Settings settings) {
     const Object *owner = call->parent;
     // The real handlers give these handles to the loader, which follows them.
-    if (executor.handoff.handler && owner && owner->is_absent && owner->type != VK_OBJECT_TYPE_PHYSICAL_DEVICE) abort();
-    if (!executor.handoff.handler) return executor_stand_in(), VK_SUCCESS;
+    if (executor.handoff.handler && owner && owner->is_absent && owner->type != VK_OBJECT_TYPE_PHYSICAL_DEVICE)
+        abort();
+    if (!executor.handoff.handler) {
+        executor_stand_in();
+        return VK_SUCCESS;
+    }
     switch (call->command->canonical) {
-    case CMD_vkAllocateMemory: return allocate_memory(call, settings);
-    case CMD_vkCreateSwapchainKHR: return VK_SUCCESS;
-    case CMD_vkQueuePresentKHR: return executor_present(&last_present);
+    case CMD_vkAllocateMemory:
+        return allocate_memory(call, settings);
+    case CMD_vkCreateSwapchainKHR:
+        return VK_SUCCESS;
+    case CMD_vkQueuePresentKHR:
+        return executor_present(&last_present);
     case CMD_vkAcquireNextImageKHR:
-    case CMD_vkAcquireNextImage2KHR: return executor_acquire(&last_present);
+    case CMD_vkAcquireNextImage2KHR:
+        return executor_acquire(&last_present);
     case CMD_vkCreateDevice:
         executor_list_features(call->dispatcher->instance, NULL,
                                (void *)((Args_vkCreateDevice *)call->arguments)->pCreateInfo,
@@ -114,7 +126,8 @@ static ptrdiff_t play(const uint8_t *data, size_t size, Settings settings) {
     while (stop == STOP_CALL || stop == STOP_RECORD || (stop == STOP_PROBLEM && !is_fatal(&executor.handoff)))
         stop = executor_run(stop == STOP_CALL ? take_call(&executor.call, settings) : 0);
     free(piece);
-    if (stop == STOP_BAD_TRACE && getenv("BDATRACE_FUZZ_VERBOSE")) puts(executor.handoff.data);
+    if (stop == STOP_BAD_TRACE && getenv("BDATRACE_FUZZ_VERBOSE"))
+        puts(executor.handoff.data);
     return stop == STOP_NEEDS_INPUT ? (ptrdiff_t)executor.handoff.size : -1;
 }
 
@@ -125,22 +138,27 @@ static void replay(const uint8_t *data, size_t size, Settings settings) {
     null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT});
     executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES,
                   settings.stop_after ?: UINT64_MAX);
-    if (!has_own_schema) executor.decoder.schema = own_schema;
-    for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++) executor_hand_over(HANDED_OVER[i], i + 1);
+    if (!has_own_schema)
+        executor.decoder.schema = own_schema;
+    for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++)
+        executor_hand_over(HANDED_OVER[i], i + 1);
     executor_ignore_buffer(settings.split);
 
     size_t split = size * settings.split / 256;
     ptrdiff_t left = play(data, split, settings);
-    if (left >= 0 && play(data + split - left, size - split + left, settings) >= 0) executor_drain();
+    if (left >= 0 && play(data + split - left, size - split + left, settings) >= 0)
+        executor_drain();
 
-    if (!has_own_schema) executor.decoder.schema = (Schema){0};
+    if (!has_own_schema)
+        executor.decoder.schema = (Schema){0};
     executor_close();
     null_driver_close();
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     Settings settings;
-    if (size < sizeof settings) return 0;
+    if (size < sizeof settings)
+        return 0;
     memcpy(&settings, data, sizeof settings);
     scan_all(data + sizeof settings, size - sizeof settings, settings);
     replay(data + sizeof settings, size - sizeof settings, settings);

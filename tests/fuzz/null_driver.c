@@ -14,14 +14,20 @@ static uint64_t last_handle, backed_size;
 static LIST_OF(Backing) backings;
 static volatile uint8_t sink;
 
-void null_driver_open(Faults given) { faults = given, last_handle = 1ull << 40, backed_size = 0; }
+void null_driver_open(Faults given) {
+    faults = given;
+    last_handle = 1ull << 40;
+    backed_size = 0;
+}
 
 void null_driver_close(void) {
-    while (backings.count) free(backings.items[--backings.count].bytes);
+    while (backings.count)
+        free(backings.items[--backings.count].bytes);
 }
 
 bool null_driver_back(VkDeviceMemory memory, uint64_t size) {
-    if (size > MOST_BACKED - backed_size) return false;
+    if (size > MOST_BACKED - backed_size)
+        return false;
     backed_size += size;
     LIST_APPEND(backings, (Backing){memory, must(malloc(size))});
     return true;
@@ -29,7 +35,8 @@ bool null_driver_back(VkDeviceMemory memory, uint64_t size) {
 
 // ASan knows where each allocation ends, so the two ends stand for all of it.
 static void touch(const uint8_t *bytes, size_t size) {
-    if (size) sink = bytes[0] ^ bytes[size - 1];
+    if (size)
+        sink = bytes[0] ^ bytes[size - 1];
 }
 
 static bool is_blank(const uint8_t *bytes, size_t size) { return !bytes[0] && !memcmp(bytes, bytes + 1, size - 1); }
@@ -39,38 +46,54 @@ static void visit_fields(const Type *type, uint8_t *owner, bool is_output);
 static void visit_struct(size_t index, uint8_t *at, bool is_output) {
     const Type *type = &STRUCTS[index];
     touch(at, type->size);
-    if (!is_union(type)) visit_fields(type, at, is_output);
+    if (!is_union(type))
+        visit_fields(type, at, is_output);
 }
 
 static void visit_element(const Field *field, uint8_t *at, size_t length, bool is_output) {
     void *pointer = field->size == sizeof pointer ? (void *)load_scalar(at, sizeof pointer) : NULL;
     touch(at, field->size);
-    if (field->kind == KIND_HANDLE && is_output) store_scalar(at, sizeof last_handle, ++last_handle);
+    if (field->kind == KIND_HANDLE && is_output)
+        store_scalar(at, sizeof last_handle, ++last_handle);
     // A nil in place of an inner struct leaves zeros, and whether those are valid is the trace's affair.
-    else if (field->kind == KIND_STRUCT && !is_blank(at, field->size)) visit_struct(field->target, at, is_output);
-    else if (field->kind == KIND_TEXT) sink = strlen((char *)at);
-    else if (!pointer) return;
-    else if (field->kind == KIND_CHAIN) visit_struct(struct_index(*(VkStructureType *)pointer), pointer, is_output);
-    else if (field->kind == KIND_STRING) sink = strlen(pointer);
-    else if (field->kind == KIND_BYTES || field->kind == KIND_SCRATCH) touch(pointer, length);
+    else if (field->kind == KIND_STRUCT && !is_blank(at, field->size))
+        visit_struct(field->target, at, is_output);
+    else if (field->kind == KIND_TEXT)
+        sink = strlen((char *)at);
+    else if (!pointer)
+        return;
+    else if (field->kind == KIND_CHAIN)
+        visit_struct(struct_index(*(VkStructureType *)pointer), pointer, is_output);
+    else if (field->kind == KIND_STRING)
+        sink = strlen(pointer);
+    else if (field->kind == KIND_BYTES || field->kind == KIND_SCRATCH)
+        touch(pointer, length);
 }
 
 static void visit_array(const Field *field, uint8_t *at, size_t count, bool is_output) {
-    for (size_t i = 0; i < count; i++) visit_element(field, at + i * field->size, 0, is_output);
+    for (size_t i = 0; i < count; i++)
+        visit_element(field, at + i * field->size, 0, is_output);
 }
 
 static void visit_field(const Field *field, uint8_t *owner, bool is_output) {
     uint8_t *at = owner + field->offset;
     size_t length = field->length ? field->length(owner, WHOLE_FIELD) : 0;
-    if (field->flags & FIELD_REQUIRED && (length || !field->length) && !*(void **)at) abort();
-    if (field->shape == SHAPE_VALUE) return visit_element(field, at, length, is_output);
-    if (field->shape == SHAPE_FIXED) return visit_array(field, at, field->capacity, is_output);
+    if (field->flags & FIELD_REQUIRED && (length || !field->length) && !*(void **)at)
+        abort();
+    if (field->shape == SHAPE_VALUE)
+        return visit_element(field, at, length, is_output);
+    if (field->shape == SHAPE_FIXED)
+        return visit_array(field, at, field->capacity, is_output);
     uint8_t **rows = *(uint8_t ***)at;
     // The executor has laid a template's data out by now, and only the template says how.
-    if (!rows || (field->kind == KIND_STRUCT && field->target == STRUCT_TemplateData)) return;
-    if (field->shape == SHAPE_POINTER) return visit_array(field, (uint8_t *)rows, 1, is_output);
-    if (field->shape == SHAPE_ARRAY) return visit_array(field, (uint8_t *)rows, length, is_output);
-    for (size_t i = 0; i < length; i++) visit_array(field, rows[i], field->shape == SHAPE_ARRAYS ? field->length(owner, i) : 1, is_output);
+    if (!rows || (field->kind == KIND_STRUCT && field->target == STRUCT_TemplateData))
+        return;
+    if (field->shape == SHAPE_POINTER)
+        return visit_array(field, (uint8_t *)rows, 1, is_output);
+    if (field->shape == SHAPE_ARRAY)
+        return visit_array(field, (uint8_t *)rows, length, is_output);
+    for (size_t i = 0; i < length; i++)
+        visit_array(field, rows[i], field->shape == SHAPE_ARRAYS ? field->length(owner, i) : 1, is_output);
 }
 
 static void visit_fields(const Type *type, uint8_t *owner, bool is_output) {
@@ -81,26 +104,34 @@ static void visit_fields(const Type *type, uint8_t *owner, bool is_output) {
 int64_t null_driver_call(void) {
     const Call *call = &executor.call;
     visit_fields(&call->command->arguments, call->arguments, false);
-    if (faults.times_out && call->command->canonical == CMD_vkGetEventStatus) return VK_EVENT_RESET;
+    if (faults.times_out && call->command->canonical == CMD_vkGetEventStatus)
+        return VK_EVENT_RESET;
     return executor.status->call == faults.failing_call ? VK_ERROR_DEVICE_LOST : call->recorded;
 }
 
 // The executor also makes these calls of its own accord.
 
-static bool is_current(uint32_t command) { return executor.call.command && executor.call.command->canonical == command; }
+static bool is_current(uint32_t command) {
+    return executor.call.command && executor.call.command->canonical == command;
+}
 static VkResult call_if_current(uint32_t command) { return is_current(command) ? null_driver_call() : VK_SUCCESS; }
 
 static VkResult make_fence(VkDevice device, const void *info, const void *allocator, uint64_t *fence) {
-    (void)device, (void)info, (void)allocator;
+    (void)device;
+    (void)info;
+    (void)allocator;
     *fence = ++last_handle;
     return call_if_current(CMD_vkCreateFence);
 }
 
-static VkResult wait_for_fences(VkDevice device, uint32_t count, const VkFence *fences, VkBool32 all, uint64_t timeout) {
-    (void)device, (void)all;
+static VkResult wait_for_fences(VkDevice device, uint32_t count, const VkFence *fences, VkBool32 all,
+                                uint64_t timeout) {
+    (void)device;
+    (void)all;
     touch((const uint8_t *)fences, count * sizeof *fences);
     // Polls of a millisecond are repeated until the work ends.
-    return faults.times_out && timeout > 1000000 && timeout != UINT64_MAX ? VK_TIMEOUT : call_if_current(CMD_vkWaitForFences);
+    return faults.times_out && timeout > 1000000 && timeout != UINT64_MAX ? VK_TIMEOUT
+                                                                          : call_if_current(CMD_vkWaitForFences);
 }
 
 static VkResult wait_for_semaphores(VkDevice device, const VkSemaphoreWaitInfo *info) {
@@ -109,15 +140,25 @@ static VkResult wait_for_semaphores(VkDevice device, const VkSemaphoreWaitInfo *
     return call_if_current(CMD_vkWaitSemaphores);
 }
 
-static VkResult map_memory(VkDevice device, VkDeviceMemory memory, uint64_t offset, uint64_t size, VkFlags flags, void **bytes) {
-    (void)device, (void)offset, (void)size, (void)flags;
-    for (size_t i = 0; i < backings.count; i++)
-        if (backings.items[i].memory == memory) return *bytes = backings.items[i].bytes, VK_SUCCESS;
+static VkResult map_memory(VkDevice device, VkDeviceMemory memory, uint64_t offset, uint64_t size, VkFlags flags,
+                           void **bytes) {
+    (void)device;
+    (void)offset;
+    (void)size;
+    (void)flags;
+    for (size_t i = 0; i < backings.count; i++) {
+        if (backings.items[i].memory == memory) {
+            *bytes = backings.items[i].bytes;
+            return VK_SUCCESS;
+        }
+    }
     return VK_ERROR_MEMORY_MAP_FAILED;
 }
 
 static VkResult create_pool(VkDevice device, const void *info, const void *allocator, uint64_t *pool) {
-    (void)device, (void)info, (void)allocator;
+    (void)device;
+    (void)info;
+    (void)allocator;
     *pool = ++last_handle;
     return call_if_current(CMD_vkCreateCommandPool);
 }
@@ -156,7 +197,9 @@ PFN_vkVoidFunction null_driver_proc(VkInstance instance, const char *name) {
         {"vkGetPhysicalDeviceFeatures2", do_nothing},
     };
     (void)instance;
-    for (size_t i = 0; i < COUNT_OF(OWN); i++)
-        if (!strcmp(name, OWN[i].name)) return (PFN_vkVoidFunction)OWN[i].function;
+    for (size_t i = 0; i < COUNT_OF(OWN); i++) {
+        if (!strcmp(name, OWN[i].name))
+            return (PFN_vkVoidFunction)OWN[i].function;
+    }
     return faults.lacks_extensions && strstr(name, "EXT") ? NULL : (PFN_vkVoidFunction)(void *)null_driver_call;
 }

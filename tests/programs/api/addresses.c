@@ -29,7 +29,8 @@ static Buffer bind_at(VkBuffer buffer, VkDeviceMemory memory, char *host, VkDevi
 static void follow_on_device(Needs needs) {
     open_device(needs);
     Buffer buffers[3];
-    for (uint32_t i = 0; i < COUNT(buffers); i++) buffers[i] = create_buffer(BYTES, ADDRESS_USAGE);
+    for (uint32_t i = 0; i < COUNT(buffers); i++)
+        buffers[i] = create_buffer(BYTES, ADDRESS_USAGE);
     follow_pointers(buffers, COUNT(buffers));
 }
 
@@ -62,7 +63,8 @@ CASE(address_usage2) {
     open_device((Needs){VK_API_VERSION_1_3, .extensions = {"VK_KHR_maintenance5"}, &features});
     VkBufferUsageFlags2CreateInfo usage = {TYPE(BUFFER_USAGE_FLAGS_2_CREATE_INFO), .usage = ADDRESS_USAGE};
     Buffer buffers[2];
-    for (uint32_t i = 0; i < 2; i++) buffers[i] = make_addressable(unbound_buffer(BYTES, 0, &usage), NULL);
+    for (uint32_t i = 0; i < 2; i++)
+        buffers[i] = make_addressable(unbound_buffer(BYTES, 0, &usage), NULL);
     follow_pointers(buffers, 2);
 
     // The old field is ignored, so this buffer has no address and may sit in plain memory.
@@ -91,7 +93,8 @@ CASE(address_bind_memory2) {
         binds[i] = (VkBindBufferMemoryInfo){TYPE(BIND_BUFFER_MEMORY_INFO), NULL, handle, memory, offset};
     }
     CHECK(vkBindBufferMemory2(device, 3, binds));
-    for (uint32_t i = 0; i < 3; i++) buffers[i] = with_address(buffers[i]);
+    for (uint32_t i = 0; i < 3; i++)
+        buffers[i] = with_address(buffers[i]);
     follow_pointers(buffers, 3);
 }
 
@@ -105,7 +108,8 @@ CASE(address_memory_before_buffer) {
     vkGetDeviceBufferMemoryRequirements(device, &query, &needed);
     VkDeviceMemory memory = allocate_addressable(needed.memoryRequirements, NULL);
     VkBuffer handle = OWN(Buffer, create_object("vkCreateBuffer", &info));
-    VkMemoryRequirements promised = needed.memoryRequirements, actual = buffer_requirements(handle);
+    VkMemoryRequirements promised = needed.memoryRequirements;
+    VkMemoryRequirements actual = buffer_requirements(handle);
     REQUIRE(actual.size == promised.size && actual.alignment == promised.alignment &&
             actual.memoryTypeBits == promised.memoryTypeBits);
     Buffer buffer = with_address(bind_buffer(handle, memory));
@@ -160,11 +164,12 @@ CASE(address_memory_with_plain_resources) {
     VkImage image = OWN(Image, create_object("vkCreateImage", &info));
     VkBuffer plain = unbound_buffer(BYTES, COPY_USAGE, NULL);
     VkBuffer addressed = unbound_buffer(BYTES, COPY_USAGE | ADDRESS_USAGE, NULL);
-    VkDeviceMemory memory = allocate_slots(3, image_requirements(image).memoryTypeBits &
-                                                  buffer_requirements(plain).memoryTypeBits &
-                                                  buffer_requirements(addressed).memoryTypeBits);
+    VkDeviceMemory memory =
+        allocate_slots(3, image_requirements(image).memoryTypeBits & buffer_requirements(plain).memoryTypeBits &
+                              buffer_requirements(addressed).memoryTypeBits);
     Buffer source = bind_buffer(plain, memory);
-    for (uint32_t i = 0; i < WORDS; i++) source.words[i] = 90 + i;
+    for (uint32_t i = 0; i < WORDS; i++)
+        source.words[i] = 90 + i;
     CHECK(vkBindImageMemory(device, image, memory, SLOT));
     round_trip(image, source, bind_at(addressed, memory, (char *)source.words, 2 * SLOT));
 }
@@ -183,7 +188,8 @@ CASE(address_memory_with_preinitialized_image) {
     VkSubresourceLayout layout;
     vkGetImageSubresourceLayout(device, image, &(VkImageSubresource){VK_IMAGE_ASPECT_COLOR_BIT}, &layout);
     uint32_t *texels = target.words + (SLOT + layout.offset) / 4;
-    for (uint32_t i = 0; i < WORDS; i++) texels[i / SIDE * layout.rowPitch / 4 + i % SIDE] = 30 + i;
+    for (uint32_t i = 0; i < WORDS; i++)
+        texels[i / SIDE * layout.rowPitch / 4 + i % SIDE] = 30 + i;
 
     VkCommandBuffer commands = begin_commands();
     change_layout(commands, image, VK_IMAGE_LAYOUT_PREINITIALIZED, VK_IMAGE_LAYOUT_GENERAL);
@@ -196,12 +202,14 @@ CASE(address_memory_with_preinitialized_image) {
 CASE(address_suballocated) {
     open_address_device(NULL);
     Buffer buffers[5];
-    for (uint32_t i = 0; i < 5; i++) buffers[i].handle = unbound_buffer(BYTES, ADDRESS_USAGE, NULL);
+    for (uint32_t i = 0; i < 5; i++)
+        buffers[i].handle = unbound_buffer(BYTES, ADDRESS_USAGE, NULL);
     VkMemoryRequirements needed = buffer_requirements(buffers[0].handle);
     VkDeviceSize step = (needed.size + needed.alignment - 1) / needed.alignment * needed.alignment;
     VkDeviceMemory memory = allocate_slots(1, needed.memoryTypeBits);
     char *host = map(memory);
-    for (uint32_t i = 0; i < 5; i++) buffers[i] = bind_at(buffers[i].handle, memory, host, (5 - i) * step);
+    for (uint32_t i = 0; i < 5; i++)
+        buffers[i] = bind_at(buffers[i].handle, memory, host, (5 - i) * step);
     follow_pointers(buffers, 5);
 
     // A new buffer takes the place of a destroyed one.
@@ -305,9 +313,9 @@ static Buffer replayable_buffer(OpaqueAddresses *opaque) {
                              VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT, BYTES, ADDRESS_USAGE);
     VkMemoryOpaqueCaptureAddressAllocateInfo memory_request = {TYPE(MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO), NULL,
                                                                opaque->memory};
-    VkMemoryAllocateFlagsInfo flags = {
-        TYPE(MEMORY_ALLOCATE_FLAGS_INFO), &memory_request,
-        VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT | VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
+    VkMemoryAllocateFlagsInfo flags = {TYPE(MEMORY_ALLOCATE_FLAGS_INFO), &memory_request,
+                                       VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT |
+                                           VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT};
     Buffer buffer = with_address(bind_buffer(handle, allocate(buffer_requirements(handle), &flags)));
     VkBufferDeviceAddressInfo buffer_info = {TYPE(BUFFER_DEVICE_ADDRESS_INFO), NULL, handle};
     VkDeviceMemoryOpaqueCaptureAddressInfo memory_info = {TYPE(DEVICE_MEMORY_OPAQUE_CAPTURE_ADDRESS_INFO), NULL,
@@ -322,7 +330,8 @@ CASE(address_own_capture_replay) {
     VkPhysicalDeviceBufferDeviceAddressFeatures offered = standalone_address;
     VkPhysicalDeviceFeatures2 features = {TYPE(PHYSICAL_DEVICE_FEATURES_2), &offered};
     vkGetPhysicalDeviceFeatures2(physical_device, &features);
-    if (!offered.bufferDeviceAddressCaptureReplay) skip("bufferDeviceAddressCaptureReplay");
+    if (!offered.bufferDeviceAddressCaptureReplay)
+        skip("bufferDeviceAddressCaptureReplay");
     open_device((Needs){.features = &offered});
 
     OpaqueAddresses saved = {0};

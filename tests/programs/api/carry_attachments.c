@@ -17,7 +17,8 @@ CASE(carry_aliased_images) {
     CHECK(vkBindImageMemory(device, second, memory, 0));
     for (uint32_t round = 1; round <= 2; round++) {
         VkCommandBuffer commands = begin_commands();
-        if (round == 1) change_layout(commands, first, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        if (round == 1)
+            change_layout(commands, first, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
         copy_to_image(commands, counting_buffer(1000 * round, COPY_USAGE), first);
         run_commands(commands);
     }
@@ -55,7 +56,9 @@ CASE(carry_imageless) {
         bind_graphics(commands, pipeline, &canvas);
         draw_instance(commands, &canvas, 15 * round, 20, round);
         vkCmdEndRenderPass(commands);
-        if (round < ROUNDS - 1) run_commands(commands);
-        else finish_canvas(commands, &canvas);
+        if (round < ROUNDS - 1)
+            run_commands(commands);
+        else
+            finish_canvas(commands, &canvas);
     }
 }

@@ -26,7 +26,8 @@ static VkPipeline orphaned_graphics_pipeline(void) {
     GraphicsState state;
     default_graphics_state(&state, create_render_pass());
     VkPipeline pipeline = graphics_pipeline(&state.info);
-    for (uint32_t i = 0; i < COUNT(state.stages); i++) release(state.stages[i].module);
+    for (uint32_t i = 0; i < COUNT(state.stages); i++)
+        release(state.stages[i].module);
     release(state.info.layout);
     release(state.info.renderPass);
     return pipeline;

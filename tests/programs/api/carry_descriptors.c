@@ -26,7 +26,8 @@ static Kernel kernel;
 static Buffer values;
 static VkDescriptorSetLayout set_layout;
 // Nothing is written twice, so an outdated descriptor cannot pass.
-static uint32_t next_slot, next_block_word = 70000;
+static uint32_t next_slot;
+static uint32_t next_block_word = 70000;
 
 static void open_sets(VkDescriptorBindingFlags partial_flags) {
     VkPhysicalDeviceVulkan12Features indexing = {TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES),
@@ -35,7 +36,8 @@ static void open_sets(VkDescriptorBindingFlags partial_flags) {
                                                  .inlineUniformBlock = VK_TRUE};
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     values = create_buffer(SLOTS * BYTES, STORAGE_USAGE | VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT);
-    for (uint32_t i = 0; i < SLOTS * WORDS; i++) values.words[i] = i * 2654435761u;
+    for (uint32_t i = 0; i < SLOTS * WORDS; i++)
+        values.words[i] = i * 2654435761u;
     VkDescriptorBindingFlags flags[BINDINGS] = {[PARTIAL] = partial_flags};
     VkDescriptorSetLayoutBindingFlagsCreateInfo chain = {TYPE(DESCRIPTOR_SET_LAYOUT_BINDING_FLAGS_CREATE_INFO), NULL,
                                                          BINDINGS, flags};
@@ -65,7 +67,8 @@ static VkDescriptorBufferInfo fresh_slot(uint32_t *slot) {
 // One write, which rolls over into the next binding if it is long enough.
 static void write_storage(Set *set, uint32_t first, uint32_t count) {
     VkDescriptorBufferInfo infos[STORAGE_DESCRIPTORS];
-    for (uint32_t i = 0; i < count; i++) infos[i] = fresh_slot(&set->slots[first + i]);
+    for (uint32_t i = 0; i < count; i++)
+        infos[i] = fresh_slot(&set->slots[first + i]);
     VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET),
                                   NULL,
                                   set->handle,
@@ -86,7 +89,8 @@ static void write_dynamic(Set *set) {
 }
 
 static void write_block(Set *set, uint32_t first, uint32_t count) {
-    for (uint32_t i = first; i < first + count; i++) set->block[i] = next_block_word++;
+    for (uint32_t i = first; i < first + count; i++)
+        set->block[i] = next_block_word++;
     VkWriteDescriptorSetInlineUniformBlock data = {TYPE(WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK), NULL, count * 4,
                                                    &set->block[first]};
     VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET),     &data, set->handle, INLINE, first * 4, count * 4,
@@ -100,7 +104,8 @@ static void write_by_template(Set *set) {
         VkDescriptorBufferInfo dynamic, storage[PER_BINDING];
     } data;
     data.dynamic = fresh_slot(&set->dynamic_slot);
-    for (uint32_t i = 0; i < PER_BINDING; i++) data.storage[i] = fresh_slot(&set->slots[SECOND * PER_BINDING + i]);
+    for (uint32_t i = 0; i < PER_BINDING; i++)
+        data.storage[i] = fresh_slot(&set->slots[SECOND * PER_BINDING + i]);
     VkDescriptorUpdateTemplateEntry entries[] = {
         {SECOND, 0, PER_BINDING, bindings[SECOND].descriptorType, offsetof(struct Data, storage), sizeof *data.storage},
         {DYNAMIC, 0, 1, bindings[DYNAMIC].descriptorType, offsetof(struct Data, dynamic)}};
@@ -146,7 +151,8 @@ static Set filled_set(VkDescriptorPool pool) {
 static void predict_reading(const Set *set, uint32_t dynamic_slots) {
     for (uint32_t i = 0; i < WORDS; i++) {
         uint32_t total = kernel.expected[i];
-        for (uint32_t j = 0; j < USED_DESCRIPTORS; j++) total = total * 31 + values.words[set->slots[j] * WORDS + i];
+        for (uint32_t j = 0; j < USED_DESCRIPTORS; j++)
+            total = total * 31 + values.words[set->slots[j] * WORDS + i];
         total = total * 31 + values.words[(set->dynamic_slot + dynamic_slots) * WORDS + i];
         kernel.expected[i] = total * 31 + set->block[i % BLOCK_WORDS];
     }
@@ -187,12 +193,14 @@ CASE(carry_descriptor_sets) {
     Set sets[4];
     // Both pools are filled first, so that the sets that follow fit only after the reset and the freeing.
     VkDescriptorPool reset_pool = create_pool(0);
-    for (uint32_t i = 0; i < POOL_SETS; i++) sets[i] = filled_set(reset_pool);
+    for (uint32_t i = 0; i < POOL_SETS; i++)
+        sets[i] = filled_set(reset_pool);
     read_sets(sets, POOL_SETS);
     CHECK(vkResetDescriptorPool(device, reset_pool, 0));
     VkDescriptorPool freeing_pool = create_pool(VK_DESCRIPTOR_POOL_CREATE_FREE_DESCRIPTOR_SET_BIT);
     Set doomed[POOL_SETS - 1];
-    for (uint32_t i = 0; i < COUNT(doomed); i++) doomed[i] = filled_set(freeing_pool);
+    for (uint32_t i = 0; i < COUNT(doomed); i++)
+        doomed[i] = filled_set(freeing_pool);
     sets[0] = filled_set(reset_pool);
     sets[1] = filled_set(reset_pool);
     sets[2] = filled_set(freeing_pool);

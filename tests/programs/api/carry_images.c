@@ -60,8 +60,10 @@ static void change_layout2(VkCommandBuffer commands, Painting *painting, VkImage
 static void paint_dynamically(VkCommandBuffer commands, Painting *painting, uint32_t first, VkImageLayout layout) {
     VkRenderingAttachmentInfo attachment = canvas_attachment(&painting->canvas);
     attachment.imageLayout = ATTACHED;
-    if (painting->layout != VK_IMAGE_LAYOUT_UNDEFINED) attachment.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD;
-    if (painting->layout != ATTACHED) change_layout2(commands, painting, ATTACHED);
+    if (painting->layout != VK_IMAGE_LAYOUT_UNDEFINED)
+        attachment.loadOp = VK_ATTACHMENT_LOAD_OP_LOAD;
+    if (painting->layout != ATTACHED)
+        change_layout2(commands, painting, ATTACHED);
     begin_rendering(commands, attachment, 0);
     draw_some(commands, painting, NULL, first);
     vkCmdEndRendering(commands);
@@ -89,7 +91,8 @@ static void carry_images(Paint *paint) {
     write_image(reader.set, 3, bindings[3].descriptorType, loaded.canvas.image, SAMPLED);
     for (uint32_t round = 0; round < 3; round++) {
         VkCommandBuffer commands = begin_commands();
-        if (round == 0) change_layout(commands, stored.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
+        if (round == 0)
+            change_layout(commands, stored.handle, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
         bind_kernel(commands, &writer);
         uint32_t step[] = {100 + round, round == 0};
         vkCmdPushConstants(commands, writer.layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof step, step);

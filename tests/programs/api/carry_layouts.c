@@ -90,7 +90,8 @@ static Part *add_host_written_image(Parts *all) {
 
 static void upload(Parts *all) {
     Buffer source = create_buffer(all->words * 4, COPY_USAGE);
-    for (uint32_t i = 0; i < all->words; i++) source.words[i] = word_at(i);
+    for (uint32_t i = 0; i < all->words; i++)
+        source.words[i] = word_at(i);
     VkCommandBuffer commands = begin_commands();
     for (Part *part = all->parts; part < all->parts + all->count; part++) {
         move_part(commands, part, VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL);
@@ -140,5 +141,6 @@ CASE(carry_image_layouts) {
         vkCmdCopyImageToBuffer(commands, part->image, part->layout, result.handle, 1, &part->region);
     }
     run_commands(commands);
-    for (uint32_t i = 0; i < all.words; i++) expect_word(result.words[i], word_at(i));
+    for (uint32_t i = 0; i < all.words; i++)
+        expect_word(result.words[i], word_at(i));
 }

@@ -25,7 +25,8 @@ CASE(carry_memory_bindings) {
     requirements.size += OFFSET;
     VkDeviceMemory early = allocate(requirements, NULL);
     uint32_t *early_words = map(early);
-    for (uint32_t i = 0; i < WORDS; i++) early_words[OFFSET / 4 + i] = EARLY_FIRST + i;
+    for (uint32_t i = 0; i < WORDS; i++)
+        early_words[OFFSET / 4 + i] = EARLY_FIRST + i;
     // The shader sees through `part` what transfers see through `whole`.
     Buffer whole = create_buffer(SIZE, COPY_USAGE);
     VkBuffer part = unbound_buffer(BYTES, STORAGE_USAGE, NULL);
@@ -38,7 +39,8 @@ CASE(carry_memory_bindings) {
         accumulate(commands, &kernel, round);
         barrier(commands);
         vkCmdFillBuffer(commands, whole.handle, OFFSET + round * FILLED_WORDS * 4, FILLED_WORDS * 4, 50 + round);
-        for (uint32_t i = 0; i < FILLED_WORDS; i++) kernel.expected[round * FILLED_WORDS + i] = 50 + round;
+        for (uint32_t i = 0; i < FILLED_WORDS; i++)
+            kernel.expected[round * FILLED_WORDS + i] = 50 + round;
         run_commands(commands);
     }
 
@@ -67,12 +69,13 @@ static uint32_t device_memory_type(uint32_t allowed_types) {
     const VkMemoryPropertyFlags unwanted[] = {VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT, 0};
     VkPhysicalDeviceMemoryProperties properties;
     vkGetPhysicalDeviceMemoryProperties(physical_device, &properties);
-    for (uint32_t attempt = 0; attempt < COUNT(unwanted); attempt++)
+    for (uint32_t attempt = 0; attempt < COUNT(unwanted); attempt++) {
         for (uint32_t i = 0; i < properties.memoryTypeCount; i++) {
             VkMemoryPropertyFlags flags = properties.memoryTypes[i].propertyFlags;
             if (allowed_types >> i & 1 && flags & VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT && !(flags & unwanted[attempt]))
                 return i;
         }
+    }
     skip("device-local memory");
 }
 
@@ -118,10 +121,12 @@ CASE(carry_device_local_pointers) {
     kernel.pipeline = compute_pipeline(compute_info(kernel.layout, SPIRV(carry_ring_comp)), NULL);
     VkDeviceAddress nodes[NODES];
     uint32_t words[NODES][WORDS];
-    for (uint32_t node = 0; node < NODES; node++) nodes[node] = create_node();
+    for (uint32_t node = 0; node < NODES; node++)
+        nodes[node] = create_node();
     for (uint32_t node = 0; node < NODES; node++) {
         run_order(&kernel, (Order){nodes[node], nodes[(node + 1) % NODES], LINK, 1000 * node});
-        for (uint32_t i = 0; i < WORDS; i++) words[node][i] = 1000 * node + i;
+        for (uint32_t i = 0; i < WORDS; i++)
+            words[node][i] = 1000 * node + i;
     }
     for (uint32_t round = 0; round < 8; round++) {
         run_order(&kernel, (Order){nodes[round % NODES], .task = STIR, .value = round});

@@ -29,19 +29,22 @@ CASE(carry_multisample_cleared) {
     VkRenderPass pass = pass_with(attachments, COUNT(attachments));
     VkPipeline pipeline = masked_pipeline(pass, ALL_SAMPLES);
     Canvas resolved[3];
-    for (uint32_t i = 0; i < COUNT(resolved); i++) resolved[i] = create_canvas();
+    for (uint32_t i = 0; i < COUNT(resolved); i++)
+        resolved[i] = create_canvas();
     for (uint32_t round = 0; round < COUNT(resolved); round++) {
         VkCommandBuffer commands = begin_commands();
         begin_pass_on(commands, pass, (VkImageView[]){image.view, resolved[round].image.view}, 2);
         bind_graphics(commands, pipeline, &resolved[round]);
         draw_instance(commands, &resolved[round], 15 * round, 25, round);
         vkCmdEndRenderPass(commands);
-        if (round == COUNT(resolved) - 1)
+        if (round == COUNT(resolved) - 1) {
             for (uint32_t i = 0; i <= round; i++)
                 copy_from_image(commands, resolved[i].image.handle, resolved[i].result);
+        }
         run_commands(commands);
     }
-    for (uint32_t i = 0; i < COUNT(resolved); i++) expect_words(resolved[i].result.words, resolved[i].expected, WORDS);
+    for (uint32_t i = 0; i < COUNT(resolved); i++)
+        expect_words(resolved[i].result.words, resolved[i].expected, WORDS);
 }
 
 // Each submit draws to one sample, so a resolved copy cannot stand in for the image.
@@ -73,7 +76,8 @@ CASE(carry_multisample_loaded) {
             vkCmdDispatch(commands, SIDE, SIDE, 1);
         }
         run_commands(commands);
-        for (uint32_t i = 0; i < WORDS; i++) reader.expected[i] = reader.expected[i] * 31 + plane.expected[i];
+        for (uint32_t i = 0; i < WORDS; i++)
+            reader.expected[i] = reader.expected[i] * 31 + plane.expected[i];
     }
     expect_kernel(&reader);
 }

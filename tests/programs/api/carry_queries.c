@@ -12,7 +12,8 @@ static bool open_query_device(void) {
     open_instance((Needs){0});
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(physical_device, &properties);
-    if (!properties.limits.timestampComputeAndGraphics) skip("timestamps");
+    if (!properties.limits.timestampComputeAndGraphics)
+        skip("timestamps");
     VkPhysicalDeviceFeatures offered;
     vkGetPhysicalDeviceFeatures(physical_device, &offered);
     open_device(
@@ -62,7 +63,8 @@ CASE(carry_queries) {
 
     uint64_t counts[OCCLUSIONS];
     CHECK(vkGetQueryPoolResults(device, occlusions, 0, OCCLUSIONS, sizeof counts, counts, 8, WAITING));
-    for (uint32_t i = 0; i < OCCLUSIONS; i++) expect_word(is_precise ? counts[i] == points_of(i) : counts[i] > 0, true);
+    for (uint32_t i = 0; i < OCCLUSIONS; i++)
+        expect_word(is_precise ? counts[i] == points_of(i) : counts[i] > 0, true);
     memcpy(kernel.expected, counts, sizeof counts);
     predict_step(&kernel, 5, 0, WORDS);
     expect_kernel(&kernel);

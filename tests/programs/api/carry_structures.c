@@ -45,7 +45,8 @@ static void build_level(Level *level, VkBuildAccelerationStructureModeKHR mode,
     uint32_t most = level->type == TOP ? BOTTOMS : TRIANGLES;
     DEVICE_FN(vkGetAccelerationStructureBuildSizesKHR)
     (device, VK_ACCELERATION_STRUCTURE_BUILD_TYPE_DEVICE_KHR, &info, &most, &sizes);
-    if (!level->handle) create_level(level, sizes.accelerationStructureSize);
+    if (!level->handle)
+        create_level(level, sizes.accelerationStructureSize);
     Buffer scratch =
         aligned_buffer(mode == UPDATE ? sizes.updateScratchSize : sizes.buildScratchSize, STORAGE_USAGE, 256);
     info.srcAccelerationStructure = mode == UPDATE ? level->handle : NULL;
@@ -147,8 +148,10 @@ CASE(carry_acceleration_structures) {
     vkCmdDispatch(commands, SIDE, SIDE, 1);
     run_commands(commands);
     uint32_t expected[SIDE][SIDE] = {0};
-    for (uint32_t i = 0; i < BOTTOMS; i++)
+    for (uint32_t i = 0; i < BOTTOMS; i++) {
         for (uint32_t triangle = 0; triangle < TRIANGLES; triangle++)
             expected[row_of(i, LAST_FIRST_ROW)][bottoms[i].column + triangle] = INDEX_STEP * (i + 1) + triangle;
-    for (uint32_t row = 0; row < SIDE; row++) expect_words(kernel.result.words + row * SIDE, expected[row], SIDE);
+    }
+    for (uint32_t row = 0; row < SIDE; row++)
+        expect_words(kernel.result.words + row * SIDE, expected[row], SIDE);
 }

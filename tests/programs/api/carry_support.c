@@ -13,7 +13,8 @@ Kernel kernel_with(Spirv spirv, const VkDescriptorSetLayoutBinding *bindings, ui
 
 void write_image(VkDescriptorSet set, uint32_t binding, VkDescriptorType type, Image image, VkImageLayout layout) {
     VkDescriptorImageInfo info = {NULL, image.view, layout};
-    if (type == VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER) info.sampler = CREATE(Sampler, TYPE(SAMPLER_CREATE_INFO));
+    if (type == VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER)
+        info.sampler = CREATE(Sampler, TYPE(SAMPLER_CREATE_INFO));
     VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET), NULL, set, binding, 0, 1, type, &info};
     vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
 }
@@ -22,7 +23,8 @@ Image plain_image(VkFormat format, VkSampleCountFlagBits samples, VkImageUsageFl
     VkImageFormatProperties limits;
     VkResult result = vkGetPhysicalDeviceImageFormatProperties(physical_device, format, VK_IMAGE_TYPE_2D,
                                                                VK_IMAGE_TILING_OPTIMAL, usage, 0, &limits);
-    if (result != VK_SUCCESS || !(limits.sampleCounts & samples)) skip("an image format or sample count");
+    if (result != VK_SUCCESS || !(limits.sampleCounts & samples))
+        skip("an image format or sample count");
     VkImageCreateInfo info = image_info(0);
     info.format = format;
     info.samples = samples;
@@ -62,8 +64,10 @@ VkRenderPass pass_with(const VkAttachmentDescription *attachments, uint32_t coun
     const VkAttachmentReference resolve = {1, VK_IMAGE_LAYOUT_COLOR_ATTACHMENT_OPTIMAL};
     const VkAttachmentReference depth = {1, VK_IMAGE_LAYOUT_DEPTH_STENCIL_ATTACHMENT_OPTIMAL};
     VkSubpassDescription subpass = {.colorAttachmentCount = 1, .pColorAttachments = &colour};
-    if (count > 1 && attachments[1].format == attachments[0].format) subpass.pResolveAttachments = &resolve;
-    else if (count > 1) subpass.pDepthStencilAttachment = &depth;
+    if (count > 1 && attachments[1].format == attachments[0].format)
+        subpass.pResolveAttachments = &resolve;
+    else if (count > 1)
+        subpass.pDepthStencilAttachment = &depth;
     // The implicit dependencies would not order the changes of layout with the work around the pass.
     const VkPipelineStageFlags all = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
     const VkPipelineStageFlags graphics = VK_PIPELINE_STAGE_ALL_GRAPHICS_BIT;

@@ -43,7 +43,8 @@ static void submit_step(VkCommandBuffer commands, Kernel *kernel, Points waits, 
     accumulate(commands, kernel, next_value++);
     end_commands(commands);
     VkPipelineStageFlags stages[COUNT(waits.semaphores)];
-    for (uint32_t i = 0; i < COUNT(stages); i++) stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
+    for (uint32_t i = 0; i < COUNT(stages); i++)
+        stages[i] = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
     VkTimelineSemaphoreSubmitInfo values = {
         TYPE(TIMELINE_SEMAPHORE_SUBMIT_INFO), NULL, waits.count, waits.values, signals.count, signals.values};
     VkSubmitInfo info = {TYPE(SUBMIT_INFO), &values,       waits.count,       waits.semaphores, stages, 1,

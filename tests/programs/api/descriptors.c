@@ -22,13 +22,15 @@ void create_gather(Gather *gather, const VkDescriptorSetLayoutBinding *bindings,
     gather->set_layout = create_set_layout(bindings, GATHER_BINDINGS, flags);
     gather->layout = create_layout(gather->set_layout);
     gather->pipeline = compute_pipeline(compute_info(gather->layout, SPIRV(gather_comp)), NULL);
-    if (!(flags & PUSH_LAYOUT)) gather->set = allocate_set(gather->set_layout, bindings, GATHER_BINDINGS);
+    if (!(flags & PUSH_LAYOUT))
+        gather->set = allocate_set(gather->set_layout, bindings, GATHER_BINDINGS);
 
     VkSampler sampler = CREATE(Sampler, TYPE(SAMPLER_CREATE_INFO));
     gather->buffers[0] = (VkDescriptorBufferInfo){gather->result.handle, 0, BYTES};
-    for (uint32_t i = 1; i < 3; i++)
+    for (uint32_t i = 1; i < 3; i++) {
         gather->buffers[i] =
             (VkDescriptorBufferInfo){counting_buffer(100 * i, VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT).handle, 0, 16};
+    }
     for (uint32_t i = 0; i < 4; i++) {
         Image image = counting_image(300 + 100 * i, VK_IMAGE_USAGE_SAMPLED_BIT | VK_IMAGE_USAGE_STORAGE_BIT);
         gather->images[i] = (VkDescriptorImageInfo){i < 2 ? sampler : NULL, image.view, VK_IMAGE_LAYOUT_GENERAL};
@@ -43,9 +45,11 @@ void create_gather(Gather *gather, const VkDescriptorSetLayoutBinding *bindings,
     }
 
     VkWriteDescriptorSet *writes = gather->writes;
-    for (uint32_t i = 0; i < GATHER_BINDINGS; i++)
-        writes[i] = (VkWriteDescriptorSet){TYPE(WRITE_DESCRIPTOR_SET), NULL, gather->set, i, 0,
-                                           bindings[i].descriptorCount, bindings[i].descriptorType};
+    for (uint32_t i = 0; i < GATHER_BINDINGS; i++) {
+        writes[i] =
+            (VkWriteDescriptorSet){TYPE(WRITE_DESCRIPTOR_SET), NULL, gather->set, i, 0, bindings[i].descriptorCount,
+                                   bindings[i].descriptorType};
+    }
     writes[0].pBufferInfo = &gather->buffers[0];
     writes[1].pBufferInfo = &gather->buffers[1];
     writes[2].pImageInfo = &gather->images[0];
@@ -78,18 +82,29 @@ VkDescriptorUpdateTemplateCreateInfo pack_template(const Gather *gather, Templat
         const VkWriteDescriptorSet *write = &gather->writes[i];
         const char *source = (const char *)write->pTexelBufferView;
         size_t size = sizeof(VkBufferView);
-        if (write->pImageInfo) source = (const char *)write->pImageInfo, size = sizeof *write->pImageInfo;
-        if (write->pBufferInfo) source = (const char *)write->pBufferInfo, size = sizeof *write->pBufferInfo;
-        data->entries[i] = (VkDescriptorUpdateTemplateEntry){i, 0, write->descriptorCount, write->descriptorType,
-                                                             offset, size + padding};
+        if (write->pImageInfo) {
+            source = (const char *)write->pImageInfo;
+            size = sizeof *write->pImageInfo;
+        }
+        if (write->pBufferInfo) {
+            source = (const char *)write->pBufferInfo;
+            size = sizeof *write->pBufferInfo;
+        }
+        data->entries[i] = (VkDescriptorUpdateTemplateEntry){
+            i, 0, write->descriptorCount, write->descriptorType, offset, size + padding};
         for (uint32_t element = 0; element < write->descriptorCount; element++, offset += size + padding)
             memcpy(data->bytes + offset, source + element * size, size);
     }
-    return (VkDescriptorUpdateTemplateCreateInfo){
-        TYPE(DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO), NULL, 0, GATHER_BINDINGS, data->entries,
-        gather->set ? VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_DESCRIPTOR_SET
-                    : VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS,
-        gather->set_layout, VK_PIPELINE_BIND_POINT_COMPUTE, gather->layout};
+    return (VkDescriptorUpdateTemplateCreateInfo){TYPE(DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO),
+                                                  NULL,
+                                                  0,
+                                                  GATHER_BINDINGS,
+                                                  data->entries,
+                                                  gather->set ? VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_DESCRIPTOR_SET
+                                                              : VK_DESCRIPTOR_UPDATE_TEMPLATE_TYPE_PUSH_DESCRIPTORS,
+                                                  gather->set_layout,
+                                                  VK_PIPELINE_BIND_POINT_COMPUTE,
+                                                  gather->layout};
 }
 
 VkDescriptorUpdateTemplate create_template(VkDescriptorUpdateTemplateCreateInfo info) {
@@ -103,9 +118,10 @@ CASE(descriptor_copy) {
     vkUpdateDescriptorSets(device, GATHER_BINDINGS, gather.writes, 0, NULL);
     VkDescriptorSet copy = allocate_set(gather.set_layout, gather_bindings, GATHER_BINDINGS);
     VkCopyDescriptorSet copies[GATHER_BINDINGS];
-    for (uint32_t i = 0; i < GATHER_BINDINGS; i++)
-        copies[i] = (VkCopyDescriptorSet){TYPE(COPY_DESCRIPTOR_SET), NULL, gather.set, i, 0, copy, i, 0,
+    for (uint32_t i = 0; i < GATHER_BINDINGS; i++) {
+        copies[i] = (VkCopyDescriptorSet){TYPE(COPY_DESCRIPTOR_SET),         NULL, gather.set, i, 0, copy, i, 0,
                                           gather_bindings[i].descriptorCount};
+    }
     vkUpdateDescriptorSets(device, 0, NULL, GATHER_BINDINGS, copies);
     gather.set = copy;
     run_gather(&gather);
@@ -236,12 +252,21 @@ static void run_once(const Kernel *kernel) {
 void write_inline_block(const void *unused_arrays) {
     Kernel kernel = inline_block_kernel();
     // For an inline block the array element and the count are in bytes.
-    static const struct { uint32_t offset, size; } parts[] = {{12, 20}, {0, 12}};
+    static const struct {
+        uint32_t offset, size;
+    } parts[] = {{12, 20}, {0, 12}};
     for (uint32_t i = 0; i < COUNT(parts); i++) {
         VkWriteDescriptorSetInlineUniformBlock block = {TYPE(WRITE_DESCRIPTOR_SET_INLINE_UNIFORM_BLOCK), NULL,
                                                         parts[i].size, block_values + parts[i].offset / 4};
-        VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET), &block, kernel.set, 1, parts[i].offset, parts[i].size,
-                                      VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, unused_arrays, unused_arrays,
+        VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET),
+                                      &block,
+                                      kernel.set,
+                                      1,
+                                      parts[i].offset,
+                                      parts[i].size,
+                                      VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK,
+                                      unused_arrays,
+                                      unused_arrays,
                                       unused_arrays};
         vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
     }
@@ -255,8 +280,8 @@ CASE(update_template_inline_block) {
     enum { OFFSET = 12, IGNORED_STRIDE = 1 << 20 };
     char data[OFFSET + sizeof block_values] = {0};
     memcpy(data + OFFSET, block_values, sizeof block_values);
-    VkDescriptorUpdateTemplateEntry entry = {1, 0, sizeof block_values, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, OFFSET,
-                                             IGNORED_STRIDE};
+    VkDescriptorUpdateTemplateEntry entry = {
+        1, 0, sizeof block_values, VK_DESCRIPTOR_TYPE_INLINE_UNIFORM_BLOCK, OFFSET, IGNORED_STRIDE};
     VkDescriptorUpdateTemplate template = create_template((VkDescriptorUpdateTemplateCreateInfo){
         TYPE(DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO), NULL, 0, 1, &entry, .descriptorSetLayout = kernel.set_layout});
     vkUpdateDescriptorSetWithTemplate(device, kernel.set, template, data);

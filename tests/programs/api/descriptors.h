@@ -13,7 +13,7 @@ typedef struct {
     VkPipelineLayout layout;
     VkPipeline pipeline;
     VkDescriptorBufferInfo buffers[3];
-    VkDescriptorImageInfo images[5]; // two combined, storage, sampled, sampler
+    VkDescriptorImageInfo images[5];  // two combined, storage, sampled, sampler
     VkBufferView views[3];
     VkWriteDescriptorSet writes[GATHER_BINDINGS];
 } Gather;

@@ -66,13 +66,20 @@ static VkIndirectCommandsLayoutEXT create_sequence_layout(VkPipelineLayout layou
          .data.pPushConstant = &constants},
         {TYPE(INDIRECT_COMMANDS_LAYOUT_TOKEN_EXT), .type = VK_INDIRECT_COMMANDS_TOKEN_TYPE_DISPATCH_EXT,
          .offset = offsetof(Sequence, groups)}};
-    VkIndirectCommandsLayoutCreateInfoEXT info = {TYPE(INDIRECT_COMMANDS_LAYOUT_CREATE_INFO_EXT), NULL, 0,
-                                                  VK_SHADER_STAGE_COMPUTE_BIT, sizeof(Sequence), layout, 2, tokens};
+    VkIndirectCommandsLayoutCreateInfoEXT info = {TYPE(INDIRECT_COMMANDS_LAYOUT_CREATE_INFO_EXT),
+                                                  NULL,
+                                                  0,
+                                                  VK_SHADER_STAGE_COMPUTE_BIT,
+                                                  sizeof(Sequence),
+                                                  layout,
+                                                  2,
+                                                  tokens};
     return OWN(IndirectCommandsLayoutEXT, create_object("vkCreateIndirectCommandsLayoutEXT", &info));
 }
 
 static VkDeviceAddress preprocess_space(VkMemoryRequirements needed) {
-    if (!needed.size) return 0;
+    if (!needed.size)
+        return 0;
     VkBufferUsageFlags2CreateInfo usage = {TYPE(BUFFER_USAGE_FLAGS_2_CREATE_INFO), NULL,
                                            VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT | ADDRESS_USAGE};
     VkBuffer buffer = unbound_buffer(needed.size, 0, &usage);
@@ -98,11 +105,15 @@ CASE(device_generated_commands) {
                                                           &pipeline, NULL, layout, COUNT(sequences)};
     VkMemoryRequirements2 needed = {TYPE(MEMORY_REQUIREMENTS_2)};
     DEVICE_FN(vkGetGeneratedCommandsMemoryRequirementsEXT)(device, &query, &needed);
-    VkGeneratedCommandsInfoEXT info = {
-        TYPE(GENERATED_COMMANDS_INFO_EXT), &pipeline, VK_SHADER_STAGE_COMPUTE_BIT, .indirectCommandsLayout = layout,
-        .indirectAddress = input.address, .indirectAddressSize = sizeof sequences,
-        .preprocessAddress = preprocess_space(needed.memoryRequirements),
-        .preprocessSize = needed.memoryRequirements.size, .maxSequenceCount = COUNT(sequences)};
+    VkGeneratedCommandsInfoEXT info = {TYPE(GENERATED_COMMANDS_INFO_EXT),
+                                       &pipeline,
+                                       VK_SHADER_STAGE_COMPUTE_BIT,
+                                       .indirectCommandsLayout = layout,
+                                       .indirectAddress = input.address,
+                                       .indirectAddressSize = sizeof sequences,
+                                       .preprocessAddress = preprocess_space(needed.memoryRequirements),
+                                       .preprocessSize = needed.memoryRequirements.size,
+                                       .maxSequenceCount = COUNT(sequences)};
 
     VkCommandBuffer commands = begin_commands();
     bind_kernel(commands, &kernel);

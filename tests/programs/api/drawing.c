@@ -32,17 +32,29 @@ CASE(render_pass) {
 CASE(render_pass2) {
     open_device((Needs){0});
     VkAttachmentDescription2 attachment = {
-        TYPE(ATTACHMENT_DESCRIPTION_2), .format = TEXEL_FORMAT, .samples = VK_SAMPLE_COUNT_1_BIT,
-        .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR, .initialLayout = VK_IMAGE_LAYOUT_GENERAL,
-        .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+        TYPE(ATTACHMENT_DESCRIPTION_2),           .format = TEXEL_FORMAT,
+        .samples = VK_SAMPLE_COUNT_1_BIT,         .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+        .initialLayout = VK_IMAGE_LAYOUT_GENERAL, .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
     VkAttachmentReference2 colour = {TYPE(ATTACHMENT_REFERENCE_2), .layout = VK_IMAGE_LAYOUT_GENERAL};
     VkSubpassDescription2 subpass = {TYPE(SUBPASS_DESCRIPTION_2), .colorAttachmentCount = 1,
                                      .pColorAttachments = &colour};
-    VkSubpassDependency2 order = {TYPE(SUBPASS_DEPENDENCY_2), NULL, 0, 1, VK_PIPELINE_STAGE_COLOR_ATTACHMENT_OUTPUT_BIT,
-                                  VK_PIPELINE_STAGE_COLOR_ATTACHMENT_OUTPUT_BIT, VK_ACCESS_COLOR_ATTACHMENT_WRITE_BIT,
+    VkSubpassDependency2 order = {TYPE(SUBPASS_DEPENDENCY_2),
+                                  NULL,
+                                  0,
+                                  1,
+                                  VK_PIPELINE_STAGE_COLOR_ATTACHMENT_OUTPUT_BIT,
+                                  VK_PIPELINE_STAGE_COLOR_ATTACHMENT_OUTPUT_BIT,
+                                  VK_ACCESS_COLOR_ATTACHMENT_WRITE_BIT,
                                   VK_ACCESS_COLOR_ATTACHMENT_WRITE_BIT};
-    VkRenderPassCreateInfo2 info = {TYPE(RENDER_PASS_CREATE_INFO_2), NULL, 0, 1, &attachment, 2,
-                                    (VkSubpassDescription2[]){subpass, subpass}, 1, &order};
+    VkRenderPassCreateInfo2 info = {TYPE(RENDER_PASS_CREATE_INFO_2),
+                                    NULL,
+                                    0,
+                                    1,
+                                    &attachment,
+                                    2,
+                                    (VkSubpassDescription2[]){subpass, subpass},
+                                    1,
+                                    &order};
     VkRenderPass pass = OWN(RenderPass, create_object("vkCreateRenderPass2", &info));
     Canvas canvas = create_canvas();
     VkRenderPassBeginInfo begin = pass_begin_info(pass, create_framebuffer(pass, &canvas));
@@ -165,13 +177,22 @@ CASE(pipeline_libraries) {
     state.stages[0].module = NULL;
     VkGraphicsPipelineCreateInfo parts[] = {
         {.pVertexInputState = &state.vertex_input, .pInputAssemblyState = &state.assembly},
-        {.stageCount = 1, .pStages = &state.stages[0], .pViewportState = &state.viewport,
-         .pRasterizationState = &state.rasterization, .layout = layout, .renderPass = pass},
-        {.stageCount = 1, .pStages = &state.stages[1], .pMultisampleState = &state.multisample,
-         .pDepthStencilState = &no_depth, .layout = layout, .renderPass = pass},
+        {.stageCount = 1,
+         .pStages = &state.stages[0],
+         .pViewportState = &state.viewport,
+         .pRasterizationState = &state.rasterization,
+         .layout = layout,
+         .renderPass = pass},
+        {.stageCount = 1,
+         .pStages = &state.stages[1],
+         .pMultisampleState = &state.multisample,
+         .pDepthStencilState = &no_depth,
+         .layout = layout,
+         .renderPass = pass},
         {.pMultisampleState = &state.multisample, .pColorBlendState = &state.blend, .renderPass = pass}};
     VkPipeline libraries[COUNT(parts)];
-    for (uint32_t i = 0; i < COUNT(parts); i++) libraries[i] = pipeline_library(parts[i], 1u << i);
+    for (uint32_t i = 0; i < COUNT(parts); i++)
+        libraries[i] = pipeline_library(parts[i], 1u << i);
     VkPipelineLibraryCreateInfoKHR link = {TYPE(PIPELINE_LIBRARY_CREATE_INFO_KHR), NULL, COUNT(parts), libraries};
     VkGraphicsPipelineCreateInfo linked = {TYPE(GRAPHICS_PIPELINE_CREATE_INFO), &link, .layout = layout,
                                            .renderPass = pass};
@@ -185,14 +206,15 @@ static void open_shader_object_device(void) {
 }
 
 static VkShaderCreateInfoEXT shader_object_info(VkShaderStageFlagBits stage, Spirv spirv) {
-    return (VkShaderCreateInfoEXT){TYPE(SHADER_CREATE_INFO_EXT), .stage = stage, .pName = "main",
-                                   .codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT, .codeSize = spirv.size,
-                                   .pCode = spirv.code};
+    return (VkShaderCreateInfoEXT){
+        TYPE(SHADER_CREATE_INFO_EXT), .stage = stage,     .pName = "main", .codeType = VK_SHADER_CODE_TYPE_SPIRV_EXT,
+        .codeSize = spirv.size,       .pCode = spirv.code};
 }
 
 static void create_shader_objects(const VkShaderCreateInfoEXT *infos, uint32_t count, VkShaderEXT *shaders) {
     CHECK(DEVICE_FN(vkCreateShadersEXT)(device, count, infos, allocator, shaders));
-    for (uint32_t i = 0; i < count; i++) OWN(ShaderEXT, shaders[i]);
+    for (uint32_t i = 0; i < count; i++)
+        OWN(ShaderEXT, shaders[i]);
 }
 
 static void set_all_state(VkCommandBuffer commands) {
@@ -225,7 +247,8 @@ CASE(shader_objects) {
     VkShaderStageFlagBits stages[] = {VK_SHADER_STAGE_VERTEX_BIT, VK_SHADER_STAGE_FRAGMENT_BIT};
     VkShaderCreateInfoEXT infos[] = {shader_object_info(stages[0], vertex_shader),
                                      shader_object_info(stages[1], fragment_shader)};
-    infos[0].flags = infos[1].flags = VK_SHADER_CREATE_LINK_STAGE_BIT_EXT;
+    infos[1].flags = VK_SHADER_CREATE_LINK_STAGE_BIT_EXT;
+    infos[0].flags = VK_SHADER_CREATE_LINK_STAGE_BIT_EXT;
     infos[0].nextStage = stages[1];
     VkShaderEXT shaders[2];
     create_shader_objects(infos, 2, shaders);
@@ -245,7 +268,8 @@ CASE(shader_objects_binary) {
     open_shader_object_device();
     Kernel kernel = create_kernel(accumulate_shader);
     VkShaderCreateInfoEXT info = shader_object_info(VK_SHADER_STAGE_COMPUTE_BIT, accumulate_shader);
-    info.setLayoutCount = info.pushConstantRangeCount = 1;
+    info.pushConstantRangeCount = 1;
+    info.setLayoutCount = 1;
     info.pSetLayouts = &kernel.set_layout;
     info.pPushConstantRanges = &kernel_constants;
     VkShaderEXT shader;
@@ -358,7 +382,8 @@ CASE(transform_feedback) {
     DEVICE_FN(vkCmdEndTransformFeedbackEXT)(commands, 0, 1, &counter.handle, &(VkDeviceSize){0});
     vkCmdEndRenderPass(commands);
     finish_canvas(commands, &canvas);
-    for (uint32_t i = 0; i < WORDS; i++) expect_word(captured.words[i], i < 20 ? 3 * (FIRST_VERTEX_VALUE + i) : 0);
+    for (uint32_t i = 0; i < WORDS; i++)
+        expect_word(captured.words[i], i < 20 ? 3 * (FIRST_VERTEX_VALUE + i) : 0);
     expect_word(counter.words[0], 20 * 4);
 }
 

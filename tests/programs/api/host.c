@@ -21,8 +21,12 @@ static void copy_and_wait(VkBuffer source, Buffer target) {
 
 static VkImage host_copied_image(void) {
     VkImage image = bound_image(image_info(VK_IMAGE_USAGE_HOST_TRANSFER_BIT));
-    VkHostImageLayoutTransitionInfo change = {TYPE(HOST_IMAGE_LAYOUT_TRANSITION_INFO), NULL, image,
-                                              VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL, COLOUR_RANGE};
+    VkHostImageLayoutTransitionInfo change = {TYPE(HOST_IMAGE_LAYOUT_TRANSITION_INFO),
+                                              NULL,
+                                              image,
+                                              VK_IMAGE_LAYOUT_UNDEFINED,
+                                              VK_IMAGE_LAYOUT_GENERAL,
+                                              COLOUR_RANGE};
     CHECK(DEVICE_FN(vkTransitionImageLayoutEXT)(device, 1, &change));
     return image;
 }
@@ -40,15 +44,24 @@ CASE(host_image_copy) {
     open_device((Needs){VK_API_VERSION_1_3, .extensions = {"VK_EXT_host_image_copy"}, &features});
     enum { ROW = SIDE + 3, HALF = SIDE / 2, PADDED_WORDS = (SIDE - 1) * ROW + SIDE };
     const VkImageLayout general = VK_IMAGE_LAYOUT_GENERAL;
-    uint32_t *padded = before_guard_page(PADDED_WORDS * 4), tight[HALF * SIDE];
+    uint32_t *padded = before_guard_page(PADDED_WORDS * 4);
+    uint32_t tight[HALF * SIDE];
     for (uint32_t i = 0; i < WORDS; i++) {
-        if (i < COUNT(tight)) tight[i] = 200 + i;
-        else padded[i / SIDE * ROW + i % SIDE] = 200 + i;
+        if (i < COUNT(tight))
+            tight[i] = 200 + i;
+        else
+            padded[i / SIDE * ROW + i % SIDE] = 200 + i;
     }
     VkImage image = host_copied_image();
     VkMemoryToImageCopy halves[] = {
         {TYPE(MEMORY_TO_IMAGE_COPY), NULL, tight, 0, 0, COLOUR_LAYER, {0, 0, 0}, {SIDE, HALF, 1}},
-        {TYPE(MEMORY_TO_IMAGE_COPY), NULL, padded + HALF * ROW, ROW, SIDE, COLOUR_LAYER, {0, HALF, 0},
+        {TYPE(MEMORY_TO_IMAGE_COPY),
+         NULL,
+         padded + HALF * ROW,
+         ROW,
+         SIDE,
+         COLOUR_LAYER,
+         {0, HALF, 0},
          {SIDE, HALF, 1}}};
     VkCopyMemoryToImageInfo upload = {TYPE(COPY_MEMORY_TO_IMAGE_INFO), NULL, 0, image, general, 2, halves};
     CHECK(DEVICE_FN(vkCopyMemoryToImageEXT)(device, &upload));
@@ -64,12 +77,13 @@ CASE(host_image_copy) {
     VkImageToMemoryCopy whole = {TYPE(IMAGE_TO_MEMORY_COPY), NULL, padded, ROW, 0, COLOUR_LAYER, {0}, WHOLE_EXTENT};
     VkCopyImageToMemoryInfo download = {TYPE(COPY_IMAGE_TO_MEMORY_INFO), NULL, 0, image, general, 1, &whole};
     CHECK(DEVICE_FN(vkCopyImageToMemoryEXT)(device, &download));
-    for (uint32_t i = 0; i < WORDS; i++) expect_word(padded[i / SIDE * ROW + i % SIDE], 600 + i);
+    for (uint32_t i = 0; i < WORDS; i++)
+        expect_word(padded[i / SIDE * ROW + i % SIDE], 600 + i);
 
     VkImage second = host_copied_image();
     VkImageCopy2 region = {TYPE(IMAGE_COPY_2), NULL, COLOUR_LAYER, {0}, COLOUR_LAYER, {0}, WHOLE_EXTENT};
-    VkCopyImageToImageInfo across = {TYPE(COPY_IMAGE_TO_IMAGE_INFO), NULL, 0, image, general, second, general,
-                                     1, &region};
+    VkCopyImageToImageInfo across = {
+        TYPE(COPY_IMAGE_TO_IMAGE_INFO), NULL, 0, image, general, second, general, 1, &region};
     CHECK(DEVICE_FN(vkCopyImageToImageEXT)(device, &across));
     commands = begin_commands();
     copy_from_image(commands, second, result);
@@ -90,7 +104,8 @@ CASE(map_memory2) {
         VkMemoryMapInfo info = {TYPE(MEMORY_MAP_INFO), NULL, 0, memory, offset, first == 100 ? BYTES : VK_WHOLE_SIZE};
         void *data;
         CHECK(DEVICE_FN(vkMapMemory2KHR)(device, &info, &data));
-        for (uint32_t i = 0; i < WORDS; i++) ((uint32_t *)data)[i] = first + i;
+        for (uint32_t i = 0; i < WORDS; i++)
+            ((uint32_t *)data)[i] = first + i;
         CHECK(DEVICE_FN(vkUnmapMemory2KHR)(device, &(VkMemoryUnmapInfo){TYPE(MEMORY_UNMAP_INFO), NULL, 0, memory}));
         copy_and_wait(source, target);
         expect_counting(target.words, first);
@@ -102,7 +117,9 @@ CASE(private_data) {
     VkPhysicalDevicePrivateDataFeatures features = {TYPE(PHYSICAL_DEVICE_PRIVATE_DATA_FEATURES), &reserve, VK_TRUE};
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     VkPrivateDataSlot slot = CREATE(PrivateDataSlot, TYPE(PRIVATE_DATA_SLOT_CREATE_INFO));
-    uint64_t buffer = (uintptr_t)create_buffer(BYTES, COPY_USAGE).handle, of_buffer, of_device;
+    uint64_t buffer = (uintptr_t)create_buffer(BYTES, COPY_USAGE).handle;
+    uint64_t of_buffer;
+    uint64_t of_device;
     CHECK(vkSetPrivateData(device, VK_OBJECT_TYPE_BUFFER, buffer, slot, 41));
     CHECK(vkSetPrivateData(device, VK_OBJECT_TYPE_DEVICE, (uintptr_t)device, slot, 1ull << 40));
     vkGetPrivateData(device, VK_OBJECT_TYPE_BUFFER, buffer, slot, &of_buffer);
@@ -113,7 +130,8 @@ CASE(private_data) {
 
 static VkBool32 count_message(VkDebugUtilsMessageSeverityFlagBitsEXT severity, VkDebugUtilsMessageTypeFlagsEXT types,
                               const VkDebugUtilsMessengerCallbackDataEXT *message, void *count) {
-    (void)severity, (void)types;
+    (void)severity;
+    (void)types;
     *(uint32_t *)count += !strcmp(message->pMessage, "from the application");
     return VK_FALSE;
 }
@@ -126,9 +144,13 @@ static void name_object(VkObjectType type, void *handle, const char *name) {
 CASE(debug_utils) {
     open_device((Needs){.instance_extensions = {"VK_EXT_debug_utils"}});
     uint32_t messages = 0;
-    VkDebugUtilsMessengerCreateInfoEXT listener = {
-        TYPE(DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT), NULL, 0, VK_DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT,
-        VK_DEBUG_UTILS_MESSAGE_TYPE_GENERAL_BIT_EXT, count_message, &messages};
+    VkDebugUtilsMessengerCreateInfoEXT listener = {TYPE(DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT),
+                                                   NULL,
+                                                   0,
+                                                   VK_DEBUG_UTILS_MESSAGE_SEVERITY_INFO_BIT_EXT,
+                                                   VK_DEBUG_UTILS_MESSAGE_TYPE_GENERAL_BIT_EXT,
+                                                   count_message,
+                                                   &messages};
     VkDebugUtilsMessengerEXT messenger;
     CHECK(INSTANCE_FN(vkCreateDebugUtilsMessengerEXT)(instance, &listener, allocator, &messenger));
 
@@ -139,8 +161,8 @@ CASE(debug_utils) {
     name_object(VK_OBJECT_TYPE_DEVICE_MEMORY, kernel.result.memory, "m\xc3\xa9moire");
     name_object(VK_OBJECT_TYPE_COMMAND_BUFFER, commands, "commands");
     name_object(VK_OBJECT_TYPE_QUEUE, queue, "");
-    VkDebugUtilsObjectTagInfoEXT tag = {TYPE(DEBUG_UTILS_OBJECT_TAG_INFO_EXT), NULL, VK_OBJECT_TYPE_PIPELINE,
-                                        (uintptr_t)kernel.pipeline, 1, 3, "tag"};
+    VkDebugUtilsObjectTagInfoEXT tag = {
+        TYPE(DEBUG_UTILS_OBJECT_TAG_INFO_EXT), NULL, VK_OBJECT_TYPE_PIPELINE, (uintptr_t)kernel.pipeline, 1, 3, "tag"};
     CHECK(INSTANCE_FN(vkSetDebugUtilsObjectTagEXT)(device, &tag));
     VkDebugUtilsObjectNameInfoEXT subject = {TYPE(DEBUG_UTILS_OBJECT_NAME_INFO_EXT), NULL, VK_OBJECT_TYPE_BUFFER,
                                              (uintptr_t)kernel.result.handle};
@@ -176,9 +198,11 @@ static void counted_free(void *count, void *block) {
 
 static void *counted_reallocate(void *count, void *old, size_t size, size_t alignment, VkSystemAllocationScope scope) {
     void *block = size ? counted_allocate(count, size, alignment, scope) : NULL;
-    if (size && !block) return NULL;
+    if (size && !block)
+        return NULL;
     size_t old_size = malloc_usable_size(old);
-    if (block && old) memcpy(block, old, old_size < size ? old_size : size);
+    if (block && old)
+        memcpy(block, old, old_size < size ? old_size : size);
     free(old);
     return block;
 }
@@ -230,9 +254,7 @@ static void follow_with_chains(void *(*wrap)(void *next)) {
     follow_pointers(&buffer, 1);
 }
 
-static void *unchanged(void *next) {
-    return next;
-}
+static void *unchanged(void *next) { return next; }
 
 // As an application that is built against a newer header would pass it.
 static void *behind_unknown_struct(void *next) {

@@ -47,16 +47,21 @@ static void create_junk_gather(Gather *gather, VkDescriptorSetLayoutCreateFlags 
     bindings[2].pImmutableSamplers = (VkSampler[]){sampler, sampler};
     bindings[5].pImmutableSamplers = NULL;
     create_gather(gather, bindings, flags);
-    for (uint32_t i = 0; i < 4; i++) gather->images[i].sampler = JUNK;
+    for (uint32_t i = 0; i < 4; i++)
+        gather->images[i].sampler = JUNK;
     gather->images[4].imageView = JUNK;
 }
 
 static void junk_in_writes(Gather *gather) {
     for (VkWriteDescriptorSet *write = gather->writes; write < gather->writes + GATHER_BINDINGS; write++) {
-        if (!write->dstSet) write->dstSet = JUNK;
-        if (!write->pImageInfo) write->pImageInfo = JUNK;
-        if (!write->pBufferInfo) write->pBufferInfo = JUNK;
-        if (!write->pTexelBufferView) write->pTexelBufferView = JUNK;
+        if (!write->dstSet)
+            write->dstSet = JUNK;
+        if (!write->pImageInfo)
+            write->pImageInfo = JUNK;
+        if (!write->pBufferInfo)
+            write->pBufferInfo = JUNK;
+        if (!write->pTexelBufferView)
+            write->pTexelBufferView = JUNK;
     }
 }
 
@@ -101,10 +106,13 @@ static void junk_in_compute(void) {
 }
 
 static void junk_in_graphics(void) {
-    VkAttachmentDescription attachment = {
-        .format = TEXEL_FORMAT, .samples = VK_SAMPLE_COUNT_1_BIT, .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
-        .initialLayout = VK_IMAGE_LAYOUT_GENERAL, .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
-    VkSubpassDescription subpass = {.pInputAttachments = JUNK, .colorAttachmentCount = 1,
+    VkAttachmentDescription attachment = {.format = TEXEL_FORMAT,
+                                          .samples = VK_SAMPLE_COUNT_1_BIT,
+                                          .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                                          .initialLayout = VK_IMAGE_LAYOUT_GENERAL,
+                                          .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+    VkSubpassDescription subpass = {.pInputAttachments = JUNK,
+                                    .colorAttachmentCount = 1,
                                     .pColorAttachments = &(VkAttachmentReference){0, VK_IMAGE_LAYOUT_GENERAL},
                                     .pPreserveAttachments = JUNK};
     VkRenderPass pass =
@@ -251,10 +259,15 @@ CASE(junk_pipeline_libraries) {
     VkRenderPass pass = create_render_pass();
     GraphicsState state;
     default_graphics_state(&state, pass);
-    VkGraphicsPipelineCreateInfo input = {
-        .pStages = JUNK, .pVertexInputState = &state.vertex_input, .pInputAssemblyState = &state.assembly,
-        .pTessellationState = JUNK, .pViewportState = JUNK, .pRasterizationState = JUNK, .pMultisampleState = JUNK,
-        .pDepthStencilState = JUNK, .pColorBlendState = JUNK};
+    VkGraphicsPipelineCreateInfo input = {.pStages = JUNK,
+                                          .pVertexInputState = &state.vertex_input,
+                                          .pInputAssemblyState = &state.assembly,
+                                          .pTessellationState = JUNK,
+                                          .pViewportState = JUNK,
+                                          .pRasterizationState = JUNK,
+                                          .pMultisampleState = JUNK,
+                                          .pDepthStencilState = JUNK,
+                                          .pColorBlendState = JUNK};
     state.info.pVertexInputState = JUNK;
     state.info.pInputAssemblyState = JUNK;
     VkPipeline libraries[] = {

@@ -9,7 +9,9 @@ static struct Case {
     const char *name;
     void (*run)(void);
 } cases[128];
-static uint32_t case_count, words_checked, digest = 2166136261u;
+static uint32_t case_count;
+static uint32_t words_checked;
+static uint32_t digest = 2166136261u;
 
 void register_case(const char *name, void (*run)(void)) {
     REQUIRE(case_count < COUNT(cases));
@@ -32,20 +34,24 @@ void skip(const char *missing) {
 }
 
 void check_result(VkResult result, const char *call) {
-    if (result != VK_SUCCESS) fail("%s returned %d", call, result);
+    if (result != VK_SUCCESS)
+        fail("%s returned %d", call, result);
 }
 
 bool nothing_executes(void) { return getenv("NOTHING_EXECUTES"); }
 
 void expect_word(uint32_t actual, uint32_t expected) {
-    if (nothing_executes()) return;
-    if (actual != expected) fail("checked word %u is %u, expected %u", words_checked, actual, expected);
+    if (nothing_executes())
+        return;
+    if (actual != expected)
+        fail("checked word %u is %u, expected %u", words_checked, actual, expected);
     digest = (digest ^ actual) * 16777619u;
     words_checked++;
 }
 
 void expect_words(const uint32_t *actual, const uint32_t *expected, uint32_t count) {
-    for (uint32_t i = 0; i < count; i++) expect_word(actual[i], expected[i]);
+    for (uint32_t i = 0; i < count; i++)
+        expect_word(actual[i], expected[i]);
 }
 
 static int compare_names(const void *left, const void *right) {
@@ -55,7 +61,8 @@ static int compare_names(const void *left, const void *right) {
 int main(int argc, char **argv) {
     qsort(cases, case_count, sizeof *cases, compare_names);
     if (argc == 2 && !strcmp(argv[1], "--list")) {
-        for (uint32_t i = 0; i < case_count; i++) puts(cases[i].name);
+        for (uint32_t i = 0; i < case_count; i++)
+            puts(cases[i].name);
         return 0;
     }
     const struct Case *chosen =

@@ -33,7 +33,8 @@ static void fill_linear_image(VkImage image, char *bytes) {
     vkGetImageSubresourceLayout(device, image, &(VkImageSubresource){VK_IMAGE_ASPECT_COLOR_BIT}, &layout);
     for (uint32_t y = 0; y < HEIGHT; y++) {
         uint32_t *row = (uint32_t *)(bytes + layout.offset + y * layout.rowPitch);
-        for (uint32_t x = 0; x < WIDTH; x++) row[x] = 100 + y * WIDTH + x;
+        for (uint32_t x = 0; x < WIDTH; x++)
+            row[x] = 100 + y * WIDTH + x;
     }
 }
 
@@ -84,7 +85,8 @@ CASE(misfit_buffers) {
     CHECK(vkBindImageMemory(device, linear, memory, linear_offset));
     CHECK(vkBindImageMemory(device, optimal, memory, optimal_offset));
     fill_linear_image(linear, bytes + linear_offset);
-    for (uint32_t i = 0; i < TEXELS; i++) buffers[ADDENDS].words[i] = 1000 * i;
+    for (uint32_t i = 0; i < TEXELS; i++)
+        buffers[ADDENDS].words[i] = 1000 * i;
     buffers[UNIFORM].words[0] = FACTOR;
 
     Kernel kernel = misfit_kernel(buffers, optimal);
@@ -117,8 +119,10 @@ CASE(small_descriptor_pool) {
     VkDescriptorSetAllocateInfo info = {TYPE(DESCRIPTOR_SET_ALLOCATE_INFO), NULL, pool, 1, &kernel.set_layout};
     VkDescriptorSet sets[WANTED];
     uint32_t count = 0;
-    while (count < WANTED && vkAllocateDescriptorSets(device, &info, &sets[count]) == VK_SUCCESS) count++;
-    if (count <= PROMISED) skip("a descriptor pool that gives more than it was made for");
+    while (count < WANTED && vkAllocateDescriptorSets(device, &info, &sets[count]) == VK_SUCCESS)
+        count++;
+    if (count <= PROMISED)
+        skip("a descriptor pool that gives more than it was made for");
     VkCommandBuffer commands = begin_commands();
     for (uint32_t i = 0; i < count; i++) {
         kernel.set = sets[i];

@@ -43,7 +43,12 @@ VkDescriptorSet allocate_set(VkDescriptorSetLayout layout, const VkDescriptorSet
 }
 
 void write_storage_buffer(VkDescriptorSet set, uint32_t binding, Buffer buffer) {
-    VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET), NULL, set, binding, 0, 1,
+    VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET),
+                                  NULL,
+                                  set,
+                                  binding,
+                                  0,
+                                  1,
                                   VK_DESCRIPTOR_TYPE_STORAGE_BUFFER,
                                   .pBufferInfo = &(VkDescriptorBufferInfo){buffer.handle, 0, VK_WHOLE_SIZE}};
     vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
@@ -81,7 +86,8 @@ void bind_kernel(VkCommandBuffer commands, const Kernel *kernel) {
 }
 
 void predict_step(Kernel *kernel, uint32_t value, uint32_t first, uint32_t count) {
-    for (uint32_t i = first; i < first + count; i++) kernel->expected[i] = kernel->expected[i] * 31 + value + i;
+    for (uint32_t i = first; i < first + count; i++)
+        kernel->expected[i] = kernel->expected[i] * 31 + value + i;
 }
 
 void push_step(VkCommandBuffer commands, const Kernel *kernel, uint32_t value) {
@@ -95,9 +101,7 @@ void accumulate(VkCommandBuffer commands, Kernel *kernel, uint32_t value) {
     predict_step(kernel, value, 0, WORDS);
 }
 
-void expect_kernel(const Kernel *kernel) {
-    expect_words(kernel->result.words, kernel->expected, WORDS);
-}
+void expect_kernel(const Kernel *kernel) { expect_words(kernel->result.words, kernel->expected, WORDS); }
 
 void follow_pointers(const Buffer *buffers, uint32_t count) {
     struct Node {
@@ -112,7 +116,8 @@ void follow_pointers(const Buffer *buffers, uint32_t count) {
         VkDeviceAddress next = buffers[(i + 1) % count].address + (i + 1) * sizeof(struct Node);
         nodes[i] = (struct Node *)buffers[i % count].words + i;
         *nodes[i] = (struct Node){i + 1 < COUNT(nodes) ? next : 0, next_value++};
-        kernel.expected[i] = total = total * 31 + nodes[i]->value;
+        total = total * 31 + nodes[i]->value;
+        kernel.expected[i] = total;
     }
     VkCommandBuffer commands = begin_commands();
     bind_kernel(commands, &kernel);
@@ -120,21 +125,25 @@ void follow_pointers(const Buffer *buffers, uint32_t count) {
     vkCmdDispatch(commands, 1, 1, 1);
     run_commands(commands);
     expect_kernel(&kernel);
-    for (uint32_t i = 0; i < COUNT(nodes); i++) expect_word(nodes[i]->total, kernel.expected[i]);
+    for (uint32_t i = 0; i < COUNT(nodes); i++)
+        expect_word(nodes[i]->total, kernel.expected[i]);
 }
 
 Canvas create_canvas(void) {
     Canvas canvas = {counting_image(0, CANVAS_USAGE)};
     canvas.vertices = counting_buffer(FIRST_VERTEX_VALUE, VK_BUFFER_USAGE_VERTEX_BUFFER_BIT);
     canvas.result = create_buffer(BYTES, COPY_USAGE);
-    for (uint32_t i = 0; i < WORDS; i++) canvas.expected[i] = CLEAR_VALUE;
+    for (uint32_t i = 0; i < WORDS; i++)
+        canvas.expected[i] = CLEAR_VALUE;
     return canvas;
 }
 
 VkRenderPass create_render_pass(void) {
-    VkAttachmentDescription attachment = {
-        .format = TEXEL_FORMAT, .samples = VK_SAMPLE_COUNT_1_BIT, .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
-        .initialLayout = VK_IMAGE_LAYOUT_GENERAL, .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
+    VkAttachmentDescription attachment = {.format = TEXEL_FORMAT,
+                                          .samples = VK_SAMPLE_COUNT_1_BIT,
+                                          .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+                                          .initialLayout = VK_IMAGE_LAYOUT_GENERAL,
+                                          .finalLayout = VK_IMAGE_LAYOUT_GENERAL};
     VkSubpassDescription subpass = {.colorAttachmentCount = 1,
                                     .pColorAttachments = &(VkAttachmentReference){0, VK_IMAGE_LAYOUT_GENERAL}};
     return CREATE(RenderPass, TYPE(RENDER_PASS_CREATE_INFO), NULL, 0, 1, &attachment, 1, &subpass);
@@ -145,8 +154,8 @@ VkFramebuffer create_framebuffer(VkRenderPass pass, const Canvas *canvas) {
 }
 
 VkFramebuffer create_imageless_framebuffer(VkRenderPass pass, const VkImageView *attachments) {
-    VkFramebufferAttachmentImageInfo image = {TYPE(FRAMEBUFFER_ATTACHMENT_IMAGE_INFO), NULL, 0, CANVAS_USAGE,
-                                              SIDE, SIDE, 1, 1, &(VkFormat){TEXEL_FORMAT}};
+    VkFramebufferAttachmentImageInfo image = {
+        TYPE(FRAMEBUFFER_ATTACHMENT_IMAGE_INFO), NULL, 0, CANVAS_USAGE, SIDE, SIDE, 1, 1, &(VkFormat){TEXEL_FORMAT}};
     VkFramebufferAttachmentsCreateInfo images = {TYPE(FRAMEBUFFER_ATTACHMENTS_CREATE_INFO), NULL, 1, &image};
     return CREATE(Framebuffer, TYPE(FRAMEBUFFER_CREATE_INFO), &images, VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT, pass, 1,
                   attachments, SIDE, SIDE, 1);
@@ -170,8 +179,11 @@ void begin_imageless_pass(VkCommandBuffer commands, VkRenderPass pass, VkFramebu
 }
 
 VkRenderingAttachmentInfo canvas_attachment(const Canvas *canvas) {
-    return (VkRenderingAttachmentInfo){TYPE(RENDERING_ATTACHMENT_INFO), NULL, canvas->image.view,
-                                       VK_IMAGE_LAYOUT_GENERAL, .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
+    return (VkRenderingAttachmentInfo){TYPE(RENDERING_ATTACHMENT_INFO),
+                                       NULL,
+                                       canvas->image.view,
+                                       VK_IMAGE_LAYOUT_GENERAL,
+                                       .loadOp = VK_ATTACHMENT_LOAD_OP_CLEAR,
                                        .clearValue = clear_value};
 }
 

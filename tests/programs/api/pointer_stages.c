@@ -21,7 +21,8 @@ static Canvas pointer_canvas(uint32_t stage_count) {
         const uint32_t *words = sources[i % 2].words + i / 2;
         addresses[i] = sources[i % 2].address + 4 * (i / 2);
         uint32_t sum = words[0];
-        for (uint32_t word = 2; word < stage_count; word++) sum = sum * 31 + words[word];
+        for (uint32_t word = 2; word < stage_count; word++)
+            sum = sum * 31 + words[word];
         canvas.expected[i] = sum * 31 + words[1];
     }
     canvas.vertices = buffer_holding(addresses, sizeof addresses, VK_BUFFER_USAGE_VERTEX_BUFFER_BIT | ADDRESS_USAGE);

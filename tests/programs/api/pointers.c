@@ -17,8 +17,10 @@ bool is_offered(const char *extension) {
     static VkExtensionProperties offered[1024];
     uint32_t count = COUNT(offered);
     CHECK(vkEnumerateDeviceExtensionProperties(physical_device, NULL, &count, offered));
-    for (uint32_t i = 0; i < count; i++)
-        if (!strcmp(offered[i].extensionName, extension)) return true;
+    for (uint32_t i = 0; i < count; i++) {
+        if (!strcmp(offered[i].extensionName, extension))
+            return true;
+    }
     return false;
 }
 
@@ -48,7 +50,8 @@ CASE(pointer_encoded) {
     const uint64_t mask = 0xa5a5f00d9e3779b9;
     open_pointer_device((Needs){0});
     Kernel kernel = create_kernel(SPIRV(encoded_comp));
-    VkDeviceAddress first = counting_address(100), second = counting_address(2000);
+    VkDeviceAddress first = counting_address(100);
+    VkDeviceAddress second = counting_address(2000);
     struct {
         uint64_t masked[WORDS], shifted[WORDS], base;
         uint32_t offsets[WORDS];
@@ -69,7 +72,9 @@ CASE(pointer_uint64) {
     enum { TAG = 3 };
     open_pointer_device((Needs){.core_features = &(VkPhysicalDeviceFeatures){.shaderInt64 = VK_TRUE}});
     Kernel kernel = create_kernel(SPIRV(uint64_comp));
-    VkDeviceAddress first = counting_address(100), second = counting_address(2000), third = counting_address(30000);
+    VkDeviceAddress first = counting_address(100);
+    VkDeviceAddress second = counting_address(2000);
+    VkDeviceAddress third = counting_address(30000);
     uint64_t numbers[] = {first + BYTES, second | TAG, third - second};
     for (uint32_t i = 0; i < WORDS; i++)
         kernel.expected[i] = 100 + WORDS - 1 - i + 3 * (2000 + i) + 7 * (30000 + i) + TAG;
@@ -79,7 +84,8 @@ CASE(pointer_uint64) {
 
 CASE(pointer_computed) {
     open_pointer_device((Needs){0});
-    Kernel following = create_kernel(SPIRV(computed_comp)), computing = create_kernel(SPIRV(computing_comp));
+    Kernel following = create_kernel(SPIRV(computed_comp));
+    Kernel computing = create_kernel(SPIRV(computing_comp));
     Buffer targets[] = {counting_buffer(1000, ADDRESS_USAGE), counting_buffer(2000, ADDRESS_USAGE)};
     struct Job {
         VkDeviceAddress bases[2], computed[WORDS];
@@ -105,11 +111,13 @@ CASE(pointer_variables) {
     VkPhysicalDeviceProperties2 properties = {TYPE(PHYSICAL_DEVICE_PROPERTIES_2), &driver};
     vkGetPhysicalDeviceProperties2(physical_device, &properties);
     // Its compiler crashes on this shader.
-    if (driver.driverID == VK_DRIVER_ID_GOOGLE_SWIFTSHADER) skip("pointers in loop variables and local arrays");
+    if (driver.driverID == VK_DRIVER_ID_GOOGLE_SWIFTSHADER)
+        skip("pointers in loop variables and local arrays");
     Kernel kernel = create_kernel(SPIRV(variables_comp));
     const uint32_t firsts[] = {100, 2000, 30000};
     VkDeviceAddress sources[COUNT(firsts)];
-    for (uint32_t i = 0; i < COUNT(firsts); i++) sources[i] = counting_address(firsts[i]);
+    for (uint32_t i = 0; i < COUNT(firsts); i++)
+        sources[i] = counting_address(firsts[i]);
     for (uint32_t i = 0; i < WORDS; i++)
         kernel.expected[i] = firsts[i % 2] + 3 * (firsts[1 - i % 2] + 1) + 7 * (firsts[i % 3] + i);
     run_from(&kernel, buffer_holding(sources, sizeof sources, ADDRESS_USAGE).address, 1);
@@ -169,7 +177,8 @@ static Buffer straddling_item(Item item) {
 
 // As close together as the device allows. Word j of buffer i is 10 * i + j.
 static void pack_small_buffers(Buffer *buffers) {
-    for (uint32_t i = 0; i < SMALL_BUFFERS; i++) buffers[i].handle = unbound_buffer(SMALL_SIZE, ADDRESS_USAGE, NULL);
+    for (uint32_t i = 0; i < SMALL_BUFFERS; i++)
+        buffers[i].handle = unbound_buffer(SMALL_SIZE, ADDRESS_USAGE, NULL);
     VkMemoryRequirements needs = buffer_requirements(buffers[0].handle);
     VkDeviceSize stride = (needs.size + needs.alignment - 1) / needs.alignment * needs.alignment;
     needs.size = SMALL_BUFFERS * stride;
@@ -179,7 +188,8 @@ static void pack_small_buffers(Buffer *buffers) {
         CHECK(vkBindBufferMemory(device, buffers[i].handle, memory, i * stride));
         buffers[i].address = address_of(buffers[i].handle);
         buffers[i].words = (uint32_t *)(bytes + i * stride);
-        for (uint32_t j = 0; j < SMALL_SIZE / 4; j++) buffers[i].words[j] = 10 * i + j;
+        for (uint32_t j = 0; j < SMALL_SIZE / 4; j++)
+            buffers[i].words[j] = 10 * i + j;
     }
 }
 
@@ -196,7 +206,8 @@ static void predict_composites(Kernel *kernel) {
                              23};
     memcpy(kernel->expected, read, sizeof read);
     for (uint32_t i = 0; i < SMALL_BUFFERS; i++) {
-        uint32_t chosen = i % 3 ? i - 1 : i, of_pair = i % 2 ? SMALL_BUFFERS - 1 : 0;
+        uint32_t chosen = i % 3 ? i - 1 : i;
+        uint32_t of_pair = i % 2 ? SMALL_BUFFERS - 1 : 0;
         kernel->expected[32 + i] = 10 * i + 3 + 3 * (10 * chosen + 1) + 7 * (10 * of_pair + 2);
     }
 }
@@ -227,11 +238,14 @@ CASE(pointer_composites) {
 
     const Item item = {77, {1, 2, 3}, {4, 5, 6, 7}};
     Matrices matrices, swapped;
-    for (uint32_t i = 0; i < 4; i++)
+    for (uint32_t i = 0; i < 4; i++) {
         for (uint32_t j = 0; j < 4; j++) {
-            swapped.rows[j][i] = matrices.columns[i][j] = 4 * i + j;
-            swapped.columns[j][i] = matrices.rows[i][j] = 16 + 4 * i + j;
+            matrices.columns[i][j] = 4 * i + j;
+            swapped.rows[j][i] = matrices.columns[i][j];
+            matrices.rows[i][j] = 16 + 4 * i + j;
+            swapped.columns[j][i] = matrices.rows[i][j];
         }
+    }
     enum { STRADDLING, ITEM_COPY, VECTORS, MATRICES, WHOLE_COPY, PIECES, SMALL };
     Buffer buffers[SMALL + SMALL_BUFFERS];
     buffers[STRADDLING] = straddling_item(item);
@@ -242,11 +256,13 @@ CASE(pointer_composites) {
     buffers[PIECES] = create_buffer(sizeof matrices, ADDRESS_USAGE);
     pack_small_buffers(buffers + SMALL);
     VkDeviceAddress job[COUNT(buffers)];
-    for (uint32_t i = 0; i < COUNT(buffers); i++) job[i] = buffers[i].address;
+    for (uint32_t i = 0; i < COUNT(buffers); i++)
+        job[i] = buffers[i].address;
 
     VkCommandBuffer commands = begin_commands();
     dispatch_from(commands, &kernel, buffer_holding(job, sizeof job, ADDRESS_USAGE).address, 1);
-    Buffer of_bytes = {0}, of_halves = {0};
+    Buffer of_bytes = {0};
+    Buffer of_halves = {0};
     if (bytes.storageBuffer8BitAccess) {
         of_bytes = dispatch_narrow(commands, &kernel, SPIRV(narrow8_comp), (uint8_t[]){1, 2, 3, 4}, 4);
         kernel.expected[10] = 4002;
@@ -264,7 +280,10 @@ CASE(pointer_composites) {
     expect_bytes(buffers[WHOLE_COPY].words, &swapped, sizeof swapped);
     const Matrices pieces = {{{0}, {1, 2, 3, 4}, {0}, {0, 9}}, {{0, 5}, {0, 6}, {0, 7, 0, 10}, {0, 8}}};
     expect_bytes(buffers[PIECES].words, &pieces, sizeof pieces);
-    for (uint32_t i = 0; i < SMALL_BUFFERS; i++) expect_word(buffers[SMALL + i].words[0], i);
-    if (of_bytes.words) expect_bytes(of_bytes.words, (uint8_t[]){1, 2, 101, 4}, 4);
-    if (of_halves.words) expect_bytes(of_halves.words, (uint16_t[]){501, 502, 601, 504}, 8);
+    for (uint32_t i = 0; i < SMALL_BUFFERS; i++)
+        expect_word(buffers[SMALL + i].words[0], i);
+    if (of_bytes.words)
+        expect_bytes(of_bytes.words, (uint8_t[]){1, 2, 101, 4}, 4);
+    if (of_halves.words)
+        expect_bytes(of_halves.words, (uint16_t[]){501, 502, 601, 504}, 8);
 }

@@ -88,7 +88,8 @@ static void record_build(VkCommandBuffer commands, Build build, VkBuildAccelerat
     const VkAccelerationStructureBuildRangeInfoKHR *ranges = &build.range;
     build.info.pGeometries = &build.geometry;
     build.info.mode = mode;
-    if (mode != BUILD) build.info.srcAccelerationStructure = build.info.dstAccelerationStructure;
+    if (mode != BUILD)
+        build.info.srcAccelerationStructure = build.info.dstAccelerationStructure;
     DEVICE_FN(vkCmdBuildAccelerationStructuresKHR)(commands, 1, &build.info, &ranges);
     barrier(commands);
 }
@@ -96,9 +97,10 @@ static void record_build(VkCommandBuffer commands, Build build, VkBuildAccelerat
 // An instance of `box`, if there is one, follows the others.
 static Build prepare_scene(VkDeviceAddress bottom, VkDeviceAddress box) {
     VkAccelerationStructureInstanceKHR instances[INSTANCES + 1];
-    for (uint32_t i = 0; i < COUNT(instances); i++)
+    for (uint32_t i = 0; i < COUNT(instances); i++) {
         instances[i] = (VkAccelerationStructureInstanceKHR){
             {{{1, 0, 0, 0}, {0, 1, 0, 2 * i}, {0, 0, 1, 0}}}, FIRST_CUSTOM_INDEX + i, 0xff, i % HIT_RECORDS, 0, bottom};
+    }
     instances[INSTANCES].instanceShaderBindingTableRecordOffset = BOX_HIT - FIRST_HIT;
     instances[INSTANCES].accelerationStructureReference = box;
     return prepare_top(buffer_holding(instances, sizeof instances, INPUT_USAGE).address, INSTANCES + !!box, false);
@@ -156,7 +158,8 @@ static Table create_table(VkPipeline pipeline) {
         TYPE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     VkPhysicalDeviceProperties2 properties = {TYPE(PHYSICAL_DEVICE_PROPERTIES_2), &limits};
     vkGetPhysicalDeviceProperties2(physical_device, &properties);
-    uint32_t handle_size = limits.shaderGroupHandleSize, alignment = limits.shaderGroupBaseAlignment;
+    uint32_t handle_size = limits.shaderGroupHandleSize;
+    uint32_t alignment = limits.shaderGroupBaseAlignment;
     VkDeviceSize stride = align_up(handle_size + sizeof(VkDeviceAddress), alignment);
     Table table = {aligned_buffer(RECORDS * stride, TABLE_USAGE, alignment), stride, alignment};
     for (uint32_t i = 0; i < RECORDS; i++) {
@@ -187,11 +190,16 @@ static void trace(VkCommandBuffer commands, Table table) {
 
 static void predict_records(Kernel *kernel) {
     for (uint32_t i = 0; i < WORDS; i++) {
-        uint32_t x = i % SIDE, y = i / SIDE, row = y / 2, record = FIRST_HIT + row % HIT_RECORDS;
+        uint32_t x = i % SIDE;
+        uint32_t y = i / SIDE;
+        uint32_t row = y / 2;
+        uint32_t record = FIRST_HIT + row % HIT_RECORDS;
         uint32_t value = record_value(FIRST_MISS + x % 2);
         bool is_ignored = record == FIRST_HIT + 1 && x == 0;
-        if (y % 2 == 0 && row < INSTANCES && x < GEOMETRIES && !is_ignored) value = hit_value(record, row, x);
-        if (y == 2 * INSTANCES && x == 0) value = hit_value(BOX_HIT, row, 0) + BOX_KIND;
+        if (y % 2 == 0 && row < INSTANCES && x < GEOMETRIES && !is_ignored)
+            value = hit_value(record, row, x);
+        if (y == 2 * INSTANCES && x == 0)
+            value = hit_value(BOX_HIT, row, 0) + BOX_KIND;
         kernel->expected[i] = (value * 31 + record_value(FIRST_CALLABLE + y % 2)) * 31 + record_value(0);
     }
 }
@@ -245,10 +253,12 @@ static void aim(VkCommandBuffer commands, const Tracer *tracer, VkDeviceAddress 
 // Geometry g of each instance lies in column `first` + g.
 static void expect_trace(const Tracer *tracer, uint32_t trace_index, uint32_t first, uint32_t geometries) {
     uint32_t expected[WORDS];
-    for (uint32_t i = 0; i < WORDS; i++) expected[i] = record_value(FIRST_MISS);
-    for (uint32_t i = 0; i < INSTANCES; i++)
+    for (uint32_t i = 0; i < WORDS; i++)
+        expected[i] = record_value(FIRST_MISS);
+    for (uint32_t i = 0; i < INSTANCES; i++) {
         for (uint32_t geometry = 0; geometry < geometries; geometry++)
             expected[2 * i * SIDE + first + geometry] = hit_value(FIRST_HIT + i % HIT_RECORDS, i, geometry);
+    }
     expect_words(tracer->result.words + trace_index * WORDS, expected, WORDS);
 }
 
@@ -279,7 +289,8 @@ CASE(ray_device_instances) {
         trace(commands, table);
     }
     run_commands(commands);
-    for (uint32_t i = 0; i < COUNT(scenes); i++) expect_trace(&tracer, i, 0, GEOMETRIES);
+    for (uint32_t i = 0; i < COUNT(scenes); i++)
+        expect_trace(&tracer, i, 0, GEOMETRIES);
 }
 
 // Returns whether vkCmdTraceRaysIndirect2KHR may be used.
@@ -288,9 +299,10 @@ static bool open_indirect_device(void) {
     VkPhysicalDeviceRayTracingMaintenance1FeaturesKHR later = {
         TYPE(PHYSICAL_DEVICE_RAY_TRACING_MAINTENANCE_1_FEATURES_KHR)};
     open_instance((Needs){0});
-    if (is_offered(extension))
+    if (is_offered(extension)) {
         vkGetPhysicalDeviceFeatures2(physical_device,
                                      &(VkPhysicalDeviceFeatures2){TYPE(PHYSICAL_DEVICE_FEATURES_2), &later});
+    }
     bool has_second = later.rayTracingPipelineTraceRaysIndirect2;
     VkPhysicalDeviceRayTracingPipelineFeaturesKHR pipelines = {
         TYPE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_FEATURES_KHR), has_second ? &later : NULL,
@@ -331,7 +343,8 @@ CASE(ray_indirect) {
     VkDeviceAddress indirect = command_address(&extent, sizeof extent);
     VkCommandBuffer commands = begin_commands();
     for (uint32_t i = 0; i < 2; i++) {
-        if (i) bottom.geometry.geometry = triangle_in(MOVED_TO);
+        if (i)
+            bottom.geometry.geometry = triangle_in(MOVED_TO);
         record_build(commands, bottom, i ? VK_BUILD_ACCELERATION_STRUCTURE_MODE_UPDATE_KHR : BUILD);
         record_build(commands, scene, BUILD);
         aim(commands, &tracer, scene.address, i);
@@ -356,5 +369,6 @@ CASE(ray_indirect) {
     run_commands(commands);
     expect_trace(&tracer, 0, 0, 1);
     expect_trace(&tracer, 1, MOVED_TO, 1);
-    if (has_second) expect_trace(&tracer, 2, MOVED_TO, 1);
+    if (has_second)
+        expect_trace(&tracer, 2, MOVED_TO, 1);
 }

@@ -32,8 +32,8 @@ Structure create_structure(VkAccelerationStructureTypeKHR type, VkDeviceSize siz
     bool plain = type == TOP ? variant.plain_top : variant.plain_bottom;
     VkBufferUsageFlags usage = VK_BUFFER_USAGE_ACCELERATION_STRUCTURE_STORAGE_BIT_KHR | (plain ? 0 : ADDRESS_USAGE);
     Buffer storage = create_buffer(OFFSET + size, usage);
-    VkAccelerationStructureCreateInfoKHR info = {TYPE(ACCELERATION_STRUCTURE_CREATE_INFO_KHR), NULL, 0, storage.handle,
-                                                 OFFSET, size, type};
+    VkAccelerationStructureCreateInfoKHR info = {
+        TYPE(ACCELERATION_STRUCTURE_CREATE_INFO_KHR), NULL, 0, storage.handle, OFFSET, size, type};
     return OWN(AccelerationStructureKHR, create_object("vkCreateAccelerationStructureKHR", &info));
 }
 
@@ -67,7 +67,9 @@ static Structure build(VkAccelerationStructureTypeKHR type, const VkAcceleration
         primitives[i] = ranges[i].primitiveCount;
     }
     VkAccelerationStructureBuildGeometryInfoKHR info = {
-        TYPE(ACCELERATION_STRUCTURE_BUILD_GEOMETRY_INFO_KHR), .type = type, .geometryCount = count,
+        TYPE(ACCELERATION_STRUCTURE_BUILD_GEOMETRY_INFO_KHR),
+        .type = type,
+        .geometryCount = count,
         .flags = variant.copied ? VK_BUILD_ACCELERATION_STRUCTURE_ALLOW_COMPACTION_BIT_KHR : 0,
         .pGeometries = variant.geometry_pointers ? NULL : geometries,
         .ppGeometries = variant.geometry_pointers ? pointers : NULL};
@@ -79,10 +81,12 @@ static Structure build(VkAccelerationStructureTypeKHR type, const VkAcceleration
     VkCommandBuffer commands = begin_commands();
     DEVICE_FN(vkCmdBuildAccelerationStructuresKHR)(commands, 1, &info, &ranges);
     run_commands(commands);
-    if (!variant.copied) return built;
-    if (type == TOP)
+    if (!variant.copied)
+        return built;
+    if (type == TOP) {
         return replace_by_copy(built, create_structure(type, sizes.accelerationStructureSize, variant),
                                VK_COPY_ACCELERATION_STRUCTURE_MODE_CLONE_KHR);
+    }
     return replace_by_copy(built, create_structure(type, compacted_size(built), variant),
                            VK_COPY_ACCELERATION_STRUCTURE_MODE_COMPACT_KHR);
 }
@@ -108,9 +112,14 @@ static Structure build_scene(Variant variant) {
                                                           build_bottom(variant)};
     VkDeviceAddress address = DEVICE_FN(vkGetAccelerationStructureDeviceAddressKHR)(device, &bottom);
     VkAccelerationStructureInstanceKHR instances[INSTANCES];
-    for (uint32_t i = 0; i < INSTANCES; i++)
+    for (uint32_t i = 0; i < INSTANCES; i++) {
         instances[i] = (VkAccelerationStructureInstanceKHR){{{{1, 0, 0, 0}, {0, 1, 0, 2 * i}, {0, 0, 1, 0}}},
-                                                            FIRST_CUSTOM_INDEX + i, 0xff, i % HIT_RECORDS, 0, address};
+                                                            FIRST_CUSTOM_INDEX + i,
+                                                            0xff,
+                                                            i % HIT_RECORDS,
+                                                            0,
+                                                            address};
+    }
     VkAccelerationStructureGeometryKHR geometry = {
         TYPE(ACCELERATION_STRUCTURE_GEOMETRY_KHR), .geometryType = VK_GEOMETRY_TYPE_INSTANCES_KHR,
         .geometry.instances = {TYPE(ACCELERATION_STRUCTURE_GEOMETRY_INSTANCES_DATA_KHR),
@@ -118,9 +127,7 @@ static Structure build_scene(Variant variant) {
     return build(TOP, &geometry, &(VkAccelerationStructureBuildRangeInfoKHR){INSTANCES}, 1, variant);
 }
 
-static uint32_t record_base(uint32_t record) {
-    return 1000 * (1 + record);
-}
+static uint32_t record_base(uint32_t record) { return 1000 * (1 + record); }
 
 Kernel scene_kernel(Structure scene, VkShaderStageFlags stage) {
     VkDescriptorSetLayoutBinding bindings[] = {{0, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER, 1, stage},
@@ -132,14 +139,17 @@ Kernel scene_kernel(Structure scene, VkShaderStageFlags stage) {
     write_storage_buffer(kernel.set, 0, kernel.result);
     VkWriteDescriptorSetAccelerationStructureKHR structures = {TYPE(WRITE_DESCRIPTOR_SET_ACCELERATION_STRUCTURE_KHR),
                                                                NULL, 1, &scene};
-    VkWriteDescriptorSet write = {TYPE(WRITE_DESCRIPTOR_SET), &structures, kernel.set, 1, 0, 1,
-                                  VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR};
+    VkWriteDescriptorSet write = {
+        TYPE(WRITE_DESCRIPTOR_SET), &structures, kernel.set, 1, 0, 1, VK_DESCRIPTOR_TYPE_ACCELERATION_STRUCTURE_KHR};
     vkUpdateDescriptorSets(device, 1, &write, 0, NULL);
-    for (uint32_t i = 0; i < WORDS; i++) kernel.expected[i] = MISS_VALUE;
-    for (uint32_t i = 0; i < INSTANCES; i++)
-        for (uint32_t geometry = 0; geometry < GEOMETRIES; geometry++)
+    for (uint32_t i = 0; i < WORDS; i++)
+        kernel.expected[i] = MISS_VALUE;
+    for (uint32_t i = 0; i < INSTANCES; i++) {
+        for (uint32_t geometry = 0; geometry < GEOMETRIES; geometry++) {
             kernel.expected[2 * i * SIDE + geometry] =
                 record_base(i % HIT_RECORDS) + 10 * (FIRST_CUSTOM_INDEX + i) + geometry;
+        }
+    }
     return kernel;
 }
 
@@ -188,14 +198,25 @@ static VkPipeline ray_pipeline(VkPipelineLayout layout) {
     const uint32_t unused = VK_SHADER_UNUSED_KHR;
     for (uint32_t i = 0; i < GROUPS; i++) {
         bool hit = i == HIT_GROUP;
-        groups[i] = (VkRayTracingShaderGroupCreateInfoKHR){
-            TYPE(RAY_TRACING_SHADER_GROUP_CREATE_INFO_KHR), NULL,
-            hit ? VK_RAY_TRACING_SHADER_GROUP_TYPE_TRIANGLES_HIT_GROUP_KHR
-                : VK_RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR,
-            hit ? unused : i, hit ? i : unused, unused, unused};
+        groups[i] =
+            (VkRayTracingShaderGroupCreateInfoKHR){TYPE(RAY_TRACING_SHADER_GROUP_CREATE_INFO_KHR),
+                                                   NULL,
+                                                   hit ? VK_RAY_TRACING_SHADER_GROUP_TYPE_TRIANGLES_HIT_GROUP_KHR
+                                                       : VK_RAY_TRACING_SHADER_GROUP_TYPE_GENERAL_KHR,
+                                                   hit ? unused : i,
+                                                   hit ? i : unused,
+                                                   unused,
+                                                   unused};
     }
-    VkRayTracingPipelineCreateInfoKHR info = {TYPE(RAY_TRACING_PIPELINE_CREATE_INFO_KHR), NULL, 0, GROUPS, stages,
-                                              GROUPS, groups, .maxPipelineRayRecursionDepth = 1, .layout = layout};
+    VkRayTracingPipelineCreateInfoKHR info = {TYPE(RAY_TRACING_PIPELINE_CREATE_INFO_KHR),
+                                              NULL,
+                                              0,
+                                              GROUPS,
+                                              stages,
+                                              GROUPS,
+                                              groups,
+                                              .maxPipelineRayRecursionDepth = 1,
+                                              .layout = layout};
     VkPipeline pipeline;
     CHECK(DEVICE_FN(vkCreateRayTracingPipelinesKHR)(device, NULL, NULL, 1, &info, allocator, &pipeline));
     return OWN(Pipeline, pipeline);
@@ -227,7 +248,8 @@ CASE(ray_tracing_pipeline) {
     VkPipeline pipeline = ray_pipeline(kernel.layout);
     VkStridedDeviceAddressRegionKHR generation = binding_table(pipeline, GENERATION_GROUP, 1);
     VkStridedDeviceAddressRegionKHR miss = binding_table(pipeline, MISS_GROUP, 1);
-    VkStridedDeviceAddressRegionKHR hit = binding_table(pipeline, HIT_GROUP, HIT_RECORDS), callable = {0};
+    VkStridedDeviceAddressRegionKHR hit = binding_table(pipeline, HIT_GROUP, HIT_RECORDS);
+    VkStridedDeviceAddressRegionKHR callable = {0};
     VkCommandBuffer commands = begin_commands();
     vkCmdBindPipeline(commands, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, pipeline);
     vkCmdBindDescriptorSets(commands, VK_PIPELINE_BIND_POINT_RAY_TRACING_KHR, kernel.layout, 0, 1, &kernel.set, 0,

@@ -20,7 +20,8 @@ static uint32_t owned_count;
 
 static uint32_t count_names(const char *const *names, uint32_t capacity) {
     uint32_t count = 0;
-    while (count < capacity && names[count]) count++;
+    while (count < capacity && names[count])
+        count++;
     return count;
 }
 
@@ -31,25 +32,28 @@ static void skip_unless_offered(const char *const *names, uint32_t count) {
                           : vkEnumerateInstanceExtensionProperties(NULL, &offered_count, offered));
     for (uint32_t i = 0; i < count; i++) {
         bool found = false;
-        for (uint32_t j = 0; j < offered_count; j++) found |= !strcmp(offered[j].extensionName, names[i]);
-        if (!found) skip(names[i]);
+        for (uint32_t j = 0; j < offered_count; j++)
+            found |= !strcmp(offered[j].extensionName, names[i]);
+        if (!found)
+            skip(names[i]);
     }
 }
 
 void open_instance(Needs needs) {
     VkApplicationInfo application = {TYPE(APPLICATION_INFO), .pApplicationName = "api cases",
                                      .apiVersion = needs.version ? needs.version : VK_API_VERSION_1_2};
-    VkInstanceCreateInfo info = {
-        TYPE(INSTANCE_CREATE_INFO), .pApplicationInfo = &application,
-        .enabledExtensionCount = count_names(needs.instance_extensions, COUNT(needs.instance_extensions)),
-        .ppEnabledExtensionNames = needs.instance_extensions};
+    VkInstanceCreateInfo info = {TYPE(INSTANCE_CREATE_INFO), .pApplicationInfo = &application,
+                                 .enabledExtensionCount =
+                                     count_names(needs.instance_extensions, COUNT(needs.instance_extensions)),
+                                 .ppEnabledExtensionNames = needs.instance_extensions};
     skip_unless_offered(needs.instance_extensions, info.enabledExtensionCount);
     CHECK(vkCreateInstance(&info, allocator, &instance));
     uint32_t count = 1;
     REQUIRE(vkEnumeratePhysicalDevices(instance, &count, &physical_device) >= 0 && count == 1);
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(physical_device, &properties);
-    if (properties.apiVersion < application.apiVersion) skip("a newer Vulkan version");
+    if (properties.apiVersion < application.apiVersion)
+        skip("a newer Vulkan version");
     VkQueueFamilyProperties family;
     vkGetPhysicalDeviceQueueFamilyProperties(physical_device, &count, &family);
     if (!(family.queueFlags & VK_QUEUE_GRAPHICS_BIT) || !(family.queueFlags & VK_QUEUE_COMPUTE_BIT))
@@ -58,21 +62,23 @@ void open_instance(Needs needs) {
 
 void open_device_from(const VkDeviceCreateInfo *info) {
     VkResult result = vkCreateDevice(physical_device, info, allocator, &device);
-    if (result == VK_ERROR_FEATURE_NOT_PRESENT) skip("a feature that vkCreateDevice refused");
+    if (result == VK_ERROR_FEATURE_NOT_PRESENT)
+        skip("a feature that vkCreateDevice refused");
     check_result(result, "vkCreateDevice");
     vkGetDeviceQueue(device, 0, 0, &queue);
     command_pool = CREATE(CommandPool, TYPE(COMMAND_POOL_CREATE_INFO));
 }
 
 void open_device(Needs needs) {
-    if (!instance) open_instance(needs);
+    if (!instance)
+        open_instance(needs);
     uint32_t extension_count = count_names(needs.extensions, COUNT(needs.extensions));
     skip_unless_offered(needs.extensions, extension_count);
     VkDeviceQueueCreateInfo queues = {TYPE(DEVICE_QUEUE_CREATE_INFO), .queueCount = 1, .pQueuePriorities = &(float){1}};
-    open_device_from(&(VkDeviceCreateInfo){
-        TYPE(DEVICE_CREATE_INFO), needs.features, .queueCreateInfoCount = 1, .pQueueCreateInfos = &queues,
-        .enabledExtensionCount = extension_count, .ppEnabledExtensionNames = needs.extensions,
-        .pEnabledFeatures = needs.core_features});
+    open_device_from(&(VkDeviceCreateInfo){TYPE(DEVICE_CREATE_INFO), needs.features, .queueCreateInfoCount = 1,
+                                           .pQueueCreateInfos = &queues, .enabledExtensionCount = extension_count,
+                                           .ppEnabledExtensionNames = needs.extensions,
+                                           .pEnabledFeatures = needs.core_features});
 }
 
 void close_device(void) {
@@ -81,7 +87,8 @@ void close_device(void) {
         release_all();
         vkDestroyDevice(device, allocator);
     }
-    if (instance) vkDestroyInstance(instance, allocator);
+    if (instance)
+        vkDestroyInstance(instance, allocator);
     device = NULL;
     physical_device = NULL;
     instance = NULL;
@@ -89,7 +96,8 @@ void close_device(void) {
 
 PFN_vkVoidFunction device_function(const char *name) {
     PFN_vkVoidFunction function = vkGetDeviceProcAddr(device, name);
-    if (!function) fail("the device has no %s", name);
+    if (!function)
+        fail("the device has no %s", name);
     return function;
 }
 
@@ -108,22 +116,26 @@ void *own(const char *destroy_function, void *handle) {
 
 void release(void *handle) {
     uint32_t i = owned_count;
-    do REQUIRE(i > 0);
+    do
+        REQUIRE(i > 0);
     while (owned[--i].handle != handle);
     owned[i].destroy(owned[i].device, handle, allocator);
     memmove(&owned[i], &owned[i + 1], (--owned_count - i) * sizeof *owned);
 }
 
 void release_all(void) {
-    while (owned_count) release(owned[owned_count - 1].handle);
+    while (owned_count)
+        release(owned[owned_count - 1].handle);
 }
 
 uint32_t host_memory_type(uint32_t allowed_types) {
     const VkMemoryPropertyFlags wanted = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
     VkPhysicalDeviceMemoryProperties properties;
     vkGetPhysicalDeviceMemoryProperties(physical_device, &properties);
-    for (uint32_t i = 0; i < properties.memoryTypeCount; i++)
-        if (allowed_types >> i & 1 && (properties.memoryTypes[i].propertyFlags & wanted) == wanted) return i;
+    for (uint32_t i = 0; i < properties.memoryTypeCount; i++) {
+        if (allowed_types >> i & 1 && (properties.memoryTypes[i].propertyFlags & wanted) == wanted)
+            return i;
+    }
     skip("host-coherent memory for every resource");
 }
 
@@ -175,7 +187,8 @@ Buffer create_buffer(VkDeviceSize size, VkBufferUsageFlags usage) {
     VkMemoryRequirements requirements = buffer_requirements(handle);
     bool addressable = usage & ADDRESS_USAGE;
     Buffer buffer = bind_buffer(handle, (addressable ? allocate_addressable : allocate)(requirements, NULL));
-    if (addressable) buffer.address = address_of(handle);
+    if (addressable)
+        buffer.address = address_of(handle);
     memset(buffer.words, 0, size);
     return buffer;
 }
@@ -188,18 +201,25 @@ Buffer buffer_holding(const void *data, VkDeviceSize size, VkBufferUsageFlags us
 
 Buffer counting_buffer(uint32_t first, VkBufferUsageFlags usage) {
     Buffer buffer = create_buffer(BYTES, usage);
-    for (uint32_t i = 0; i < WORDS; i++) buffer.words[i] = first + i;
+    for (uint32_t i = 0; i < WORDS; i++)
+        buffer.words[i] = first + i;
     return buffer;
 }
 
 void expect_counting(const uint32_t *actual, uint32_t first) {
-    for (uint32_t i = 0; i < WORDS; i++) expect_word(actual[i], first + i);
+    for (uint32_t i = 0; i < WORDS; i++)
+        expect_word(actual[i], first + i);
 }
 
 VkImageCreateInfo image_info(VkImageUsageFlags usage) {
-    return (VkImageCreateInfo){TYPE(IMAGE_CREATE_INFO), .imageType = VK_IMAGE_TYPE_2D, .format = TEXEL_FORMAT,
-                               .extent = WHOLE_EXTENT, .mipLevels = 1, .arrayLayers = 1,
-                               .samples = VK_SAMPLE_COUNT_1_BIT, .usage = usage | IMAGE_COPY_USAGE};
+    return (VkImageCreateInfo){TYPE(IMAGE_CREATE_INFO),
+                               .imageType = VK_IMAGE_TYPE_2D,
+                               .format = TEXEL_FORMAT,
+                               .extent = WHOLE_EXTENT,
+                               .mipLevels = 1,
+                               .arrayLayers = 1,
+                               .samples = VK_SAMPLE_COUNT_1_BIT,
+                               .usage = usage | IMAGE_COPY_USAGE};
 }
 
 VkImage bound_image(VkImageCreateInfo info) {
@@ -219,9 +239,16 @@ Image counting_image(uint32_t first, VkImageUsageFlags usage) {
 }
 
 void change_layout(VkCommandBuffer commands, VkImage image, VkImageLayout from, VkImageLayout to) {
-    VkImageMemoryBarrier change = {TYPE(IMAGE_MEMORY_BARRIER), NULL, VK_ACCESS_MEMORY_WRITE_BIT,
-                                   VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT, from, to,
-                                   VK_QUEUE_FAMILY_IGNORED, VK_QUEUE_FAMILY_IGNORED, image, COLOUR_RANGE};
+    VkImageMemoryBarrier change = {TYPE(IMAGE_MEMORY_BARRIER),
+                                   NULL,
+                                   VK_ACCESS_MEMORY_WRITE_BIT,
+                                   VK_ACCESS_MEMORY_READ_BIT | VK_ACCESS_MEMORY_WRITE_BIT,
+                                   from,
+                                   to,
+                                   VK_QUEUE_FAMILY_IGNORED,
+                                   VK_QUEUE_FAMILY_IGNORED,
+                                   image,
+                                   COLOUR_RANGE};
     vkCmdPipelineBarrier(commands, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT, 0, 0, NULL,
                          0, NULL, 1, &change);
 }
@@ -269,9 +296,7 @@ VkFence submit(VkCommandBuffer commands) {
     return fence;
 }
 
-void wait_for(VkFence fence) {
-    CHECK(vkWaitForFences(device, 1, &fence, VK_TRUE, TIMEOUT_NS));
-}
+void wait_for(VkFence fence) { CHECK(vkWaitForFences(device, 1, &fence, VK_TRUE, TIMEOUT_NS)); }
 
 void run_commands(VkCommandBuffer commands) {
     end_commands(commands);

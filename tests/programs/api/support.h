@@ -25,8 +25,8 @@ enum { SIDE = 8, WORDS = SIDE * SIDE, BYTES = WORDS * 4 };
 
 // Cases and verdicts (main.c)
 
-#define CASE(name) \
-    static void case_##name(void); \
+#define CASE(name)                                                                                        \
+    static void case_##name(void);                                                                        \
     __attribute__((constructor)) static void register_##name(void) { register_case(#name, case_##name); } \
     static void case_##name(void)
 #define REQUIRE(condition) ((condition) ? (void)0 : fail("%s:%d: %s is false", __FILE__, __LINE__, #condition))
@@ -45,7 +45,7 @@ void expect_words(const uint32_t *actual, const uint32_t *expected, uint32_t cou
 // The device and the objects it owns (support.c)
 
 typedef struct {
-    uint32_t version; // 1.2 when zero
+    uint32_t version;  // 1.2 when zero
     const char *instance_extensions[4];
     const char *extensions[8];
     const void *features;
@@ -63,8 +63,7 @@ extern const VkAllocationCallbacks *allocator;
 #define INSTANCE_FN(name) ((PFN_##name)vkGetInstanceProcAddr(instance, #name))
 // An owned object is destroyed by release(), or else by close_device() in reverse order of creation.
 #define OWN(Type, handle) ((Vk##Type)own("vkDestroy" #Type, handle))
-#define CREATE(Type, ...) \
-    OWN(Type, create_object("vkCreate" #Type, &(Vk##Type##CreateInfo){__VA_ARGS__}))
+#define CREATE(Type, ...) OWN(Type, create_object("vkCreate" #Type, &(Vk##Type##CreateInfo){__VA_ARGS__}))
 
 void open_instance(Needs needs);
 void open_device(Needs needs);
@@ -196,8 +195,7 @@ VkFramebuffer create_framebuffer(VkRenderPass pass, const Canvas *canvas);
 VkFramebuffer create_imageless_framebuffer(VkRenderPass pass, const VkImageView *attachments);
 VkRenderPassBeginInfo pass_begin_info(VkRenderPass pass, VkFramebuffer framebuffer);
 void begin_pass(VkCommandBuffer commands, VkRenderPass pass, const Canvas *canvas);
-void begin_imageless_pass(VkCommandBuffer commands, VkRenderPass pass, VkFramebuffer framebuffer,
-                          const Canvas *canvas);
+void begin_imageless_pass(VkCommandBuffer commands, VkRenderPass pass, VkFramebuffer framebuffer, const Canvas *canvas);
 VkRenderingAttachmentInfo canvas_attachment(const Canvas *canvas);
 void begin_rendering(VkCommandBuffer commands, VkRenderingAttachmentInfo attachment, VkRenderingFlags flags);
 // For dynamic rendering when the pass is null.

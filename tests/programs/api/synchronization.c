@@ -20,11 +20,14 @@ CASE(synchronization2) {
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     Kernel kernel = create_kernel(accumulate_shader);
     VkEvent event = CREATE(Event, TYPE(EVENT_CREATE_INFO), .flags = VK_EVENT_CREATE_DEVICE_ONLY_BIT);
-    VkBufferMemoryBarrier2 written = {
-        TYPE(BUFFER_MEMORY_BARRIER_2), NULL, VK_PIPELINE_STAGE_2_COMPUTE_SHADER_BIT,
-        VK_ACCESS_2_SHADER_STORAGE_WRITE_BIT, VK_PIPELINE_STAGE_2_COMPUTE_SHADER_BIT,
-        VK_ACCESS_2_SHADER_STORAGE_READ_BIT | VK_ACCESS_2_SHADER_STORAGE_WRITE_BIT, .buffer = kernel.result.handle,
-        .size = VK_WHOLE_SIZE};
+    VkBufferMemoryBarrier2 written = {TYPE(BUFFER_MEMORY_BARRIER_2),
+                                      NULL,
+                                      VK_PIPELINE_STAGE_2_COMPUTE_SHADER_BIT,
+                                      VK_ACCESS_2_SHADER_STORAGE_WRITE_BIT,
+                                      VK_PIPELINE_STAGE_2_COMPUTE_SHADER_BIT,
+                                      VK_ACCESS_2_SHADER_STORAGE_READ_BIT | VK_ACCESS_2_SHADER_STORAGE_WRITE_BIT,
+                                      .buffer = kernel.result.handle,
+                                      .size = VK_WHOLE_SIZE};
     VkDependencyInfo dependency = {TYPE(DEPENDENCY_INFO), .bufferMemoryBarrierCount = 1,
                                    .pBufferMemoryBarriers = &written};
     VkCommandBuffer commands = begin_commands();
@@ -87,7 +90,8 @@ CASE(timeline_semaphore) {
 // The copy is submitted before the host writes its source, and the host's signal releases it.
 CASE(timeline_host_signal) {
     open_device((Needs){.features = &timelines});
-    Buffer source = create_buffer(BYTES, COPY_USAGE), target = create_buffer(BYTES, COPY_USAGE);
+    Buffer source = create_buffer(BYTES, COPY_USAGE);
+    Buffer target = create_buffer(BYTES, COPY_USAGE);
     VkSemaphore timeline = create_timeline(0);
     VkCommandBuffer commands = begin_commands();
     VkMemoryBarrier late = {TYPE(MEMORY_BARRIER), NULL, VK_ACCESS_HOST_WRITE_BIT, VK_ACCESS_TRANSFER_READ_BIT};
@@ -96,7 +100,8 @@ CASE(timeline_host_signal) {
     vkCmdCopyBuffer(commands, source.handle, target.handle, 1, &(VkBufferCopy){.size = BYTES});
     end_commands(commands);
     submit_between(commands, timeline, 1, 2);
-    for (uint32_t i = 0; i < WORDS; i++) source.words[i] = 80 + i;
+    for (uint32_t i = 0; i < WORDS; i++)
+        source.words[i] = 80 + i;
     signal_timeline(timeline, 1);
     wait_timeline(timeline, 2);
     expect_counting(target.words, 80);
@@ -142,7 +147,8 @@ CASE(events) {
 
     CHECK(vkSetEvent(device, from_host));
     VkFence fence = submit(commands);
-    while (vkGetEventStatus(device, to_host) == VK_EVENT_RESET) usleep(100);
+    while (vkGetEventStatus(device, to_host) == VK_EVENT_RESET)
+        usleep(100);
     expect_kernel(&kernel);
     wait_for(fence);
     CHECK(vkResetEvent(device, to_host));
@@ -154,9 +160,11 @@ CASE(fence_polling) {
     open_device((Needs){0});
     Kernel kernel = create_kernel(accumulate_shader);
     for (uint32_t round = 0; round < 3; round++) {
-        kernel.result.words[round] = kernel.expected[round] = 1000 + round;
+        kernel.expected[round] = 1000 + round;
+        kernel.result.words[round] = kernel.expected[round];
         VkFence fence = submit(recorded_step(&kernel, round));
-        while (vkGetFenceStatus(device, fence) == VK_NOT_READY) usleep(100);
+        while (vkGetFenceStatus(device, fence) == VK_NOT_READY)
+            usleep(100);
         expect_kernel(&kernel);
         CHECK(vkResetCommandPool(device, command_pool, 0));
     }
@@ -168,7 +176,8 @@ CASE(query_timestamp) {
     open_device((Needs){.features = &features});
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(physical_device, &properties);
-    if (!properties.limits.timestampComputeAndGraphics) skip("timestamps");
+    if (!properties.limits.timestampComputeAndGraphics)
+        skip("timestamps");
     Kernel kernel = create_kernel(accumulate_shader);
     Buffer copied = create_buffer(BYTES, COPY_USAGE);
     VkQueryPool pool = CREATE(QueryPool, TYPE(QUERY_POOL_CREATE_INFO), NULL, 0, VK_QUERY_TYPE_TIMESTAMP, 2);

@@ -12,8 +12,10 @@ static void skip_unless_presentable(VkSurfaceKHR surface) {
     VkSurfaceFormatKHR formats[64];
     uint32_t count = COUNT(formats);
     CHECK(vkGetPhysicalDeviceSurfaceFormatsKHR(physical_device, surface, &count, formats));
-    for (uint32_t i = 0; i < count; i++)
-        if (supported && formats[i].format == VK_FORMAT_B8G8R8A8_UNORM) return;
+    for (uint32_t i = 0; i < count; i++) {
+        if (supported && formats[i].format == VK_FORMAT_B8G8R8A8_UNORM)
+            return;
+    }
     vkDestroySurfaceKHR(instance, surface, allocator);
     skip("presentation of B8G8R8A8_UNORM");
 }
@@ -22,12 +24,17 @@ static VkSwapchainKHR create_swapchain(VkSurfaceKHR surface, VkExtent2D size, Vk
     VkSurfaceCapabilitiesKHR capabilities;
     CHECK(vkGetPhysicalDeviceSurfaceCapabilitiesKHR(physical_device, surface, &capabilities));
     REQUIRE(capabilities.currentExtent.width == size.width && capabilities.currentExtent.height == size.height);
-    VkSwapchainCreateInfoKHR info = {
-        TYPE(SWAPCHAIN_CREATE_INFO_KHR), .surface = surface, .minImageCount = capabilities.minImageCount,
-        .imageFormat = VK_FORMAT_B8G8R8A8_UNORM, .imageExtent = size, .imageArrayLayers = 1,
-        .imageUsage = IMAGE_COPY_USAGE, .preTransform = capabilities.currentTransform,
-        .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR, .presentMode = VK_PRESENT_MODE_FIFO_KHR,
-        .oldSwapchain = old};
+    VkSwapchainCreateInfoKHR info = {TYPE(SWAPCHAIN_CREATE_INFO_KHR),
+                                     .surface = surface,
+                                     .minImageCount = capabilities.minImageCount,
+                                     .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
+                                     .imageExtent = size,
+                                     .imageArrayLayers = 1,
+                                     .imageUsage = IMAGE_COPY_USAGE,
+                                     .preTransform = capabilities.currentTransform,
+                                     .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
+                                     .presentMode = VK_PRESENT_MODE_FIFO_KHR,
+                                     .oldSwapchain = old};
     return OWN(SwapchainKHR, create_object("vkCreateSwapchainKHR", &info));
 }
 
@@ -49,7 +56,8 @@ static void present_frame(VkSwapchainKHR swapchain, const VkImage *images, VkExt
     VkSemaphore acquired = frame % 2 ? NULL : CREATE(Semaphore, TYPE(SEMAPHORE_CREATE_INFO));
     uint32_t index;
     CHECK(vkAcquireNextImageKHR(device, swapchain, TIMEOUT_NS, acquired, acquired_fence, &index));
-    if (acquired_fence) wait_for(acquired_fence);
+    if (acquired_fence)
+        wait_for(acquired_fence);
 
     const uint8_t rgb[] = {30 * frame, 255 - 20 * frame, 7 * frame};
     VkCommandBuffer commands = clear_and_read_back(images[index], rgb, corner);
@@ -70,7 +78,8 @@ static void present_frame(VkSwapchainKHR swapchain, const VkImage *images, VkExt
 
 CASE(window) {
     xcb_connection_t *connection = xcb_connect(NULL, NULL);
-    if (xcb_connection_has_error(connection)) skip("an X display");
+    if (xcb_connection_has_error(connection))
+        skip("an X display");
     open_device((Needs){.instance_extensions = {"VK_KHR_surface", "VK_KHR_xcb_surface"}, {"VK_KHR_swapchain"}});
     xcb_screen_t *screen = xcb_setup_roots_iterator(xcb_get_setup(connection)).data;
     xcb_window_t window = xcb_generate_id(connection);
@@ -91,13 +100,15 @@ CASE(window) {
                              (uint32_t[]){size->width, size->height});
         VkSwapchainKHR old = swapchain;
         swapchain = create_swapchain(surface, *size, old);
-        if (old) release(old);
+        if (old)
+            release(old);
         VkImage images[16];
         uint32_t count;
         CHECK(vkGetSwapchainImagesKHR(device, swapchain, &count, NULL));
         REQUIRE(count <= COUNT(images));
         CHECK(vkGetSwapchainImagesKHR(device, swapchain, &count, images));
-        for (uint32_t i = 0; i < FRAMES_PER_SWAPCHAIN; i++) present_frame(swapchain, images, *size, ++frame, corner);
+        for (uint32_t i = 0; i < FRAMES_PER_SWAPCHAIN; i++)
+            present_frame(swapchain, images, *size, ++frame, corner);
         CHECK(vkQueueWaitIdle(queue));
     }
     release(swapchain);

@@ -26,7 +26,8 @@ static void destroyed(void) {
 }
 
 static void freed_between_submits(void) {
-    Buffer tail = new_buffer("gone", 64), list = list_to(tail.address);
+    Buffer tail = new_buffer("gone", 64);
+    Buffer list = list_to(tail.address);
     walk(list.address);
     drop(tail);
     walk(list.address);
@@ -40,10 +41,12 @@ static void rewritten_between_submits(void) {
 }
 
 static void copied(void) {
-    Buffer staging = new_buffer("staging", 64), list = list_to(0);
+    Buffer staging = new_buffer("staging", 64);
+    Buffer list = list_to(0);
     staging.words[3] = dangling();
-    vkCmdCopyBuffer2(commands, &(VkCopyBufferInfo2){VK_STRUCTURE_TYPE_COPY_BUFFER_INFO_2, NULL, staging.handle,
-        list.handle, 1, &(VkBufferCopy2){VK_STRUCTURE_TYPE_BUFFER_COPY_2, NULL, 24, 0, 8}});
+    vkCmdCopyBuffer2(commands,
+                     &(VkCopyBufferInfo2){VK_STRUCTURE_TYPE_COPY_BUFFER_INFO_2, NULL, staging.handle, list.handle, 1,
+                                          &(VkBufferCopy2){VK_STRUCTURE_TYPE_BUFFER_COPY_2, NULL, 24, 0, 8}});
     run();
     drop(staging);
     walk(list.address);
@@ -64,7 +67,8 @@ static void filled(void) {
 }
 
 static void secondary(void) {
-    VkCommandBuffer primary = commands, inner = begin_commands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
+    VkCommandBuffer primary = commands;
+    VkCommandBuffer inner = begin_commands(VK_COMMAND_BUFFER_LEVEL_SECONDARY);
     dispatch(WALK, (Arguments){dangling()});
     MUST(vkEndCommandBuffer(inner));
     vkCmdExecuteCommands(commands = primary, 1, &inner);
@@ -75,7 +79,10 @@ static void secondary(void) {
 static void long_list(void) {
     enum { NODES = 8192 };
     Buffer list = new_buffer("list", 16 * NODES);
-    for (int i = 0; i < NODES; i++) list.words[2 * i] = list.address + 16 * (i + 1), list.words[2 * i + 1] = 7 * i;
+    for (int i = 0; i < NODES; i++) {
+        list.words[2 * i] = list.address + 16 * (i + 1);
+        list.words[2 * i + 1] = 7 * i;
+    }
     walk(list.address);
 }
 
@@ -87,7 +94,9 @@ static void misaligned(void) { walk(list_to(0).address + 8); }
 // An entry is two words. The table that the shader sees starts at word 32.
 static Buffer table_of(uint64_t first, uint64_t second, uint64_t third) {
     Buffer table = new_buffer("table", 512);
-    table.words[32] = first, table.words[34] = second, table.words[36] = third;
+    table.words[32] = first;
+    table.words[34] = second;
+    table.words[36] = third;
     return table;
 }
 
@@ -111,8 +120,10 @@ static VkDescriptorSet set_of(Buffer table) {
 static void table(void) { run_table(set_of(table_with_hole())); }
 
 static void copied_set(void) {
-    VkDescriptorSet source = set_of(table_with_hole()), set = new_set();
-    vkUpdateDescriptorSets(device, 0, NULL, 1,
+    VkDescriptorSet source = set_of(table_with_hole());
+    VkDescriptorSet set = new_set();
+    vkUpdateDescriptorSets(
+        device, 0, NULL, 1,
         &(VkCopyDescriptorSet){VK_STRUCTURE_TYPE_COPY_DESCRIPTOR_SET, NULL, source, 0, 0, set, 0, 0, 2});
     run_table(set);
 }
@@ -121,9 +132,12 @@ static void template(void) {
     VkDescriptorSet set = set_of(table_of(0, 0, 0));
     VkDescriptorUpdateTemplateEntry entry = {1, 0, 1, VK_DESCRIPTOR_TYPE_STORAGE_BUFFER_DYNAMIC};
     VkDescriptorUpdateTemplate made;
-    MUST(vkCreateDescriptorUpdateTemplate(device, &(VkDescriptorUpdateTemplateCreateInfo){
-        VK_STRUCTURE_TYPE_DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO, .descriptorUpdateEntryCount = 1,
-        .pDescriptorUpdateEntries = &entry, .descriptorSetLayout = set_layout}, NULL, &made));
+    MUST(vkCreateDescriptorUpdateTemplate(
+        device,
+        &(VkDescriptorUpdateTemplateCreateInfo){VK_STRUCTURE_TYPE_DESCRIPTOR_UPDATE_TEMPLATE_CREATE_INFO,
+                                                .descriptorUpdateEntryCount = 1, .pDescriptorUpdateEntries = &entry,
+                                                .descriptorSetLayout = set_layout},
+        NULL, &made));
     vkUpdateDescriptorSetWithTemplate(device, set, made, &(VkDescriptorBufferInfo){table_with_hole().handle, 0, 128});
     vkDestroyDescriptorUpdateTemplate(device, made, NULL);
     run_table(set);
@@ -154,18 +168,22 @@ static void relinked_blindly(void) { relink(CAST); }
 
 static void unreachable(void) {
     uint64_t stale = dangling();
-    Buffer list = list_to(0), sum = list_to(stale);
+    Buffer list = list_to(0);
+    Buffer sum = list_to(stale);
     list.words[2] = stale;
     dispatch(WALK, (Arguments){list.address, sum.address, .spare = stale, .end = list.address + 64});
     vkCmdPushConstants(commands, layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, 8, &stale);
     vkCmdDispatch(commands, 0, 1, 1);
     run();
-    dispatch(WALK, (Arguments){stale}); // Never submitted.
+    dispatch(WALK, (Arguments){stale});  // Never submitted.
 }
 
 static void unreachable_in_table(void) {
-    Buffer values = new_buffer("values", 64), table = table_of(values.address + 64, values.address, 0);
-    table.words[0] = table.words[33] = table.words[48] = dangling();
+    Buffer values = new_buffer("values", 64);
+    Buffer table = table_of(values.address + 64, values.address, 0);
+    table.words[48] = dangling();
+    table.words[33] = table.words[48];
+    table.words[0] = table.words[33];
     run_table(set_of(table));
 }
 
@@ -177,7 +195,8 @@ static void cleared(void) {
 
 static void cycle(void) {
     Buffer list = list_to(0);
-    list.words[0] = list.address + 16, list.words[2] = list.address;
+    list.words[0] = list.address + 16;
+    list.words[2] = list.address;
     walk(list.address);
 }
 
@@ -185,14 +204,16 @@ static void mended_after_submit(void) {
     Buffer list = list_to(dangling());
     VkSemaphore gate;
     VkSemaphoreTypeCreateInfo timeline = {VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, NULL,
-        VK_SEMAPHORE_TYPE_TIMELINE};
-    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &timeline},
-        NULL, &gate));
+                                          VK_SEMAPHORE_TYPE_TIMELINE};
+    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &timeline}, NULL,
+                           &gate));
     dispatch(WALK, (Arguments){list.address});
     MUST(vkEndCommandBuffer(commands));
     VkTimelineSemaphoreSubmitInfo value = {VK_STRUCTURE_TYPE_TIMELINE_SEMAPHORE_SUBMIT_INFO, NULL, 1, &(uint64_t){1}};
-    MUST(vkQueueSubmit(queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO, &value, 1, &gate,
-        &(VkPipelineStageFlags){VK_PIPELINE_STAGE_ALL_COMMANDS_BIT}, 1, &commands}, VK_NULL_HANDLE));
+    MUST(vkQueueSubmit(queue, 1,
+                       &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO, &value, 1, &gate,
+                                       &(VkPipelineStageFlags){VK_PIPELINE_STAGE_ALL_COMMANDS_BIT}, 1, &commands},
+                       VK_NULL_HANDLE));
     list.words[0] = list.address + 16;
     MUST(vkSignalSemaphore(device, &(VkSemaphoreSignalInfo){VK_STRUCTURE_TYPE_SEMAPHORE_SIGNAL_INFO, NULL, gate, 1}));
     MUST(vkQueueWaitIdle(queue));
@@ -201,7 +222,8 @@ static void mended_after_submit(void) {
 
 static void set_up(VkBufferUsageFlags usage, VkMemoryAllocateFlags flags, bool asks_early) {
     Buffer wrong = {bare_buffer("wrong", 64, usage), bare_memory(64, flags)};
-    if (asks_early) address_of(wrong.handle);
+    if (asks_early)
+        address_of(wrong.handle);
     MUST(vkBindBufferMemory(device, wrong.handle, wrong.memory, 0));
     address_of(wrong.handle);
     drop(wrong);
@@ -231,26 +253,60 @@ static void odd_name(void) {
 
 #define CASE(name) {#name, name}
 
-static const struct { const char *name; void (*run)(void); } CASES[] = {
-    CASE(freed), CASE(destroyed), CASE(freed_between_submits), CASE(rewritten_between_submits), CASE(copied),
-    CASE(updated), CASE(filled), CASE(secondary), CASE(past_the_end), CASE(straddling), CASE(wild), CASE(misaligned),
-    CASE(table), CASE(copied_set), CASE(template), CASE(table_tail), CASE(guessed), CASE(specialized), CASE(relinked),
-    CASE(relinked_blindly), CASE(unreachable), CASE(unreachable_in_table), CASE(cleared), CASE(cycle),
-    CASE(mended_after_submit), CASE(no_usage), CASE(no_allocate_flag), CASE(no_feature), CASE(unbound), CASE(aliased),
-    CASE(leaked), CASE(long_list), CASE(odd_name),
+static const struct {
+    const char *name;
+    void (*run)(void);
+} CASES[] = {
+    CASE(freed),
+    CASE(destroyed),
+    CASE(freed_between_submits),
+    CASE(rewritten_between_submits),
+    CASE(copied),
+    CASE(updated),
+    CASE(filled),
+    CASE(secondary),
+    CASE(past_the_end),
+    CASE(straddling),
+    CASE(wild),
+    CASE(misaligned),
+    CASE(table),
+    CASE(copied_set),
+    CASE(template),
+    CASE(table_tail),
+    CASE(guessed),
+    CASE(specialized),
+    CASE(relinked),
+    CASE(relinked_blindly),
+    CASE(unreachable),
+    CASE(unreachable_in_table),
+    CASE(cleared),
+    CASE(cycle),
+    CASE(mended_after_submit),
+    CASE(no_usage),
+    CASE(no_allocate_flag),
+    CASE(no_feature),
+    CASE(unbound),
+    CASE(aliased),
+    CASE(leaked),
+    CASE(long_list),
+    CASE(odd_name),
 };
 
 int main(int argc, char **argv) {
-    if (argc == 3 && run_twin(argv[1], !strcmp(argv[2], "bad"))) return 0;
+    if (argc == 3 && run_twin(argv[1], !strcmp(argv[2], "bad")))
+        return 0;
     bool lists = argc == 2 && !strcmp(argv[1], "--list");
     for (size_t i = 0; argc == 2 && i < sizeof CASES / sizeof *CASES; i++) {
-        if (lists) puts(CASES[i].name);
-        if (strcmp(argv[1], CASES[i].name)) continue;
+        if (lists)
+            puts(CASES[i].name);
+        if (strcmp(argv[1], CASES[i].name))
+            continue;
         open_rig(CASES[i].run != no_feature);
         CASES[i].run();
         close_rig();
         return 0;
     }
-    if (!lists) fprintf(stderr, "usage: %s CASE | TWINS bad | TWINS good | --list\n", argv[0]);
+    if (!lists)
+        fprintf(stderr, "usage: %s CASE | TWINS bad | TWINS good | --list\n", argv[0]);
     return lists ? 0 : 64;
 }

@@ -12,16 +12,23 @@
 #define ADDRESSABLE VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
 
 typedef enum { WALK, TABLE, LINK, CAST, GUARDED, INTEGERS, HALVES, SHADER_COUNT } Shader;
-typedef struct { uint64_t head, second, spare, end; uint32_t count; } Arguments;
-typedef struct { VkBuffer handle; VkDeviceMemory memory; uint64_t address, *words; } Buffer;
+typedef struct {
+    uint64_t head, second, spare, end;
+    uint32_t count;
+} Arguments;
+typedef struct {
+    VkBuffer handle;
+    VkDeviceMemory memory;
+    uint64_t address, *words;
+} Buffer;
 
 extern VkDevice device;
 extern VkQueue queue;
 extern VkCommandBuffer commands;
 extern VkPipelineLayout layout;
 extern VkDescriptorSetLayout set_layout;
-extern uint64_t specialization; // For the pipelines that are made from now on.
-extern bool wants_rays; // Set it before open_rig().
+extern uint64_t specialization;  // For the pipelines that are made from now on.
+extern bool wants_rays;          // Set it before open_rig().
 
 void open_rig(bool enables_addresses);
 void close_rig(void);

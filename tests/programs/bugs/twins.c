@@ -4,7 +4,10 @@
 
 enum { MOST_TWINS = 32, ITEM_WORDS = 12, FIRST_COUNTER = 4 };
 
-static struct { const char *name; void (*run)(bool); } twins[MOST_TWINS];
+static struct {
+    const char *name;
+    void (*run)(bool);
+} twins[MOST_TWINS];
 static int twin_count;
 
 void register_twins(const char *name, void (*run)(bool)) {
@@ -14,7 +17,8 @@ void register_twins(const char *name, void (*run)(bool)) {
 
 bool run_twin(const char *name, bool is_bad) {
     for (int i = 0; i < twin_count; i++) {
-        if (strcmp(name, twins[i].name)) continue;
+        if (strcmp(name, twins[i].name))
+            continue;
         wants_rays = !strncmp(name, "ray_", 4);
         open_rig(true);
         twins[i].run(is_bad);
@@ -71,12 +75,15 @@ TWINS(packed) {
 }
 
 TWINS(reused) {
-    Buffer first = new_buffer("first", 64), moved = new_buffer("moved", 64), list = list_of(first.address, 1);
+    Buffer first = new_buffer("first", 64);
+    Buffer moved = new_buffer("moved", 64);
+    Buffer list = list_of(first.address, 1);
     run_guarded(0, false, list);
     destroy_buffer_only(first);
     VkBuffer tenant = bare_buffer("tenant", 64, ADDRESSABLE);
     MUST(vkBindBufferMemory(device, tenant, first.memory, 0));
-    if (!is_bad) list.words[0] = moved.address;
+    if (!is_bad)
+        list.words[0] = moved.address;
     run_guarded(0, false, list);
     vkDestroyBuffer(device, tenant, NULL);
 }
@@ -117,7 +124,8 @@ TWINS(cast_halves) {
 TWINS(strided) {
     uint64_t counters = new_buffer("counters", 64).address;
     Buffer scene = scene_of(counters, counters, ITEM_WORDS - is_bad);
-    if (is_bad) scene.words[FIRST_COUNTER + ITEM_WORDS] = 0x3f800000;
+    if (is_bad)
+        scene.words[FIRST_COUNTER + ITEM_WORDS] = 0x3f800000;
     run_integers((Arguments){scene.address, .count = 1});
 }
 
@@ -130,21 +138,24 @@ static VkFence new_fence(void) {
 static VkSemaphore new_timeline(uint64_t value) {
     VkSemaphore made;
     VkSemaphoreTypeCreateInfo type = {VK_STRUCTURE_TYPE_SEMAPHORE_TYPE_CREATE_INFO, NULL, VK_SEMAPHORE_TYPE_TIMELINE,
-        value};
-    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type},
-        NULL, &made));
+                                      value};
+    MUST(vkCreateSemaphore(device, &(VkSemaphoreCreateInfo){VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO, &type}, NULL,
+                           &made));
     return made;
 }
 
 // The same work ran before, so its pointers are not new.
 TWINS(in_flight) {
-    Buffer values = new_buffer("values", 64), list = list_of(values.address, 1), bystander = new_buffer("idle", 64);
+    Buffer values = new_buffer("values", 64);
+    Buffer list = list_of(values.address, 1);
+    Buffer bystander = new_buffer("idle", 64);
     VkFence fence = new_fence();
     run_guarded(0, false, list);
     dispatch(GUARDED, (Arguments){0, list.address});
     submit(NULL, VK_NULL_HANDLE, fence);
     destroy_buffer_only(is_bad ? values : bystander);
-    while (vkGetFenceStatus(device, fence) == VK_NOT_READY) {}
+    while (vkGetFenceStatus(device, fence) == VK_NOT_READY) {
+    }
     destroy_buffer_only(is_bad ? bystander : values);
     vkDestroyFence(device, fence, NULL);
 }
@@ -157,8 +168,10 @@ TWINS(in_flight_by_timeline) {
     dispatch(GUARDED, (Arguments){values.address, list_of(0, 0).address, .count = 1});
     submit(NULL, VK_NULL_HANDLE, VK_NULL_HANDLE);
     submit(&(uint64_t){2}, timeline, VK_NULL_HANDLE);
-    MUST(vkWaitSemaphores(device, &(VkSemaphoreWaitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, NULL, 0, 1, &timeline,
-        &(uint64_t){is_bad ? 1 : 2}}, UINT64_MAX));
+    MUST(vkWaitSemaphores(device,
+                          &(VkSemaphoreWaitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, NULL, 0, 1, &timeline,
+                                                 &(uint64_t){is_bad ? 1 : 2}},
+                          UINT64_MAX));
     destroy_buffer_only(values);
     MUST(vkDeviceWaitIdle(device));
     vkDestroySemaphore(device, timeline, NULL);
@@ -168,26 +181,31 @@ TWINS(in_flight_by_timeline) {
 TWINS(in_flight_after_waiting_for_any) {
     Buffer values = new_buffer("values", 64);
     VkSemaphore timelines[] = {new_timeline(0), new_timeline(1)};
-    VkSemaphoreWaitInfo wait = {VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, NULL, VK_SEMAPHORE_WAIT_ANY_BIT, 2, timelines,
-        (uint64_t[]){1, 1}};
+    VkSemaphoreWaitInfo wait = {
+        VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, NULL, VK_SEMAPHORE_WAIT_ANY_BIT, 2, timelines, (uint64_t[]){1, 1}};
     MUST(vkWaitSemaphores(device, &wait, UINT64_MAX));
     dispatch(GUARDED, (Arguments){values.address, list_of(0, 0).address, .count = 1});
     submit(&(uint64_t){1}, timelines[0], VK_NULL_HANDLE);
     wait.semaphoreCount = 1;
-    if (!is_bad) MUST(vkWaitSemaphores(device, &wait, UINT64_MAX));
+    if (!is_bad)
+        MUST(vkWaitSemaphores(device, &wait, UINT64_MAX));
     destroy_buffer_only(values);
     MUST(vkDeviceWaitIdle(device));
-    for (int i = 0; i < 2; i++) vkDestroySemaphore(device, timelines[i], NULL);
+    for (int i = 0; i < 2; i++)
+        vkDestroySemaphore(device, timelines[i], NULL);
 }
 
 // The driver holds on to the handle, so the bad twin sleeps where it should wait.
 TWINS(in_flight_copy) {
-    Buffer staging = new_buffer("staging", 64), list = list_of(0, 0);
+    Buffer staging = new_buffer("staging", 64);
+    Buffer list = list_of(0, 0);
     vkCmdCopyBuffer(commands, staging.handle, list.handle, 1, &(VkBufferCopy){0, 0, 16});
     dispatch(GUARDED, (Arguments){0, list.address});
     submit(NULL, VK_NULL_HANDLE, VK_NULL_HANDLE);
-    if (is_bad) sleep(1);
-    else MUST(vkQueueWaitIdle(queue));
+    if (is_bad)
+        sleep(1);
+    else
+        MUST(vkQueueWaitIdle(queue));
     destroy_buffer_only(staging);
     MUST(vkQueueWaitIdle(queue));
 }

@@ -2,8 +2,8 @@
 #pragma once
 #include "rig.h"
 
-#define TWINS(name) \
-    static void name(bool is_bad); \
+#define TWINS(name)                                                                                 \
+    static void name(bool is_bad);                                                                  \
     __attribute__((constructor)) static void register_##name(void) { register_twins(#name, name); } \
     static void name(bool is_bad)
 

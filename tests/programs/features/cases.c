@@ -5,8 +5,10 @@ bool offers(const char *extension) {
     static VkExtensionProperties offered[1024];
     uint32_t count = COUNT(offered);
     CHECK(vkEnumerateDeviceExtensionProperties(physical_device, NULL, &count, offered));
-    for (uint32_t i = 0; i < count; i++)
-        if (!strcmp(offered[i].extensionName, extension)) return true;
+    for (uint32_t i = 0; i < count; i++) {
+        if (!strcmp(offered[i].extensionName, extension))
+            return true;
+    }
     return false;
 }
 

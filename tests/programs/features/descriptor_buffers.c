@@ -28,10 +28,11 @@ static Buffer device_local_table(VkDeviceSize size) {
                                  host_memory_type(requirements.memoryTypeBits)};
     VkPhysicalDeviceMemoryProperties offered;
     vkGetPhysicalDeviceMemoryProperties(physical_device, &offered);
-    for (uint32_t i = 0; i < offered.memoryTypeCount; i++)
+    for (uint32_t i = 0; i < offered.memoryTypeCount; i++) {
         if (requirements.memoryTypeBits >> i & 1 &&
             offered.memoryTypes[i].propertyFlags == VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT)
             info.memoryTypeIndex = i;
+    }
     VkDeviceMemory memory = own("vkFreeMemory", create_object("vkAllocateMemory", &info));
     CHECK(vkBindBufferMemory(device, buffer, memory, 0));
     return (Buffer){buffer, memory, NULL, address_of(buffer)};
@@ -47,8 +48,12 @@ static void deliver(VkCommandBuffer commands, Delivery *delivery, uint32_t place
     case DIRECT:
         describe_all(&delivery->kernel, &delivery->resources[which], delivery->table.words + offset / 4);
         break;
-    case MEMCPY: memcpy(delivery->table.words + offset / 4, delivery->kept[which], size); break;
-    case UPDATED: vkCmdUpdateBuffer(commands, delivery->table.handle, offset, size, delivery->kept[which]); break;
+    case MEMCPY:
+        memcpy(delivery->table.words + offset / 4, delivery->kept[which], size);
+        break;
+    case UPDATED:
+        vkCmdUpdateBuffer(commands, delivery->table.handle, offset, size, delivery->kept[which]);
+        break;
     default:
         describe_all(&delivery->kernel, &delivery->resources[which], delivery->staging.words + region.srcOffset / 4);
         vkCmdCopyBuffer(commands, delivery->staging.handle, delivery->table.handle, 1, &region);
@@ -85,7 +90,8 @@ static void deliver_by(Route route) {
         expect_kernel(&delivery.kernel);
     }
     VkCommandBuffer commands = begin_commands();
-    for (uint32_t place = 0; place < PLACES; place++) use_place(commands, &delivery, place);
+    for (uint32_t place = 0; place < PLACES; place++)
+        use_place(commands, &delivery, place);
     run_commands(commands);
     expect_kernel(&delivery.kernel);
 }
@@ -154,7 +160,8 @@ CASE(descriptor_buffer_pushed) {
         bindings, COUNT(bindings), FOR_DESCRIPTOR_BUFFERS | VK_DESCRIPTOR_SET_LAYOUT_CREATE_PUSH_DESCRIPTOR_BIT_KHR);
     Kernel kernel = descriptor_kernel(SPIRV(every_kind_pushed_comp), every_kind_layout(), pushed);
     Resources resources[2];
-    for (uint32_t i = 0; i < COUNT(resources); i++) resources[i] = create_resources(i + 1);
+    for (uint32_t i = 0; i < COUNT(resources); i++)
+        resources[i] = create_resources(i + 1);
     Buffer table = table_of(&kernel, &resources[0]);
     for (uint32_t round = 0; round < ROUNDS; round++) {
         const Resources *source = &resources[round % 2];

@@ -26,9 +26,11 @@ void open_descriptor_device(Needs needs, bool with_push_descriptors) {
     VkPhysicalDeviceVulkan12Features core = {TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES), &buffers,
                                              .bufferDeviceAddress = VK_TRUE};
     uint32_t count = 0;
-    while (needs.extensions[count]) count++;
+    while (needs.extensions[count])
+        count++;
     needs.extensions[count++] = "VK_EXT_descriptor_buffer";
-    if (with_push_descriptors) needs.extensions[count] = "VK_KHR_push_descriptor";
+    if (with_push_descriptors)
+        needs.extensions[count] = "VK_KHR_push_descriptor";
     needs.version = VK_API_VERSION_1_3;
     needs.features = &core;
     open_device(needs);
@@ -121,7 +123,8 @@ Resources create_resources(uint32_t seed) {
         resources.first[binding] = 10000 * seed + 100 * binding;
         if (usages[binding])
             resources.buffers[binding] = counting_buffer(resources.first[binding], usages[binding] | ADDRESS_USAGE);
-        else resources.image_memories[binding] = make_image(&resources, binding);
+        else
+            resources.image_memories[binding] = make_image(&resources, binding);
     }
     return resources;
 }
@@ -137,15 +140,24 @@ void remake_image(Resources *resources, uint32_t binding, uint32_t first) {
 static size_t descriptor_size(VkDescriptorType type) {
     const VkPhysicalDeviceDescriptorBufferPropertiesEXT *sizes = &descriptor_properties;
     switch (type) {
-    case VK_DESCRIPTOR_TYPE_SAMPLER: return sizes->samplerDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER: return sizes->combinedImageSamplerDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE: return sizes->sampledImageDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_STORAGE_IMAGE: return sizes->storageImageDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER: return sizes->uniformTexelBufferDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER: return sizes->storageTexelBufferDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER: return sizes->uniformBufferDescriptorSize;
-    case VK_DESCRIPTOR_TYPE_STORAGE_BUFFER: return sizes->storageBufferDescriptorSize;
-    default: return sizes->accelerationStructureDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_SAMPLER:
+        return sizes->samplerDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_COMBINED_IMAGE_SAMPLER:
+        return sizes->combinedImageSamplerDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_SAMPLED_IMAGE:
+        return sizes->sampledImageDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_STORAGE_IMAGE:
+        return sizes->storageImageDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_UNIFORM_TEXEL_BUFFER:
+        return sizes->uniformTexelBufferDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_STORAGE_TEXEL_BUFFER:
+        return sizes->storageTexelBufferDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_UNIFORM_BUFFER:
+        return sizes->uniformBufferDescriptorSize;
+    case VK_DESCRIPTOR_TYPE_STORAGE_BUFFER:
+        return sizes->storageBufferDescriptorSize;
+    default:
+        return sizes->accelerationStructureDescriptorSize;
     }
 }
 
@@ -175,14 +187,18 @@ void describe_binding(const Kernel *kernel, const Resources *resources, uint32_t
     VkDescriptorImageInfo image = {binding == COMBINED ? resources->mirroring : NULL, resources->images[binding].view,
                                    VK_IMAGE_LAYOUT_GENERAL};
     VkDescriptorDataEXT data = {.pSampledImage = &image};
-    if (binding == MIRRORING) data.pSampler = &resources->mirroring;
-    if (binding == BORDERED) data.pSampler = &resources->bordered;
-    if (binding == NOTHING) data.pStorageBuffer = NULL;
+    if (binding == MIRRORING)
+        data.pSampler = &resources->mirroring;
+    if (binding == BORDERED)
+        data.pSampler = &resources->bordered;
+    if (binding == NOTHING)
+        data.pStorageBuffer = NULL;
     get_descriptor(kernel, binding, types[binding], data, set);
 }
 
 void describe_all(const Kernel *kernel, const Resources *resources, void *set) {
-    for (uint32_t binding = 0; binding < BINDINGS; binding++) describe_binding(kernel, resources, binding, set);
+    for (uint32_t binding = 0; binding < BINDINGS; binding++)
+        describe_binding(kernel, resources, binding, set);
 }
 
 void mix(VkCommandBuffer commands, Kernel *kernel, const Resources *resources) {
@@ -194,7 +210,8 @@ void mix(VkCommandBuffer commands, Kernel *kernel, const Resources *resources) {
         word = word * 31 + resources->first[COMBINED] + mirrored;
         word = word * 31 + resources->first[SAMPLED] + mirrored;
         word = word * 31 + resources->border;
-        for (uint32_t binding = STORED; binding < NOTHING; binding++) word = word * 31 + resources->first[binding] + i;
+        for (uint32_t binding = STORED; binding < NOTHING; binding++)
+            word = word * 31 + resources->first[binding] + i;
         kernel->expected[i] = word;
     }
 }

@@ -14,7 +14,8 @@ static void open_group(bool with_window) {
                                  .enabledExtensionCount = with_window ? COUNT(surfaces) : 0,
                                  .ppEnabledExtensionNames = surfaces};
     VkResult result = vkCreateInstance(&info, allocator, &instance);
-    if (result == VK_ERROR_EXTENSION_NOT_PRESENT) skip(surfaces[1]);
+    if (result == VK_ERROR_EXTENSION_NOT_PRESENT)
+        skip(surfaces[1]);
     CHECK(result);
     uint32_t count;
     CHECK(vkEnumeratePhysicalDeviceGroups(instance, &count, NULL));
@@ -138,7 +139,8 @@ static VkSurfaceKHR create_surface(xcb_connection_t *connection) {
     CHECK(INSTANCE_FN(vkCreateXcbSurfaceKHR)(instance, &info, allocator, &surface));
     VkBool32 supported;
     CHECK(vkGetPhysicalDeviceSurfaceSupportKHR(physical_device, 0, surface, &supported));
-    if (supported) return surface;
+    if (supported)
+        return surface;
     vkDestroySurfaceKHR(instance, surface, allocator);
     skip("presentation");
 }
@@ -186,12 +188,14 @@ static void present_frame(VkSwapchainKHR swapchain, const VkImage *images, uint3
                                          VK_DEVICE_GROUP_PRESENT_MODE_LOCAL_BIT_KHR};
     VkPresentInfoKHR present = {TYPE(PRESENT_INFO_KHR), &masks, 1, &cleared, 1, &swapchain, &index};
     CHECK(vkQueuePresentKHR(queue, &present));
-    for (uint32_t i = 0; i < WORDS; i++) expect_word(corner.words[i], 0xff0000ffu | red << 16);
+    for (uint32_t i = 0; i < WORDS; i++)
+        expect_word(corner.words[i], 0xff0000ffu | red << 16);
 }
 
 CASE(device_group_window) {
     xcb_connection_t *connection = xcb_connect(NULL, NULL);
-    if (xcb_connection_has_error(connection)) skip("an X display");
+    if (xcb_connection_has_error(connection))
+        skip("an X display");
     open_group(true);
     VkSurfaceKHR surface = create_surface(connection);
     VkSwapchainKHR swapchain = create_group_swapchain(surface);
@@ -201,7 +205,8 @@ CASE(device_group_window) {
     REQUIRE(count <= COUNT(images));
     CHECK(vkGetSwapchainImagesKHR(device, swapchain, &count, images));
     Buffer corner = group_buffer();
-    for (uint32_t frame = 1; frame <= ROUNDS; frame++) present_frame(swapchain, images, 50 * frame, corner);
+    for (uint32_t frame = 1; frame <= ROUNDS; frame++)
+        present_frame(swapchain, images, 50 * frame, corner);
     CHECK(vkQueueWaitIdle(queue));
     release(swapchain);
     vkDestroySurfaceKHR(instance, surface, allocator);

@@ -12,7 +12,8 @@ static Kernel ext_walker(void) {
     uint32_t code[COUNT(v11_typed_comp)];
     memcpy(code, v11_typed_comp, sizeof code);
     char *name = memmem(code, sizeof code, khr, sizeof khr);
-    if (name) memcpy(name, "SPV_EXT_physical_storage_buffer", sizeof khr);
+    if (name)
+        memcpy(name, "SPV_EXT_physical_storage_buffer", sizeof khr);
     return create_kernel(SPIRV(code));
 }
 
@@ -31,7 +32,8 @@ static void follow_ext_pointers(uint32_t version, void *more_features) {
     open_device((Needs){version, .extensions = {"VK_EXT_buffer_device_address"}, &features});
     Kernel walker = ext_walker();
     Buffer pools[POOLS];
-    for (uint32_t i = 0; i < POOLS; i++) pools[i] = ext_buffer();
+    for (uint32_t i = 0; i < POOLS; i++)
+        pools[i] = ext_buffer();
     Node *nodes[NODES];
     for (uint32_t i = 0; i < NODES; i++) {
         uint32_t next = (i + 1) % NODES;

@@ -57,7 +57,8 @@ static void hear(const Party *party) { REQUIRE(recv(party->socket, &(char){0}, 1
 
 static void leave(const Party *party) {
     int status = 0;
-    if (party->child) REQUIRE(waitpid(party->child, &status, 0) == party->child);
+    if (party->child)
+        REQUIRE(waitpid(party->child, &status, 0) == party->child);
     REQUIRE(status == 0);
 }
 
@@ -90,7 +91,8 @@ CASE(external_child_timeline) {
         Point theirs = {party.semaphore, 2 * round + (party.child ? 1 : 0)};
         Point ours = {party.semaphore, theirs.value + 1};
         // In odd rounds the host waits too.
-        if (round % 2) wait_until(theirs);
+        if (round % 2)
+            wait_until(theirs);
         submit_step(&party.kernel, 100 + round, theirs, ours, NULL);
         wait_until(ours);
         expect_kernel(&party.kernel);

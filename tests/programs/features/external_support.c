@@ -11,7 +11,8 @@ Needs semaphore_needs(SemaphoreKind kind) {
     vkGetPhysicalDeviceExternalSemaphoreProperties(physical_device, &info, &properties);
     const VkFlags both_ways =
         VK_EXTERNAL_SEMAPHORE_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_SEMAPHORE_FEATURE_IMPORTABLE_BIT;
-    if (~properties.externalSemaphoreFeatures & both_ways) skip("export and import of this kind of semaphore");
+    if (~properties.externalSemaphoreFeatures & both_ways)
+        skip("export and import of this kind of semaphore");
     return (Needs){.extensions = {"VK_KHR_external_semaphore_fd"}, &timelines};
 }
 
@@ -20,7 +21,8 @@ Needs fence_needs(VkExternalFenceHandleTypeFlagBits handle_type) {
     VkExternalFenceProperties properties = {TYPE(EXTERNAL_FENCE_PROPERTIES)};
     vkGetPhysicalDeviceExternalFenceProperties(physical_device, &info, &properties);
     const VkFlags both_ways = VK_EXTERNAL_FENCE_FEATURE_EXPORTABLE_BIT | VK_EXTERNAL_FENCE_FEATURE_IMPORTABLE_BIT;
-    if (~properties.externalFenceFeatures & both_ways) skip("export and import of this kind of fence");
+    if (~properties.externalFenceFeatures & both_ways)
+        skip("export and import of this kind of fence");
     return (Needs){.extensions = {"VK_KHR_external_fence_fd"}};
 }
 
@@ -47,7 +49,8 @@ void import_semaphore(VkSemaphore semaphore, SemaphoreKind kind, int fd) {
 void wait_until(Point point) {
     VkSemaphoreWaitInfo info = {TYPE(SEMAPHORE_WAIT_INFO), NULL, 0, 1, &point.semaphore, &point.value};
     VkResult result = vkWaitSemaphores(device, &info, nothing_executes() ? 0 : TIMEOUT_NS);
-    if (!nothing_executes()) CHECK(result);
+    if (!nothing_executes())
+        CHECK(result);
 }
 
 void submit_step(Kernel *kernel, uint32_t value, Point wait, Point signal, VkFence fence) {

@@ -26,14 +26,16 @@ static void turn_to(const Side *side) {
 static void open_sides(Needs needs, Devices devices) {
     open_device(needs);
     exporter = (Side){device, queue, command_pool, create_kernel(accumulate_shader)};
-    if (devices == TWO_DEVICES) open_device(needs);
+    if (devices == TWO_DEVICES)
+        open_device(needs);
     importer = (Side){device, queue, command_pool, create_kernel(accumulate_shader)};
     turn_to(&exporter);
 }
 
 static void close_importer(void) {
     turn_to(&exporter);
-    if (importer.device == exporter.device) return;
+    if (importer.device == exporter.device)
+        return;
     CHECK(vkDeviceWaitIdle(exporter.device));
     CHECK(vkDeviceWaitIdle(importer.device));
     release_all();
@@ -54,7 +56,8 @@ static void share_binary(VkExternalSemaphoreHandleTypeFlagBits handle_type, Devi
         submit_step(&exporter.kernel, 100 + round, (Point){0}, (Point){original}, NULL);
         int fd = is_passed ? export_semaphore(original, kind) : -1;
         turn_to(&importer);
-        if (is_passed) import_semaphore(twin, kind, fd);
+        if (is_passed)
+            import_semaphore(twin, kind, fd);
         wait_for(submit_fenced_step(&importer.kernel, 200 + round, (Point){twin}, (Point){0}));
         expect_kernel(&exporter.kernel);
         expect_kernel(&importer.kernel);
@@ -88,11 +91,13 @@ static void share_fence(VkExternalFenceHandleTypeFlagBits handle_type, Devices d
     VkFence original = CREATE(Fence, TYPE(FENCE_CREATE_INFO), &export);
     turn_to(&importer);
     VkFence twin = CREATE(Fence, TYPE(FENCE_CREATE_INFO));
-    if (handle_type == OPAQUE_FENCE) pass_fence(original, twin, handle_type);
+    if (handle_type == OPAQUE_FENCE)
+        pass_fence(original, twin, handle_type);
     for (uint32_t round = 0; round < ROUNDS; round++) {
         turn_to(&exporter);
         submit_step(&exporter.kernel, 100 + round, (Point){0}, (Point){0}, original);
-        if (handle_type == SYNC_FENCE) pass_fence(original, twin, handle_type);
+        if (handle_type == SYNC_FENCE)
+            pass_fence(original, twin, handle_type);
         turn_to(&importer);
         wait_for(twin);
         expect_kernel(&exporter.kernel);
@@ -129,14 +134,17 @@ static void share_timeline(Devices devices) {
         expect_kernel(&exporter.kernel);
         // A queue waits on the twin before the signal is submitted. Behind it on the same queue that would never come.
         VkFence done = submit_fenced_step(&importer.kernel, 200 + round, (Point){twin, late}, (Point){0});
-        if (!nothing_executes()) REQUIRE(vkGetFenceStatus(device, done) == VK_NOT_READY);
+        if (!nothing_executes())
+            REQUIRE(vkGetFenceStatus(device, done) == VK_NOT_READY);
         turn_to(&exporter);
         // Long since reached, but the validation layer does not know that the twin is the same timeline.
-        if (devices == ONE_DEVICE) wait_until((Point){original, early});
+        if (devices == ONE_DEVICE)
+            wait_until((Point){original, early});
         VkSemaphoreSignalInfo signal = {TYPE(SEMAPHORE_SIGNAL_INFO), NULL, original, late};
         if (devices == TWO_DEVICES)
             submit_step(&exporter.kernel, 300 + round, (Point){0}, (Point){original, late}, NULL);
-        else CHECK(vkSignalSemaphore(device, &signal));
+        else
+            CHECK(vkSignalSemaphore(device, &signal));
         turn_to(&importer);
         wait_for(done);
         expect_kernel(&exporter.kernel);

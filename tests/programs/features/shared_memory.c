@@ -78,7 +78,8 @@ static void use_pair(Buffer first, Buffer second) {
         expect_kernel(&model);
         expect_words(one.words, model.expected, WORDS);
         expect_words(other.words, model.expected, WORDS);
-        if (!has_addresses) continue;
+        if (!has_addresses)
+            continue;
         expect_word(nodes[0]->value, 400 + round);
         expect_walk(&walker, nodes, NODES);
     }
@@ -95,7 +96,8 @@ static VkBuffer external_buffer(VkExternalMemoryHandleTypeFlagBits type, VkBuffe
 }
 
 static Buffer bind_at(VkBuffer buffer, VkDeviceMemory memory, char *mapping, VkDeviceSize offset) {
-    if (offset % buffer_requirements(buffer).alignment) skip("a mapping as aligned as a buffer");
+    if (offset % buffer_requirements(buffer).alignment)
+        skip("a mapping as aligned as a buffer");
     CHECK(vkBindBufferMemory(device, buffer, memory, offset));
     return (Buffer){buffer, memory, (uint32_t *)(mapping + offset), address_of(buffer)};
 }
@@ -113,7 +115,8 @@ static Buffer import_pointer(void *pointer, VkDeviceSize size, VkDeviceSize offs
         host_memory_type(properties.memoryTypeBits & buffer_requirements(buffer).memoryTypeBits)};
     VkDeviceMemory memory;
     VkResult result = vkAllocateMemory(device, &info, allocator, &memory);
-    if (result == VK_ERROR_INVALID_EXTERNAL_HANDLE) skip("an import of this kind of host memory");
+    if (result == VK_ERROR_INVALID_EXTERNAL_HANDLE)
+        skip("an import of this kind of host memory");
     CHECK(result);
     own("vkFreeMemory", memory);
     return bind_at(buffer, memory, map(memory), offset);
@@ -126,7 +129,8 @@ static size_t open_importing_device(void) {
     VkPhysicalDeviceProperties2 properties = {TYPE(PHYSICAL_DEVICE_PROPERTIES_2), &host};
     vkGetPhysicalDeviceProperties2(physical_device, &properties);
     size_t page = sysconf(_SC_PAGESIZE);
-    if (host.minImportedHostPointerAlignment > page) skip("imports that are aligned only to a page");
+    if (host.minImportedHostPointerAlignment > page)
+        skip("imports that are aligned only to a page");
     return page;
 }
 
@@ -195,7 +199,8 @@ static int export_fd(Buffer buffer) {
     VkMemoryGetFdInfoKHR info = {TYPE(MEMORY_GET_FD_INFO_KHR), NULL, buffer.memory, OPAQUE_FD};
     int fd;
     VkResult result = DEVICE_FN(vkGetMemoryFdKHR)(device, &info, &fd);
-    if (result != VK_SUCCESS && nothing_executes()) skip("a kernel driver that can export memory");
+    if (result != VK_SUCCESS && nothing_executes())
+        skip("a kernel driver that can export memory");
     CHECK(result);
     return fd;
 }

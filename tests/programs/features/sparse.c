@@ -28,8 +28,10 @@ static void open_sparse_device(void) {
     uint32_t count = COUNT(families);
     vkGetPhysicalDeviceQueueFamilyProperties(physical_device, &count, families);
     uint32_t family = 0;
-    while (family < count && !(families[family].queueFlags & VK_QUEUE_SPARSE_BINDING_BIT)) family++;
-    if (family == count) skip("a queue for sparse binding");
+    while (family < count && !(families[family].queueFlags & VK_QUEUE_SPARSE_BINDING_BIT))
+        family++;
+    if (family == count)
+        skip("a queue for sparse binding");
     const float priority = 1;
     VkDeviceQueueCreateInfo queues[] = {{TYPE(DEVICE_QUEUE_CREATE_INFO), NULL, 0, 0, 1, &priority},
                                         {TYPE(DEVICE_QUEUE_CREATE_INFO), NULL, 0, family, 1, &priority}};
@@ -50,7 +52,8 @@ static void set_up(void) {
     sparse.address = address_of(sparse.handle);
     VkMemoryRequirements requirements = buffer_requirements(sparse.handle);
     page_size = requirements.alignment;
-    if (page_size > MAX_PAGE_SIZE) skip("smaller sparse pages");
+    if (page_size > MAX_PAGE_SIZE)
+        skip("smaller sparse pages");
     requirements.size = SLOTS * page_size;
     for (uint32_t i = 0; i < COUNT(allocations); i++) {
         allocations[i] = allocate_addressable(requirements, NULL);
@@ -81,7 +84,8 @@ static void move_pages(const Move *moves, uint32_t count, bool with_fence) {
         .pSignalSemaphores = &latest};
     VkFence fence = with_fence ? CREATE(Fence, TYPE(FENCE_CREATE_INFO)) : NULL;
     CHECK(vkQueueBindSparse(sparse_queue, 1, &info, fence));
-    if (fence) wait_for(fence);
+    if (fence)
+        wait_for(fence);
 }
 
 static VkDeviceAddress node_address(uint32_t page) {
@@ -110,7 +114,8 @@ static void walk_from(uint32_t page) {
 
 static void check_route(const uint32_t *route, uint32_t count) {
     Node *visited[COUNT(nodes)];
-    for (uint32_t i = 0; i < count; i++) visited[i] = nodes[route[i]];
+    for (uint32_t i = 0; i < count; i++)
+        visited[i] = nodes[route[i]];
     walk_from(route[0]);
     expect_walk(&walker, visited, count);
 }

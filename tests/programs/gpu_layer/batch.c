@@ -53,7 +53,8 @@ Batch *batch_of_present(const VkPresentInfoKHR *info) {
     for (uint32_t i = 0; i < info->swapchainCount; i++) {
         LIST_APPEND(batch->swapchains, info->pSwapchains[i]);
         LIST_APPEND(batch->image_indices, info->pImageIndices[i]);
-        if (fences) LIST_APPEND(batch->present_fences, fences->pFences[i]);
+        if (fences)
+            LIST_APPEND(batch->present_fences, fences->pFences[i]);
     }
     return batch;
 }
@@ -69,7 +70,8 @@ static VkResult submit(const Batch *batch, const Device *device, VkQueue queue) 
         wait_values[i] = batch->waits.items[i].value;
         stages[i] = batch->waits.items[i].stageMask;
     }
-    for (size_t i = 0; i < batch->commands.count; i++) commands[i] = batch->commands.items[i].commandBuffer;
+    for (size_t i = 0; i < batch->commands.count; i++)
+        commands[i] = batch->commands.items[i].commandBuffer;
     for (size_t i = 0; i < batch->signals.count; i++) {
         signals[i] = batch->signals.items[i].semaphore;
         signal_values[i] = batch->signals.items[i].value;
@@ -104,7 +106,8 @@ static VkResult submit2(const Batch *batch, const Device *device, VkQueue queue)
 
 static VkResult present(const Batch *batch, const Device *device, VkQueue queue) {
     VkSemaphore waits[batch->waits.count + 1];
-    for (size_t i = 0; i < batch->waits.count; i++) waits[i] = batch->waits.items[i].semaphore;
+    for (size_t i = 0; i < batch->waits.count; i++)
+        waits[i] = batch->waits.items[i].semaphore;
     VkSwapchainPresentFenceInfoKHR fences = {.sType = STRUCTURE(SWAPCHAIN_PRESENT_FENCE_INFO_KHR),
                                              .swapchainCount = batch->present_fences.count,
                                              .pFences = batch->present_fences.items};
@@ -120,9 +123,12 @@ static VkResult present(const Batch *batch, const Device *device, VkQueue queue)
 
 VkResult batch_pass_down(const Batch *batch, const Device *device, VkQueue queue) {
     switch (batch->kind) {
-    case BATCH_SUBMIT: return submit(batch, device, queue);
-    case BATCH_SUBMIT2: return submit2(batch, device, queue);
-    default: return present(batch, device, queue);
+    case BATCH_SUBMIT:
+        return submit(batch, device, queue);
+    case BATCH_SUBMIT2:
+        return submit2(batch, device, queue);
+    default:
+        return present(batch, device, queue);
     }
 }
 

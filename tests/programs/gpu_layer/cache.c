@@ -20,14 +20,16 @@ struct Cache {
 
 static uint8_t *copy_to_new_pages(const uint8_t *bytes, size_t size) {
     void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (pages == MAP_FAILED) abort();
+    if (pages == MAP_FAILED)
+        abort();
     return memcpy(pages, bytes, size);
 }
 
 // The caller holds the lock. The link holds NULL if the memory has no cache.
 static Cache **link_to(Device *device, VkDeviceMemory memory) {
     Cache **link = &device->caches;
-    while (*link && (*link)->memory != memory) link = &(*link)->next;
+    while (*link && (*link)->memory != memory)
+        link = &(*link)->next;
     return link;
 }
 
@@ -55,19 +57,23 @@ void cache_remove(Device *device, VkDeviceMemory memory) {
     pthread_mutex_lock(&device->cache_lock);
     Cache **link = link_to(device, memory);
     Cache *cache = *link;
-    if (cache) *link = cache->next;
+    if (cache)
+        *link = cache->next;
     pthread_mutex_unlock(&device->cache_lock);
-    if (!cache) return;
+    if (!cache)
+        return;
     munmap(cache->host_bytes, cache->size);
     munmap(cache->clean_bytes, cache->size);
     free(cache);
 }
 
 static void spoil_stale_bytes(Cache *cache) {
-    if (!memcmp(cache->device_bytes, cache->clean_bytes, cache->size)) return;
+    if (!memcmp(cache->device_bytes, cache->clean_bytes, cache->size))
+        return;
     for (size_t i = 0; i < cache->size; i++) {
         uint8_t clean = cache->clean_bytes[i];
-        if (clean == SPOILT || cache->device_bytes[i] == clean || cache->host_bytes[i] != clean) continue;
+        if (clean == SPOILT || cache->device_bytes[i] == clean || cache->host_bytes[i] != clean)
+            continue;
         cache->host_bytes[i] = SPOILT;
         cache->clean_bytes[i] = SPOILT;
     }
@@ -75,12 +81,14 @@ static void spoil_stale_bytes(Cache *cache) {
 
 void caches_spoil_stale_bytes(Device *device) {
     pthread_mutex_lock(&device->cache_lock);
-    for (Cache *cache = device->caches; cache; cache = cache->next) spoil_stale_bytes(cache);
+    for (Cache *cache = device->caches; cache; cache = cache->next)
+        spoil_stale_bytes(cache);
     pthread_mutex_unlock(&device->cache_lock);
 }
 
 static void write_back_atom(Cache *cache, size_t offset, size_t size) {
-    if (!memcmp(cache->host_bytes + offset, cache->clean_bytes + offset, size)) return;
+    if (!memcmp(cache->host_bytes + offset, cache->clean_bytes + offset, size))
+        return;
     memcpy(cache->clean_bytes + offset, cache->host_bytes + offset, size);
     memcpy(cache->device_bytes + offset, cache->clean_bytes + offset, size);
 }
@@ -95,7 +103,8 @@ static void for_each_atom(Device *device, uint32_t count, const VkMappedMemoryRa
     pthread_mutex_lock(&device->cache_lock);
     for (const VkMappedMemoryRange *range = ranges; range < ranges + count; range++) {
         Cache *cache = *link_to(device, range->memory);
-        if (!cache) continue;
+        if (!cache)
+            continue;
         size_t end = range->size == VK_WHOLE_SIZE ? cache->size : smaller(range->offset + range->size, cache->size);
         for (size_t offset = round_down(range->offset, device->atom_size); offset < end; offset += device->atom_size)
             visit(cache, offset, smaller(device->atom_size, cache->size - offset));
@@ -116,18 +125,21 @@ static VkResult invalidate_ranges(VkDevice handle, uint32_t count, const VkMappe
 static VkResult map_memory(VkDevice handle, VkDeviceMemory memory, VkDeviceSize offset, VkDeviceSize size,
                            VkMemoryMapFlags flags, void **pointer) {
     Cache *cache = find_cache(handle, memory);
-    if (!cache) return device_of(handle)->MapMemory(handle, memory, offset, size, flags, pointer);
+    if (!cache)
+        return device_of(handle)->MapMemory(handle, memory, offset, size, flags, pointer);
     *pointer = cache->host_bytes + offset;
     return VK_SUCCESS;
 }
 
 static VkResult map_memory2(VkDevice handle, const VkMemoryMapInfo *info, void **pointer) {
-    if (!find_cache(handle, info->memory)) return device_of(handle)->MapMemory2(handle, info, pointer);
+    if (!find_cache(handle, info->memory))
+        return device_of(handle)->MapMemory2(handle, info, pointer);
     return map_memory(handle, info->memory, info->offset, info->size, info->flags, pointer);
 }
 
 static void unmap_memory(VkDevice handle, VkDeviceMemory memory) {
-    if (!find_cache(handle, memory)) device_of(handle)->UnmapMemory(handle, memory);
+    if (!find_cache(handle, memory))
+        device_of(handle)->UnmapMemory(handle, memory);
 }
 
 static VkResult unmap_memory2(VkDevice handle, const VkMemoryUnmapInfo *info) {

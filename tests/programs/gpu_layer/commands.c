@@ -12,8 +12,10 @@ static void drop_dispatch_indirect(VkCommandBuffer commands, VkBuffer buffer, Vk
 
 static void fill_buffer(VkCommandBuffer commands, VkBuffer buffer, VkDeviceSize offset, VkDeviceSize size,
                         uint32_t value) {
-    if (traits.shifted_fill) offset += 16;
-    if (traits.wrong_fill) value++;
+    if (traits.shifted_fill)
+        offset += 16;
+    if (traits.wrong_fill)
+        value++;
     device_of(commands)->CmdFillBuffer(commands, buffer, offset, size, value);
 }
 

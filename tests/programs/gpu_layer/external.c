@@ -28,19 +28,23 @@ static Payload map_payload(int fd) {
 
 static Payload new_payload(uint64_t value) {
     int fd = memfd_create("external-sync", MFD_CLOEXEC);
-    if (write(fd, &value, sizeof value) != sizeof value) abort();
+    if (write(fd, &value, sizeof value) != sizeof value)
+        abort();
     return map_payload(fd);
 }
 
 static void drop(Payload *payload) {
-    if (payload->counter) close(payload->fd);
+    if (payload->counter)
+        close(payload->fd);
     payload->counter = NULL;
 }
 
 // Call it with the lock held. NULL for a null handle.
 static Object *find(const void *handle) {
-    for (size_t i = 0; i < objects.count; i++)
-        if (objects.items[i].handle == handle) return &objects.items[i];
+    for (size_t i = 0; i < objects.count; i++) {
+        if (objects.items[i].handle == handle)
+            return &objects.items[i];
+    }
     return NULL;
 }
 
@@ -48,7 +52,8 @@ static Payload *current(Object *object) { return object->temporary.counter ? &ob
 
 static void add(const void *handle, bool is_timeline, bool is_exportable, uint64_t value) {
     Object object = {.handle = handle, .is_timeline = is_timeline};
-    if (is_exportable) object.permanent = new_payload(value);
+    if (is_exportable)
+        object.permanent = new_payload(value);
     pthread_mutex_lock(&lock);
     LIST_APPEND(objects, object);
     pthread_mutex_unlock(&lock);
@@ -69,7 +74,8 @@ static Shared look_up(const void *handle, bool ends_temporary) {
     pthread_mutex_lock(&lock);
     Object *object = find(handle);
     Shared shared = object ? (Shared){current(object)->counter, object->is_timeline} : (Shared){0};
-    if (object && ends_temporary) drop(&object->temporary);
+    if (object && ends_temporary)
+        drop(&object->temporary);
     pthread_mutex_unlock(&lock);
     return shared;
 }
@@ -86,7 +92,8 @@ static VkResult export_fd(const void *handle, bool is_sync_fd, int *fd) {
     *fd = payload->counter ? fcntl(payload->fd, F_DUPFD_CLOEXEC, 0) : -1;
     if (*fd >= 0 && is_sync_fd) {
         drop(payload);
-        if (payload == &object->permanent) *payload = new_payload(0);
+        if (payload == &object->permanent)
+            *payload = new_payload(0);
     }
     pthread_mutex_unlock(&lock);
     return *fd >= 0 ? VK_SUCCESS : VK_ERROR_TOO_MANY_OBJECTS;
@@ -95,7 +102,8 @@ static VkResult export_fd(const void *handle, bool is_sync_fd, int *fd) {
 // The sync fd -1 stands for a signal that has already come.
 static VkResult import_fd(const void *handle, bool is_sync_fd, bool is_temporary, int fd) {
     Payload imported = is_sync_fd && fd == -1 ? new_payload(1) : map_payload(fd);
-    if (!imported.counter) return VK_ERROR_INVALID_EXTERNAL_HANDLE;
+    if (!imported.counter)
+        return VK_ERROR_INVALID_EXTERNAL_HANDLE;
     pthread_mutex_lock(&lock);
     Object *object = find(handle);
     Payload *payload = is_temporary ? &object->temporary : &object->permanent;
@@ -136,9 +144,10 @@ static VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo *i
     type.pNext = NULL;
     VkSemaphoreCreateInfo plain = {info->sType, given ? &type : NULL, info->flags};
     VkResult result = device_of(handle)->CreateSemaphore(handle, &plain, allocator, semaphore);
-    if (result == VK_SUCCESS)
+    if (result == VK_SUCCESS) {
         add(*semaphore, type.semaphoreType == VK_SEMAPHORE_TYPE_TIMELINE, export && export->handleTypes,
             type.initialValue);
+    }
     return result;
 }
 
@@ -166,7 +175,8 @@ static VkResult reset_fences(VkDevice handle, uint32_t count, const VkFence *fen
     for (uint32_t i = 0; i < count; i++) {
         look_up(fences[i], true);
         Counter *permanent = shared_state(fences[i]).counter;
-        if (permanent) *permanent = 0;
+        if (permanent)
+            *permanent = 0;
     }
     return device_of(handle)->ResetFences(handle, count, fences);
 }
@@ -182,7 +192,8 @@ static VkResult get_fence_status(VkDevice handle, VkFence fence) {
 static VkResult get_semaphore_value(VkDevice handle, VkSemaphore semaphore, uint64_t *value) {
     Device *device = device_of(handle);
     Counter *counter = shared_state(semaphore).counter;
-    if (counter) *value = *counter;
+    if (counter)
+        *value = *counter;
     VkResult result = counter ? VK_SUCCESS : device->GetSemaphoreCounterValue(handle, semaphore, value);
     caches_spoil_stale_bytes(device);
     return result;
@@ -190,7 +201,8 @@ static VkResult get_semaphore_value(VkDevice handle, VkSemaphore semaphore, uint
 
 static VkResult signal_timeline(VkDevice handle, const VkSemaphoreSignalInfo *info) {
     Counter *counter = shared_state(info->semaphore).counter;
-    if (!counter) return device_of(handle)->SignalSemaphore(handle, info);
+    if (!counter)
+        return device_of(handle)->SignalSemaphore(handle, info);
     *counter = info->value;
     return VK_SUCCESS;
 }
@@ -207,11 +219,14 @@ static VkResult wait_for_fences(VkDevice handle, uint32_t count, const VkFence *
         uint32_t signalled = 0;
         for (uint32_t i = 0; i < count; i++) {
             VkResult result = get_fence_status(handle, fences[i]);
-            if (result < 0) return result;
+            if (result < 0)
+                return result;
             signalled += result == VK_SUCCESS;
         }
-        if (signalled >= (all ? count : 1)) return VK_SUCCESS;
-        if (now() - start >= timeout) return VK_TIMEOUT;
+        if (signalled >= (all ? count : 1))
+            return VK_SUCCESS;
+        if (now() - start >= timeout)
+            return VK_TIMEOUT;
     }
 }
 
@@ -221,11 +236,14 @@ static VkResult wait_semaphores(VkDevice handle, const VkSemaphoreWaitInfo *info
         for (uint32_t i = 0; i < info->semaphoreCount; i++) {
             uint64_t value;
             VkResult result = get_semaphore_value(handle, info->pSemaphores[i], &value);
-            if (result < 0) return result;
+            if (result < 0)
+                return result;
             reached += value >= info->pValues[i];
         }
-        if (reached >= (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT ? 1 : info->semaphoreCount)) return VK_SUCCESS;
-        if (now() - start >= timeout) return VK_TIMEOUT;
+        if (reached >= (info->flags & VK_SEMAPHORE_WAIT_ANY_BIT ? 1 : info->semaphoreCount))
+            return VK_SUCCESS;
+        if (now() - start >= timeout)
+            return VK_TIMEOUT;
     }
 }
 

@@ -102,8 +102,7 @@ typedef struct {
 } Hook;
 
 // The conditional makes the compiler check the function's type.
-#define HOOK(name, function, trait) \
-    { "vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL), trait }
+#define HOOK(name, function, trait) {"vk" #name, (PFN_vkVoidFunction)(true ? function : (PFN_vk##name)NULL), trait}
 
 // Each table ends with an empty entry.
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], CACHE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], COMMAND_HOOKS[];

@@ -5,7 +5,8 @@
 
 static void fill_with_junk(uint8_t *bytes, size_t size) {
     uint64_t junk;
-    if (getrandom(&junk, sizeof junk, 0) != sizeof junk) abort();
+    if (getrandom(&junk, sizeof junk, 0) != sizeof junk)
+        abort();
     size_t done = 0;
     for (; done + sizeof junk <= size; done += sizeof junk) {
         memcpy(bytes + done, &junk, sizeof junk);
@@ -26,14 +27,19 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
     VkMemoryAllocateInfo info = *given;
     info.memoryTypeIndex = 0;
     VkResult result = device->AllocateMemory(handle, &info, allocator, memory);
-    if (result == VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS && traits.taken_is_oom) return VK_ERROR_OUT_OF_DEVICE_MEMORY;
-    if (result != VK_SUCCESS || is_import(given)) return result;
+    if (result == VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS && traits.taken_is_oom)
+        return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+    if (result != VK_SUCCESS || is_import(given))
+        return result;
 
     void *mapping;
-    if (device->MapMemory(handle, *memory, 0, VK_WHOLE_SIZE, 0, &mapping) != VK_SUCCESS) abort();
+    if (device->MapMemory(handle, *memory, 0, VK_WHOLE_SIZE, 0, &mapping) != VK_SUCCESS)
+        abort();
     fill_with_junk(mapping, info.allocationSize);
-    if (is_non_coherent(given->memoryTypeIndex)) cache_add(device, *memory, mapping, info.allocationSize);
-    else device->UnmapMemory(handle, *memory);
+    if (is_non_coherent(given->memoryTypeIndex))
+        cache_add(device, *memory, mapping, info.allocationSize);
+    else
+        device->UnmapMemory(handle, *memory);
     return VK_SUCCESS;
 }
 

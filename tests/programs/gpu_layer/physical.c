@@ -3,11 +3,14 @@
 
 static void change_memory_types(VkPhysicalDeviceMemoryProperties *memory) {
     VkMemoryType *types = memory->memoryTypes;
-    if (traits.uncached) types[0].propertyFlags &= ~VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
-    if (traits.device_local) types[memory->memoryTypeCount++] = (VkMemoryType){VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0};
-    if (traits.non_coherent)
+    if (traits.uncached)
+        types[0].propertyFlags &= ~VK_MEMORY_PROPERTY_HOST_CACHED_BIT;
+    if (traits.device_local)
+        types[memory->memoryTypeCount++] = (VkMemoryType){VK_MEMORY_PROPERTY_DEVICE_LOCAL_BIT, 0};
+    if (traits.non_coherent) {
         types[memory->memoryTypeCount++] =
             (VkMemoryType){VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_CACHED_BIT, 0};
+    }
 }
 
 static void get_memory_properties(VkPhysicalDevice physical, VkPhysicalDeviceMemoryProperties *memory) {
@@ -22,19 +25,22 @@ static void get_memory_properties2(VkPhysicalDevice physical, VkPhysicalDeviceMe
 
 static void get_families(VkPhysicalDevice physical, uint32_t *count, VkQueueFamilyProperties *families) {
     instance_of(physical)->GetPhysicalDeviceQueueFamilyProperties(physical, count, families);
-    if (families && *count) families[0].queueCount = 2;
+    if (families && *count)
+        families[0].queueCount = 2;
 }
 
 static void get_families2(VkPhysicalDevice physical, uint32_t *count, VkQueueFamilyProperties2 *families) {
     instance_of(physical)->GetPhysicalDeviceQueueFamilyProperties2(physical, count, families);
-    if (families && *count) families[0].queueFamilyProperties.queueCount = 2;
+    if (families && *count)
+        families[0].queueFamilyProperties.queueCount = 2;
 }
 
 static void get_features2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2 *features) {
     instance_of(physical)->GetPhysicalDeviceFeatures2(physical, features);
     VkPhysicalDeviceRayTracingPipelineFeaturesKHR *rays =
         chain_find(features, STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_FEATURES_KHR));
-    if (!rays) return;
+    if (!rays)
+        return;
     rays->rayTracingPipelineShaderGroupHandleCaptureReplay = VK_FALSE;
     rays->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
 }
@@ -52,11 +58,15 @@ static VkResult enumerate_extensions(VkPhysicalDevice physical, const char *laye
     };
     uint32_t room = extensions ? *count : 0;
     VkResult result = instance_of(physical)->EnumerateDeviceExtensionProperties(physical, layer, count, extensions);
-    if (result != VK_SUCCESS || layer) return result;
+    if (result != VK_SUCCESS || layer)
+        return result;
     for (size_t i = 0; i < COUNT_OF(ADDED); i++) {
-        if (!*ADDED[i].trait) continue;
-        if (extensions && *count == room) return VK_INCOMPLETE;
-        if (extensions) extensions[*count] = ADDED[i].extension;
+        if (!*ADDED[i].trait)
+            continue;
+        if (extensions && *count == room)
+            return VK_INCOMPLETE;
+        if (extensions)
+            extensions[*count] = ADDED[i].extension;
         ++*count;
     }
     return VK_SUCCESS;

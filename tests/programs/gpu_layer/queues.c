@@ -44,37 +44,46 @@ static void get_queue2(VkDevice handle, const VkDeviceQueueInfo2 *info, VkQueue 
 
 // NULL for a binary semaphore.
 static Timeline *find_timeline(Queues *queues, VkSemaphore semaphore) {
-    for (size_t i = 0; i < queues->timelines.count; i++)
-        if (queues->timelines.items[i].semaphore == semaphore) return &queues->timelines.items[i];
+    for (size_t i = 0; i < queues->timelines.count; i++) {
+        if (queues->timelines.items[i].semaphore == semaphore)
+            return &queues->timelines.items[i];
+    }
     return NULL;
 }
 
 static void promise(Queues *queues, VkSemaphore semaphore, uint64_t value) {
     Timeline *timeline = find_timeline(queues, semaphore);
-    if (timeline) timeline->promised = larger(timeline->promised, value);
+    if (timeline)
+        timeline->promised = larger(timeline->promised, value);
 }
 
 static bool is_signal_held(const Queues *queues, const Batch *waiter, VkSemaphore binary) {
-    for (const Batch *earlier = queues->held; earlier && earlier != waiter; earlier = earlier->next)
-        for (size_t i = 0; i < earlier->signals.count; i++)
-            if (earlier->signals.items[i].semaphore == binary) return true;
+    for (const Batch *earlier = queues->held; earlier && earlier != waiter; earlier = earlier->next) {
+        for (size_t i = 0; i < earlier->signals.count; i++) {
+            if (earlier->signals.items[i].semaphore == binary)
+                return true;
+        }
+    }
     return false;
 }
 
 // The oldest held batch of a queue, or of either if `queue` is null.
 static const Batch *first_held(const Queues *queues, VkQueue queue) {
     const Batch *batch = queues->held;
-    while (batch && queue && batch->queue != queue) batch = batch->next;
+    while (batch && queue && batch->queue != queue)
+        batch = batch->next;
     return batch;
 }
 
 static bool is_ready(Queues *queues, const Batch *batch) {
     const Batch *first = first_held(queues, batch->queue);
-    if (first && first != batch) return false;
+    if (first && first != batch)
+        return false;
     for (size_t i = 0; i < batch->waits.count; i++) {
         const VkSemaphoreSubmitInfo *wait = &batch->waits.items[i];
         const Timeline *timeline = find_timeline(queues, wait->semaphore);
-        if (timeline ? timeline->promised < wait->value : is_signal_held(queues, batch, wait->semaphore)) return false;
+        if (timeline ? timeline->promised < wait->value : is_signal_held(queues, batch, wait->semaphore))
+            return false;
     }
     return true;
 }
@@ -90,7 +99,8 @@ static VkResult release_ready_batches(Device *device) {
             continue;
         }
         VkResult result = batch_pass_down(batch, device, queues->first);
-        if (result < 0) outcome = result;
+        if (result < 0)
+            outcome = result;
         for (size_t i = 0; i < batch->signals.count; i++)
             promise(queues, batch->signals.items[i].semaphore, batch->signals.items[i].value);
         *link = batch->next;
@@ -104,7 +114,8 @@ static VkResult release_ready_batches(Device *device) {
 
 static void hold(Queues *queues, Batch *batch) {
     Batch **link = &queues->held;
-    while (*link) link = &(*link)->next;
+    while (*link)
+        link = &(*link)->next;
     *link = batch;
 }
 
@@ -150,7 +161,8 @@ static VkResult queue_present(VkQueue queue, const VkPresentInfoKHR *info) {
         batch_free(batch);
     } else {
         hold(queues, batch);
-        for (uint32_t i = 0; info->pResults && i < info->swapchainCount; i++) info->pResults[i] = VK_SUCCESS;
+        for (uint32_t i = 0; info->pResults && i < info->swapchainCount; i++)
+            info->pResults[i] = VK_SUCCESS;
     }
     pthread_mutex_unlock(&queues->lock);
     return result;
@@ -162,12 +174,15 @@ VkResult queues_wait_idle(Device *device, VkQueue queue) {
     VkFence fence;
     VkFenceCreateInfo info = {.sType = STRUCTURE(FENCE_CREATE_INFO)};
     VkResult result = device->CreateFence(device->handle, &info, NULL, &fence);
-    if (result != VK_SUCCESS) return result;
+    if (result != VK_SUCCESS)
+        return result;
     pthread_mutex_lock(&queues->lock);
-    while (first_held(queues, queue)) pthread_cond_wait(&queues->batch_released, &queues->lock);
+    while (first_held(queues, queue))
+        pthread_cond_wait(&queues->batch_released, &queues->lock);
     result = device->QueueSubmit(queues->first, 0, NULL, fence);
     pthread_mutex_unlock(&queues->lock);
-    if (result == VK_SUCCESS) result = device->WaitForFences(device->handle, 1, &fence, VK_TRUE, UINT64_MAX);
+    if (result == VK_SUCCESS)
+        result = device->WaitForFences(device->handle, 1, &fence, VK_TRUE, UINT64_MAX);
     device->DestroyFence(device->handle, fence, NULL);
     return result;
 }
@@ -175,7 +190,8 @@ VkResult queues_wait_idle(Device *device, VkQueue queue) {
 VkResult signal_semaphore(VkDevice handle, const VkSemaphoreSignalInfo *info) {
     Device *device = device_of(handle);
     VkResult result = device->SignalSemaphore(handle, info);
-    if (result != VK_SUCCESS || !device->queues) return result;
+    if (result != VK_SUCCESS || !device->queues)
+        return result;
     pthread_mutex_lock(&device->queues->lock);
     promise(device->queues, info->semaphore, info->value);
     result = release_ready_batches(device);
@@ -188,7 +204,8 @@ static VkResult create_semaphore(VkDevice handle, const VkSemaphoreCreateInfo *i
     Device *device = device_of(handle);
     const VkSemaphoreTypeCreateInfo *type = chain_find(info, STRUCTURE(SEMAPHORE_TYPE_CREATE_INFO));
     VkResult result = device->CreateSemaphore(handle, info, allocator, semaphore);
-    if (result != VK_SUCCESS || !type || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE) return result;
+    if (result != VK_SUCCESS || !type || type->semaphoreType != VK_SEMAPHORE_TYPE_TIMELINE)
+        return result;
     pthread_mutex_lock(&device->queues->lock);
     LIST_APPEND(device->queues->timelines, (Timeline){*semaphore, type->initialValue});
     pthread_mutex_unlock(&device->queues->lock);
@@ -200,7 +217,8 @@ static void destroy_semaphore(VkDevice handle, VkSemaphore semaphore, const VkAl
     Queues *queues = device->queues;
     pthread_mutex_lock(&queues->lock);
     Timeline *timeline = find_timeline(queues, semaphore);
-    if (timeline) *timeline = queues->timelines.items[--queues->timelines.count];
+    if (timeline)
+        *timeline = queues->timelines.items[--queues->timelines.count];
     pthread_mutex_unlock(&queues->lock);
     device->DestroySemaphore(handle, semaphore, allocator);
 }

@@ -24,7 +24,8 @@ struct Relay {
 };
 
 static void must_succeed(VkResult result) {
-    if (result == VK_SUCCESS) return;
+    if (result == VK_SUCCESS)
+        return;
     warn("the test layer could not pass a batch on: error %d", result);
     abort();
 }
@@ -32,18 +33,24 @@ static void must_succeed(VkResult result) {
 static void run_job(Device *device, Job *job) {
     for (size_t i = 0; i < job->waits.count; i++) {
         Step wait = job->waits.items[i];
-        while (*wait.shared.counter < wait.value) pause_briefly();
-        if (!wait.shared.is_timeline) *wait.shared.counter = 0;
+        while (*wait.shared.counter < wait.value)
+            pause_briefly();
+        if (!wait.shared.is_timeline)
+            *wait.shared.counter = 0;
     }
     Batch *batch = job->batch;
     VkFence fence = batch->fence;
     // The program's fence must not be seen before the shared signals are.
-    if (job->signals.count) batch->fence = VK_NULL_HANDLE;
+    if (job->signals.count)
+        batch->fence = VK_NULL_HANDLE;
     must_succeed(batch_pass_down(batch, device, batch->queue));
-    if (!job->signals.count) return;
+    if (!job->signals.count)
+        return;
     must_succeed(device->QueueWaitIdle(batch->queue));
-    for (size_t i = 0; i < job->signals.count; i++) *job->signals.items[i].shared.counter = job->signals.items[i].value;
-    if (fence) must_succeed(device->QueueSubmit(batch->queue, 0, NULL, fence));
+    for (size_t i = 0; i < job->signals.count; i++)
+        *job->signals.items[i].shared.counter = job->signals.items[i].value;
+    if (fence)
+        must_succeed(device->QueueSubmit(batch->queue, 0, NULL, fence));
 }
 
 static void *run_jobs(void *argument) {
@@ -74,7 +81,8 @@ Relay *relay_open(Device *device) {
     relay->device = device;
     pthread_mutex_init(&relay->lock, NULL);
     pthread_cond_init(&relay->changed, NULL);
-    if (pthread_create(&relay->thread, NULL, run_jobs, relay)) abort();
+    if (pthread_create(&relay->thread, NULL, run_jobs, relay))
+        abort();
     return relay;
 }
 
@@ -99,21 +107,27 @@ static Job *job_of(Batch *batch, VkFence fence) {
     for (size_t i = 0; i < batch->waits.count; i++) {
         VkSemaphoreSubmitInfo wait = batch->waits.items[i];
         Shared shared = shared_state_for_wait(wait.semaphore);
-        if (shared.counter) LIST_APPEND(job->waits, step_of(shared, wait.value));
-        else batch->waits.items[kept++] = wait;
+        if (shared.counter)
+            LIST_APPEND(job->waits, step_of(shared, wait.value));
+        else
+            batch->waits.items[kept++] = wait;
     }
     batch->waits.count = kept;
     kept = 0;
     for (size_t i = 0; i < batch->signals.count; i++) {
         VkSemaphoreSubmitInfo signal = batch->signals.items[i];
         Shared shared = shared_state(signal.semaphore);
-        if (shared.counter) LIST_APPEND(job->signals, step_of(shared, signal.value));
-        else batch->signals.items[kept++] = signal;
+        if (shared.counter)
+            LIST_APPEND(job->signals, step_of(shared, signal.value));
+        else
+            batch->signals.items[kept++] = signal;
     }
     batch->signals.count = kept;
     Shared shared = shared_state(fence);
-    if (shared.counter) LIST_APPEND(job->signals, step_of(shared, 0));
-    else batch->fence = fence;
+    if (shared.counter)
+        LIST_APPEND(job->signals, step_of(shared, 0));
+    else
+        batch->fence = fence;
     return job;
 }
 
@@ -123,21 +137,24 @@ static void enqueue(VkQueue queue, Batch *batch, VkFence fence) {
     Job *job = job_of(batch, fence);
     pthread_mutex_lock(&relay->lock);
     Job **link = &relay->jobs;
-    while (*link) link = &(*link)->next;
+    while (*link)
+        link = &(*link)->next;
     *link = job;
     pthread_cond_broadcast(&relay->changed);
     pthread_mutex_unlock(&relay->lock);
 }
 
 static VkResult queue_submit(VkQueue queue, uint32_t count, const VkSubmitInfo *infos, VkFence fence) {
-    if (!count) enqueue(queue, batch_of_submit(&(VkSubmitInfo){.sType = STRUCTURE(SUBMIT_INFO)}), fence);
+    if (!count)
+        enqueue(queue, batch_of_submit(&(VkSubmitInfo){.sType = STRUCTURE(SUBMIT_INFO)}), fence);
     for (uint32_t i = 0; i < count; i++)
         enqueue(queue, batch_of_submit(&infos[i]), i == count - 1 ? fence : VK_NULL_HANDLE);
     return VK_SUCCESS;
 }
 
 static VkResult queue_submit2(VkQueue queue, uint32_t count, const VkSubmitInfo2 *infos, VkFence fence) {
-    if (!count) return queue_submit(queue, 0, NULL, fence);
+    if (!count)
+        return queue_submit(queue, 0, NULL, fence);
     for (uint32_t i = 0; i < count; i++)
         enqueue(queue, batch_of_submit2(&infos[i]), i == count - 1 ? fence : VK_NULL_HANDLE);
     return VK_SUCCESS;
@@ -148,7 +165,8 @@ static Device *drained(const void *handle) {
     Device *device = device_of(handle);
     Relay *relay = device->relay;
     pthread_mutex_lock(&relay->lock);
-    while (relay->jobs) pthread_cond_wait(&relay->changed, &relay->lock);
+    while (relay->jobs)
+        pthread_cond_wait(&relay->changed, &relay->lock);
     pthread_mutex_unlock(&relay->lock);
     return device;
 }

@@ -18,7 +18,8 @@ static Range next_range(void) {
 
 static uint8_t *mapped_bytes(Range range) {
     const Memory *memory = &gpu.memories[range.memory];
-    if (!memory->window) fail("the memory is not mapped");
+    if (!memory->window)
+        fail("the memory is not mapped");
     return memory->window + (range.offset - memory->window_offset);
 }
 
@@ -51,7 +52,8 @@ static uint32_t crc32_of(const uint8_t *bytes, size_t size) {
     uint32_t crc = ~0u;
     for (size_t i = 0; i < size; i++) {
         crc ^= bytes[i];
-        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1 ? 0xedb88320 : 0);
+        for (int bit = 0; bit < 8; bit++)
+            crc = crc >> 1 ^ (crc & 1 ? 0xedb88320 : 0);
     }
     return ~crc;
 }
@@ -61,7 +63,8 @@ static void read_bytes(void) {
     Range range = next_range();
     const uint8_t *bytes = mapped_bytes(range);
     printf("read %zu %zu %zu: ", range.memory, (size_t)range.offset, (size_t)range.size);
-    for (size_t i = 0; i < range.size && i < SHOWN_BYTES; i++) printf("%02x", bytes[i]);
+    for (size_t i = 0; i < range.size && i < SHOWN_BYTES; i++)
+        printf("%02x", bytes[i]);
     printf(" %08x\n", crc32_of(bytes, range.size));
 }
 

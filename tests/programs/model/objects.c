@@ -28,7 +28,8 @@ static void create_instance(void) {
     VkInstanceCreateInfo instance = {VK_STRUCTURE_TYPE_INSTANCE_CREATE_INFO, .pApplicationInfo = &application};
     CHECK(vkCreateInstance(&instance, NULL, &gpu.instance));
     vkEnumeratePhysicalDevices(gpu.instance, &(uint32_t){1}, &gpu.physical_device);
-    if (!gpu.physical_device) fail("there is no device");
+    if (!gpu.physical_device)
+        fail("there is no device");
 }
 
 // open QUEUES
@@ -37,7 +38,8 @@ static void open_device(void) {
     create_instance();
     VkQueueFamilyProperties family;
     vkGetPhysicalDeviceQueueFamilyProperties(gpu.physical_device, &(uint32_t){1}, &family);
-    if (queue_count > MAX_QUEUES || queue_count > family.queueCount) fail("the first family has too few queues");
+    if (queue_count > MAX_QUEUES || queue_count > family.queueCount)
+        fail("the first family has too few queues");
 
     VkPhysicalDeviceVulkan13Features features13 = {VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
                                                    .synchronization2 = VK_TRUE};
@@ -48,7 +50,8 @@ static void open_device(void) {
     VkDeviceCreateInfo device = {VK_STRUCTURE_TYPE_DEVICE_CREATE_INFO, &features12, .queueCreateInfoCount = 1,
                                  .pQueueCreateInfos = &queues};
     CHECK(vkCreateDevice(gpu.physical_device, &device, NULL, &gpu.device));
-    for (uint32_t i = 0; i < queue_count; i++) vkGetDeviceQueue(gpu.device, 0, i, &gpu.queues[i]);
+    for (uint32_t i = 0; i < queue_count; i++)
+        vkGetDeviceQueue(gpu.device, 0, i, &gpu.queues[i]);
 
     VkCommandPoolCreateInfo pool = {VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO,
                                     .flags = VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT};
@@ -60,13 +63,19 @@ static void close_device(void) {
     CHECK(vkDeviceWaitIdle(gpu.device));
     vkDestroyCommandPool(gpu.device, gpu.pool, NULL);
     for (size_t i = 0; i < MAX_OBJECTS; i++) {
-        if (gpu.fences[i]) vkDestroyFence(gpu.device, gpu.fences[i], NULL);
-        if (gpu.semaphores[i]) vkDestroySemaphore(gpu.device, gpu.semaphores[i], NULL);
-        if (gpu.events[i]) vkDestroyEvent(gpu.device, gpu.events[i], NULL);
-        if (gpu.buffers[i].handle) vkDestroyBuffer(gpu.device, gpu.buffers[i].handle, NULL);
+        if (gpu.fences[i])
+            vkDestroyFence(gpu.device, gpu.fences[i], NULL);
+        if (gpu.semaphores[i])
+            vkDestroySemaphore(gpu.device, gpu.semaphores[i], NULL);
+        if (gpu.events[i])
+            vkDestroyEvent(gpu.device, gpu.events[i], NULL);
+        if (gpu.buffers[i].handle)
+            vkDestroyBuffer(gpu.device, gpu.buffers[i].handle, NULL);
     }
-    for (size_t i = 0; i < MAX_OBJECTS; i++)
-        if (gpu.memories[i].handle) vkFreeMemory(gpu.device, gpu.memories[i].handle, NULL);
+    for (size_t i = 0; i < MAX_OBJECTS; i++) {
+        if (gpu.memories[i].handle)
+            vkFreeMemory(gpu.device, gpu.memories[i].handle, NULL);
+    }
     vkDestroyPipeline(gpu.device, gpu.pipeline, NULL);
     vkDestroyPipelineLayout(gpu.device, gpu.layout, NULL);
     vkDestroyDevice(gpu.device, NULL);
@@ -74,15 +83,18 @@ static void close_device(void) {
 }
 
 static const char *kind_of(VkMemoryPropertyFlags flags) {
-    if (!(flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT)) return "device-local";
+    if (!(flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT))
+        return "device-local";
     return flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT ? "coherent" : "non-coherent";
 }
 
 static uint32_t find_memory_type(const char *kind) {
     VkPhysicalDeviceMemoryProperties properties;
     vkGetPhysicalDeviceMemoryProperties(gpu.physical_device, &properties);
-    for (uint32_t type = 0; type < properties.memoryTypeCount; type++)
-        if (!strcmp(kind_of(properties.memoryTypes[type].propertyFlags), kind)) return type;
+    for (uint32_t type = 0; type < properties.memoryTypeCount; type++) {
+        if (!strcmp(kind_of(properties.memoryTypes[type].propertyFlags), kind))
+            return type;
+    }
     fail("the device has no %s memory", kind);
 }
 
@@ -108,7 +120,8 @@ static void create_buffer(void) {
     CHECK(vkCreateBuffer(gpu.device, &info, NULL, &buffer->handle));
     VkMemoryRequirements needs;
     vkGetBufferMemoryRequirements(gpu.device, buffer->handle, &needs);
-    if (offset % needs.alignment || needs.size > info.size) fail("the buffer does not fit its place");
+    if (offset % needs.alignment || needs.size > info.size)
+        fail("the buffer does not fit its place");
     CHECK(vkBindBufferMemory(gpu.device, buffer->handle, memory, offset));
     VkBufferDeviceAddressInfo query = {VK_STRUCTURE_TYPE_BUFFER_DEVICE_ADDRESS_INFO, .buffer = buffer->handle};
     buffer->address = vkGetBufferDeviceAddress(gpu.device, &query);

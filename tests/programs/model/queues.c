@@ -21,7 +21,8 @@ typedef struct {
 static Submission gathered;
 
 static void append_semaphore(SemaphoreList *list) {
-    if (list->count == MAX_SEMAPHORES) fail("too many semaphores");
+    if (list->count == MAX_SEMAPHORES)
+        fail("too many semaphores");
     list->semaphores[list->count] = gpu.semaphores[next_index()];
     list->values[list->count] = next_number();
     list->stages[list->count] = next_stages();
@@ -61,9 +62,10 @@ static void submit(void) {
 }
 
 static void describe_semaphores(const SemaphoreList *list, VkSemaphoreSubmitInfo *infos) {
-    for (uint32_t i = 0; i < list->count; i++)
+    for (uint32_t i = 0; i < list->count; i++) {
         infos[i] = (VkSemaphoreSubmitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO, .semaphore = list->semaphores[i],
                                            .value = list->values[i], .stageMask = list->stages[i]};
+    }
 }
 
 // submit2 QUEUE COMMANDS
@@ -95,7 +97,8 @@ static void wait_fence(void) { CHECK(vkWaitForFences(gpu.device, 1, &gpu.fences[
 static void poll_fence(void) {
     VkFence fence = gpu.fences[next_index()];
     VkResult status;
-    while ((status = vkGetFenceStatus(gpu.device, fence)) == VK_NOT_READY) usleep(POLL_MICROSECONDS);
+    while ((status = vkGetFenceStatus(gpu.device, fence)) == VK_NOT_READY)
+        usleep(POLL_MICROSECONDS);
     check_result(status, "vkGetFenceStatus");
 }
 
@@ -118,7 +121,8 @@ static void poll_timeline(void) {
     for (;;) {
         uint64_t value;
         CHECK(vkGetSemaphoreCounterValue(gpu.device, semaphore, &value));
-        if (value >= wanted) return;
+        if (value >= wanted)
+            return;
         usleep(POLL_MICROSECONDS);
     }
 }
@@ -134,8 +138,10 @@ static void signal_timeline(void) {
 static void poll_event(void) {
     VkEvent event = gpu.events[next_index()];
     VkResult status;
-    while ((status = vkGetEventStatus(gpu.device, event)) == VK_EVENT_RESET) usleep(POLL_MICROSECONDS);
-    if (status != VK_EVENT_SET) check_result(status, "vkGetEventStatus");
+    while ((status = vkGetEventStatus(gpu.device, event)) == VK_EVENT_RESET)
+        usleep(POLL_MICROSECONDS);
+    if (status != VK_EVENT_SET)
+        check_result(status, "vkGetEventStatus");
 }
 
 // set_event EVENT

@@ -24,8 +24,10 @@ typedef int (*Command)(int device, unsigned long index, void *data, unsigned lon
 int drmCommandWriteRead(int device, unsigned long index, void *data, unsigned long size) {
     static _Atomic(Command) next;
     // RTLD_NEXT would not find it, because the loader opens the driver and its libraries privately.
-    if (!next) next = (Command)dlsym(dlopen("libdrm.so.2", RTLD_LAZY), "drmCommandWriteRead");
-    if (index != GEM_USERPTR) return next(device, index, data, size);
+    if (!next)
+        next = (Command)dlsym(dlopen("libdrm.so.2", RTLD_LAZY), "drmCommandWriteRead");
+    if (index != GEM_USERPTR)
+        return next(device, index, data, size);
     Import *import = data;
     Creation creation = {.in.size = import->size};
     int result = next(device, GEM_CREATE, &creation, sizeof creation);

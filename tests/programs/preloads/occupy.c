@@ -5,5 +5,6 @@
 
 __attribute__((constructor)) static void occupy(void) {
     void *page = (void *)(strtoull(getenv("OCCUPIED_ADDRESS"), NULL, 0) & ~4095ull);
-    if (mmap(page, 4096, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) != page) abort();
+    if (mmap(page, 4096, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) != page)
+        abort();
 }

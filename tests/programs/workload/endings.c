@@ -5,7 +5,8 @@
 
 // One submit each.
 static void walk_times(long count) {
-    for (long i = 0; i < count; i++) walk_new_list(4, HIDING_KEY);
+    for (long i = 0; i < count; i++)
+        walk_new_list(4, HIDING_KEY);
 }
 
 static void killed(long walks) {
@@ -62,11 +63,14 @@ static void until_signal(UNUSED long size) {
 
 // Prints each walk's number, from 1, once it is done. The uploads do not compress.
 static void steady(long walks) {
-    const VkDeviceSize size = 64 * KIB, tail = size - sizeof(Node);
+    const VkDeviceSize size = 64 * KIB;
+    const VkDeviceSize tail = size - sizeof(Node);
     for (long number = 1; number <= walks; number++) {
         Buffer upload = create_buffer(size);
-        for (size_t i = 0; i < size / 8; i++) ((uint64_t *)upload.data)[i] = next_random(&random_state);
-        Node first = {upload.address + tail, next_random(&random_state)}, last = {0, next_random(&random_state)};
+        for (size_t i = 0; i < size / 8; i++)
+            ((uint64_t *)upload.data)[i] = next_random(&random_state);
+        Node first = {upload.address + tail, next_random(&random_state)};
+        Node last = {0, next_random(&random_state)};
         memcpy(upload.data, &first, sizeof first);
         memcpy(at(upload, tail), &last, sizeof last);
         flush(upload, 0, VK_WHOLE_SIZE);
@@ -83,11 +87,13 @@ static void record_then_sleep(long seconds) {
     create_result(DISPATCHES * sizeof(Result));
     List list = create_list(4, 0);
     Commands commands = begin();
-    for (int i = 0; i < DISPATCHES; i++) record_walk(commands, list, i * sizeof(Result));
+    for (int i = 0; i < DISPATCHES; i++)
+        record_walk(commands, list, i * sizeof(Result));
     puts("ready");
     sleep_ms(1000 * seconds);
     submit_and_wait(commands);
-    for (int i = 0; i < DISPATCHES; i++) expect(read_result(gpu.result, i * sizeof(Result)), list.wanted);
+    for (int i = 0; i < DISPATCHES; i++)
+        expect(read_result(gpu.result, i * sizeof(Result)), list.wanted);
     destroy_list(list);
 }
 
@@ -96,8 +102,8 @@ enum { QUICK_SPIN = 0x0000BEE5 };
 // SIZE is the input in mapped memory. Any value but QUICK_SPIN keeps the device busy for many minutes.
 static void spin(long value) {
     Buffer input = create_buffer(sizeof(Node));
-    Buffer grid = create_unmapped_buffer(sizeof(VkDispatchIndirectCommand),
-        COMMON_USAGE | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
+    Buffer grid =
+        create_unmapped_buffer(sizeof(VkDispatchIndirectCommand), COMMON_USAGE | VK_BUFFER_USAGE_INDIRECT_BUFFER_BIT);
     write_node(input, 0, (Node){0, value});
 
     Commands commands = begin();

@@ -2,7 +2,12 @@
 #pragma once
 #include "support.h"
 
-typedef struct { VkSemaphore timeline; VkFence fence; Commands commands; Buffer node, result; } Gate;
+typedef struct {
+    VkSemaphore timeline;
+    VkFence fence;
+    Commands commands;
+    Buffer node, result;
+} Gate;
 
 // Submits the work to gpu.queue.
 Gate close_gate(void);

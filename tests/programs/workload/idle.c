@@ -28,8 +28,10 @@ static void print_median_submit(void) {
     for (uint32_t i = 0; i < SUBMITS; i++) {
         double start = now_ms();
         write_node(node, 0, (Node){0, i + 1});
-        CHECK(vkQueueSubmit(gpu.queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO,
-            .commandBufferCount = 1, .pCommandBuffers = &commands.buffer}, gpu.fence));
+        CHECK(vkQueueSubmit(gpu.queue, 1,
+                            &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1,
+                                            .pCommandBuffers = &commands.buffer},
+                            gpu.fence));
         wait_and_reset(gpu.fence);
         times[i] = now_ms() - start;
     }
@@ -47,7 +49,8 @@ static void submit_beside_mappings(long count, VkDeviceSize size) {
         flush(mappings[i], 0, VK_WHOLE_SIZE);
     }
     print_median_submit();
-    for (long i = 0; i < count; i++) destroy_buffer(mappings[i]);
+    for (long i = 0; i < count; i++)
+        destroy_buffer(mappings[i]);
     free(mappings);
 }
 

@@ -1,17 +1,24 @@
 // Images in memory that the host has mapped, as is usual on an integrated GPU.
 #include "support.h"
 
-typedef struct { VkImage image; VkDeviceMemory memory; void *data; } Image;
+typedef struct {
+    VkImage image;
+    VkDeviceMemory memory;
+    void *data;
+} Image;
 
 static Image create_image(uint32_t width, uint32_t height, VkImageTiling tiling) {
     Image made;
-    CHECK(vkCreateImage(gpu.device, &(VkImageCreateInfo){VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO,
-        .imageType = VK_IMAGE_TYPE_2D, .format = VK_FORMAT_R8G8B8A8_UINT, .extent = {width, height, 1},
-        .mipLevels = 1, .arrayLayers = 1, .samples = VK_SAMPLE_COUNT_1_BIT, .tiling = tiling,
-        .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT}, NULL, &made.image));
+    CHECK(vkCreateImage(gpu.device,
+                        &(VkImageCreateInfo){VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO, .imageType = VK_IMAGE_TYPE_2D,
+                                             .format = VK_FORMAT_R8G8B8A8_UINT, .extent = {width, height, 1},
+                                             .mipLevels = 1, .arrayLayers = 1, .samples = VK_SAMPLE_COUNT_1_BIT,
+                                             .tiling = tiling, .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT},
+                        NULL, &made.image));
     VkMemoryRequirements needs;
     vkGetImageMemoryRequirements(gpu.device, made.image, &needs);
-    if (!(needs.memoryTypeBits >> gpu.memory_type & 1)) quit(EXIT_UNSUPPORTED, "an image cannot use mappable memory");
+    if (!(needs.memoryTypeBits >> gpu.memory_type & 1))
+        quit(EXIT_UNSUPPORTED, "an image cannot use mappable memory");
     made.memory = allocate(needs.size);
     CHECK(vkBindImageMemory(gpu.device, made.image, made.memory, 0));
     made.data = map(made.memory, 0, VK_WHOLE_SIZE);
@@ -27,8 +34,8 @@ static void clear_and_wait(Image image, uint8_t level) {
     Commands commands = begin();
     record_layout_change(commands, image.image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
     vkCmdClearColorImage(commands.buffer, image.image, VK_IMAGE_LAYOUT_GENERAL,
-        &(VkClearColorValue){.uint32 = {level, level, level, level}}, 1,
-        &(VkImageSubresourceRange){VK_IMAGE_ASPECT_COLOR_BIT, .levelCount = 1, .layerCount = 1});
+                         &(VkClearColorValue){.uint32 = {level, level, level, level}}, 1,
+                         &(VkImageSubresourceRange){VK_IMAGE_ASPECT_COLOR_BIT, .levelCount = 1, .layerCount = 1});
     record_full_barrier(commands);
     submit_and_wait(commands);
 }
@@ -38,14 +45,16 @@ static void mapped_render_target(long frames) {
     enum { WIDTH = 1920, HEIGHT = 1080, NOISE_SIZE = 8 * MIB };
     Image target = create_image(WIDTH, HEIGHT, VK_IMAGE_TILING_OPTIMAL);
     Buffer noise = create_buffer(NOISE_SIZE);
-    for (size_t i = 0; i < NOISE_SIZE / 8; i++) ((uint64_t *)noise.data)[i] = next_random(&random_state);
+    for (size_t i = 0; i < NOISE_SIZE / 8; i++)
+        ((uint64_t *)noise.data)[i] = next_random(&random_state);
     flush(noise, 0, VK_WHOLE_SIZE);
     for (long frame = 0; frame < frames; frame++) {
         Commands commands = begin();
         record_layout_change(commands, target.image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
         vkCmdCopyBufferToImage(commands.buffer, noise.buffer, target.image, VK_IMAGE_LAYOUT_GENERAL, 1,
-            &(VkBufferImageCopy){.bufferOffset = 4 * frame, .imageExtent = {WIDTH, HEIGHT, 1},
-                .imageSubresource = {VK_IMAGE_ASPECT_COLOR_BIT, .layerCount = 1}});
+                               &(VkBufferImageCopy){.bufferOffset = 4 * frame,
+                                                    .imageExtent = {WIDTH, HEIGHT, 1},
+                                                    .imageSubresource = {VK_IMAGE_ASPECT_COLOR_BIT, .layerCount = 1}});
         submit_and_wait(commands);
     }
     walk_new_list(4, 0);
@@ -86,7 +95,8 @@ static void linear_image(long rounds) {
         invalidate((Buffer){.memory = image.memory}, 0, VK_WHOLE_SIZE);
         for (int y = 0; y < SIDE; y++) {
             const uint8_t *row = (uint8_t *)image.data + layout.offset + y * layout.rowPitch;
-            for (int i = 0; i < SIDE * 4; i++) REQUIRE(row[i] == (uint8_t)round);
+            for (int i = 0; i < SIDE * 4; i++)
+                REQUIRE(row[i] == (uint8_t)round);
         }
     }
     walk_new_list(4, 0);

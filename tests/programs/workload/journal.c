@@ -14,28 +14,38 @@
 
 enum { THREADS = 3, DISPATCHES_PER_ROUND = 10, FILLS_PER_DISPATCH = 8, PAUSE_MICROSECONDS = 2500 };
 
-#define COMMANDS(X) \
-    X(vkBeginCommandBuffer) X(vkCmdBindPipeline) X(vkCmdPushConstants) X(vkCmdDispatch) X(vkCmdFillBuffer) \
-    X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) X(vkQueueSubmit) X(vkWaitForFences) X(vkResetFences) \
-    X(vkInvalidateMappedMemoryRanges)
+#define COMMANDS(X)                                                                                         \
+    X(vkBeginCommandBuffer)                                                                                 \
+    X(vkCmdBindPipeline)                                                                                    \
+    X(vkCmdPushConstants) X(vkCmdDispatch) X(vkCmdFillBuffer) X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) \
+        X(vkQueueSubmit) X(vkWaitForFences) X(vkResetFences) X(vkInvalidateMappedMemoryRanges)
 
-typedef struct { char name[40]; volatile uint64_t counts[THREADS]; } Entry;
+typedef struct {
+    char name[40];
+    volatile uint64_t counts[THREADS];
+} Entry;
 
 #define DECLARE_ENTRY(command) Entry command;
-static struct { COMMANDS(DECLARE_ENTRY) } *entries;
+static struct {
+    COMMANDS(DECLARE_ENTRY)
+} *entries;
 
 #define COUNT(command) (entries->command.counts[thread]++)
 #define COUNTED(command, ...) (command(__VA_ARGS__), COUNT(command))
 #define CHECKED_AND_COUNTED(command, ...) (CHECK(command(__VA_ARGS__)), COUNT(command))
 
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
-static struct { Commands commands; VkFence fence; } workers[THREADS];
+static struct {
+    Commands commands;
+    VkFence fence;
+} workers[THREADS];
 static List list;
 static long round_limit;
 
 static void open_journal(void) {
     const char *path = getenv("JOURNAL_FILE");
-    if (!path) quit(EXIT_USAGE, "set JOURNAL_FILE to the file to count calls in");
+    if (!path)
+        quit(EXIT_USAGE, "set JOURNAL_FILE to the file to count calls in");
     int file = open(path, O_RDWR | O_CREAT | O_TRUNC, 0600);
     REQUIRE(file >= 0 && ftruncate(file, sizeof *entries) == 0);
     entries = mmap(NULL, sizeof *entries, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
@@ -47,17 +57,19 @@ static void open_journal(void) {
 
 static void record_round(long thread) {
     VkCommandBuffer commands = workers[thread].commands.buffer;
-    VkDeviceSize result = thread * ATOM, fills = result + sizeof(Result);
+    VkDeviceSize result = thread * ATOM;
+    VkDeviceSize fills = result + sizeof(Result);
     CHECKED_AND_COUNTED(vkBeginCommandBuffer, commands,
-        &(VkCommandBufferBeginInfo){VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO});
+                        &(VkCommandBufferBeginInfo){VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO});
     COUNTED(vkCmdBindPipeline, commands, VK_PIPELINE_BIND_POINT_COMPUTE, gpu.pipelines[CHASE]);
     COUNTED(vkCmdPushConstants, commands, gpu.layout, VK_SHADER_STAGE_COMPUTE_BIT, 0, sizeof(Arguments),
-        &(Arguments){list.head, gpu.result.address + result});
+            &(Arguments){list.head, gpu.result.address + result});
     for (int dispatch = 0; dispatch < DISPATCHES_PER_ROUND; dispatch++) {
         COUNTED(vkCmdDispatch, commands, 1, 1, 1);
-        for (int fill = 0; fill < FILLS_PER_DISPATCH; fill++)
+        for (int fill = 0; fill < FILLS_PER_DISPATCH; fill++) {
             COUNTED(vkCmdFillBuffer, commands, gpu.result.buffer, fills + 4 * fill, 4,
-                entries->vkCmdFillBuffer.counts[thread]);
+                    entries->vkCmdFillBuffer.counts[thread]);
+        }
         record_full_barrier(workers[thread].commands);
         COUNT(vkCmdPipelineBarrier);
     }
@@ -70,13 +82,16 @@ static void *run_rounds(void *index) {
     for (long round = 0; !round_limit || round < round_limit; round++) {
         record_round(thread);
         pthread_mutex_lock(&queue_lock);
-        CHECKED_AND_COUNTED(vkQueueSubmit, gpu.queue, 1, &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO,
-            .commandBufferCount = 1, .pCommandBuffers = &workers[thread].commands.buffer}, fence);
+        CHECKED_AND_COUNTED(vkQueueSubmit, gpu.queue, 1,
+                            &(VkSubmitInfo){VK_STRUCTURE_TYPE_SUBMIT_INFO, .commandBufferCount = 1,
+                                            .pCommandBuffers = &workers[thread].commands.buffer},
+                            fence);
         pthread_mutex_unlock(&queue_lock);
         CHECKED_AND_COUNTED(vkWaitForFences, gpu.device, 1, &fence, VK_TRUE, UINT64_MAX);
         CHECKED_AND_COUNTED(vkResetFences, gpu.device, 1, &fence);
         expect(read_result(gpu.result, thread * ATOM), list.wanted);
-        if (!gpu.coherent) COUNT(vkInvalidateMappedMemoryRanges);
+        if (!gpu.coherent)
+            COUNT(vkInvalidateMappedMemoryRanges);
         usleep(PAUSE_MICROSECONDS);
     }
     return NULL;

@@ -9,31 +9,40 @@ static void many_allocations(long count) {
     VkPhysicalDeviceProperties properties;
     vkGetPhysicalDeviceProperties(gpu.physical_device, &properties);
     uint32_t limit = properties.limits.maxMemoryAllocationCount;
-    if (count + FREE_LAG + 1 > limit) quit(EXIT_UNSUPPORTED, "the device allows only %u allocations", limit);
+    if (count + FREE_LAG + 1 > limit)
+        quit(EXIT_UNSUPPORTED, "the device allows only %u allocations", limit);
 
-    VkDeviceMemory *kept = calloc(count, sizeof *kept), doomed[FREE_LAG] = {0};
+    VkDeviceMemory *kept = calloc(count, sizeof *kept);
+    VkDeviceMemory doomed[FREE_LAG] = {0};
     List list = {.nodes = calloc(count / WALKED_EVERY + 1, sizeof(Buffer))};
     for (long i = 0; i < count; i++) {
-        if (i % WALKED_EVERY == 0) list.nodes[list.count++] = create_buffer(sizeof(Node));
-        else kept[i] = allocate(ATOM);
+        if (i % WALKED_EVERY == 0)
+            list.nodes[list.count++] = create_buffer(sizeof(Node));
+        else
+            kept[i] = allocate(ATOM);
         // Freed only once it has neighbours on both sides, so that it leaves a hole.
-        if (i >= FREE_LAG) vkFreeMemory(gpu.device, doomed[i % FREE_LAG], NULL);
+        if (i >= FREE_LAG)
+            vkFreeMemory(gpu.device, doomed[i % FREE_LAG], NULL);
         doomed[i % FREE_LAG] = allocate(ATOM);
     }
-    for (long i = 0; i < FREE_LAG && i < count; i++) vkFreeMemory(gpu.device, doomed[i], NULL);
+    for (long i = 0; i < FREE_LAG && i < count; i++)
+        vkFreeMemory(gpu.device, doomed[i], NULL);
 
     list.head = list.nodes[0].address;
     refill_list(&list);
     check_list(list);
     destroy_list(list);
-    for (long i = 0; i < count; i++)
-        if (kept[i]) vkFreeMemory(gpu.device, kept[i], NULL);
+    for (long i = 0; i < count; i++) {
+        if (kept[i])
+            vkFreeMemory(gpu.device, kept[i], NULL);
+    }
     free(kept);
 }
 
 // Leaves the result unmapped until the work is done, and maps only a part of it.
 static void expect_through_late_mapping(VkDeviceAddress head, Result wanted) {
-    const VkDeviceSize offset = PAGE + ATOM, start = offset - 24;
+    const VkDeviceSize offset = PAGE + ATOM;
+    const VkDeviceSize start = offset - 24;
     Commands commands = begin();
     record_shader(commands, CHASE, (Arguments){head, gpu.result.address + offset});
     submit_and_wait(commands);
@@ -45,7 +54,9 @@ static void expect_through_late_mapping(VkDeviceAddress head, Result wanted) {
 
 static void mappings(UNUSED long size) {
     // Each window holds the whole atom of its node, so that the node can be flushed.
-    static const struct { VkDeviceSize start, size, node; } WINDOWS[] = {
+    static const struct {
+        VkDeviceSize start, size, node;
+    } WINDOWS[] = {
         {1, 2 * ATOM + 6, ATOM},
         {PAGE - 3, PAGE + 1001, 2 * PAGE + 8},
         {5 * PAGE + 777, VK_WHOLE_SIZE, 8 * PAGE - sizeof(Node)},
@@ -67,12 +78,16 @@ static void mappings(UNUSED long size) {
             write_node(nodes, WINDOWS[i].node, (Node){head, values[i]});
             head = nodes.address + WINDOWS[i].node;
             Result wanted = {0};
-            for (int visited = i; visited >= 0; visited--) wanted = folded(wanted, values[visited]);
+            for (int visited = i; visited >= 0; visited--)
+                wanted = folded(wanted, values[visited]);
 
-            bool unmap_first = i % 2 == 0, last = i == WINDOW_COUNT - 1;
-            if (unmap_first) vkUnmapMemory(gpu.device, nodes.memory);
+            bool unmap_first = i % 2 == 0;
+            bool last = i == WINDOW_COUNT - 1;
+            if (unmap_first)
+                vkUnmapMemory(gpu.device, nodes.memory);
             expect_through_late_mapping(head, wanted);
-            if (!unmap_first && !last) vkUnmapMemory(gpu.device, nodes.memory);
+            if (!unmap_first && !last)
+                vkUnmapMemory(gpu.device, nodes.memory);
         }
         // Freed while mapped, with a write that no submit follows.
         write_node(nodes, WINDOWS[WINDOW_COUNT - 1].node, (Node){0});
@@ -98,7 +113,8 @@ static void rewrite(long rounds) {
         record_full_barrier(commands);
         submit_and_wait(commands);
 
-        for (int i = 0; i < 2; i++) expect(read_result(gpu.result, i * sizeof(Result)), folded(starts[i], node.value));
+        for (int i = 0; i < 2; i++)
+            expect(read_result(gpu.result, i * sizeof(Result)), folded(starts[i], node.value));
         invalidate(input, 0, sizeof node);
         REQUIRE(((Node *)input.data)->value == round);
     }
@@ -107,7 +123,12 @@ static void rewrite(long rounds) {
 
 static void shared_page(long frame_count) {
     enum { IN_FLIGHT = 3 };
-    struct { VkFence fence; Commands commands; VkDeviceSize input, counter; Result wanted; } slots[IN_FLIGHT] = {0};
+    struct {
+        VkFence fence;
+        Commands commands;
+        VkDeviceSize input, counter;
+        Result wanted;
+    } slots[IN_FLIGHT] = {0};
     create_result(PAGE);
     memset(gpu.result.data, 0, PAGE);
     flush(gpu.result, 0, PAGE);
@@ -124,21 +145,24 @@ static void shared_page(long frame_count) {
             discard(slots[i].commands);
             expect(read_result(gpu.result, slots[i].counter), slots[i].wanted);
         }
-        if (frame >= frame_count) continue;
+        if (frame >= frame_count)
+            continue;
 
         uint32_t value = next_random(&random_state);
         write_node(gpu.result, slots[i].input, (Node){0, value});
         Commands commands = slots[i].commands = begin();
         // The counter changes before and after the delay, so a stale copy of the page is wrong at any moment.
         for (int step = 0; step < 2; step++) {
-            if (step) record_delay(commands);
+            if (step)
+                record_delay(commands);
             record_shader(commands, ACCUMULATE,
-                (Arguments){gpu.result.address + slots[i].input, gpu.result.address + slots[i].counter});
+                          (Arguments){gpu.result.address + slots[i].input, gpu.result.address + slots[i].counter});
             slots[i].wanted = folded(slots[i].wanted, value);
         }
         submit(commands, slots[i].fence);
     }
-    for (int i = 0; i < IN_FLIGHT; i++) vkDestroyFence(gpu.device, slots[i].fence, NULL);
+    for (int i = 0; i < IN_FLIGHT; i++)
+        vkDestroyFence(gpu.device, slots[i].fence, NULL);
 }
 
 static void finish_late_walk(Commands commands, List list) {
@@ -154,8 +178,9 @@ static void late_write_event(long rounds) {
     for (long round = 0; round < rounds; round++) {
         Commands commands = begin();
         vkCmdWaitEvents(commands.buffer, 1, &event, VK_PIPELINE_STAGE_HOST_BIT, VK_PIPELINE_STAGE_COMPUTE_SHADER_BIT, 1,
-            &(VkMemoryBarrier){VK_STRUCTURE_TYPE_MEMORY_BARRIER, .srcAccessMask = VK_ACCESS_HOST_WRITE_BIT,
-                .dstAccessMask = VK_ACCESS_SHADER_READ_BIT}, 0, NULL, 0, NULL);
+                        &(VkMemoryBarrier){VK_STRUCTURE_TYPE_MEMORY_BARRIER, .srcAccessMask = VK_ACCESS_HOST_WRITE_BIT,
+                                           .dstAccessMask = VK_ACCESS_SHADER_READ_BIT},
+                        0, NULL, 0, NULL);
         record_walk(commands, list, 0);
         submit(commands, gpu.fence);
         sleep_ms(5);
@@ -188,7 +213,9 @@ static void late_write_semaphore(long rounds) {
 
 // The rest of the buffer is whatever the allocator left there.
 static void partial_write(UNUSED long size) {
-    const VkDeviceSize length = 16 * PAGE, walked = 3 * PAGE + 40, filled = 9 * PAGE - 8;
+    const VkDeviceSize length = 16 * PAGE;
+    const VkDeviceSize walked = 3 * PAGE + 40;
+    const VkDeviceSize filled = 9 * PAGE - 8;
     Buffer junk = create_buffer(length);
     memset(junk.data, 0xa5, length);
     destroy_buffer(junk);
@@ -201,14 +228,16 @@ static void partial_write(UNUSED long size) {
     record_full_barrier(commands);
     submit_and_wait(commands);
     expect(read_result(gpu.result, walked), list.wanted);
-    for (int i = 0; i < 2; i++) expect(read_result(gpu.result, filled + i * sizeof(Result)), (Result){42, 42});
+    for (int i = 0; i < 2; i++)
+        expect(read_result(gpu.result, filled + i * sizeof(Result)), (Result){42, 42});
     destroy_list(list);
 }
 
 static void atomic_append(long groups) {
     enum { GROUP_SIZE = 16, FIRST_VALUE = 1000 };
     uint32_t count = groups * GROUP_SIZE;
-    Buffer first = create_buffer(sizeof(Node)), appended = create_buffer((1 + count) * sizeof(uint32_t));
+    Buffer first = create_buffer(sizeof(Node));
+    Buffer appended = create_buffer((1 + count) * sizeof(uint32_t));
     name_buffer(appended, "appended");
     write_node(first, 0, (Node){0, FIRST_VALUE});
 
@@ -238,7 +267,8 @@ static void atomic_append(long groups) {
 
 // The result buffer holds a walk's result, two timestamps that differ on every run, and the result again.
 static void time_walks(long rounds, const Buffer *detour) {
-    const VkDeviceSize stamps = sizeof(Result), second_result = stamps + 2 * sizeof(uint64_t);
+    const VkDeviceSize stamps = sizeof(Result);
+    const VkDeviceSize second_result = stamps + 2 * sizeof(uint64_t);
     VkQueryPool queries = create_timestamp_pool(2);
     List list = create_list(4, 0);
     for (long round = 0; round < rounds; round++) {
@@ -250,7 +280,8 @@ static void time_walks(long rounds, const Buffer *detour) {
         record_walk(commands, list, second_result);
         vkCmdWriteTimestamp(commands.buffer, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 1);
         vkCmdCopyQueryPoolResults(commands.buffer, queries, 0, 2, (detour ? detour : &gpu.result)->buffer,
-            detour ? 0 : stamps, sizeof(uint64_t), VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+                                  detour ? 0 : stamps, sizeof(uint64_t),
+                                  VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
         record_full_barrier(commands);
         if (detour) {
             vkCmdCopyBuffer(commands.buffer, detour->buffer, gpu.result.buffer, 1, &(VkBufferCopy){0, stamps, 16});
@@ -303,8 +334,10 @@ static void large_in_flight(long mib) {
         }
         Commands commands = rounds[round] = begin();
         for (int step = 0; step < 2; step++) {
-            if (step) record_delay(commands);
-            for (int i = 0; i < PAGES; i++) record_shader(commands, ACCUMULATE, arguments[i]);
+            if (step)
+                record_delay(commands);
+            for (int i = 0; i < PAGES; i++)
+                record_shader(commands, ACCUMULATE, arguments[i]);
         }
         record_full_barrier(commands);
         submit(commands, VK_NULL_HANDLE);
@@ -312,8 +345,10 @@ static void large_in_flight(long mib) {
         sleep_ms(8);
     }
     CHECK(vkQueueWaitIdle(gpu.queue));
-    for (int i = 0; i < PAGES; i++) expect(read_result(gpu.result, counters[i]), wanted[i]);
-    for (int round = 0; round < ROUNDS; round++) discard(rounds[round]);
+    for (int i = 0; i < PAGES; i++)
+        expect(read_result(gpu.result, counters[i]), wanted[i]);
+    for (int round = 0; round < ROUNDS; round++)
+        discard(rounds[round]);
 }
 
 const Case MEMORY_CASES[] = {

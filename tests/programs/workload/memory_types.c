@@ -6,8 +6,10 @@
 static uint32_t type_with_exactly(VkMemoryPropertyFlags flags) {
     VkPhysicalDeviceMemoryProperties memory;
     vkGetPhysicalDeviceMemoryProperties(gpu.physical_device, &memory);
-    for (uint32_t type = 0; type < memory.memoryTypeCount; type++)
-        if (memory.memoryTypes[type].propertyFlags == flags) return type;
+    for (uint32_t type = 0; type < memory.memoryTypeCount; type++) {
+        if (memory.memoryTypes[type].propertyFlags == flags)
+            return type;
+    }
     quit(EXIT_UNSUPPORTED, "no memory type has the flags %#x", flags);
 }
 
@@ -84,10 +86,14 @@ static void dedicated(UNUSED long size) {
     VkMemoryRequirements needs;
     Buffer own = {.buffer = create_unbound_buffer(256, COMMON_USAGE, &needs)};
     VkMemoryDedicatedAllocateInfo owner = {VK_STRUCTURE_TYPE_MEMORY_DEDICATED_ALLOCATE_INFO, .buffer = own.buffer};
-    CHECK(vkAllocateMemory(gpu.device, &(VkMemoryAllocateInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
-        .pNext = &(VkMemoryAllocateFlagsInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
-            .pNext = &owner, .flags = VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT},
-        .allocationSize = needs.size, .memoryTypeIndex = gpu.memory_type}, NULL, &own.memory));
+    CHECK(vkAllocateMemory(
+        gpu.device,
+        &(VkMemoryAllocateInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
+                                .pNext = &(VkMemoryAllocateFlagsInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
+                                                                      .pNext = &owner,
+                                                                      .flags = VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT},
+                                .allocationSize = needs.size, .memoryTypeIndex = gpu.memory_type},
+        NULL, &own.memory));
     own.address = bind_buffer(own.buffer, own.memory, 0);
     name_buffer(own, "dedicated");
     Commands commands = begin();

@@ -9,10 +9,14 @@ static Buffer import_from_heap(VkDeviceSize size) {
     Buffer made = {.data = aligned_alloc(PAGE, size)};
     REQUIRE(made.data);
     memset(made.data, 0, size);
-    CHECK(vkCreateBuffer(gpu.device, &(VkBufferCreateInfo){VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
-        .pNext = &(VkExternalMemoryBufferCreateInfo){VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO,
-            .handleTypes = HOST_ALLOCATION},
-        .size = size, .usage = COMMON_USAGE | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT}, NULL, &made.buffer));
+    CHECK(vkCreateBuffer(
+        gpu.device,
+        &(VkBufferCreateInfo){
+            VK_STRUCTURE_TYPE_BUFFER_CREATE_INFO,
+            .pNext = &(VkExternalMemoryBufferCreateInfo){VK_STRUCTURE_TYPE_EXTERNAL_MEMORY_BUFFER_CREATE_INFO,
+                                                         .handleTypes = HOST_ALLOCATION},
+            .size = size, .usage = COMMON_USAGE | VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT},
+        NULL, &made.buffer));
     VkMemoryRequirements needs;
     vkGetBufferMemoryRequirements(gpu.device, made.buffer, &needs);
     VkMemoryHostPointerPropertiesEXT pointer = {VK_STRUCTURE_TYPE_MEMORY_HOST_POINTER_PROPERTIES_EXT};
@@ -21,11 +25,15 @@ static Buffer import_from_heap(VkDeviceSize size) {
     REQUIRE(types);
 
     VkImportMemoryHostPointerInfoEXT import = {VK_STRUCTURE_TYPE_IMPORT_MEMORY_HOST_POINTER_INFO_EXT,
-        .handleType = HOST_ALLOCATION, .pHostPointer = made.data};
-    CHECK(vkAllocateMemory(gpu.device, &(VkMemoryAllocateInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
-        .pNext = &(VkMemoryAllocateFlagsInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
-            .pNext = &import, .flags = VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT},
-        .allocationSize = size, .memoryTypeIndex = __builtin_ctz(types)}, NULL, &made.memory));
+                                               .handleType = HOST_ALLOCATION, .pHostPointer = made.data};
+    CHECK(vkAllocateMemory(
+        gpu.device,
+        &(VkMemoryAllocateInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_INFO,
+                                .pNext = &(VkMemoryAllocateFlagsInfo){VK_STRUCTURE_TYPE_MEMORY_ALLOCATE_FLAGS_INFO,
+                                                                      .pNext = &import,
+                                                                      .flags = VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT},
+                                .allocationSize = size, .memoryTypeIndex = __builtin_ctz(types)},
+        NULL, &made.memory));
     made.address = bind_buffer(made.buffer, made.memory, 0);
     return made;
 }
@@ -43,7 +51,8 @@ static void walk_in_import(long rounds, bool checks_result) {
         Commands commands = begin();
         record_shader(commands, CHASE, (Arguments){import.address, import.address + PAGE});
         submit_and_wait(commands);
-        if (checks_result) expect(*(Result *)at(import, PAGE), (Result){round, 1});
+        if (checks_result)
+            expect(*(Result *)at(import, PAGE), (Result){round, 1});
     }
     destroy_import(import);
 }
@@ -61,7 +70,8 @@ static void protect_written_page(Buffer buffer, int protection) {
         write_node(buffer, offset, (Node){0, round});
         REQUIRE(mprotect(at(buffer, offset), PAGE, protection) == 0);
         walk_new_list(2, 0);
-        if (protection & PROT_READ) expect(walk(buffer.address + offset, 0), (Result){round, 1});
+        if (protection & PROT_READ)
+            expect(walk(buffer.address + offset, 0), (Result){round, 1});
         REQUIRE(mprotect(at(buffer, offset), PAGE, PROT_READ | PROT_WRITE) == 0);
         expect(walk(buffer.address + offset, 0), (Result){round, 1});
     }

@@ -2,7 +2,8 @@
 #include "gate.h"
 
 static void poll_until(const void *word, uint32_t value) {
-    while (__atomic_load_n((const uint32_t *)word, __ATOMIC_ACQUIRE) != value) sleep_ms(1);
+    while (__atomic_load_n((const uint32_t *)word, __ATOMIC_ACQUIRE) != value)
+        sleep_ms(1);
 }
 
 // The flag's buffer is the older one, so a tool that goes through mappings in order brings it before the data.
@@ -53,10 +54,12 @@ static void poll_then_overwrite(UNUSED long size) {
     Buffer input = create_buffer(sizeof(Node));
     write_node(input, 0, (Node){0, 1});
     Commands slow = begin();
-    for (int i = 0; i < 3; i++) record_delay(slow);
+    for (int i = 0; i < 3; i++)
+        record_delay(slow);
     record_shader(slow, CHASE, (Arguments){input.address, gpu.result.address + sizeof(Result)});
     record_fill(slow, gpu.result, FLAG, sizeof(uint32_t), 1);
-    for (int i = 0; i < 3; i++) record_delay(slow);
+    for (int i = 0; i < 3; i++)
+        record_delay(slow);
     submit(slow, VK_NULL_HANDLE);
     poll_until(at(gpu.result, FLAG), 1);
     write_node(input, 0, (Node){0, 2});

@@ -17,20 +17,25 @@ static Window open_window(void) {
     PFN_vkCreateHeadlessSurfaceEXT create_surface =
         (PFN_vkCreateHeadlessSurfaceEXT)vkGetInstanceProcAddr(gpu.instance, "vkCreateHeadlessSurfaceEXT");
     CHECK(create_surface(gpu.instance,
-        &(VkHeadlessSurfaceCreateInfoEXT){VK_STRUCTURE_TYPE_HEADLESS_SURFACE_CREATE_INFO_EXT}, NULL, &window.surface));
+                         &(VkHeadlessSurfaceCreateInfoEXT){VK_STRUCTURE_TYPE_HEADLESS_SURFACE_CREATE_INFO_EXT}, NULL,
+                         &window.surface));
     VkSurfaceCapabilitiesKHR capabilities;
     CHECK(vkGetPhysicalDeviceSurfaceCapabilitiesKHR(gpu.physical_device, window.surface, &capabilities));
-    CHECK(vkCreateSwapchainKHR(gpu.device, &(VkSwapchainCreateInfoKHR){VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR,
-        .surface = window.surface, .minImageCount = capabilities.minImageCount,
-        .imageFormat = VK_FORMAT_B8G8R8A8_UNORM, .imageExtent = {64, 64}, .imageArrayLayers = 1,
-        .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT, .preTransform = capabilities.currentTransform,
-        .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR, .presentMode = VK_PRESENT_MODE_FIFO_KHR},
+    CHECK(vkCreateSwapchainKHR(
+        gpu.device,
+        &(VkSwapchainCreateInfoKHR){
+            VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR, .surface = window.surface,
+            .minImageCount = capabilities.minImageCount, .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
+            .imageExtent = {64, 64}, .imageArrayLayers = 1, .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
+            .preTransform = capabilities.currentTransform, .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
+            .presentMode = VK_PRESENT_MODE_FIFO_KHR},
         NULL, &window.swapchain));
     uint32_t count;
     CHECK(vkGetSwapchainImagesKHR(gpu.device, window.swapchain, &count, NULL));
     REQUIRE(count <= MAX_IMAGES);
     CHECK(vkGetSwapchainImagesKHR(gpu.device, window.swapchain, &count, window.images));
-    for (uint32_t i = 0; i < count; i++) window.drawn[i] = create_semaphore();
+    for (uint32_t i = 0; i < count; i++)
+        window.drawn[i] = create_semaphore();
     return window;
 }
 
@@ -38,7 +43,8 @@ static void close_window(Window window) {
     CHECK(vkDeviceWaitIdle(gpu.device));
     vkDestroySwapchainKHR(gpu.device, window.swapchain, NULL);
     vkDestroySurfaceKHR(gpu.instance, window.surface, NULL);
-    for (int i = 0; i < MAX_IMAGES && window.drawn[i]; i++) vkDestroySemaphore(gpu.device, window.drawn[i], NULL);
+    for (int i = 0; i < MAX_IMAGES && window.drawn[i]; i++)
+        vkDestroySemaphore(gpu.device, window.drawn[i], NULL);
     vkDestroySemaphore(gpu.device, window.acquired, NULL);
     destroy_list(window.list);
 }
@@ -60,8 +66,9 @@ static Commands record_frame(Window *window, uint32_t index) {
 
 static void present(const Window *window, VkQueue queue, uint32_t index, const void *chained) {
     CHECK(vkQueuePresentKHR(queue, &(VkPresentInfoKHR){VK_STRUCTURE_TYPE_PRESENT_INFO_KHR, .pNext = chained,
-        .waitSemaphoreCount = 1, .pWaitSemaphores = &window->drawn[index],
-        .swapchainCount = 1, .pSwapchains = &window->swapchain, .pImageIndices = &index}));
+                                                       .waitSemaphoreCount = 1,
+                                                       .pWaitSemaphores = &window->drawn[index], .swapchainCount = 1,
+                                                       .pSwapchains = &window->swapchain, .pImageIndices = &index}));
 }
 
 static void draw_and_wait(Window *window, VkQueue queue, uint32_t index, VkSemaphore acquired) {
@@ -81,13 +88,15 @@ static void present_fence(long frames) {
         uint32_t index = acquire(&window, window.acquired, VK_NULL_HANDLE);
         commands[frame] = record_frame(&window, index);
         submit_between(gpu.queue, window.acquired, commands[frame], window.drawn[index], VK_NULL_HANDLE);
-        present(&window, gpu.queue, index, &(VkSwapchainPresentFenceInfoKHR){
-            VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_KHR, .swapchainCount = 1, .pFences = &gpu.fence});
+        present(&window, gpu.queue, index,
+                &(VkSwapchainPresentFenceInfoKHR){VK_STRUCTURE_TYPE_SWAPCHAIN_PRESENT_FENCE_INFO_KHR,
+                                                  .swapchainCount = 1, .pFences = &gpu.fence});
         wait_and_reset(gpu.fence);
         expect(read_result(gpu.result, 0), window.list.wanted);
     }
     close_window(window);
-    for (long frame = 0; frame < frames; frame++) discard(commands[frame]);
+    for (long frame = 0; frame < frames; frame++)
+        discard(commands[frame]);
 }
 
 // An acquire belongs to no queue, so it must not wait behind the first one.
@@ -133,8 +142,9 @@ static void latency_sleep(long frames) {
     Window window = open_window();
     VkSemaphore timeline = create_timeline();
     for (long frame = 1; frame <= frames; frame++) {
-        CHECK(DEVICE_FUNCTION(vkLatencySleepNV)(gpu.device, window.swapchain, &(VkLatencySleepInfoNV){
-            VK_STRUCTURE_TYPE_LATENCY_SLEEP_INFO_NV, .signalSemaphore = timeline, .value = frame}));
+        CHECK(DEVICE_FUNCTION(vkLatencySleepNV)(gpu.device, window.swapchain,
+                                                &(VkLatencySleepInfoNV){VK_STRUCTURE_TYPE_LATENCY_SLEEP_INFO_NV,
+                                                                        .signalSemaphore = timeline, .value = frame}));
         wait_timeline(timeline, frame);
         draw_and_wait(&window, gpu.queue, acquire(&window, window.acquired, VK_NULL_HANDLE), window.acquired);
     }
@@ -155,8 +165,8 @@ static const Extras PRESENT_FENCES = {
     .features = &(VkPhysicalDeviceSwapchainMaintenance1FeaturesKHR){
         VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_SWAPCHAIN_MAINTENANCE_1_FEATURES_KHR, .swapchainMaintenance1 = VK_TRUE}};
 
-static const Extras LOW_LATENCY = {
-    .instance_extensions = {SURFACE}, .device_extensions = {"VK_KHR_swapchain", "VK_NV_low_latency2"}};
+static const Extras LOW_LATENCY = {.instance_extensions = {SURFACE},
+                                   .device_extensions = {"VK_KHR_swapchain", "VK_NV_low_latency2"}};
 
 const Case PRESENTING_CASES[] = {
     {"present_fence", present_fence, DEVICE_AND_RESULT, 20, &PRESENT_FENCES},

@@ -46,7 +46,8 @@ static void two_devices(long rounds) {
 
 // The loader unloads layers and drivers in between.
 static void again(long times) {
-    for (long i = 0; i < times; i++) use_vulkan(4 + i);
+    for (long i = 0; i < times; i++)
+        use_vulkan(4 + i);
 }
 
 static pid_t fork_or_quit(void) {
@@ -67,7 +68,8 @@ static void fork_child(UNUSED long size) {
     refill_list(&list);
     pid_t child = fork_or_quit();
     // Not _exit(): a tool's exit handlers must run here and leave the parent's recording alone.
-    if (!child) exit(0);
+    if (!child)
+        exit(0);
     expect_success(child);
     check_list(list);
     refill_list(&list);
@@ -78,7 +80,8 @@ static void fork_child(UNUSED long size) {
 
 static pid_t use_vulkan_in_child(long nodes) {
     pid_t child = fork_or_quit();
-    if (child) return child;
+    if (child)
+        return child;
     use_vulkan(nodes);
     exit(0);
 }
@@ -102,7 +105,8 @@ static volatile char *guard_page;
 static volatile sig_atomic_t guard_faults;
 
 static void open_guard_page(UNUSED int number, siginfo_t *fault, UNUSED void *context) {
-    if (fault->si_addr != guard_page) _exit(EXIT_WRONG);
+    if (fault->si_addr != guard_page)
+        _exit(EXIT_WRONG);
     mprotect((void *)guard_page, PAGE, PROT_READ | PROT_WRITE);
     guard_faults++;
 }
@@ -125,7 +129,8 @@ static void own_segv_handler(long rounds) {
 
 // Newer lavapipe takes all its memory from one memfd, and would carry on with whatever got that number.
 static bool belongs_to_driver(int descriptor) {
-    char path[32], target[64] = "";
+    char path[32];
+    char target[64] = "";
     snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
     return readlink(path, target, sizeof target - 1) > 0 && strstr(target, "/memfd:allocation fd");
 }
@@ -143,8 +148,10 @@ static void closes_fds(UNUSED long size) {
     FILE *file = tmpfile();
     REQUIRE(file && write(fileno(file), TEXT, sizeof TEXT) == sizeof TEXT);
     // Whoever still uses one of the old numbers now reaches the file.
-    for (int number = FIRST; number < LIMIT; number++)
-        if (was_open[number]) dup2(fileno(file), number);
+    for (int number = FIRST; number < LIMIT; number++) {
+        if (was_open[number])
+            dup2(fileno(file), number);
+    }
 
     refill_list(&list);
     check_list(list);
@@ -183,8 +190,10 @@ static void closes_fds_then_reads(long kib) {
     enum { LIMIT = 1024 };
     die_if_stuck();
     create_unread_result(kib * KIB, 5);
-    for (int number = STDERR_FILENO + 1; number < LIMIT; number++)
-        if (!belongs_to_driver(number)) close(number);
+    for (int number = STDERR_FILENO + 1; number < LIMIT; number++) {
+        if (!belongs_to_driver(number))
+            close(number);
+    }
     closefrom(LIMIT);
     expect_sequence(gpu.result.data, kib * KIB, 5);
     walk_new_list(4, 0);

@@ -34,13 +34,15 @@ static Ring create_ring(long buffer_count) {
         ring.order[i] = ring.order[other];
         ring.order[other] = i;
     }
-    for (long i = 0; i < ring.node_count; i++) ring.nodes[ring.order[i]] = (Node){address_at(&ring, i + 1), i};
+    for (long i = 0; i < ring.node_count; i++)
+        ring.nodes[ring.order[i]] = (Node){address_at(&ring, i + 1), i};
     flush((Buffer){.memory = ring.memory}, 0, VK_WHOLE_SIZE);
     return ring;
 }
 
 static void destroy_ring(Ring ring) {
-    for (long i = 0; i < ring.node_count / NODES_PER_BUFFER; i++) vkDestroyBuffer(gpu.device, ring.buffers[i], NULL);
+    for (long i = 0; i < ring.node_count / NODES_PER_BUFFER; i++)
+        vkDestroyBuffer(gpu.device, ring.buffers[i], NULL);
     vkFreeMemory(gpu.device, ring.memory, NULL);
     free(ring.buffers);
     free(ring.addresses);
@@ -49,7 +51,8 @@ static void destroy_ring(Ring ring) {
 
 static uint32_t sum_from(const Ring *ring, long start, long hops) {
     Result result = {0};
-    for (long hop = 0; hop < hops; hop++) result = folded(result, (start + hop) % ring->node_count);
+    for (long hop = 0; hop < hops; hop++)
+        result = folded(result, (start + hop) % ring->node_count);
     return result.sum;
 }
 
@@ -57,7 +60,8 @@ static void roam_with(long buffer_count, long hops) {
     Ring ring = create_ring(buffer_count);
     Buffer starts = create_buffer(INVOCATIONS * sizeof(VkDeviceAddress));
     Buffer sums = create_buffer(INVOCATIONS * sizeof(uint32_t));
-    for (long i = 0; i < INVOCATIONS; i++) ((VkDeviceAddress *)starts.data)[i] = address_at(&ring, i * HOPS + i);
+    for (long i = 0; i < INVOCATIONS; i++)
+        ((VkDeviceAddress *)starts.data)[i] = address_at(&ring, i * HOPS + i);
     flush(starts, 0, VK_WHOLE_SIZE);
     for (long round = 0; round < SUBMITS; round++) {
         Commands commands = begin();

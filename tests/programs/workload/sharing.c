@@ -15,15 +15,19 @@ static void copy(Commands commands, VkDeviceSize from, VkDeviceSize to, VkDevice
 static void passing_value(UNUSED long size) {
     enum { FLAG = 0, COPY = 16, HOSTS = 32 };
     volatile uint32_t *words = gpu.result.data;
-    words[FLAG / 4] = 0, words[COPY / 4] = 7;
-    Commands first = begin(), second = begin();
+    words[FLAG / 4] = 0;
+    words[COPY / 4] = 7;
+    Commands first = begin();
+    Commands second = begin();
     fill(first, FLAG, 1);
-    for (int i = 0; i < 4; i++) record_delay(first);
+    for (int i = 0; i < 4; i++)
+        record_delay(first);
     record_full_barrier(first);
     fill(first, FLAG, 0);
     copy(second, FLAG, COPY, sizeof *words);
     submit(first, VK_NULL_HANDLE);
-    for (int i = 0; i < 100 && !words[FLAG / 4]; i++) sleep_ms(1);
+    for (int i = 0; i < 100 && !words[FLAG / 4]; i++)
+        sleep_ms(1);
     words[HOSTS / 4] = 5;
     submit_and_wait(second);
     discard(first);
@@ -33,7 +37,8 @@ static void passing_value(UNUSED long size) {
 static void shared_word(UNUSED long size) {
     volatile uint8_t *bytes = memset(gpu.result.data, 0, 32);
     bytes[16] = 0xaa;
-    Commands first = begin(), second = begin();
+    Commands first = begin();
+    Commands second = begin();
     copy(first, 16, 0, 1);
     copy(second, 0, 8, 2);
     submit(first, gpu.fence);

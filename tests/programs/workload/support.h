@@ -14,7 +14,7 @@
 #define KIB 1024ull
 #define MIB (1024 * KIB)
 #define PAGE (4 * KIB)
-#define ATOM 256ull // The largest nonCoherentAtomSize that Vulkan allows.
+#define ATOM 256ull  // The largest nonCoherentAtomSize that Vulkan allows.
 #define HIDING_KEY 0x5bd1e9955bd1e995ull
 #define RANDOM_SEED 88172645463325252ull
 #define COMMON_USAGE \
@@ -32,9 +32,9 @@ enum { EXIT_USAGE = 64, EXIT_CALL_FAILED = 70, EXIT_WRONG = 71, EXIT_UNSUPPORTED
 // What main() prepares before it runs a case.
 typedef enum {
     NO_DEVICE,
-    DEVICE_ONLY,       // The case calls create_result() with a size of its own.
+    DEVICE_ONLY,  // The case calls create_result() with a size of its own.
     DEVICE_AND_RESULT,
-    TIMED,             // As above, but without debug names or timeline semaphores.
+    TIMED,  // As above, but without debug names or timeline semaphores.
 } Setup;
 
 // What a case needs beyond Vulkan 1.2 with one queue, addresses and timelines.
@@ -46,7 +46,13 @@ typedef struct {
     void *features;
 } Extras;
 
-typedef struct { const char *name; void (*run)(long size); Setup setup; long default_size; const Extras *extras; } Case;
+typedef struct {
+    const char *name;
+    void (*run)(long size);
+    Setup setup;
+    long default_size;
+    const Extras *extras;
+} Case;
 
 // Each table ends with an empty entry.
 extern const Case BASIC_CASES[], TIMED_CASES[], MEMORY_CASES[], THREAD_CASES[], JOURNAL_CASES[], PROCESS_CASES[],
@@ -57,13 +63,34 @@ extern const Case BASIC_CASES[], TIMED_CASES[], MEMORY_CASES[], THREAD_CASES[], 
 typedef enum { CHASE, ACCUMULATE, APPEND, DELAY, SIZE_GRID, SEQUENCE, AWAIT_HOST, ROAM, SHADER_COUNT } Shader;
 
 // These three are laid out as the shaders expect.
-typedef struct { uint64_t next; uint32_t value, unused; } Node;
-typedef struct { uint32_t sum, count; } Result;
-typedef struct { uint64_t input, output, key; } Arguments;
+typedef struct {
+    uint64_t next;
+    uint32_t value, unused;
+} Node;
+typedef struct {
+    uint32_t sum, count;
+} Result;
+typedef struct {
+    uint64_t input, output, key;
+} Arguments;
 
-typedef struct { VkBuffer buffer; VkDeviceMemory memory; VkDeviceAddress address; void *data; } Buffer;
-typedef struct { VkCommandPool pool; VkCommandBuffer buffer; } Commands;
-typedef struct { Buffer *nodes; long count; uint64_t key; VkDeviceAddress head; Result wanted; } List;
+typedef struct {
+    VkBuffer buffer;
+    VkDeviceMemory memory;
+    VkDeviceAddress address;
+    void *data;
+} Buffer;
+typedef struct {
+    VkCommandPool pool;
+    VkCommandBuffer buffer;
+} Commands;
+typedef struct {
+    Buffer *nodes;
+    long count;
+    uint64_t key;
+    VkDeviceAddress head;
+    Result wanted;
+} List;
 
 typedef struct {
     VkInstance instance;
@@ -81,11 +108,13 @@ typedef struct {
     Buffer result;
 } Gpu;
 
-extern Gpu gpu; // The device that every function here works on.
+extern Gpu gpu;  // The device that every function here works on.
 extern _Thread_local uint64_t random_state;
 
 static inline uint64_t next_random(uint64_t *state) {
-    *state ^= *state << 13, *state ^= *state >> 7, *state ^= *state << 17;
+    *state ^= *state << 13;
+    *state ^= *state >> 7;
+    *state ^= *state << 17;
     return *state;
 }
 

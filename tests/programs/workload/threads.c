@@ -19,7 +19,8 @@ static void *churn_and_walk(void *index) {
     random_state += 1 + (long)index;
     for (long round = 0; round < round_count; round++) {
         List list = create_list(3, HIDING_KEY);
-        if (round % 8 == 0) check_list(list);
+        if (round % 8 == 0)
+            check_list(list);
         destroy_list(swap_with_shared(list));
         sched_yield();
     }
@@ -55,13 +56,15 @@ static void poll_rounds(long rounds, void (*submit_and_poll)(Commands commands, 
     }
     check_list(list);
     destroy_list(list);
-    for (long round = 0; round < rounds; round++) discard(submitted[round]);
+    for (long round = 0; round < rounds; round++)
+        discard(submitted[round]);
     free(submitted);
 }
 
 static bool keep_polling(VkResult status, VkResult pending, VkResult done) {
     REQUIRE(status == pending || status == done);
-    if (status == pending) usleep(200);
+    if (status == pending)
+        usleep(200);
     return status == pending;
 }
 
@@ -71,7 +74,8 @@ static VkSemaphore timeline;
 
 static void submit_and_poll_fence(Commands commands, UNUSED uint32_t round) {
     submit(commands, gpu.fence);
-    while (keep_polling(vkGetFenceStatus(gpu.device, gpu.fence), VK_NOT_READY, VK_SUCCESS)) {}
+    while (keep_polling(vkGetFenceStatus(gpu.device, gpu.fence), VK_NOT_READY, VK_SUCCESS)) {
+    }
     CHECK(vkResetFences(gpu.device, 1, &gpu.fence));
     CHECK(vkResetCommandPool(gpu.device, commands.pool, 0));
 }
@@ -81,7 +85,8 @@ static void poll_fence(long rounds) { poll_rounds(rounds, submit_and_poll_fence)
 static void submit_and_poll_event(Commands commands, UNUSED uint32_t round) {
     vkCmdSetEvent(commands.buffer, event, VK_PIPELINE_STAGE_ALL_COMMANDS_BIT);
     submit(commands, VK_NULL_HANDLE);
-    while (keep_polling(vkGetEventStatus(gpu.device, event), VK_EVENT_RESET, VK_EVENT_SET)) {}
+    while (keep_polling(vkGetEventStatus(gpu.device, event), VK_EVENT_RESET, VK_EVENT_SET)) {
+    }
     CHECK(vkResetEvent(gpu.device, event));
 }
 
@@ -96,7 +101,9 @@ static void submit_and_poll_query(Commands commands, uint32_t round) {
     submit(commands, VK_NULL_HANDLE);
     uint64_t stamp;
     while (keep_polling(vkGetQueryPoolResults(gpu.device, queries, round, 1, sizeof stamp, &stamp, sizeof stamp,
-        VK_QUERY_RESULT_64_BIT), VK_NOT_READY, VK_SUCCESS)) {}
+                                              VK_QUERY_RESULT_64_BIT),
+                        VK_NOT_READY, VK_SUCCESS)) {
+    }
 }
 
 static void poll_query(long rounds) {
@@ -118,8 +125,10 @@ static void poll_semaphore(long rounds) {
 }
 
 static void wait_for_timeline(uint64_t value) {
-    CHECK(vkWaitSemaphores(gpu.device, &(VkSemaphoreWaitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO,
-        .semaphoreCount = 1, .pSemaphores = &timeline, .pValues = &value}, UINT64_MAX));
+    CHECK(vkWaitSemaphores(gpu.device,
+                           &(VkSemaphoreWaitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_WAIT_INFO, .semaphoreCount = 1,
+                                                  .pSemaphores = &timeline, .pValues = &value},
+                           UINT64_MAX));
 }
 
 // Waits for a signal from the host, for one from work not yet submitted, and for the fence of work that is held back.
@@ -169,8 +178,10 @@ static void signal_late(void) {
 
 static void *wait_or_signal(void *index) {
     random_state += 1;
-    if (index) signal_late();
-    else wait_early();
+    if (index)
+        signal_late();
+    else
+        wait_early();
     return NULL;
 }
 
@@ -205,7 +216,8 @@ static void *take_turns(void *index) {
     random_state += 1 + (long)index;
     for (long round = 0; round < round_count; round++) {
         for (int step = 0; step < STEP_COUNT; step++) {
-            if ((round + STEP_COUNT - step) % STEP_COUNT == (long)index) take_step(step);
+            if ((round + STEP_COUNT - step) % STEP_COUNT == (long)index)
+                take_step(step);
             pthread_barrier_wait(&barrier);
         }
     }
@@ -236,7 +248,8 @@ static void many_threads(long count) {
     shared_list = create_list(4, 0);
     pthread_barrier_init(&barrier, NULL, count);
     run_threads(count, record_among_many);
-    for (long i = 0; i < count; i++) expect(read_result(gpu.result, i * sizeof(Result)), shared_list.wanted);
+    for (long i = 0; i < count; i++)
+        expect(read_result(gpu.result, i * sizeof(Result)), shared_list.wanted);
     destroy_list(shared_list);
 }
 

@@ -5,7 +5,7 @@ static void record_timestamp(Commands commands, VkQueryPool queries, Buffer targ
     vkCmdResetQueryPool(commands.buffer, queries, 0, 1);
     vkCmdWriteTimestamp(commands.buffer, VK_PIPELINE_STAGE_BOTTOM_OF_PIPE_BIT, queries, 0);
     vkCmdCopyQueryPoolResults(commands.buffer, queries, 0, 1, target.buffer, 0, sizeof(uint64_t),
-        VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
+                              VK_QUERY_RESULT_64_BIT | VK_QUERY_RESULT_WAIT_BIT);
     record_full_barrier(commands);
 }
 

@@ -13,20 +13,24 @@ static void stage_signal(long rounds) {
         record_copy(commands[round], counter, gpu.result, (VkBufferCopy){.size = sizeof(Result)});
         record_fill(commands[round], counter, 0, sizeof(Result), 7);
         CHECK(vkEndCommandBuffer(commands[round].buffer));
-        CHECK(vkQueueSubmit2(gpu.queue, 1, &(VkSubmitInfo2){VK_STRUCTURE_TYPE_SUBMIT_INFO_2,
-            .commandBufferInfoCount = 1,
-            .pCommandBufferInfos = &(VkCommandBufferSubmitInfo){VK_STRUCTURE_TYPE_COMMAND_BUFFER_SUBMIT_INFO,
-                .commandBuffer = commands[round].buffer},
-            .signalSemaphoreInfoCount = 1,
-            .pSignalSemaphoreInfos = &(VkSemaphoreSubmitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO,
-                .semaphore = timeline, .value = round + 1, .stageMask = VK_PIPELINE_STAGE_2_ALL_TRANSFER_BIT}},
+        CHECK(vkQueueSubmit2(
+            gpu.queue, 1,
+            &(VkSubmitInfo2){
+                VK_STRUCTURE_TYPE_SUBMIT_INFO_2, .commandBufferInfoCount = 1,
+                .pCommandBufferInfos = &(VkCommandBufferSubmitInfo){VK_STRUCTURE_TYPE_COMMAND_BUFFER_SUBMIT_INFO,
+                                                                    .commandBuffer = commands[round].buffer},
+                .signalSemaphoreInfoCount = 1,
+                .pSignalSemaphoreInfos =
+                    &(VkSemaphoreSubmitInfo){VK_STRUCTURE_TYPE_SEMAPHORE_SUBMIT_INFO, .semaphore = timeline,
+                                             .value = round + 1, .stageMask = VK_PIPELINE_STAGE_2_ALL_TRANSFER_BIT}},
             VK_NULL_HANDLE));
         wait_timeline(timeline, round + 1);
         expect(read_result(counter, 0), (Result){7, 7});
         expect(read_result(gpu.result, 0), (Result){0, 0});
     }
     CHECK(vkQueueWaitIdle(gpu.queue));
-    for (long round = 0; round < rounds; round++) discard(commands[round]);
+    for (long round = 0; round < rounds; round++)
+        discard(commands[round]);
     destroy_buffer(counter);
     vkDestroySemaphore(gpu.device, timeline, NULL);
 }
@@ -76,13 +80,16 @@ static void upload_behind_gate(long pages, bool device_shares_pages) {
     submit_on_timeline(upload, timeline, 1, 0, gpu.fence);
 
     // The fills usually land in this time, which is the harder order for a tool.
-    if (device_shares_pages) sleep_ms(20);
-    for (long page = 0; page < pages; page++) write_node(source, page * PAGE, (Node){page + 1});
+    if (device_shares_pages)
+        sleep_ms(20);
+    for (long page = 0; page < pages; page++)
+        write_node(source, page * PAGE, (Node){page + 1});
     signal_timeline(timeline, 1);
     wait_and_reset(gpu.fence);
     for (long page = 0; page < pages; page++) {
         expect(read_result(gpu.result, page * PAGE), (Result){page + 1, 0});
-        if (device_shares_pages) expect(read_result(gpu.result, page * PAGE + PAGE / 2), (Result){7, 7});
+        if (device_shares_pages)
+            expect(read_result(gpu.result, page * PAGE + PAGE / 2), (Result){7, 7});
     }
     discard(upload);
     discard(earlier);
@@ -112,7 +119,8 @@ static void wait_ahead_of_gate(Wait wait) {
         CHECK(vkWaitForFences(gpu.device, 2, (VkFence[]){gate.fence, gpu.fence}, VK_FALSE, UINT64_MAX));
         break;
     case BY_FENCE_STATUS:
-        while (vkGetFenceStatus(gpu.device, gpu.fence) == VK_NOT_READY) sleep_ms(1);
+        while (vkGetFenceStatus(gpu.device, gpu.fence) == VK_NOT_READY)
+            sleep_ms(1);
         break;
     case BY_TIMELINE:
         wait_timeline(timeline, 1);
@@ -137,8 +145,10 @@ static void waits_ahead_of_gate(UNUSED long size) {
     wait_ahead_of_gate(BY_TIMELINE);
 }
 
-static const Extras SYNCHRONIZATION_2 = {.vulkan_1_3 = true, .features = &(VkPhysicalDeviceVulkan13Features){
-    VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES, .synchronization2 = VK_TRUE}};
+static const Extras SYNCHRONIZATION_2 = {
+    .vulkan_1_3 = true,
+    .features = &(VkPhysicalDeviceVulkan13Features){VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_VULKAN_1_3_FEATURES,
+                                                    .synchronization2 = VK_TRUE}};
 
 const Case WAITING_CASES[] = {
     {"stage_signal", stage_signal, DEVICE_AND_RESULT, 4, &SYNCHRONIZATION_2},
