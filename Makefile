@@ -9,6 +9,8 @@ CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils mpv qml-qt6 qml
 	qml6-module-qtquick qml6-module-qtquick-window qt6-qpa-plugins vkd3d-demos
 FUZZ_PACKAGES := clang libclang-rt-dev
 FUZZ_SECONDS ?= 900
+C_FILES = $(shell find formats layer replayer tests tracer -type f -name '*.[ch]')
+ESLINT := scripts/eslint
 
 .PHONY: demo test lint bench clients fuzz tsan install test-tools clean
 
@@ -19,11 +21,16 @@ demo: install
 test: test-tools
 	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)
 
-lint: install
+lint: install $(ESLINT)/node_modules/installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy -p bdatrace -p codegen -p benchmarks
-	$(BIN)/mypy setup.py samples
+	$(BIN)/mypy setup.py samples scripts/*.py
+	@echo clang-format and scripts/check_c_statements.py
+	@$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	@$(BIN)/python scripts/check_c_statements.py $(C_FILES)
+	$(BIN)/python -m codegen.tidy
+	$(BIN)/node $(ESLINT)/node_modules/eslint/bin/eslint.js --config $(ESLINT)/eslint.config.mjs analysis/report
 
 bench: test-tools
 	xvfb-run -a -s '-noreset -screen 0 1024x768x24' $(BIN)/python -m benchmarks $(BENCH_FLAGS)
@@ -55,9 +62,13 @@ $(VENV)/installed: pyproject.toml
 	$(BIN)/pip install -q --config-settings editable_mode=compat -e '.[dev]'
 	touch $@
 
+$(ESLINT)/node_modules/installed: $(ESLINT)/package-lock.json | $(VENV)/installed
+	cd $(ESLINT) && PATH="$(CURDIR)/$(BIN):$$PATH" npm ci --ignore-scripts --no-audit --no-fund --loglevel=error
+	touch $@
+
 test-tools: install
 	@scripts/install-system-packages $(TEST_PACKAGES)
 	@test -e build/radv-25/icd.json || scripts/fetch-test-drivers build
 
 clean:
-	rm -rf $(VENV) build bdatrace/_native *.egg-info
+	rm -rf $(VENV) build bdatrace/_native *.egg-info dist $(ESLINT)/node_modules

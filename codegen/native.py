@@ -19,6 +19,8 @@ SOURCE_FOLDERS = (
     "formats/native", "layer/common", "layer/ordering", "layer/stream", "layer/tracking", "layer/stub", "layer/address",
     "replayer/executor", "replayer/portable",
 )  # fmt: skip
+INCLUDE_FLAGS = tuple(f"-I{PACKAGE / name}" for name in SOURCE_FOLDERS)
+LANGUAGE_FLAGS = ("-std=gnu11", "-pthread", "-fno-strict-aliasing", "-D_GNU_SOURCE", "-Wall", "-Wextra")
 
 # library -> patterns of its sources; generated ones start with "api_".
 LIBRARIES = {
@@ -53,13 +55,17 @@ def sources(patterns: str) -> list[Path]:
     ]
 
 
+def every_source() -> list[Path]:
+    return list(dict.fromkeys(path for patterns in LIBRARIES.values() for path in sources(patterns)))
+
+
 def compiler(extra_flags: Sequence[str] = ()) -> list[str]:
     """The compiler and its flags. CC and CFLAGS are honoured; warnings are errors where CI is set."""
     return [
         *shlex.split(os.environ.get("CC", "cc")),
-        *("-std=gnu11", "-O2", "-fPIC", "-pthread", "-fvisibility=hidden", "-fno-strict-aliasing", "-D_GNU_SOURCE"),
-        *("-Wall", "-Wextra", *(["-Werror"] if os.environ.get("CI") else [])),
-        *(f"-I{folder}" for folder in (GENERATED, *(PACKAGE / name for name in SOURCE_FOLDERS))),
+        *LANGUAGE_FLAGS,
+        *("-O2", "-fPIC", "-fvisibility=hidden", *(["-Werror"] if os.environ.get("CI") else [])),
+        *(f"-I{GENERATED}", *INCLUDE_FLAGS),
         *extra_flags,
         *shlex.split(os.environ.get("CFLAGS", "")),
     ]
@@ -123,8 +129,7 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
     if not shutil.which(compiler()[0]):
         raise SystemExit("bdatrace needs a C compiler to build: install gcc, or name one in CC")
     generate(GENERATED)
-    every_source = list(dict.fromkeys(path for patterns in LIBRARIES.values() for path in sources(patterns)))
-    objects = compile_objects(every_source, objects_folder)
+    objects = compile_objects(every_source(), objects_folder)
     for name, patterns in LIBRARIES.items():
         library = destination / name
         library.parent.mkdir(parents=True, exist_ok=True)

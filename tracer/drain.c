@@ -43,7 +43,9 @@ EXPORT size_t drain_question(Channel *channel, const uint8_t **question) {
 }
 
 EXPORT void drain_answer(Channel *channel, const uint8_t *answer, size_t size) {
-    memcpy(channel->letter, answer, channel->letter_size = smaller(size, LETTER_SIZE));
+    size = smaller(size, LETTER_SIZE);
+    channel->letter_size = size;
+    memcpy(channel->letter, answer, size);
     futex_set(&channel->letter_state, LETTER_ANSWER);
 }
 

@@ -26,8 +26,9 @@ function showSummary() {
   ];
   byId("figures").append(...figures.map((pair) => element("div", {}, ...definitions([pair]))));
   const banners = omissions.map((text) => `Not recorded: ${text}`);
-  if (!complete)
+  if (!complete) {
     banners.unshift(`This trace is incomplete. The page shows its intact part, ${counted(calls, "call")}.`);
+  }
   byId("banners").append(...banners.map((text) => element("p", { class: "banner" }, text)));
 }
 
@@ -115,10 +116,11 @@ function showAnswers() {
     );
   });
   const hint = (text) => items.push(element("li", { class: "quiet" }, text));
-  if (!words.length)
+  if (!words.length) {
     hint(
       "Paste an address from a crash or a debugger, in hexadecimal or decimal. With a call, the answer is as of that call.",
     );
+  }
   if (callAsked() === null && byId("at").value.trim()) hint("The call is not a number, so the whole run is searched.");
   byId("answers").replaceChildren(...items);
   return answers.find(Boolean);
@@ -151,9 +153,10 @@ function showPointers() {
   const caption = [
     count ? `${counted(count, "pointer")} at the submit of call ${submit}.` : "No submitted work reaches a pointer.",
   ];
-  byId("pointers").hidden = byId("graph-legend").hidden = !count;
-  if (count && drawGraph(buffers.id[selected], pick) < ways.size)
+  for (const id of ["pointers", "graph-legend"]) byId(id).hidden = !count;
+  if (count && drawGraph(buffers.id[selected], pick) < ways.size) {
     caption.push("Part of the graph is drawn; click a buffer for its surroundings.");
+  }
   if (rows.length < count) caption.push(`The first ${grouped(rows.length)} are listed.`);
   byId("graph-caption").textContent = [...caption, ...shortfalls.map((reason) => `There may be more: ${reason}.`)].join(
     " ",
@@ -261,6 +264,9 @@ showSummary();
 showFindings();
 pointerTable.show(data.graph.rows);
 for (const name of ["address", "at"]) byId(name).addEventListener("input", () => go({}));
-byId("search").addEventListener("input", () => (showMatches(), remember()));
+byId("search").addEventListener("input", () => {
+  showMatches();
+  remember();
+});
 addEventListener("hashchange", openFragment);
 openFragment();

@@ -6,7 +6,10 @@ const MARGIN = { left: 128, right: 10, top: 12, bottom: 22 };
 // The height of each edge, from 0 to 1. A range counts by the logarithm of its size, so a small buffer stays visible.
 const heights = (() => {
   const opened = new Int32Array(edges.length + 1);
-  for (const buffer of placed) (opened[buffers.low[buffer]]++, opened[buffers.high[buffer]]--);
+  for (const buffer of placed) {
+    opened[buffers.low[buffer]]++;
+    opened[buffers.high[buffer]]--;
+  }
   const sums = new Float64Array(edges.length);
   for (let edge = 1, depth = 0; edge < edges.length; edge++) {
     depth += opened[edge - 1];
@@ -75,7 +78,9 @@ class Plot {
   }
 
   use(color) {
-    this.pen.fillStyle = this.pen.strokeStyle = this.style.getPropertyValue(`--${color}`);
+    const value = this.style.getPropertyValue(`--${color}`);
+    this.pen.fillStyle = value;
+    this.pen.strokeStyle = value;
     return this.pen;
   }
 
@@ -184,8 +189,9 @@ function drawSpace(view, { at, address, buffer }) {
   plot.clip();
   const pen = plot.use("quiet");
   for (const call of data.submits) pen.fillRect(plot.x(call) - 1, 1, 2, 8);
-  if (!placed.length)
+  if (!placed.length) {
     plot.write("No buffer has a device address.", (plot.left + plot.right) / 2, plot.y(0.5), "center");
+  }
   drawBuffers(plot);
   const box = buffers.low[buffer] >= 0 && plot.boxOf(buffer);
   if (box) plot.use("text").strokeRect(box[0] - 1.5, box[1] - 1.5, box[2] + 3, box[3] + 3);
@@ -314,8 +320,9 @@ class Timeline {
     const [plot, view] = [this.plot, { ...this.view }];
     this.letGo();
     if (right - left < 6 && bottom - top < 6) return onPick(this.bufferUnder(event));
-    if (right - left >= 6)
+    if (right - left >= 6) {
       [view.first, view.last] = [plot.callAt(left), Math.max(plot.callAt(right), plot.callAt(left) + 2)];
+    }
     if (bottom - top >= 6) [view.bottom, view.top] = [plot.heightAt(bottom), plot.heightAt(top)];
     this.zoom(view);
   }

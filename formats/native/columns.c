@@ -47,7 +47,7 @@ static inline void transpose(Lanes v[4]) {
     v[3] = (Lanes){high01[2], high01[3], high23[2], high23[3]};
 }
 
-#define EACH_LANE _Pragma("GCC unroll 4") for (size_t i = 0; i < 4; i++)
+#define FOR_EACH_LANE(i) _Pragma("GCC unroll 4") for (size_t i = 0; i < 4; i++)
 
 // In both directions, four columns go at once in whole tiles, and the others word by word.
 
@@ -61,9 +61,11 @@ void rows_to_columns(uint8_t *out_bytes, const uint8_t *row_bytes, size_t size, 
             for (size_t row = first; row < end; row += 4) {
                 const Word *in = (const Word *)row_bytes + (row - 1) * columns + column;
                 Lanes v[4];
-                EACH_LANE v[i] = *(const Lanes *)(in + (i + 1) * columns) - *(const Lanes *)(in + i * columns);
+                FOR_EACH_LANE(i)
+                    v[i] = *(const Lanes *)(in + (i + 1) * columns) - *(const Lanes *)(in + i * columns);
                 transpose(v);
-                EACH_LANE *(Lanes *)(out + (column + i) * rows + row) = v[i];
+                FOR_EACH_LANE(i)
+                    *(Lanes *)(out + (column + i) * rows + row) = v[i];
             }
         }
         for (; column < columns; column++) {
@@ -88,16 +90,22 @@ void columns_to_rows(uint8_t *out, const uint8_t *stored, size_t size, size_t co
             Lanes sum = *(Lanes *)(sums + column);
             Lanes v[4];
             for (size_t row = 0; row < TILE; row += 4) {
-                EACH_LANE v[i] = *(const Lanes *)(in + (column + i) * rows + first + row);
+                FOR_EACH_LANE(i)
+                    v[i] = *(const Lanes *)(in + (column + i) * rows + first + row);
                 transpose(v);
-                EACH_LANE *(Lanes *)(tile + (row + i) * columns + column) = sum += v[i];
+                FOR_EACH_LANE(i) {
+                    sum += v[i];
+                    *(Lanes *)(tile + (row + i) * columns + column) = sum;
+                }
             }
             *(Lanes *)(sums + column) = sum;
         }
         for (; column < columns; column++) {
             uint32_t sum = sums[column];
-            for (size_t row = 0; row < count; row++)
-                tile[row * columns + column] = sum += in[column * rows + first + row];
+            for (size_t row = 0; row < count; row++) {
+                sum += in[column * rows + first + row];
+                tile[row * columns + column] = sum;
+            }
             sums[column] = sum;
         }
         memcpy(out + 4 * first * columns, tile, 4 * count * columns);

@@ -7,5 +7,5 @@
 
 // The number of 32-bit columns that the bytes seem to have, or 0 if they would not gain.
 size_t guess_columns(const uint8_t *bytes, size_t size);
-void rows_to_columns(uint8_t *out, const uint8_t *rows, size_t size, size_t columns);
+void rows_to_columns(uint8_t *out_bytes, const uint8_t *row_bytes, size_t size, size_t columns);
 void columns_to_rows(uint8_t *out, const uint8_t *stored, size_t size, size_t columns);

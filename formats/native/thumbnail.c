@@ -104,7 +104,8 @@ static void make_row(uint8_t *pixels, size_t pixel_count, const TexelLayout *lay
             add_texels(sums[x], layout, rows + (row * width + edges[x]) * layout->size, edges[x + 1] - edges[x]);
     }
     for (size_t x = 0; x < pixel_count; x++) {
-        size_t area = (edges[x + 1] - edges[x]) * row_count;
+        // A frame without width or height gives a black pixel.
+        size_t area = larger((edges[x + 1] - edges[x]) * row_count, 1);
         for (int channel = 0; channel < 3; channel++)
             pixels[3 * x + channel] = (sums[x][channel] + area / 2) / area;
     }

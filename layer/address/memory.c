@@ -16,7 +16,9 @@ static Placement **link_to(Placement **table, const void *handle) {
 
 static void remember(Device *device, Placement **table, Placement placement) {
     pthread_mutex_lock(&device->lock);
-    *(*link_to(table, placement.handle) = must(malloc(sizeof placement))) = placement;
+    Placement *kept = must(malloc(sizeof placement));
+    *kept = placement;
+    *link_to(table, placement.handle) = kept;
     pthread_mutex_unlock(&device->lock);
 }
 

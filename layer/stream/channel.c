@@ -45,7 +45,8 @@ uint64_t ring_mark_thread(Channel *channel, uint64_t head, uint32_t thread) {
     if (channel->last_thread == thread)
         return head;
     uint8_t record[THREAD_MARK_SIZE] = "\x92\xa6thread\xce";
-    uint32_t number = __builtin_bswap32(channel->last_thread = thread);
+    channel->last_thread = thread;
+    uint32_t number = __builtin_bswap32(thread);
     memcpy(record + sizeof record - sizeof number, &number, sizeof number);
     return ring_write(channel, head, record, sizeof record);
 }

@@ -170,7 +170,8 @@ Bytes stream_ask(Writer *question) {
     Bytes answer = {NULL, 0};
     pthread_mutex_lock(&process.letter_lock);
     if (channel && !process.recorder_is_gone && writer_size(question) <= LETTER_SIZE) {
-        memcpy(channel->letter, question->start, channel->letter_size = writer_size(question));
+        channel->letter_size = writer_size(question);
+        memcpy(channel->letter, question->start, writer_size(question));
         channel->letter_state = LETTER_QUESTION;
         futex_bump(&channel->doorbell);
         while (channel->letter_state == LETTER_QUESTION && !process.recorder_is_gone) {
@@ -321,9 +322,10 @@ void stream_open(void) {
     pthread_mutex_lock(&process.lock);
     if (!process.was_opened) {
         const char *path = getenv("BDATRACE_RECORDER");
+        process.channel = path ? create_channel(path) : NULL;
         if (!path)
             warn("the capture layer records only under `bdatrace capture`; the program goes on untraced");
-        else if (!(process.channel = create_channel(path)))
+        else if (!process.channel)
             warn("cannot reach the recorder (%m); the program goes on untraced");
         is_recording = process.channel;
         process.was_opened = true;

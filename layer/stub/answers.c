@@ -82,7 +82,8 @@ static Answer *take_answer(Reader *r) {
         take_array(r);
         Reading reading = {.name = take_field_name(r)};
         reading.mask = take_uint(r);
-        if (!(reading.is_absent = take_nil(r)))
+        reading.is_absent = take_nil(r);
+        if (!reading.is_absent)
             reading.value = take_uint(r);
         LIST_APPEND(answer->readings, reading);
     }

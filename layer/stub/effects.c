@@ -39,17 +39,23 @@ static void add_varying_at(Effects *effects, Target target, uint64_t address, ui
 }
 
 // Both versions of each command use the same names.
-#define ADD_COPIES(info)                                                                             \
-    for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++)          \
-    add(effects, (Effect){ON_BUFFER, WRITE_COPY, (uint64_t)(info)->dstBuffer, r->dstOffset, r->size, \
-                          (info)->srcBuffer, r->srcOffset})
+#define ADD_COPIES(info)                                                                                     \
+    do {                                                                                                     \
+        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {            \
+            add(effects, (Effect){ON_BUFFER, WRITE_COPY, (uint64_t)(info)->dstBuffer, r->dstOffset, r->size, \
+                                  (info)->srcBuffer, r->srcOffset});                                         \
+        }                                                                                                    \
+    } while (0)
 
-#define ADD_TEXEL_COPIES(info)                                                                                       \
-    for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++)                          \
-    add_write(                                                                                                       \
-        effects, WRITE_SOME, (info)->dstBuffer, r->bufferOffset,                                                     \
-        texels_size((info)->srcImage, r->imageSubresource, r->imageExtent, r->bufferRowLength, r->bufferImageHeight) \
-            ?: VK_WHOLE_SIZE)
+#define ADD_TEXEL_COPIES(info)                                                                               \
+    do {                                                                                                     \
+        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {            \
+            add_write(effects, WRITE_SOME, (info)->dstBuffer, r->bufferOffset,                               \
+                      texels_size((info)->srcImage, r->imageSubresource, r->imageExtent, r->bufferRowLength, \
+                                  r->bufferImageHeight)                                                      \
+                          ?: VK_WHOLE_SIZE);                                                                 \
+        }                                                                                                    \
+    } while (0)
 
 static void add_query_copy(Effects *effects, const Args_vkCmdCopyQueryPoolResults *a) {
     // A lone query may come with any stride.

@@ -5,6 +5,7 @@
 #include "pack.h"
 
 typedef enum {
+    IGNORED_NOTHING = 0,
     IGNORED_STAGES = 1 << 0,
     IGNORED_VERTEX_INPUT = 1 << 1,
     IGNORED_INPUT_ASSEMBLY = 1 << 2,
@@ -50,7 +51,7 @@ typedef struct {
     VkDescriptorUpdateTemplateEntry entries[];
 } Template;
 
-void put_template_data(Encoder *e, VkDescriptorUpdateTemplate template, const void *data);
+void put_template_data(Encoder *e, VkDescriptorUpdateTemplate handle, const void *data);
 
 // The state of a render pass: for each subpass, the pipeline state that it has no use for.
 typedef struct {
@@ -59,10 +60,10 @@ typedef struct {
 } RenderPass;
 
 Ignored ignored_pipeline_state(const VkGraphicsPipelineCreateInfo *info);
-Ignored ignored_inheritance(VkCommandBuffer commands, const VkCommandBufferBeginInfo *info);
+Ignored ignored_inheritance(VkCommandBuffer handle, const VkCommandBufferBeginInfo *info);
 
 // The bytes from the first texel of a copy to the last, in linear memory. 0 for an image that is not known.
-size_t texels_size(VkImage image, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
+size_t texels_size(VkImage handle, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
                    uint32_t height);
 size_t host_copy_size(const Encoder *e, VkImageSubresourceLayers layers, VkExtent3D extent, uint32_t row_length,
                       uint32_t height);

@@ -69,9 +69,10 @@ static void create_template(Call *call) {
         for (; pass->count < a->pCreateInfo->subpassCount; pass->count++) {                               \
             __auto_type subpass = &a->pCreateInfo->pSubpasses[pass->count];                               \
             Ignored ignored = IGNORED_COLOR_BLEND | IGNORED_DEPTH_STENCIL;                                \
-            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++)                                  \
+            for (uint32_t i = 0; i < subpass->colorAttachmentCount; i++) {                                \
                 if (subpass->pColorAttachments[i].attachment != VK_ATTACHMENT_UNUSED)                     \
                     ignored &= ~IGNORED_COLOR_BLEND;                                                      \
+            }                                                                                             \
             if (subpass->pDepthStencilAttachment &&                                                       \
                 subpass->pDepthStencilAttachment->attachment != VK_ATTACHMENT_UNUSED)                     \
                 ignored &= ~IGNORED_DEPTH_STENCIL;                                                        \

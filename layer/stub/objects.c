@@ -43,8 +43,10 @@ Object *add_object(VkObjectType type, uint64_t handle, Object *parent) {
     recycled = object->next_sibling;
     memset(&object->id, 0, sizeof *object - offsetof(Object, id));
     object->id = ++last_id;
-    if ((object->parent = parent)) {
-        if ((object->next_sibling = parent->first_child))
+    object->parent = parent;
+    if (parent) {
+        object->next_sibling = parent->first_child;
+        if (object->next_sibling)
             object->next_sibling->previous_sibling = object;
         parent->first_child = object;
     }
@@ -60,7 +62,8 @@ static void free_state(Object *object) { free(object->state); }
 
 void *attach_state(Object *object, void *state) {
     object->release = free_state;
-    return object->state = state;
+    object->state = state;
+    return state;
 }
 
 static void forget(Object *object) {

@@ -17,14 +17,18 @@
 #define MOST_READ_AHEAD MIB
 
 static bool is_being_debugged(void) {
+    static const char LABEL[] = "TracerPid:";
     FILE *status = fopen("/proc/self/status", "re");
+    if (!status)
+        return false;
     char line[256];
-    int tracer = 0;
-    while (status && fgets(line, sizeof line, status) && sscanf(line, "TracerPid: %d", &tracer) != 1)
-        continue;
-    if (status)
-        fclose(status);
-    return tracer;
+    bool has_tracer = false;
+    while (fgets(line, sizeof line, status)) {
+        if (!strncmp(line, LABEL, strlen(LABEL)))
+            has_tracer = strtol(line + strlen(LABEL), NULL, 10) != 0;
+    }
+    fclose(status);
+    return has_tracer;
 }
 
 // A debugger cannot read a withheld page.

@@ -64,7 +64,7 @@ void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks) {
         kept = ALL_BLOCKS;
     if (kept != twin->kept) {
         free(twin->blocks);
-        twin->blocks = must(malloc(__builtin_popcountll(kept) * BLOCK));
+        twin->blocks = must(malloc((size_t)__builtin_popcountll(kept) * BLOCK));
         twin->kept = kept;
     }
     if (kept == ALL_BLOCKS) {

@@ -35,7 +35,14 @@ static inline uint64_t load_word(const uint8_t *at) {
     return word;
 }
 
+// Returns false if no bit is set.
+static inline bool find_lowest_bit(uint64_t set, uint64_t *index) {
+    if (!set)
+        return false;
+    *index = __builtin_ctzll(set);
+    return true;
+}
+
 // `index` takes the number of each bit that is set.
-#define FOR_EACH_BIT(index, set)                                                                              \
-    for (uint64_t index##_left = (set), index; index##_left && (index = __builtin_ctzll(index##_left), true); \
-         index##_left &= index##_left - 1)
+#define FOR_EACH_BIT(index, set) \
+    for (uint64_t index##_left = (set), index; find_lowest_bit(index##_left, &index); index##_left &= index##_left - 1)

@@ -7,8 +7,8 @@ void work_add_write(Work *work, Write write);
 // Call this once the work is described whole, before its batch goes into the order.
 void work_count(Work *work);
 // The order calls these.
-void work_start(void *work);
-void work_finish(void *work);
+void work_start(void *started);
+void work_finish(void *finished);
 // Call this before the memory is freed.
 void work_forget_memory(Memory *memory);
 

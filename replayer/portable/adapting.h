@@ -2,8 +2,8 @@
 #pragma once
 #include "portable.h"
 
-// Call this when Python has made the device.
-void open_portable(Object *device, const Fit *fit);
+// Call this when Python has made the device, which is `object`.
+void open_portable(Object *object, const Fit *fit);
 // Looks at the structs that the decoder was asked to watch, and changes them. Returns whether that dealt with the call.
 bool adapt_arguments(Call *call, Stop *stop);
 // Runs a call on a portable device.

@@ -6,5 +6,5 @@
 // Python tells of each VkDescriptorBindingFlagBits that the device lacks, for this type of descriptor or for all (-1).
 EXPORT void executor_lack_binding_flag(uint32_t flag, int32_t type, uint32_t reason);
 void fit_pool_sizes(const VkDescriptorPoolCreateInfo *info);
-// `layout` is among the current call's arguments.
-void inherit_lost_bindings(Object *set, const VkDescriptorSetLayout *layout);
+// Gives a set the bindings that its layout has lost. `slot` is where the current call's arguments name that layout.
+void inherit_lost_bindings(Object *set, const VkDescriptorSetLayout *slot);

@@ -18,12 +18,13 @@ static inline void *attach_state(Object *made, size_t size, void (*release)(Obje
     if (!made || made->is_absent || made->state)
         return NULL;
     made->release = release;
-    return made->state = zeroed(size);
+    made->state = zeroed(size);
+    return made->state;
 }
 
 // buffers.c
 // The recorded address of a buffer, or 0 if that is not known.
-uint64_t recorded_address_of(const Object *buffer);
+uint64_t recorded_address_of(const Object *object);
 // Call this when Python has made the allocation.
 void open_residence(Object *memory);
 // Whether something with these needs can be bound to the memory at this offset.

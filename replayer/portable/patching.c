@@ -149,7 +149,7 @@ bool record_patch(Object *commands, PatchJob job) {
         if (!record_dispatch(commands, &part))
             return false;
         job.source += elements * (job.kind == PATCH_INSTANCE_POINTERS ? sizeof(uint64_t) : job.stride);
-        job.target += 4 * words;
+        job.target += words * sizeof(uint32_t);
         job.word_count -= words;
     }
     return record_dispatch(commands, &job);

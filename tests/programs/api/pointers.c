@@ -127,12 +127,13 @@ CASE(pointer_variables) {
 CASE(pointer_atomics) {
     open_pointer_device((Needs){0});
     Kernel kernel = create_kernel(SPIRV(atomics_comp));
-    struct {
+    typedef struct {
         uint32_t sum, least, most, bits, winners, lock;
         int32_t signed_least, signed_most;
         uint32_t exchanged[WORDS], swapped[WORDS];
-    } before = {.sum = 5, .least = 1000},
-      after = {5 + WORDS * (WORDS - 1) / 2, 100, 99 + WORDS, 0xfffff, 1, 9, 21 - WORDS, 20};
+    } Counters;
+    Counters before = {.sum = 5, .least = 1000};
+    Counters after = {5 + WORDS * (WORDS - 1) / 2, 100, 99 + WORDS, 0xfffff, 1, 9, 21 - WORDS, 20};
     for (uint32_t i = 0; i < WORDS; i++) {
         before.exchanged[i] = 700 + i;
         before.swapped[i] = i % 3;

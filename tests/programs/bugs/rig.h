@@ -8,7 +8,7 @@
 
 #include "vulkan_api.h"
 
-#define MUST(call) ((call) == VK_SUCCESS ? (void)0 : (fprintf(stderr, "failed: %s\n", #call), exit(70)))
+#define MUST(call) exit_unless_done(call, #call)
 #define ADDRESSABLE VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT
 
 typedef enum { WALK, TABLE, LINK, CAST, GUARDED, INTEGERS, HALVES, SHADER_COUNT } Shader;
@@ -29,6 +29,13 @@ extern VkPipelineLayout layout;
 extern VkDescriptorSetLayout set_layout;
 extern uint64_t specialization;  // For the pipelines that are made from now on.
 extern bool wants_rays;          // Set it before open_rig().
+
+static inline void exit_unless_done(VkResult result, const char *call) {
+    if (result == VK_SUCCESS)
+        return;
+    fprintf(stderr, "failed: %s\n", call);
+    exit(70);
+}
 
 void open_rig(bool enables_addresses);
 void close_rig(void);

@@ -14,11 +14,12 @@
 
 enum { THREADS = 3, DISPATCHES_PER_ROUND = 10, FILLS_PER_DISPATCH = 8, PAUSE_MICROSECONDS = 2500 };
 
-#define COMMANDS(X)                                                                                         \
-    X(vkBeginCommandBuffer)                                                                                 \
-    X(vkCmdBindPipeline)                                                                                    \
-    X(vkCmdPushConstants) X(vkCmdDispatch) X(vkCmdFillBuffer) X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) \
-        X(vkQueueSubmit) X(vkWaitForFences) X(vkResetFences) X(vkInvalidateMappedMemoryRanges)
+#define COMMANDS(X)                                                                                    \
+    X(vkBeginCommandBuffer)                                                                            \
+    X(vkCmdBindPipeline)                                                                               \
+    X(vkCmdPushConstants)                                                                              \
+    X(vkCmdDispatch) X(vkCmdFillBuffer) X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) X(vkQueueSubmit) \
+        X(vkWaitForFences) X(vkResetFences) X(vkInvalidateMappedMemoryRanges)
 
 typedef struct {
     char name[40];
@@ -31,8 +32,16 @@ static struct {
 } *entries;
 
 #define COUNT(command) (entries->command.counts[thread]++)
-#define COUNTED(command, ...) (command(__VA_ARGS__), COUNT(command))
-#define CHECKED_AND_COUNTED(command, ...) (CHECK(command(__VA_ARGS__)), COUNT(command))
+#define COUNTED(command, ...) \
+    do {                      \
+        command(__VA_ARGS__); \
+        COUNT(command);       \
+    } while (0)
+#define CHECKED_AND_COUNTED(command, ...) \
+    do {                                  \
+        CHECK(command(__VA_ARGS__));      \
+        COUNT(command);                   \
+    } while (0)
 
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct {
