@@ -34,7 +34,7 @@ typedef enum {
     NO_DEVICE,
     DEVICE_ONLY,  // The case calls create_result() with a size of its own.
     DEVICE_AND_RESULT,
-    TIMED,  // As above, but without debug names or timeline semaphores.
+    TIMED,  // A device and a result, without debug names or timeline semaphores.
 } Setup;
 
 // What a case needs beyond Vulkan 1.2 with one queue, addresses and timelines.
@@ -109,6 +109,8 @@ typedef struct {
 } Gpu;
 
 extern Gpu gpu;  // The device that every function here works on.
+// Guards the queue, the shared fence and the start of the result buffer.
+extern pthread_mutex_t shared_queue_lock;
 extern _Thread_local uint64_t random_state;
 
 static inline uint64_t next_random(uint64_t *state) {
@@ -138,6 +140,7 @@ void destroy_device(void);
 void open_gpu(Setup setup);
 void open_gpu_with(Setup setup, const Extras *extras);
 void close_gpu(void);
+void create_pipeline(Shader shader);
 
 VkBuffer create_unbound_buffer(VkDeviceSize size, VkBufferUsageFlags usage, VkMemoryRequirements *needs);
 VkDeviceMemory allocate(VkDeviceSize size);
