@@ -1,6 +1,7 @@
 // The address space that the layer hands out. The window and the tokens are part of the trace format.
 #pragma once
 #include "ranges.h"
+#include "settings.h"
 #include "zeros.h"
 
 // ThreadSanitizer leaves programs only the lowest addresses, so its build moves the window.
@@ -19,18 +20,11 @@ static inline uint64_t make_token(TokenKind kind, uint64_t number) { return (uin
 static inline uint64_t token_kind(uint64_t token) { return token >> 48; }
 static inline uint64_t token_address(uint64_t token) { return (token & ((1ull << 48) - 1)) * PAGE; }
 
-typedef struct {
-    bool capturing, replaying, sinks;
-    bool zero_buffer_tokens, non_coherent, without_guard_pages, other_addresses;  // for tests
-} Settings;
-
-extern Settings settings;
-
-// These give an empty range when they cannot.
+// The two claims map fresh pages, and return an empty range when they cannot.
 Range arena_claim_anywhere(Window window, uint64_t size);
 Range arena_claim_at(uint64_t address, uint64_t size);
 void arena_release(Range range, bool make_inaccessible);
-// Serves STARTS_AS_ZEROS_NAME.
+// Whether the layer mapped these bytes. Capture and replay reach it as the entry point STARTS_AS_ZEROS_NAME.
 bool arena_contains(const void *bytes, uint64_t size);
 
 // Pages outside the window, where the application's own memory was when it imported it. Claims may overlap.

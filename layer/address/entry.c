@@ -1,23 +1,6 @@
 // Where the loader enters the address layer.
 #include "address.h"
 
-Settings settings;
-
-static bool setting_has(const char *variable, const char *word) {
-    const char *value = getenv(variable);
-    return value && strstr(value, word);
-}
-
-__attribute__((constructor)) static void read_settings(void) {
-    settings.capturing = setting_has("BDATRACE_ADDRESS_MODE", "capture");
-    settings.replaying = setting_has("BDATRACE_ADDRESS_MODE", "replay");
-    settings.sinks = setting_has("BDATRACE_ADDRESS_MODE", "lowest");
-    settings.zero_buffer_tokens = setting_has("BDATRACE_ADDRESS_TEST", "zero-buffer-tokens");
-    settings.non_coherent = setting_has("BDATRACE_ADDRESS_TEST", "non-coherent");
-    settings.without_guard_pages = setting_has("BDATRACE_ADDRESS_TEST", "without-guard-pages");
-    settings.other_addresses = setting_has("BDATRACE_ADDRESS_TEST", "other-addresses");
-}
-
 static VkResult create_instance(const VkInstanceCreateInfo *given, const VkAllocationCallbacks *allocator,
                                 VkInstance *created) {
     LayerLink link = take_link(given);
