@@ -61,7 +61,7 @@ def fault_of(node: Node) -> str | None:
     if parent in ("for_statement", "comma_expression", "ERROR"):
         return None
     # An initialiser among a macro's arguments parses as a statement that lacks its semicolon.
-    is_misread = node.has_error or (node.next_sibling is not None and node.next_sibling.is_missing)
+    is_misread = node.has_error or (node.parent is not None and node.parent.children[-1].is_missing)
     if node.type == "comma_expression" and not is_misread:
         return "the comma operator belongs only in the header of a for loop"
     if node.type == "assignment_expression" and parent == "assignment_expression":

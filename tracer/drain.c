@@ -60,7 +60,8 @@ EXPORT void drain_flush_slots(Channel *channel) {
         pthread_mutex_unlock(&channel->lock);
 }
 
-// The same after the process has gone, wherever it was. False if the ring must be emptied and this called again.
+// Moves what the slots hold into the ring after the process has gone, even if it died in the middle of a flush.
+// Returns false if the ring must be emptied and this called again.
 EXPORT bool drain_salvage_slots(Channel *channel) {
     channel->last_thread = 0;
     for (size_t i = 0; i < smaller(channel->slots_used, SLOT_COUNT); i++) {

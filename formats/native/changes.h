@@ -11,7 +11,7 @@ typedef struct {
     char extension[VK_MAX_EXTENSION_NAME_SIZE];
 } Change;
 
-// From the three values that docs/format.md describes. False if they name nothing that is known.
+// Fills in a change from the three values that docs/format.md describes. False if they name nothing that is known.
 bool read_change(Change *change, const char *first, const char *second, uint64_t bits);
 // `root` and its chain are the caller's own copies.
 void apply_change(Copies *copies, const Change *change, void *root, const Type *root_type);

@@ -21,7 +21,7 @@ static bool is_in_a_span(Scan *scan) {
     return scan->span_count && scan->calls >= scan->spans[0];
 }
 
-static void pick(Scan *scan, const uint8_t *start, const uint8_t *end) {
+static void pick_record(Scan *scan, const uint8_t *start, const uint8_t *end) {
     if (!is_in_a_span(scan))
         return;
     memcpy(scan->picked + scan->picked_size, start, end - start);
@@ -46,7 +46,7 @@ static void pick_as_write(Scan *scan, Reader *r) {
     Bytes stored = take_bytes(r);
     if (r->error || !is_in_a_span(scan))
         return;
-    pick(scan, OPENING, OPENING + sizeof OPENING);
+    pick_record(scan, OPENING, OPENING + sizeof OPENING);
     uint8_t *out = mempcpy(mempcpy(scan->picked + scan->picked_size, place, place_size), length, stored.data - length);
     columns_to_rows(out, stored.data, stored.size, columns);
     scan->picked_size = out + stored.size - scan->picked;
@@ -74,7 +74,7 @@ static void scan_record(Scan *scan, Reader *r) {
         if (count == 5 && bytes_are(tag, "columns") && is_listed(scan->tags, (Bytes){(const uint8_t *)"write", 5}))
             pick_as_write(scan, &rest);
         else if (!rest.error && (*scan->tags == '*' || is_listed(scan->tags, tag)))
-            pick(scan, start, r->at);
+            pick_record(scan, start, r->at);
         if (rest.error)
             reader_fail(r, rest.error);
     } else {
@@ -87,7 +87,7 @@ static void scan_record(Scan *scan, Reader *r) {
         scan->calls++;
         scan->counts[command]++;
         if (scan->marks[command] & MARK_PICKED)
-            pick(scan, start, r->at);
+            pick_record(scan, start, r->at);
         if (scan->marks[command] & MARK_ENDS_FRAME)
             scan->frame++;
     }

@@ -72,7 +72,7 @@ typedef struct {
 extern const Type STRUCTS[];
 extern const Command COMMANDS[];
 
-// -1 for a struct that is not in the registry.
+// The place of a struct in STRUCTS, or -1 for one that is not in the registry.
 int struct_index(VkStructureType type);
 
 static inline bool is_union(const Type *type) { return type->field_count > 1 && !type->fields[1].offset; }

@@ -80,7 +80,7 @@ Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t 
 void release_placements(Device *device);
 
 Physical describe_physical(Instance *instance, VkPhysicalDevice handle);
-// Serves HAS_HIDDEN_SPARSE_NAME.
+// Whether some device's sparse features were hidden. The stub reaches it as the entry point HAS_HIDDEN_SPARSE_NAME.
 bool has_hidden_sparse(void);
 void withdraw_offer(Instance *instance, VkPhysicalDevice handle);
 bool probe_import(const Device *device, bool with_address);

@@ -2,7 +2,7 @@
 
 #include <pthread.h>
 #include <sys/mman.h>
-#include <sys/random.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -50,7 +50,7 @@ static bool map_range(Range range, bool replace) {
 
 static void unmap_range(Range range) { munmap((void *)range.start, length_of(range)); }
 
-static void mark(Segment *segment, Range part, bool taken) {
+static void mark_pages(Segment *segment, Range part, bool taken) {
     for (uint64_t page = part.start % SEGMENT / PAGE, end = page + (part.end - part.start) / PAGE; page < end; page++)
         segment->taken[page / 64] ^= 1ull << page % 64;
     segment->live_pages += (taken ? 1 : -1) * ((part.end - part.start) / PAGE);
@@ -83,7 +83,7 @@ static void close_if_unused(size_t index) {
     segments[index] = NULL;
 }
 
-static void protect(Range part) {
+static void protect_freed_range(Range part) {
     if (!settings.without_guard_pages && !madvise((void *)part.start, part.end - part.start, GUARD_INSTALL))
         return;
     // Without guard pages every hole costs a mapping, so only the latest stay inaccessible.
@@ -96,13 +96,13 @@ static void protect(Range part) {
 
 static void release_part(size_t index, Range part, bool make_inaccessible) {
     Segment *segment = segments[index];
-    mark(segment, part, false);
+    mark_pages(segment, part, false);
     if (segment->piecewise) {
         unmap_range(part);
     } else {
         madvise((void *)part.start, part.end - part.start, MADV_DONTNEED);
         if (make_inaccessible) {
-            protect(part);
+            protect_freed_range(part);
             segment->has_inaccessible_pages = true;
         }
     }
@@ -125,11 +125,11 @@ static bool claim_part(size_t index, Range part) {
         if (quarantined)
             mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
     }
-    mark(segment, part, true);
+    mark_pages(segment, part, true);
     return true;
 }
 
-static bool claim(Range range) {
+static bool claim_range(Range range) {
     FOR_EACH_SEGMENT(index, range) {
         if (claim_part(index, overlap(range, segment_range(index))))
             continue;
@@ -145,7 +145,8 @@ static uint64_t footprint(uint64_t size) { return round_up(size, PAGE) + PAGE; }
 
 static void choose_bases(void) {
     uint64_t random[2];
-    if (getrandom(random, sizeof random, 0) != sizeof random) {
+    // The wheel serves versions of glibc that have no getrandom().
+    if (syscall(SYS_getrandom, random, sizeof random, 0) != sizeof random) {
         random[1] = clock() * 0x9e3779b97f4a7c15ull * getpid() >> 8;
         random[0] = random[1];
     }
@@ -164,7 +165,7 @@ Range arena_claim_anywhere(Window window, uint64_t size) {
     for (int tries = 0; tries < 1024 && is_empty(range) && size < WINDOW_SIZE / 2; tries++) {
         uint64_t before = cursors[window];
         uint64_t start = before + size < bounds.end ? before : bounds.start;
-        if (claim((Range){start, start + size}))
+        if (claim_range((Range){start, start + size}))
             range = (Range){start, start + size};
         cursors[window] = is_empty(range) ? smaller(round_up(start + 1, SEGMENT), bounds.end - PAGE) : range.end;
         close_if_unused(segment_index(before));
@@ -179,7 +180,7 @@ Range arena_claim_at(uint64_t address, uint64_t size) {
     if (is_empty(range) || range.start < bounds.start || range.end > bounds.end)
         return (Range){0, 0};
     pthread_mutex_lock(&lock);
-    bool claimed = claim(range);
+    bool claimed = claim_range(range);
     pthread_mutex_unlock(&lock);
     return claimed ? range : (Range){0, 0};
 }

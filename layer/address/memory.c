@@ -7,34 +7,42 @@
 #define BUFFER_REPLAY VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
 #define MEMORY_REPLAY VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
 
-static Placement **link_to(Placement **table, const void *handle) {
+static Placement **link_to_placement(Placement **table, const void *handle) {
     Placement **link = &table[(uintptr_t)handle % PLACEMENT_BUCKETS];
     while (*link && (*link)->handle != handle)
         link = &(*link)->next;
     return link;
 }
 
-static void remember(Device *device, Placement **table, Placement placement) {
+static void add_placement(Device *device, Placement **table, Placement placement) {
     pthread_mutex_lock(&device->lock);
     Placement *kept = must(malloc(sizeof placement));
     *kept = placement;
-    *link_to(table, placement.handle) = kept;
+    *link_to_placement(table, placement.handle) = kept;
     pthread_mutex_unlock(&device->lock);
 }
 
-static Placement recall(Device *device, Placement **table, const void *handle, bool and_forget) {
+// Returns an empty placement for a handle that has none.
+static Placement find_placement(Device *device, Placement **table, const void *handle) {
     pthread_mutex_lock(&device->lock);
-    Placement **link = link_to(table, handle);
-    Placement found = *link ? **link : (Placement){0};
-    if (and_forget && *link) {
-        free(*link);
-        *link = found.next;
-    }
+    const Placement *kept = *link_to_placement(table, handle);
+    Placement found = kept ? *kept : (Placement){0};
     pthread_mutex_unlock(&device->lock);
     return found;
 }
 
-static void unplace(Placement placement) {
+// Returns the placement that was removed, which is empty if the handle had none.
+static Placement remove_placement(Device *device, Placement **table, const void *handle) {
+    pthread_mutex_lock(&device->lock);
+    Placement **link = link_to_placement(table, handle);
+    Placement found = *link ? **link : (Placement){0};
+    free(*link);
+    *link = found.next;
+    pthread_mutex_unlock(&device->lock);
+    return found;
+}
+
+static void release_placed_range(Placement placement) {
     if (is_empty(placement.range))
         return;
     if (token_kind(placement.token) == TOKEN_IMPORT)
@@ -46,13 +54,14 @@ static void unplace(Placement placement) {
 void release_placements(Device *device) {
     for (size_t i = 0; i < PLACEMENT_BUCKETS; i++) {
         while (device->buffers[i])
-            recall(device, device->buffers, device->buffers[i]->handle, true);
+            remove_placement(device, device->buffers, device->buffers[i]->handle);
         while (device->allocations[i])
-            unplace(recall(device, device->allocations, device->allocations[i]->handle, true));
+            release_placed_range(remove_placement(device, device->allocations, device->allocations[i]->handle));
     }
 }
 
-static VkResult place(Device *device, const VkMemoryAllocateInfo *info, bool replayable, Placement *placement) {
+static VkResult place_allocation(Device *device, const VkMemoryAllocateInfo *info, bool replayable,
+                                 Placement *placement) {
     const VkImportMemoryHostPointerInfoEXT *import = chain_find(info, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     uint64_t token = placement->token;
     uint64_t size = info->allocationSize;
@@ -104,7 +113,7 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
         flags->flags &= ~MEMORY_REPLAY;
     chain_remove(info, STRUCTURE(MEMORY_OPAQUE_CAPTURE_ADDRESS_ALLOCATE_INFO));
 
-    VkResult result = place(device, info, replayable, &placement);
+    VkResult result = place_allocation(device, info, replayable, &placement);
     VkImportMemoryHostPointerInfoEXT import = {STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT), NULL, HOST_ALLOCATION,
                                                (void *)placement.range.start};
     if (!is_empty(placement.range)) {
@@ -119,18 +128,18 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
     copies_release(&copies);
     if (result == VK_SUCCESS) {
         placement.handle = *memory;
-        remember(device, device->allocations, placement);
+        add_placement(device, device->allocations, placement);
     } else {
-        unplace(placement);
+        release_placed_range(placement);
     }
     return result;
 }
 
 static void free_memory(VkDevice handle, VkDeviceMemory memory, const VkAllocationCallbacks *allocator) {
     Device *device = dispatch_state(handle);
-    Placement placement = recall(device, device->allocations, memory, true);
+    Placement placement = remove_placement(device, device->allocations, memory);
     device->FreeMemory(handle, memory, allocator);
-    unplace(placement);
+    release_placed_range(placement);
 }
 
 // Any buffer or image may be bound to placed memory, and must then have declared the import.
@@ -177,13 +186,13 @@ static VkResult create_buffer(VkDevice handle, const VkBufferCreateInfo *info, c
     VkResult result = device->CreateBuffer(handle, importable_buffer(&copies, info), allocator, buffer);
     copies_release(&copies);
     if (result == VK_SUCCESS && token)
-        remember(device, device->buffers, (Placement){.handle = *buffer, .token = token});
+        add_placement(device, device->buffers, (Placement){.handle = *buffer, .token = token});
     return result;
 }
 
 static void destroy_buffer(VkDevice handle, VkBuffer buffer, const VkAllocationCallbacks *allocator) {
     Device *device = dispatch_state(handle);
-    recall(device, device->buffers, buffer, true);
+    remove_placement(device, device->buffers, buffer);
     device->DestroyBuffer(handle, buffer, allocator);
 }
 
@@ -219,12 +228,12 @@ static void get_image_requirements(VkDevice handle, const VkDeviceImageMemoryReq
 
 static uint64_t get_buffer_token(VkDevice handle, const VkBufferDeviceAddressInfo *info) {
     Device *device = dispatch_state(handle);
-    return recall(device, device->buffers, info->buffer, false).token;
+    return find_placement(device, device->buffers, info->buffer).token;
 }
 
 static uint64_t get_memory_token(VkDevice handle, const VkDeviceMemoryOpaqueCaptureAddressInfo *info) {
     Device *device = dispatch_state(handle);
-    return recall(device, device->allocations, info->memory, false).token;
+    return find_placement(device, device->allocations, info->memory).token;
 }
 
 const Hook MEMORY_HOOKS[] = {

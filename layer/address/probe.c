@@ -43,7 +43,7 @@ bool probe_import(const Device *device, bool with_address) {
     return works;
 }
 
-static Physical examine(Instance *instance, VkPhysicalDevice handle) {
+static Physical examine_physical(Instance *instance, VkPhysicalDevice handle) {
     Physical physical = {.handle = handle};
     VkPhysicalDeviceProperties properties;
     instance->GetPhysicalDeviceProperties(handle, &properties);
@@ -80,7 +80,7 @@ static Physical *find_physical(Instance *instance, VkPhysicalDevice handle) {
     while (index < instance->physicals.count && instance->physicals.items[index].handle != handle)
         index++;
     if (index == instance->physicals.count)
-        LIST_APPEND(instance->physicals, examine(instance, handle));
+        LIST_APPEND(instance->physicals, examine_physical(instance, handle));
     return &instance->physicals.items[index];
 }
 

@@ -56,7 +56,7 @@ static inline void *dispatch_state(const void *handle) {
     return NULL;
 }
 
-// The caller frees the list.
+// Lists a physical device's extensions. The caller frees the list.
 VkExtensionProperties *device_extensions(PFN_vkEnumerateDeviceExtensionProperties enumerate, VkPhysicalDevice physical,
                                          uint32_t *count);
 bool offers_extension(const VkExtensionProperties *extensions, uint32_t count, const char *name);

@@ -72,7 +72,7 @@ static void read_batch(Batch *batch, uint32_t command, const void *arguments, ui
 }
 
 Batch *read_batches(uint32_t command, const void *arguments, const HandleReader *reader) {
-    // The other three commands all have their count second.
+    // vkQueueSubmit, vkQueueSubmit2 and vkQueueBindSparse all have their count second.
     uint32_t count = command == CMD_vkQueuePresentKHR ? 1 : ((const Args_vkQueueSubmit *)arguments)->submitCount;
     Batch *first = NULL;
     Batch **link = &first;

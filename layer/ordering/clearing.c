@@ -60,7 +60,7 @@ void await_clears_elsewhere(Clears *clears, const Driver *driver, const Queue *q
         retire_if_done(clears, driver, i, clears->items[i].queue == queue ? 0 : PATIENCE);
 }
 
-static bool covers(const Clear *clear, VkDeviceMemory memory) {
+static bool clears_memory(const Clear *clear, VkDeviceMemory memory) {
     FOR_EACH(covered, clear->memories) {
         if (*covered == memory)
             return true;
@@ -70,7 +70,7 @@ static bool covers(const Clear *clear, VkDeviceMemory memory) {
 
 void await_clear_of(Clears *clears, const Driver *driver, VkDeviceMemory memory) {
     for (size_t i = clears->count; i--;) {
-        if (covers(&clears->items[i], memory))
+        if (clears_memory(&clears->items[i], memory))
             retire_if_done(clears, driver, i, PATIENCE);
     }
 }

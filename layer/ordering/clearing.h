@@ -27,7 +27,7 @@ void submit_clear(Clears *clears, const Driver *driver, const Queue *queue, cons
 void await_clears_elsewhere(Clears *clears, const Driver *driver, const Queue *queue);
 // Call this before the memory is freed, or written by the host.
 void await_clear_of(Clears *clears, const Driver *driver, VkDeviceMemory memory);
-// Call this before the device is destroyed.
+// Destroys the objects of all clears. Call this before the device is destroyed.
 void release_clears(Clears *clears, const Driver *driver);
 // Frees our own memory, and leaves the driver's objects alone.
 void abandon_clears(Clears *clears);

@@ -25,10 +25,10 @@ typedef struct {
 
 void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_proc, uint64_t atom_size,
                  const VkPhysicalDeviceMemoryProperties *memory_properties);
-// Null if that failed.
+// Returns a null handle if the driver fails.
 VkFence create_fence(const Driver *driver, VkFenceCreateFlags flags);
 VkResult await_fence(const Driver *driver, VkFence fence, uint64_t patience);
-// Null if that failed.
+// Makes an unbound buffer for copies and fills. Returns a null handle if the driver fails.
 VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryRequirements *needs);
 
 // The driver's mapping of a whole allocation.

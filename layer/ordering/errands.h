@@ -25,5 +25,5 @@ typedef struct {
     uint32_t memory_types;
 } Alias;
 
-// The largest that fits in `room` bytes. It is not bound yet.
+// Makes the largest alias that fits in `room` bytes. It is not bound yet.
 Alias create_alias(const Driver *driver, uint64_t room);

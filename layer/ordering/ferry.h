@@ -19,7 +19,8 @@ typedef struct {
 // Bytes are copied in aligned runs of this size.
 #define FERRY_LOAD (4 * MIB)
 
-// NULL if that failed. The bytes around them come too, and serve later reads until ferry_unload.
+// Copies bytes to the host, and returns them or NULL. The bytes around them come too, and serve later reads until
+// ferry_unload.
 const uint8_t *ferry_read(Ferry *ferry, const Queue *queue, const Mapping *memory, Range bytes);
 // Call this when the device may have written since the last read.
 static inline void ferry_unload(Ferry *ferry) { ferry->loaded_memory = VK_NULL_HANDLE; }
@@ -33,7 +34,7 @@ typedef struct {
     const VkSemaphore *semaphores;  // which the present is yet to wait for
 } Presented;
 
-// The rows of its first layer, or NULL.
+// Copies the image's first layer to the host, and returns its rows or NULL.
 const uint8_t *ferry_read_presented(Ferry *ferry, const Queue *queue, const Presented *presented);
 // Waits for a copy that is still under way, and destroys the staging buffer. The ferry can be used again.
 void ferry_release(Ferry *ferry);

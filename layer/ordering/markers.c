@@ -29,21 +29,21 @@ VkResult submit_marked(const Driver *driver, Queue *queue, const VkSubmitInfo *i
     return submit_marker(driver, queue, queue->submitted, info);
 }
 
-static VkResult mark(const Driver *driver, Queue *queue, uint64_t serial) {
+static VkResult submit_empty_marker(const Driver *driver, Queue *queue, uint64_t serial) {
     bool is_marked = queue->markers.count && queue->markers.items[queue->markers.count - 1].serial == serial;
     return is_marked || serial <= queue->finished ? VK_SUCCESS : submit_marker(driver, queue, serial, NULL);
 }
 
 void mark_before_held_work(const Driver *driver, Queue *queue, uint64_t last_serial) {
     if (queue->first_held[WILL_FINISH] && queue->submitted > last_serial)
-        mark(driver, queue, last_serial);
+        submit_empty_marker(driver, queue, last_serial);
 }
 
 VkResult mark_ends(const Driver *driver, Order *order) {
     VkResult result = VK_SUCCESS;
     for (Queue *queue = order->queues; queue && result == VK_SUCCESS; queue = queue->next) {
         if (!queue->first_held[WILL_FINISH])
-            result = mark(driver, queue, queue->submitted);
+            result = submit_empty_marker(driver, queue, queue->submitted);
     }
     return result;
 }

@@ -31,7 +31,7 @@ typedef struct {
     bool is_shared;                  // it was exported or imported, so signals may come that the order does not see
     uint64_t highest;                // of all signals so far, submitted or done
     uint64_t promised[LEVEL_COUNT];  // by the host, or by batches at that level
-    uint64_t reached;                // for certain
+    uint64_t reached;                // the highest value that is certain to have been reached
     uint64_t consumed;               // of an event: the last of the host's signals that work has waited for
     LIST_OF(PendingSignal) pending;
 } Semaphore;
@@ -61,7 +61,7 @@ struct Queue {
     Queue *next;
     VkQueue handle;
     uint32_t family;
-    bool runs_commands;              // it has been seen to, so its family can make copies
+    bool runs_commands;              // commands were submitted to it, so its family can make copies
     uint64_t submitted, finished;    // serial numbers of batches, from 1
     Batch *oldest, *newest;          // of those that are not finished
     Batch *first_held[LEVEL_COUNT];  // the first that has not reached the level
@@ -74,7 +74,7 @@ typedef struct {
     void (*on_start)(void *work);
     void (*on_finish)(void *work);
     bool has_seen_part;    // a partial point was reached; the owner resets this
-    bool has_seen_shared;  // a value of a shared semaphore was reached; likewise
+    bool has_seen_shared;  // a value of a shared semaphore was reached; the owner resets this
 } Order;
 
 Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family);
@@ -82,17 +82,17 @@ void order_close(Order *order);
 
 Semaphore *semaphore_create(bool is_timeline, uint64_t value);
 void semaphore_release(Semaphore *semaphore);
-// The value counts only for a timeline. A null semaphore is left out.
+// Adds a wait or a signal to a batch. The value counts only for a timeline. A null semaphore is left out.
 void add_use(SemaphoreUses *uses, Semaphore *semaphore, uint64_t value, bool is_partial);
 
-// For a batch that is not in the order.
+// Frees a batch that was never appended to the order.
 void batch_destroy(Batch *batch);
 // Takes over a list of new batches.
 void order_append(Order *order, Queue *queue, Batch *batches);
 void order_signal_from_host(Order *order, Semaphore *semaphore, uint64_t value);
-// The semaphore may be NULL.
+// Notes that the semaphore was exported or imported. It may be NULL.
 void order_share(Order *order, Semaphore *semaphore);
-// The host sets an event by signalling one more than its `highest`.
+// Notes that the host has reset an event. Setting one is a signal of one more than its `highest`.
 void order_reset_event(Semaphore *event);
 
 // Call these when a wait has shown that the point, or the value, is reached.

@@ -52,11 +52,11 @@ void futex_wait(_Atomic uint32_t *word, uint32_t seen, int milliseconds);
 void futex_set(_Atomic uint32_t *word, uint32_t value);
 static inline void futex_bump(_Atomic uint32_t *word) { futex_set(word, *word + 1); }
 
-// The rest needs the lock.
+// The functions below need the channel's lock.
 #define THREAD_MARK_SIZE 13
 static inline size_t ring_room(const Channel *channel, uint64_t head) { return RING_SIZE - (head - channel->tail); }
-// These return the new head, which the caller publishes.
+// The two functions that write to the ring return the new head, which the caller publishes.
 uint64_t ring_write(Channel *channel, uint64_t head, const void *bytes, size_t size);
 uint64_t ring_mark_thread(Channel *channel, uint64_t head, uint32_t thread);
-// False if the ring has no room for it yet.
+// Moves what a slot holds into the ring. Returns false if the ring has no room for it yet.
 bool flush_slot(Channel *channel, Slot *slot);

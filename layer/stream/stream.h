@@ -23,7 +23,8 @@ Thread *current_thread(void);
 
 // Appends a record, whose last bytes may lie apart, after all that every thread holds. Releases the writer.
 void stream_append(Writer *record, const void *rest, size_t rest_size);
-// The same for a record that is no thread's in particular, and may come from a thread of our own.
+// Appends a record that belongs to none of the program's threads, so a thread of our own may call this. Its last bytes
+// may lie apart. Releases the writer.
 void stream_append_unowned(Writer *record, const void *rest, size_t rest_size);
 // Empties every thread's slot into the ring, and starts this thread's own afresh.
 void stream_flush(void);

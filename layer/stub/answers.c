@@ -33,16 +33,16 @@ static void put_structs(Writer *w, const Type *root_type, const VkBaseInStructur
     }
 }
 
-static void take_word(Reader *r, char word[static 128]) {
+static void read_word(Reader *r, char word[static 128]) {
     Bytes bytes = take_bytes(r);
     memcpy(memset(word, 0, 128), bytes.data, smaller(bytes.size, 127));
 }
 
-static FieldName take_field_name(Reader *r) {
+static FieldName read_field_name(Reader *r) {
     char struct_name[128], field_name[128];
     FieldName name = {0};
-    take_word(r, struct_name);
-    take_word(r, field_name);
+    read_word(r, struct_name);
+    read_word(r, field_name);
     if (!r->error && !find_field(&name, struct_name, field_name)) {
         warn("an interceptor names %s.%s, which is not a scalar field of a chainable struct", struct_name, field_name);
         reader_fail(r, "unknown field");
@@ -50,11 +50,11 @@ static FieldName take_field_name(Reader *r) {
     return name;
 }
 
-static Change take_change(Reader *r) {
+static Change read_next_change(Reader *r) {
     char first[128], second[128];
     Change change = {0};
-    take_word(r, first);
-    take_word(r, second);
+    read_word(r, first);
+    read_word(r, second);
     uint64_t bits = take_uint(r);
     if (!r->error && !read_change(&change, first, second, bits)) {
         warn("an interceptor changes %s %s, which is not known", first, second);
@@ -69,7 +69,7 @@ static void free_answer(Answer *answer) {
     free(answer);
 }
 
-static Answer *take_answer(Reader *r) {
+static Answer *read_answer(Reader *r) {
     Answer *answer = zeroed(sizeof *answer);
     take_array(r);
     answer->number = take_uint(r);
@@ -80,7 +80,7 @@ static Answer *take_answer(Reader *r) {
     }
     for (size_t left = take_array(r); left; left--) {
         take_array(r);
-        Reading reading = {.name = take_field_name(r)};
+        Reading reading = {.name = read_field_name(r)};
         reading.mask = take_uint(r);
         reading.is_absent = take_nil(r);
         if (!reading.is_absent)
@@ -89,7 +89,7 @@ static Answer *take_answer(Reader *r) {
     }
     for (size_t left = take_array(r); left; left--) {
         take_array(r);
-        LIST_APPEND(answer->changes, take_change(r));
+        LIST_APPEND(answer->changes, read_next_change(r));
     }
     answer->wants_opaque_address = take_uint(r);
     answer->wants_descriptor_data = take_uint(r);
@@ -100,7 +100,8 @@ static Answer *take_answer(Reader *r) {
 }
 
 // The first answer is to the question. Any others are given in advance, in case the recorder dies.
-static const Answer *ask(Dispatcher *device, const Type *root_type, const void *info, const void *offered) {
+static const Answer *ask_interceptors(Dispatcher *device, const Type *root_type, const void *info,
+                                      const void *offered) {
     Record question;
     Writer *w = record_open(&question, root_type->name, 3);
     put_uint(w, device->number);
@@ -112,7 +113,7 @@ static const Answer *ask(Dispatcher *device, const Type *root_type, const void *
     Reader r = {reply.data, reply.data + reply.size, NULL};
     const Answer *first = NULL;
     for (size_t left = take_array(&r); left; left--) {
-        Answer *answer = take_answer(&r);
+        Answer *answer = read_answer(&r);
         if (!answer)
             break;
         first = first ?: answer;
@@ -124,7 +125,7 @@ static const Answer *ask(Dispatcher *device, const Type *root_type, const void *
     return first ?: &NO_CHANGE;
 }
 
-static bool applies(const Answer *answer, const void *info) {
+static bool answer_applies(const Answer *answer, const void *info) {
     for (size_t i = 0; i < answer->readings.count; i++) {
         const Reading *reading = &answer->readings.items[i];
         const char *owner = field_owner(reading->name, info, answer->root_type);
@@ -139,10 +140,10 @@ static bool applies(const Answer *answer, const void *info) {
 
 const Answer *answer_for(Dispatcher *device, const Type *root_type, const void *info, const void *offered) {
     for (const Answer *answer = device->answers; answer; answer = answer->next) {
-        if (answer->root_type == root_type && applies(answer, info))
+        if (answer->root_type == root_type && answer_applies(answer, info))
             return answer;
     }
-    return is_own(device) ? ask(device, root_type, info, offered) : &NO_CHANGE;
+    return is_own(device) ? ask_interceptors(device, root_type, info, offered) : &NO_CHANGE;
 }
 
 const void *carry_out(const Answer *answer, Copies *copies, const void *info) {

@@ -28,8 +28,8 @@ const void *carry_out(const Answer *answer, Copies *copies, const void *info);
 void report_outcome(const Dispatcher *device, const Answer *answer, const Object *object, uint64_t token);
 // Passes a call down with `info`, as Python's answer changes it, in place of its second argument.
 const Answer *create_as_answered(Call *call, const Type *root_type, const void *info);
-// The same for an object that has no opaque address. It also reports the outcome, and records the call.
+// Makes an object that has no opaque address as Python's answer says, reports the outcome, and records the call.
 void create_and_report(Call *call, const Type *root_type, const void *info);
-// In hooks_descriptors.c
+// Asks the driver for the object's opaque descriptor data, and records it. It is defined in hooks_descriptors.c.
 void record_descriptor_data(const Dispatcher *device, const Object *object);
 void forget_answers(Dispatcher *device);

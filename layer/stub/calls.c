@@ -146,7 +146,7 @@ void destroy_with_lock(Call *call) {
     pass_down(call, call->arguments);
 }
 
-static Object *take_over(VkCommandBuffer handle) {
+static Object *claim_command_buffer(VkCommandBuffer handle) {
     Thread *thread = current_thread();
     Object *commands = thread->command_buffer = FIND(COMMAND_BUFFER, handle);
     if (!commands)
@@ -167,7 +167,7 @@ bool open_command(CommandRecord *record, uint32_t command, VkCommandBuffer handl
     Thread *thread = &this_thread;
     Object *commands = thread->command_buffer;
     if (UNLIKELY(!commands || commands->handle != (uint64_t)handle || commands->commands.thread != thread->number))
-        commands = take_over(handle);
+        commands = claim_command_buffer(handle);
     record->commands = commands;
     if (UNLIKELY(!is_recording))
         return false;

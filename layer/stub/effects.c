@@ -24,27 +24,27 @@ typedef struct Effect {
     uint64_t source_offset;
 } Effect;
 
-static void add(Effects *effects, Effect effect) {
+static void add_effect(Effects *effects, Effect effect) {
     const Effect *last = effects->listed.count ? &effects->listed.items[effects->listed.count - 1] : NULL;
     if (!last || memcmp(last, &effect, sizeof effect))
         LIST_APPEND(effects->listed, effect);
 }
 
 static void add_write(Effects *effects, WriteKind kind, VkBuffer buffer, uint64_t offset, uint64_t size) {
-    add(effects, (Effect){ON_BUFFER, kind, (uint64_t)buffer, offset, size, VK_NULL_HANDLE, 0});
+    add_effect(effects, (Effect){ON_BUFFER, kind, (uint64_t)buffer, offset, size, VK_NULL_HANDLE, 0});
 }
 
 static void add_varying_at(Effects *effects, Target target, uint64_t address, uint64_t size) {
-    add(effects, (Effect){target, WRITE_VARYING, address, 0, size, VK_NULL_HANDLE, 0});
+    add_effect(effects, (Effect){target, WRITE_VARYING, address, 0, size, VK_NULL_HANDLE, 0});
 }
 
 // Both versions of each command use the same names.
-#define ADD_COPIES(info)                                                                                     \
-    do {                                                                                                     \
-        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {            \
-            add(effects, (Effect){ON_BUFFER, WRITE_COPY, (uint64_t)(info)->dstBuffer, r->dstOffset, r->size, \
-                                  (info)->srcBuffer, r->srcOffset});                                         \
-        }                                                                                                    \
+#define ADD_COPIES(info)                                                                                            \
+    do {                                                                                                            \
+        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {                   \
+            add_effect(effects, (Effect){ON_BUFFER, WRITE_COPY, (uint64_t)(info)->dstBuffer, r->dstOffset, r->size, \
+                                         (info)->srcBuffer, r->srcOffset});                                         \
+        }                                                                                                           \
     } while (0)
 
 #define ADD_TEXEL_COPIES(info)                                                                               \
@@ -91,7 +91,7 @@ static void add_secondaries(Effects *effects, const Args_vkCmdExecuteCommands *a
             continue;
         effects->reach |= secondary->commands.effects.reach;
         FOR_EACH(effect, secondary->commands.effects.listed)
-            add(effects, *effect);
+            add_effect(effects, *effect);
     }
 }
 
@@ -154,7 +154,7 @@ void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
         const Args_vkCmdWaitEvents *a = arguments;
         for (uint32_t i = 0; i < a->eventCount; i++) {
             if (waits_for_host(canonical, a, i))
-                add(effects, (Effect){.target = ON_HOST_EVENT, .handle = (uint64_t)a->pEvents[i]});
+                add_effect(effects, (Effect){.target = ON_HOST_EVENT, .handle = (uint64_t)a->pEvents[i]});
         }
         break;
     }

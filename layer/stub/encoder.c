@@ -69,7 +69,7 @@ static size_t raw_copy_size(const Object *image, VkImageSubresourceLayers layers
     return size.size * layer_count;
 }
 
-static uint64_t blocks(uint64_t texels, uint64_t per_block) { return (texels + per_block - 1) / per_block; }
+static uint64_t count_blocks(uint64_t texels, uint64_t per_block) { return (texels + per_block - 1) / per_block; }
 
 static uint32_t count_layers(const Object *image, VkImageSubresourceLayers layers) {
     bool is_remaining = layers.layerCount == VK_REMAINING_ARRAY_LAYERS;
@@ -87,13 +87,13 @@ size_t texels_size(VkImage handle, VkImageSubresourceLayers layers, VkExtent3D e
                 : layers.aspectMask == VK_IMAGE_ASPECT_PLANE_2_BIT ? 2
                                                                    : 0;
     size_t block_size = layers.aspectMask == VK_IMAGE_ASPECT_STENCIL_BIT ? 1 : block.size[plane];
-    uint64_t row = blocks(row_length ?: extent.width, block.extent[0]);
-    uint64_t slice = row * blocks(height ?: extent.height, block.extent[1]);
-    uint64_t slices = blocks(extent.depth, block.extent[2]) * layer_count;
-    uint64_t rows = blocks(extent.height, block.extent[1]);
+    uint64_t row = count_blocks(row_length ?: extent.width, block.extent[0]);
+    uint64_t slice = row * count_blocks(height ?: extent.height, block.extent[1]);
+    uint64_t slices = count_blocks(extent.depth, block.extent[2]) * layer_count;
+    uint64_t rows = count_blocks(extent.height, block.extent[1]);
     // The last row and slice end with their last texel: the application need not own the padding after it.
     return slices && rows
-               ? ((slices - 1) * slice + (rows - 1) * row + blocks(extent.width, block.extent[0])) * block_size
+               ? ((slices - 1) * slice + (rows - 1) * row + count_blocks(extent.width, block.extent[0])) * block_size
                : 0;
 }
 

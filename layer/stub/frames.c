@@ -4,7 +4,7 @@
 #include "stream.h"
 #include "thumbnail.h"
 
-// These are taken however short the run is.
+// This many frames are taken however short the run is.
 #define FIRST_FRAMES 3
 #define PERCENT_OF_RUN 3
 // A shader may be spinning on a word that the presenting thread is yet to write.

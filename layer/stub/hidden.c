@@ -36,7 +36,7 @@ static const char *hidden_because(const char *name) {
     return "it is newer than this version of bdatrace";
 }
 
-// The address layer hides these, and says so through an entry point of its own.
+// The address layer hides the sparse features, and says so through an entry point of its own.
 static bool is_sparse_hidden(const Dispatcher *instance, VkPhysicalDevice physical) {
     HasHiddenSparse has_hidden =
         (HasHiddenSparse)instance->get_instance_proc(instance->instance, HAS_HIDDEN_SPARSE_NAME);
@@ -45,7 +45,7 @@ static bool is_sparse_hidden(const Dispatcher *instance, VkPhysicalDevice physic
     return !features.sparseBinding && has_hidden && has_hidden();
 }
 
-// The caller frees the list.
+// Lists the device's extensions that are hidden. The caller frees the list.
 static VkExtensionProperties *hidden_extensions(const Dispatcher *instance, VkPhysicalDevice physical,
                                                 uint32_t *hidden_count) {
     uint32_t count;
@@ -146,7 +146,7 @@ static void get_features2(Call *call) {
     record_hidden_once(call->dispatcher, a->physicalDevice);
 }
 
-static VkResult refuse(VkResult result, const char *name, const char *reason) {
+static VkResult note_refusal(VkResult result, const char *name, const char *reason) {
     record_note("hidden-extension", "the program asked for %s, which is hidden: %s", name, reason);
     return result;
 }
@@ -155,17 +155,17 @@ VkResult refuse_hidden(const Dispatcher *instance, VkPhysicalDevice physical, co
     for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
         const char *name = info->ppEnabledExtensionNames[i];
         if (hidden_because(name))
-            return refuse(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
+            return note_refusal(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
     }
     for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
         const VkBool32 *wanted = feature_in(info, feature);
         if (wanted && *wanted)
-            return refuse(VK_ERROR_FEATURE_NOT_PRESENT, feature->name, feature->reason);
+            return note_refusal(VK_ERROR_FEATURE_NOT_PRESENT, feature->name, feature->reason);
     }
     const VkPhysicalDeviceFeatures2 *chained = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_FEATURES_2));
     const VkPhysicalDeviceFeatures *core = chained ? &chained->features : info->pEnabledFeatures;
     if (core && core->sparseBinding && is_sparse_hidden(instance, physical))
-        return refuse(VK_ERROR_FEATURE_NOT_PRESENT, "sparseBinding", SPARSE_REASON);
+        return note_refusal(VK_ERROR_FEATURE_NOT_PRESENT, "sparseBinding", SPARSE_REASON);
     return VK_SUCCESS;
 }
 

@@ -13,7 +13,7 @@ static VkMemoryPropertyFlags properties_of(const Dispatcher *device, uint32_t ty
     return device->tracker.driver.memory_properties.memoryTypes[type_index % VK_MAX_MEMORY_TYPES].propertyFlags;
 }
 
-// The replayer makes the same choice.
+// Chooses the memory type that stands in for imported host memory. Keep it in step with the replayer.
 static uint32_t type_for_import(const Dispatcher *device, uint32_t wanted) {
     if (properties_of(device, wanted) & HOST_VISIBLE)
         return wanted;
@@ -60,7 +60,8 @@ static bool has_addresses(const VkMemoryAllocateInfo *info, const Answer *answer
     return answer->changes.count || (flags && flags->flags & VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT);
 }
 
-// With the lock. `file` is what a descriptor was opened on before the driver took it over.
+// Finds the allocation whose storage is being imported. It needs the tracker's lock. `file` is what a descriptor was
+// opened on before the driver took it over.
 static Site find_host(const Tracker *tracker, const Allocation *allocation, const struct stat *file) {
     Site site = {0};
     if (allocation->origin == ORIGIN_HOST_IMPORT)
@@ -170,7 +171,7 @@ static Range range_from(uint64_t offset, uint64_t size) {
     return (Range){offset, size == VK_WHOLE_SIZE ? size : offset + size};
 }
 
-static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t size, void **pointer) {
+static void map_for_program(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t size, void **pointer) {
     Memory *memory = find_memory(handle);
     if (!memory || !memory->is_host_visible) {
         pass_and_record(call);
@@ -190,7 +191,7 @@ static void map(Call *call, VkDeviceMemory handle, uint64_t offset, uint64_t siz
     record_call(call);
 }
 
-static void unmap(Call *call, VkDeviceMemory handle) {
+static void unmap_for_program(Call *call, VkDeviceMemory handle) {
     Memory *memory = find_memory(handle);
     if (!memory || !memory->is_host_visible) {
         pass_and_record(call);
@@ -204,18 +205,18 @@ static void unmap(Call *call, VkDeviceMemory handle) {
 
 static void map_memory(Call *call) {
     ARGUMENTS(vkMapMemory);
-    map(call, a->memory, a->offset, a->size, a->ppData);
+    map_for_program(call, a->memory, a->offset, a->size, a->ppData);
 }
 
 static void map_memory2(Call *call) {
     ARGUMENTS(vkMapMemory2);
-    map(call, a->pMemoryMapInfo->memory, a->pMemoryMapInfo->offset, a->pMemoryMapInfo->size, a->ppData);
+    map_for_program(call, a->pMemoryMapInfo->memory, a->pMemoryMapInfo->offset, a->pMemoryMapInfo->size, a->ppData);
 }
 
-static void unmap_memory(Call *call) { unmap(call, ((Args_vkUnmapMemory *)call->arguments)->memory); }
+static void unmap_memory(Call *call) { unmap_for_program(call, ((Args_vkUnmapMemory *)call->arguments)->memory); }
 
 static void unmap_memory2(Call *call) {
-    unmap(call, ((Args_vkUnmapMemory2 *)call->arguments)->pMemoryUnmapInfo->memory);
+    unmap_for_program(call, ((Args_vkUnmapMemory2 *)call->arguments)->pMemoryUnmapInfo->memory);
 }
 
 // The tracker flushes and invalidates the driver's mapping as it goes, so the program's own calls stop here.

@@ -62,7 +62,7 @@ static void note_fence(VkFence handle, Point point) {
 
 static void note_fences(const Call *call, Point point) {
     if (COMMANDS[call->command].canonical != CMD_vkQueuePresentKHR) {
-        // The other three commands all have their fence last.
+        // vkQueueSubmit, vkQueueSubmit2 and vkQueueBindSparse all have their fence last.
         note_fence(((const Args_vkQueueSubmit *)call->arguments)->fence, point);
         return;
     }
@@ -149,7 +149,8 @@ static void bind_sparse(Call *call) {
     give_to_queue(call);
 }
 
-// For a call that is recorded on entry. A null semaphore is one that is not known.
+// Carries the host's writes across, records the call, and then lets the driver signal. A null semaphore is one that is
+// not known.
 static void signal_from_host(Call *call, Semaphore *semaphore, uint64_t value) {
     LOCK();
     before_release(TRACKER);

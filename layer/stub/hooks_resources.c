@@ -124,7 +124,7 @@ static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory boun
     UNLOCK();
 }
 
-// See guests.h.
+// Redirects a binding from a guest allocation to its host, as guests.h explains.
 static void move_to_host(VkDeviceMemory *handle, VkDeviceSize *offset) {
     Site site = site_of(find_memory(*handle));
     if (!site.memory)

@@ -18,7 +18,7 @@ __attribute__((constructor)) static void guard_fork(void) {
     pthread_atfork(lock_objects, unlock_objects, unlock_objects);
 }
 
-static Object *search(VkObjectType type, uint64_t handle, size_t steps) {
+static Object *search_bucket(VkObjectType type, uint64_t handle, size_t steps) {
     for (Object *object = *bucket_of(handle); object && steps--; object = object->next_in_bucket) {
         if (object->handle == handle && object->type == (uint32_t)type)
             return object;
@@ -27,12 +27,12 @@ static Object *search(VkObjectType type, uint64_t handle, size_t steps) {
 }
 
 Object *find_object_slowly(VkObjectType type, uint64_t handle) {
-    Object *object = search(type, handle, 16);
+    Object *object = search_bucket(type, handle, 16);
     if (object)
         return object;
     // Without the lock, an object recycled on the way may have led into another bucket.
     lock_objects();
-    object = search(type, handle, SIZE_MAX);
+    object = search_bucket(type, handle, SIZE_MAX);
     unlock_objects();
     return object;
 }
@@ -66,9 +66,9 @@ void *attach_state(Object *object, void *state) {
     return state;
 }
 
-static void forget(Object *object) {
+static void forget_with_children(Object *object) {
     while (object->first_child)
-        forget(object->first_child);
+        forget_with_children(object->first_child);
     if (object->release)
         object->release(object);
     Object *_Atomic *link = bucket_of(object->handle);
@@ -89,13 +89,13 @@ static void forget(Object *object) {
 void forget_object(Object *object) {
     lock_objects();
     if (object)
-        forget(object);
+        forget_with_children(object);
     unlock_objects();
 }
 
 void forget_children(Object *object) {
     lock_objects();
     while (object && object->first_child)
-        forget(object->first_child);
+        forget_with_children(object->first_child);
     unlock_objects();
 }

@@ -68,6 +68,6 @@ static inline void *state_of(const Object *object) { return object ? object->sta
 Object *add_object(VkObjectType type, uint64_t handle, Object *parent);
 // Keeps `state`, from malloc, until the object is forgotten.
 void *attach_state(Object *object, void *state);
-// These take null, and go on to the children's children.
+// Both functions accept NULL, and forget the children's children too.
 void forget_object(Object *object);
 void forget_children(Object *object);

@@ -15,10 +15,10 @@ typedef struct {
 // Fills a host-visible allocation with zeros, which takes a while, so call it without the lock.
 Memory *open_memory(Tracker *tracker, const Allocation *allocation);
 void start_tracking(Memory *memory);
-// Call this before the driver frees it.
+// Stops tracking an allocation. Call this before the driver frees it.
 void close_memory(Memory *memory);
 
-// `pointer` gets the address of the allocation's first byte in the program's view.
+// Maps bytes for the program. `pointer` gets the address of the allocation's first byte in the program's view.
 VkResult open_window(Memory *memory, Range bytes, uint8_t **pointer);
 void close_window(Memory *memory);
 void flush_window(Memory *memory, Range bytes);

@@ -12,7 +12,7 @@
 #define UNCACHED_COST 16
 #define COST_OF_A_PIECE KIB
 #define BUDGET (4 * MIB)
-// Withholding can make such a user's system calls fail, so it starts later.
+// Withholding can make an unprivileged user's system calls fail, so for them it starts later.
 #define BUDGET_OF_ORDINARY_USER (64 * MIB)
 #define MOST_READ_AHEAD MIB
 
@@ -34,7 +34,7 @@ static bool is_being_debugged(void) {
 // A debugger cannot read a withheld page.
 bool may_withhold(void) { return !getenv("BDATRACE_EXACT_MAPPINGS") && !is_being_debugged(); }
 
-static void bring_back(Memory *memory, Range pages) {
+static void fetch_withheld(Memory *memory, Range pages) {
     pages_stop_withholding(&memory->pages, pages);
     note_exposure(memory);
     Piece piece = {memory, overlap(pages, whole_of(memory)), false};
@@ -58,7 +58,7 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
     bool is_in_sequence = address == tracker->last_touched.end;
     uint64_t wanted = is_in_sequence ? smaller(2 * length_of(tracker->last_touched), MOST_READ_AHEAD) : PAGE;
     Range pages = first_inside(&memory->pages.withheld, (Range){offset, offset + wanted});
-    bring_back(memory, pages);
+    fetch_withheld(memory, pages);
     bool has_changed = memory->changed.count;
     prove_fetched(tracker);
     if (has_changed && !is_in_sequence && memory->doubtful.count) {
@@ -71,7 +71,7 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
     return tracker->last_touched;
 }
 
-// 0 for a piece that is always fetched.
+// What fetching a piece takes out of the budget. It is 0 for a piece that is always fetched.
 static uint64_t cost_of(const Piece *piece) {
     const Memory *memory = piece->memory;
     // The thread that serves touches has none of the driver's descriptors, and so cannot invalidate.
@@ -108,7 +108,7 @@ static void warn_ordinary_user(const Tracker *tracker) {
          "or write() on one can fail with EFAULT; if that happens, use `bdatrace capture --exact-mappings`");
 }
 
-static bool withhold(Tracker *tracker, const Piece *piece) {
+static bool withhold_piece(Tracker *tracker, const Piece *piece) {
     if (!pages_withhold(&tracker->pool, &piece->memory->pages, widened(piece->bytes, PAGE)))
         return false;
     warn_ordinary_user(tracker);
@@ -124,7 +124,7 @@ void withhold_beyond_budget(Tracker *tracker, Pieces *pieces) {
     tracker->may_withhold = toucher_start(tracker, serve_touch);
     size_t kept = 0;
     FOR_EACH(piece, *pieces) {
-        if (!tracker->may_withhold || cost_of(piece) <= affordable || !withhold(tracker, piece))
+        if (!tracker->may_withhold || cost_of(piece) <= affordable || !withhold_piece(tracker, piece))
             pieces->items[kept++] = *piece;
     }
     pieces->count = kept;
@@ -135,7 +135,7 @@ void fetch_all_withheld(Tracker *tracker) {
         return;
     FOR_EACH_MEMORY(memory, tracker, SET_ALL) {
         FOR_EACH_PART(pages, first_inside, &memory->pages.withheld, EVERYTHING)
-            bring_back(memory, pages);
+            fetch_withheld(memory, pages);
     }
     prove_fetched(tracker);
     note_doubtful_may_be_read(tracker);

@@ -4,9 +4,9 @@
 #pragma once
 #include "state.h"
 
-// Whether the user and the circumstances allow that.
+// Whether pages may be withheld: the user has not asked for exact mappings, and no debugger is attached.
 bool may_withhold(void);
 // Withholds the largest pieces until the rest is within the budget, and takes them off the list.
 void withhold_beyond_budget(Tracker *tracker, Pieces *pieces);
-// For a forked child, whose touches nobody would hear of.
+// Brings every withheld page back. Call this before a fork, since nobody would hear of the child's touches.
 void fetch_all_withheld(Tracker *tracker);

@@ -25,12 +25,6 @@ typedef struct Carrier {
     bool is_dozing, should_stop;
 } Carrier;
 
-static uint64_t now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return time.tv_sec * SECOND + time.tv_nsec;
-}
-
 static bool is_needed(const Tracker *tracker) {
     return tracker->sets[SET_SHARED].count || (tracker->unfinished && tracker->mapped_count);
 }
@@ -49,7 +43,7 @@ static Activity carry_both_ways(Tracker *tracker, bool cannot_wait) {
 
 static void pause_for(Tracker *tracker, uint64_t pause) {
     Carrier *carrier = tracker->carrier;
-    uint64_t end = now() + pause;
+    uint64_t end = time_now() + pause;
     carrier->is_dozing = pause > PAUSE_BESIDE_CALLS;
     pthread_cond_timedwait(&carrier->wake, &tracker->lock, &(struct timespec){end / SECOND, end % SECOND});
 }
@@ -57,13 +51,13 @@ static void pause_for(Tracker *tracker, uint64_t pause) {
 static void *carry_now_and_then(void *argument) {
     Tracker *tracker = argument;
     uint64_t calls_seen = 0;
-    uint64_t last_round = now();
+    uint64_t last_round = time_now();
     uint64_t last_change = last_round;
     uint64_t rested = 0;
     uint64_t restless_rounds = 0;
     pthread_mutex_lock(&tracker->lock);
     while (!tracker->carrier->should_stop) {
-        uint64_t start = now();
+        uint64_t start = time_now();
         bool is_quiet = calls_seen == tracker->calls_with_effect;
         calls_seen = tracker->calls_with_effect;
         if (!is_quiet)
@@ -74,7 +68,7 @@ static void *carry_now_and_then(void *argument) {
             restless_rounds = activity == DEVICE_IS_WRITING ? restless_rounds + 1 : 0;
             if (activity != DEVICE_IS_QUIET)
                 last_change = start;
-            last_round = now();
+            last_round = time_now();
             rested = last_round + REST_FACTOR * (last_round - start);
         }
         uint64_t pause = larger(SHORTEST_PAUSE, smaller((start - last_change) / QUIET_DIVISOR, LONGEST_PAUSE));

@@ -3,7 +3,7 @@
 #pragma once
 #include "state.h"
 
-// Call this when work may have started, or memory has come to be shared.
+// Wakes the thread, or starts it. Call this when work may have started, or memory has come to be shared.
 void carrier_wake(Tracker *tracker);
-// Call this without the lock.
+// Ends the thread. Call this without the lock.
 void carrier_stop(Tracker *tracker);

@@ -27,7 +27,7 @@ static const uint8_t *read_bytes(Memory *memory, const Queue *queue, Range bytes
     return memory->is_cached ? first : memcpy(memory->tracker->scratch, first, length_of(bytes));
 }
 
-// 0 if all the parts are zeros, as new memory is.
+// A number that changes when the parts do. It is 0 if they are all zeros, as new memory is.
 static uint64_t fingerprint(const Ranges *parts, Range chunk, const uint8_t *contents) {
     uint64_t state = 0;
     FOR_EACH(part, *parts) {
@@ -68,7 +68,7 @@ static int compare_places(const void *left, const void *right) {
 }
 
 static void count_memory(Memory *memory, const Queue *queue, Purpose purpose) {
-    // Others may write to the first kind, and the second takes no alias.
+    // Other processes may write to shared memory, and unmappable memory can be read only through an alias.
     if (memory->is_shared || !(memory->is_host_visible || memory->takes_aliases))
         return;
     LIST_OF(Tenant *) buffers = {0};

@@ -11,12 +11,12 @@ typedef struct {
     uint64_t offset;
 } Site;
 
-// Where the bytes of an allocation really are. It may be NULL.
+// Where the bytes of an allocation really are. `memory` may be NULL.
 static inline Site site_of(Memory *memory) {
     return memory && memory->host ? (Site){memory->host, memory->offset_in_host} : (Site){memory, 0};
 }
 
-// These give the allocation that already has the storage, if any.
+// Each of these two finds the allocation that already has the imported storage, if any.
 Site find_host_of_pages(const Tracker *tracker, const uint8_t *pointer, uint64_t size);
 Site find_host_of_file(const Tracker *tracker, const struct stat *file, uint64_t size);
 
@@ -25,6 +25,6 @@ void admit_guest(Memory *guest, Site site);
 // allocation itself; or NULL.
 Memory *dismiss(Memory *memory);
 
-// As open_window and close_window, for any allocation.
+// Map and unmap an allocation for the program. A guest is served through its host's window.
 VkResult map_site(Memory *memory, Range bytes, uint8_t **pointer);
 void unmap_site(Memory *memory);

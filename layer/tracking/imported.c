@@ -6,7 +6,7 @@
 
 #include "ranges.h"
 
-// From Linux 5.14.
+// Linux 5.14 added this advice for madvise, which older headers lack.
 #define POPULATE_FOR_READING 22
 #define POPULATE_FOR_WRITING 23
 
@@ -17,7 +17,7 @@ bool populate(const uint8_t *start, uint64_t size, bool for_writing) {
 }
 
 // The descriptor is not kept, because the program may close any.
-static void transfer(uint8_t *ours, const uint8_t *start, uint64_t size, bool is_write) {
+static void transfer_through_proc(uint8_t *ours, const uint8_t *start, uint64_t size, bool is_write) {
     int fd = open("/proc/self/mem", O_RDWR | O_CLOEXEC);
     if (fd < 0)
         return;
@@ -30,8 +30,10 @@ static void transfer(uint8_t *ours, const uint8_t *start, uint64_t size, bool is
     close(fd);
 }
 
-void read_protected(uint8_t *into, const uint8_t *start, uint64_t size) { transfer(into, start, size, false); }
+void read_protected(uint8_t *into, const uint8_t *start, uint64_t size) {
+    transfer_through_proc(into, start, size, false);
+}
 
 void write_protected(uint8_t *start, const uint8_t *bytes, uint64_t size) {
-    transfer((uint8_t *)bytes, start, size, true);
+    transfer_through_proc((uint8_t *)bytes, start, size, true);
 }

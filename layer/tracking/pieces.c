@@ -17,7 +17,7 @@ static void add_piece(Pieces *pieces, Piece piece) {
     }
 }
 
-// Returns whether there were any.
+// Lists the pieces of one allocation that shaders may write, and returns whether there were any.
 static bool add_shader_pieces_of(Memory *memory, Pieces *pieces) {
     size_t count_before = pieces->count;
     FOR_EACH_PART(visible, first_outside, &memory->pages.withheld, memory->window) {

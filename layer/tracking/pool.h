@@ -23,7 +23,7 @@ typedef struct {
 void pool_open(Pool *pool);
 void pool_close(Pool *pool);
 
-// The pages start as zeros. False if the system has no room.
+// Gives an allocation its pages, which start as zeros. False if the system has no room.
 bool pages_claim(Pool *pool, Pages *pages, uint64_t size);
 void pages_release(Pool *pool, Pages *pages);
 // NULL if the address is in no allocation's program view.
@@ -41,5 +41,5 @@ void pages_visit_written(Pool *pool, Pages *pages, Range range, VisitWritten vis
 
 // Takes pages out of the program's view, and keeps their contents. A thread must be serving touches.
 bool pages_withhold(Pool *pool, Pages *pages, Range range);
-// They come back into view when they are next touched.
+// Lets withheld pages come back into view when they are next touched.
 void pages_stop_withholding(Pages *pages, Range range);

@@ -2,9 +2,9 @@
 #pragma once
 #include "state.h"
 
-// At most a chunk.
+// Records a write of the host, of at most a chunk.
 void record_write(const Memory *memory, Range bytes, const uint8_t *contents);
-// `mask` has a bit for each byte of the range, and the bytes that it leaves out are zeros.
+// Records a write with gaps. `mask` has a bit for each byte of the range, and the bytes that it leaves out are zeros.
 void record_patch(const Memory *memory, Range bytes, const uint8_t *mask, const uint8_t *contents);
 
 typedef enum { DIGEST_OF_CHANGED, DIGEST_OF_UNCHANGED } DigestKind;
@@ -12,5 +12,5 @@ typedef enum { DIGEST_OF_CHANGED, DIGEST_OF_UNCHANGED } DigestKind;
 void record_digest(DigestKind kind, const Tenant *tenant, Range bytes, const uint8_t *contents);
 void record_awaited(const Memory *memory, Range bytes, const uint8_t *contents);
 void record_settled(const Tracker *tracker);
-// All the work so far has finished, and all that it wrote has a digest.
+// Records that all the work so far has finished, and that all that it wrote has a digest.
 void record_proved(const Tracker *tracker);

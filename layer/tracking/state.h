@@ -24,7 +24,7 @@ typedef enum {
 typedef enum {
     WRITTEN_BY_NONE,
     WRITTEN_BY_TRANSFERS,  // commands that name the bytes
-    WRITTEN_BY_SHADERS,    // and by anything else whose reach is not known
+    WRITTEN_BY_SHADERS,    // and by any other command that does not name the bytes
 } Writers;
 
 // A buffer or an image, and its place in memory.
@@ -50,7 +50,7 @@ typedef enum {
     SET_ALL,
     SET_EXPOSED,     // the program can see, without our hearing of it, bytes that shaders may write
     SET_UNDIGESTED,  // has bytes in `changed`, `unchanged` or `doubtful`
-    SET_IMPORTED,    // from the host
+    SET_IMPORTED,    // imported from a host pointer
     SET_SHARED,      // mapped, and open to other processes
     SET_COUNT,
 } MemorySet;
@@ -63,11 +63,11 @@ struct Memory {
     bool is_host_visible, is_cached, is_shared;
     bool takes_aliases;  // a buffer of ours may be bound to it, although the host cannot map it
     Origin origin;
-    // These are for guests.h.
+    // An allocation that imports another one's storage is a guest of that host: see guests.h.
     Memory *host;
     uint64_t offset_in_host;
     LIST_OF(Memory *) guests;
-    bool is_mapped, is_freed;          // by the program
+    bool is_mapped, is_freed;          // as the program sees it
     bool has_addresses;                // buffers that have one may be bound to it
     uint64_t file_device, file_inode;  // of the descriptor that it was last exported as, or imported from
     VkAllocationCallbacks allocator;   // which the program freed it with, if it did so while it had guests
@@ -77,7 +77,7 @@ struct Memory {
     Range window;        // what the program has mapped, in whole pages but for the end of the allocation
     Tenant *tenants;
     size_t place_in_set[SET_COUNT];  // from 1; 0 if it is not in the set
-    size_t pending_writes;           // that name it, in unfinished work
+    size_t pending_writes;           // the writes of unfinished work that name this allocation
     uint64_t shader_epoch;           // the tracker's, when all of this was last up to date
 
     Ranges shader_writable;
@@ -88,8 +88,8 @@ struct Memory {
 
     // Fetched bytes wait in these for their digest.
     Ranges changed;    // the device has written here
-    Ranges unchanged;  // it could have, and the bytes are as they were
-    Ranges doubtful;   // it has written here, and unfinished work may do so again
+    Ranges unchanged;  // the device could have written here, and the bytes are as they were
+    Ranges doubtful;   // the device has written here, and unfinished work may do so again
 };
 
 typedef enum {
@@ -145,15 +145,15 @@ struct Tracker {
     bool has_images_to_fetch;       // so that commands that write images count as shaders do
 
     Work *unfinished;
-    size_t shader_work, started_shader_work;  // how much of that runs shaders
+    size_t shader_work, started_shader_work;  // how many unfinished batches run shaders
     uint64_t shader_epoch;                    // changes whenever shaders may have written since
-    Pieces finished_writes;                   // since bytes were last brought back
-    bool shaders_have_finished;               // likewise
-    bool settling_has_failed;                 // since work last finished
+    Pieces finished_writes;                   // of the work that has finished since the last fetch
+    bool shaders_have_finished;               // some have, since the last fetch
+    bool settling_has_failed;                 // a wait of ours has timed out, and no work has finished since
     uint64_t crowd_limit;                     // unfinished batches at which to find out how many really are
 
     bool proves_all;     // see census.h
-    bool is_census_due;  // work has finished since the last
+    bool is_census_due;  // work has finished since the last census
     Ferry ferry;
 
     Sightings sightings;         // the latest, which a polling program may have acted on

@@ -53,7 +53,7 @@ static void reclaim_opaque_bytes(Memory *memory, Range bytes) {
     ranges_release(&vacant);
 }
 
-static void admit(const Tenant *tenant, Memory *memory) {
+static void admit_tenant(const Tenant *tenant, Memory *memory) {
     if (tenant->kind == TENANT_OPAQUE_IMAGE || (tenant->kind == TENANT_LINEAR_IMAGE && !memory->is_host_visible)) {
         admit_opaque_image(memory, tenant->bytes);
         return;
@@ -74,7 +74,7 @@ void bind_tenant(Tenant *tenant, Memory *memory, Range bytes) {
     unbind_tenant(tenant);
     tenant->bytes = overlap(bytes, whole_of(memory));
     if (is_digested(memory))
-        admit(tenant, memory);
+        admit_tenant(tenant, memory);
     tenant->memory = memory;
     tenant->previous = NULL;
     tenant->next = memory->tenants;

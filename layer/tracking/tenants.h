@@ -5,7 +5,7 @@
 void bind_tenant(Tenant *tenant, Memory *memory, Range bytes);
 // Call this before the tenant, or its memory, is destroyed. It need not be bound.
 void unbind_tenant(Tenant *tenant);
-// For memory behind a sparse resource, which has no place of its own.
+// Notes that shaders may write these bytes. It serves sparse resources, which have no place of their own.
 void open_to_shaders(Memory *memory, Range bytes);
-// For bytes of a buffer that the driver lays out as it pleases.
+// Notes that the driver lays these bytes out as it pleases, so that they are not compared at replay.
 void make_opaque(Memory *memory, Range bytes);

@@ -19,7 +19,7 @@ typedef struct {
     Range unsent;  // bytes of the snapshot, gathered while they adjoin
 } Carry;
 
-static void send(Memory *memory, Range bytes, const uint8_t *contents) {
+static void send_bytes(Memory *memory, Range bytes, const uint8_t *contents) {
     memcpy(memory->mapping.bytes + bytes.start, contents, length_of(bytes));
     mapping_flush(&memory->mapping, bytes.start, length_of(bytes));
     note_uncounted(memory, bytes);
@@ -29,11 +29,11 @@ static void send(Memory *memory, Range bytes, const uint8_t *contents) {
 static void send_gathered(Carry *carry) {
     Range bytes = overlap(carry->unsent, whole_of(carry->memory));
     if (!is_empty(bytes))
-        send(carry->memory, bytes, carry->snapshot + (bytes.start - carry->start));
+        send_bytes(carry->memory, bytes, carry->snapshot + (bytes.start - carry->start));
     carry->unsent = (Range){0, 0};
 }
 
-static void gather(Carry *carry, Range bytes) {
+static void gather_bytes(Carry *carry, Range bytes) {
     if (bytes.start != carry->unsent.end)
         send_gathered(carry);
     carry->unsent = spanning(carry->unsent, bytes);
@@ -43,10 +43,10 @@ static Range block_at(uint64_t page, uint64_t block) { return shifted((Range){0,
 
 static void gather_blocks(Carry *carry, uint64_t page, BlockSet blocks) {
     if (blocks == UINT64_MAX) {
-        gather(carry, (Range){page, page + PAGE});
+        gather_bytes(carry, (Range){page, page + PAGE});
     } else {
         FOR_EACH_BIT(block, blocks)
-            gather(carry, block_at(page, block));
+            gather_bytes(carry, block_at(page, block));
     }
 }
 
@@ -139,7 +139,7 @@ static void record_exactly(const Memory *memory, uint64_t page, const uint8_t *c
     record_patch(memory, shifted(span, page), (const uint8_t *)recorded + span.start / 8, masked + span.start);
 }
 
-// For a page that the device writes too.
+// Sends only the bytes that the host has changed, as a page that the device writes too requires.
 static void send_changed_bytes(Carry *carry, uint64_t page, const uint8_t *contents, BlockSet blocks) {
     Memory *memory = carry->memory;
     uint8_t before[PAGE];
@@ -277,5 +277,5 @@ void restore_from_twins(Memory *memory, Range bytes) {
         return;
     create_twins(memory);
     FOR_EACH_RUN(chunk, CHUNK, bytes)
-        send(memory, chunk, read_twins(memory, chunk));
+        send_bytes(memory, chunk, read_twins(memory, chunk));
 }

@@ -26,7 +26,7 @@ static void merge_words(uint8_t *target, const uint8_t *before, const uint8_t *a
 }
 
 // Changes the bytes of one page from `before` to `after` on the program's side.
-static void merge(Memory *memory, Range bytes, const uint8_t *before, const uint8_t *after) {
+static void merge_into_page(Memory *memory, Range bytes, const uint8_t *before, const uint8_t *after) {
     uint8_t *target = memory->host_side + bytes.start;
     uint64_t size = length_of(overlap(bytes, whole_of(memory)));
     if (memory->origin != ORIGIN_HOST_IMPORT || populate(target, size, true)) {
@@ -52,7 +52,7 @@ static bool accept_page(Memory *memory, uint64_t page, const uint8_t *contents) 
         return false;
     uint8_t before[PAGE];
     twin_read(twin, before);
-    merge(memory, (Range){page, page + PAGE}, before, contents);
+    merge_into_page(memory, (Range){page, page + PAGE}, before, contents);
     remember_devices_page(twin, contents, blocks);
     return true;
 }
@@ -140,8 +140,8 @@ static void show_edges(const Sightings *edges, bool is_outermost) {
     FOR_EACH(edge, *edges) {
         if (edge->is_outermost != is_outermost)
             continue;
-        merge(edge->memory, (Range){edge->offset, edge->offset + WORD}, (const uint8_t *)&edge->before,
-              (const uint8_t *)&edge->after);
+        merge_into_page(edge->memory, (Range){edge->offset, edge->offset + WORD}, (const uint8_t *)&edge->before,
+                        (const uint8_t *)&edge->after);
     }
 }
 

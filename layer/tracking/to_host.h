@@ -11,8 +11,8 @@ typedef enum {
 // Returns whether any byte had changed. Bytes that the host has changed meanwhile are left alone.
 bool fetch(Memory *memory, Range bytes, Author author);
 
-// For work that is still running, and a program that may be polling. It will read its data once it sees its flag, which
-// is usually a word alone or at the edge of the data. So such words are not fetched, but added to `edges`.
+// Fetches from running work, for a program that may be polling. The program will read its data once it sees its flag,
+// which is usually a word alone or at the edge of the data. So such words are not fetched, but added to `edges`.
 bool fetch_all_but_edges(Memory *memory, Range bytes, Sightings *edges);
-// Shows them to the program in the shortest possible time, and the likeliest flags last.
+// Shows the words that were set aside to the program in the shortest possible time, and the likeliest flags last.
 void fetch_edges(const Sightings *edges);

@@ -17,7 +17,7 @@ typedef struct Toucher {
 } Toucher;
 
 // A page can be mapped in only if it exists, and reading it through our own view sees to that.
-static void resume(Tracker *tracker, Range addresses) {
+static void map_in_and_resume(Tracker *tracker, Range addresses) {
     const Pages *pages = pages_at(&tracker->pool, addresses.start);
     for (uint64_t page = addresses.start; pages && page < addresses.end; page += PAGE)
         (void)*(volatile uint8_t *)(pages->own_view + (page - (uint64_t)pages->program_view));
@@ -33,7 +33,7 @@ static void *serve_touches(void *argument) {
         // The lock is kept until the pages are back, or they could be withheld again in between.
         pthread_mutex_lock(&tracker->lock);
         is_serving = page != (uint64_t)toucher->doorbell.program_view;
-        resume(tracker, is_serving ? toucher->serve(tracker, page) : (Range){page, page + PAGE});
+        map_in_and_resume(tracker, is_serving ? toucher->serve(tracker, page) : (Range){page, page + PAGE});
         pthread_mutex_unlock(&tracker->lock);
     }
     return NULL;

@@ -120,7 +120,7 @@ void after_host_image_write(Tracker *tracker) {
 }
 
 // False if the program is in a long call on a queue. Otherwise the caller unlocks `queues_in_use`.
-static bool take_queues(Tracker *tracker) {
+static bool lock_queues(Tracker *tracker) {
     struct timespec now;
     clock_gettime(CLOCK_REALTIME, &now);
     uint64_t deadline = now.tv_sec * SECOND + now.tv_nsec + PATIENCE_FOR_QUEUES;
@@ -129,7 +129,7 @@ static bool take_queues(Tracker *tracker) {
 }
 
 static bool mark_ends_in_turn(Tracker *tracker) {
-    if (!take_queues(tracker))
+    if (!lock_queues(tracker))
         return false;
     VkResult result = mark_ends(&tracker->driver, &tracker->order);
     pthread_rwlock_unlock(&tracker->queues_in_use);
@@ -137,7 +137,7 @@ static bool mark_ends_in_turn(Tracker *tracker) {
 }
 
 // Waits for the work that will finish by itself, and has the replay do the same here.
-static bool settle(Tracker *tracker, uint64_t patience) {
+static bool settle_running_work(Tracker *tracker, uint64_t patience) {
     if (!mark_ends_in_turn(tracker) || await_markers(&tracker->driver, &tracker->order, patience) != VK_SUCCESS)
         return false;
     record_settled(tracker);
@@ -151,9 +151,9 @@ static void save_proofs(Tracker *tracker) {
     if (tracker->settling_has_failed || !is_proof_threatened(tracker))
         return;
     if (tracker->doubtful_may_be_read)
-        tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
+        tracker->settling_has_failed = !settle_running_work(tracker, PATIENCE_FOR_RESULTS);
     else
-        settle(tracker, PATIENCE_FOR_POLLED_RESULTS);
+        settle_running_work(tracker, PATIENCE_FOR_POLLED_RESULTS);
 }
 
 void after_shared_wait(void) {
@@ -161,7 +161,7 @@ void after_shared_wait(void) {
     FOR_EACH(place, trackers) {
         Tracker *tracker = *place;
         pthread_mutex_lock(&tracker->lock);
-        if (tracker->unfinished && (!settle(tracker, PATIENCE_FOR_POLLED_RESULTS) || tracker->unfinished))
+        if (tracker->unfinished && (!settle_running_work(tracker, PATIENCE_FOR_POLLED_RESULTS) || tracker->unfinished))
             after_wait(tracker, true);
         pthread_mutex_unlock(&tracker->lock);
     }
@@ -180,10 +180,10 @@ void prove_all_buffers(Tracker *tracker) {
     if (!tracker->proves_all || !is_recording)
         return;
     if (has_running_work(tracker) && !tracker->settling_has_failed)
-        tracker->settling_has_failed = !settle(tracker, PATIENCE_FOR_RESULTS);
+        tracker->settling_has_failed = !settle_running_work(tracker, PATIENCE_FOR_RESULTS);
     if (has_running_work(tracker) || !tracker->is_census_due)
         return;
-    bool has_queues = take_queues(tracker);
+    bool has_queues = lock_queues(tracker);
     const Queue *queue = has_queues ? queue_for_errands(&tracker->order) : NULL;
     take_census(tracker, queue);
     if (has_queues)
@@ -210,7 +210,7 @@ void before_release(Tracker *tracker) {
     tracker->calls_with_effect++;
     save_proofs(tracker);
     if (unfinished_batches(tracker) >= tracker->crowd_limit) {
-        settle(tracker, PATIENCE_FOR_RESULTS);
+        settle_running_work(tracker, PATIENCE_FOR_RESULTS);
         tracker->crowd_limit = unfinished_batches(tracker) + CROWD;
     }
     fetch_from_others(tracker);

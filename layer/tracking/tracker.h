@@ -23,7 +23,7 @@ void after_wait(Tracker *tracker, bool has_seen_part);
 // Call this without the lock, after a wait that depended on a shared semaphore or fence. Its twin may have been
 // signalled by any work of any device in this process.
 void after_shared_wait(void);
-// For a call in which the driver itself has written to images.
+// Call this after a call in which the driver itself has written to images.
 void after_host_image_write(Tracker *tracker);
 // Fetches the pieces, or withholds them, and frees the list.
 void bring_to_host(Tracker *tracker, Pieces *pieces);

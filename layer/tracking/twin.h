@@ -12,14 +12,14 @@ typedef uint64_t ByteSet;
 typedef struct {
     uint8_t *blocks;  // those that are kept, packed; the others are zeros
     BlockSet kept;
-    bool host_has_written, device_has_written;  // ever
+    bool host_has_written, device_has_written;  // at any time so far
 } Twin;
 
 // Each `page` is a whole one.
 bool twin_equals(const Twin *twin, const uint8_t *page);
 BlockSet twin_differences(const Twin *twin, const uint8_t *page);
 void twin_read(const Twin *twin, uint8_t *page);
-// The page differs from the twin in no other blocks than these.
+// Makes the twin equal to the page, which differs from it in no other blocks than `blocks`.
 void twin_write(Twin *twin, const uint8_t *page, BlockSet blocks);
 
 // The bytes in which two words differ, as 0xff each.

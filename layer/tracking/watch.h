@@ -24,7 +24,7 @@ void watch_scan(Watch *watch, Range addresses, Ranges *written);
 bool watch_touches(Watch *watch, Range addresses);
 void watch_writes_only(Watch *watch, Range addresses);
 
-// These are for the one thread that serves touches.
+// Only the one thread that serves touches calls the functions below.
 // Keeps the thread's descriptor open whatever the program closes, and lets go of all others.
 bool watch_take_descriptor(const Watch *watch);
 // Blocks until a page is touched. Returns its address, or 0 on failure.

@@ -6,10 +6,10 @@ Work *work_create(Tracker *tracker);
 void work_add_write(Work *work, Write write);
 // Call this once the work is described whole, before its batch goes into the order.
 void work_count(Work *work);
-// The order calls these.
+// The order calls these two when a batch's work may have started, and when it has finished.
 void work_start(void *started);
 void work_finish(void *finished);
-// Call this before the memory is freed.
+// Takes an allocation out of all unfinished work. Call this before it is freed.
 void work_forget_memory(Memory *memory);
 
 typedef enum {

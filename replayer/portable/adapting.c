@@ -15,7 +15,7 @@
 // Each of these describes one of the objects that its call makes.
 static const uint32_t SEPARATE_INFOS[] = {STRUCT_VkGraphicsPipelineCreateInfo, STRUCT_VkComputePipelineCreateInfo,
                                           STRUCT_VkRayTracingPipelineCreateInfoKHR, STRUCT_VkShaderCreateInfoEXT};
-// The addresses in these are dealt with by rays.c.
+// structures.c and rays.c translate the addresses in these structs.
 static const uint32_t PATCHED_LATER[] = {STRUCT_VkAccelerationStructureGeometryInstancesDataKHR,
                                          STRUCT_VkAccelerationStructureBuildGeometryInfoKHR,
                                          STRUCT_VkStridedDeviceAddressRegionKHR};
@@ -43,7 +43,7 @@ EXPORT void executor_sanitize(bool takes_samples) {
     executor.takes_samples = takes_samples;
 }
 
-// For the shader that Python is preparing. False if there is no room.
+// Tells where the table lies, for the shader that Python is preparing. False if there is no room.
 EXPORT bool executor_table_addresses(TableAddresses *addresses) {
     Portable *portable = executor.call.dispatcher->portable;
     return portable && open_device_table(portable, addresses);
@@ -61,6 +61,7 @@ static void release_portable(Object *device) {
     Portable *portable = device->dispatcher->portable;
     portable->is_closed = true;
     drop_held_calls(portable->device);
+    release_device_table(portable);
     release_table(portable);
     release_patching(portable);
     release_preprocess_rooms(portable);
@@ -86,7 +87,7 @@ static Stop destroy_device(Call *call) {
     return stop == GO_ON ? found : stop;
 }
 
-// For the calls that let work start.
+// Runs a call that lets work start, with the table brought up to date first.
 static Stop release_work(Call *call) {
     doom_buffers();
     return update_device_table(PORTABLE) ? run_hooked(call) : report_no_room();
@@ -145,7 +146,7 @@ static const Hook DEVICE_HOOKS[COMMAND_COUNT] = {
 static Hook hooks[COMMAND_COUNT];
 
 static Hook find_hook(size_t command) {
-    const Hook *tables[] = {DEVICE_HOOKS, BUFFER_HOOKS,    IMAGE_HOOKS, POOL_HOOKS,
+    const Hook *tables[] = {DEVICE_HOOKS, BUFFER_HOOKS,    IMAGE_HOOKS, POOL_HOOKS,   STRUCTURE_HOOKS,
                             RAY_HOOKS,    GENERATED_HOOKS, DEPTH_HOOKS, BINDING_HOOKS};
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
         if (tables[i][command])

@@ -11,18 +11,18 @@ typedef struct {
     Range recorded;  // its addresses; empty until they are known
 } Buffer;
 
-static void forget_address(Buffer *buffer) {
+static void remove_address_from_table(Buffer *buffer) {
     Object *object = buffer->resident.object;
     remove_addresses(object->dispatcher->portable, buffer->recorded, object->id);
     buffer->recorded = (Range){0, 0};
 }
 
-static void learn_address(Buffer *buffer, uint64_t recorded) {
+static void enter_address_in_table(Buffer *buffer, uint64_t recorded) {
     Object *object = buffer->resident.object;
     Portable *portable = object->dispatcher->portable;
     if (!buffer->may_have_address || !recorded || buffer->recorded.start == recorded)
         return;
-    forget_address(buffer);
+    remove_address_from_table(buffer);
     buffer->recorded = (Range){recorded, recorded + smaller(buffer->size, UINT64_MAX - recorded)};
     VkBufferDeviceAddressInfo query = {STRUCTURE(BUFFER_DEVICE_ADDRESS_INFO), NULL, (VkBuffer)object->handle};
     uint64_t real = CALL(portable, vkGetBufferDeviceAddress)(portable->device->device, &query);
@@ -36,7 +36,7 @@ uint64_t recorded_address_of(const Object *object) {
 
 static void release_buffer(Object *object) {
     Buffer *buffer = object->state;
-    forget_address(buffer);
+    remove_address_from_table(buffer);
     evict_resident(&buffer->resident);
     destroy_storage(object->dispatcher->portable, buffer->resident.home);
     free(buffer->resident.moved_starts.items);
@@ -93,7 +93,7 @@ static void release_residence(Object *memory) {
     memory->memory.mapping.bytes = NULL;
     while (residence->residents) {
         if (residence->residents->object->type == VK_OBJECT_TYPE_BUFFER)
-            forget_address((Buffer *)residence->residents);
+            remove_address_from_table((Buffer *)residence->residents);
         evict_resident(residence->residents);
     }
     intervals_release(&residence->moved);
@@ -143,7 +143,7 @@ static void infer_address(const Portable *portable, Resident *resident) {
     const Residence *residence = resident->memory->state;
     Buffer *buffer = (Buffer *)resident;
     if (portable->fit.adds_offsets && residence->has_base && is_empty(buffer->recorded))
-        learn_address(buffer, residence->base + resident->offset);
+        enter_address_in_table(buffer, residence->base + resident->offset);
 }
 
 static Stop bind_buffer(Call *call) {
@@ -176,7 +176,7 @@ static Stop get_address(Call *call) {
     Buffer *buffer = state_of(if_on_device(object_in(&a->pInfo->buffer), VK_OBJECT_TYPE_BUFFER, call->dispatcher));
     if (!buffer)
         return GO_ON;
-    learn_address(buffer, call->recorded);
+    enter_address_in_table(buffer, call->recorded);
     executor.status->addresses_translated++;
     Residence *residence = buffer->resident.memory ? buffer->resident.memory->state : NULL;
     if (residence && !residence->has_base) {

@@ -5,5 +5,5 @@
 // Changes the format in place. Returns whether it did.
 bool fit_depth_format(const Portable *portable, const VkFormat *format);
 void fit_depth_formats(const Portable *portable, const VkFormat *formats, uint32_t count);
-// For vkBeginCommandBuffer.
+// Changes the depth formats that a vkBeginCommandBuffer inherits.
 void fit_inherited_formats(const Call *call);

@@ -9,9 +9,9 @@ typedef struct Held {
     uint32_t submitted;
 } Held;
 
-// In the order of their calls.
+// Every call that is being held back, in the order of the trace.
 static Held *all_held;
-// The one whose call is being run again.
+// The held call that is being run again.
 static Held *resumed;
 
 static bool is_signalled_by(const Held *held, const Semaphore *semaphore) {
@@ -50,7 +50,7 @@ static void drop_first_batch(Held *held) {
     batch_destroy(batch);
 }
 
-static void drop(Held *held) {
+static void drop_held_call(Held *held) {
     Held **link = &all_held;
     while (*link != held)
         link = &(*link)->next;
@@ -62,7 +62,7 @@ static void drop(Held *held) {
     executor.holds_calls = all_held;
 }
 
-static Held *hold(const Call *call) {
+static Held *hold_call(const Call *call) {
     Held *held = zeroed(sizeof *held);
     Held **link = &all_held;
     *held =
@@ -79,7 +79,7 @@ static Held *hold(const Call *call) {
 }
 
 Stop submit_or_hold(Call *call, Hook submit) {
-    Held *held = resumed ?: hold(call);
+    Held *held = resumed ?: hold_call(call);
     resumed = NULL;
     // All three commands have a queue, a count, an array and a fence.
     ARGUMENTS(vkQueueSubmit);
@@ -92,7 +92,7 @@ Stop submit_or_hold(Call *call, Hook submit) {
         a->fence = is_last ? whole.fence : VK_NULL_HANDLE;
         Stop stop = submit(call);
         if (is_last || stop != GO_ON) {
-            drop(held);
+            drop_held_call(held);
             return stop;
         }
         drop_first_batch(held);
@@ -103,7 +103,7 @@ Stop submit_or_hold(Call *call, Hook submit) {
 bool resume_held_call(Bytes *record, uint64_t *call_number) {
     // It did not come back, so it never will.
     if (resumed)
-        drop(resumed);
+        drop_held_call(resumed);
     for (resumed = all_held; resumed && !can_go_on(resumed);)
         resumed = resumed->next;
     if (!resumed)
@@ -117,6 +117,6 @@ void drop_held_calls(const Dispatcher *device) {
     for (Held *held = all_held, *next; held; held = next) {
         next = held->next;
         if (held->device == device)
-            drop(held);
+            drop_held_call(held);
     }
 }

@@ -3,7 +3,8 @@
 #pragma once
 #include "portable.h"
 
-// For the commands that give a queue batches. `submit` passes on those that are left in the call's arguments.
+// Runs a command that gives a queue batches, and holds back those that cannot start. `submit` passes on those that are
+// left in the call's arguments.
 Stop submit_or_hold(Call *call, Hook submit);
 // The record of a held call that can go on now. The caller decodes it and runs it again. False if there is none.
 bool resume_held_call(Bytes *record, uint64_t *call_number);

@@ -161,7 +161,7 @@ Lack find_inherited_lack(size_t first, size_t end) {
     return (Lack){0};
 }
 
-static void mark(uint64_t id, Lack lack) {
+static void mark_as_lacking(uint64_t id, Lack lack) {
     Object *object = find_object(id);
     if (!object || !object->is_absent)
         return;
@@ -186,7 +186,7 @@ Stop run_lacking(Call *call, Lack lack) {
         return report(PROBLEM_LACK, lack.object, lack.call, lack.reason);
     Stop stop = skip(call);
     FOR_EACH(output, executor.outputs)
-        mark(output->id, lack);
+        mark_as_lacking(output->id, lack);
     return stop;
 }
 
@@ -196,7 +196,7 @@ void drop_lacking_output(Call *call, const void *slot, Lack lack) {
         if (output.slot != slot)
             continue;
         adopt_output(&output, call, true);
-        mark(output.id, lack);
+        mark_as_lacking(output.id, lack);
         LIST_REMOVE_AT(executor.outputs, i);
         return;
     }

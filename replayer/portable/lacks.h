@@ -9,7 +9,7 @@ typedef enum { LACKS_NOTHING, LACKS_IMAGE, LACKS_STRUCTURE_ROOM } Reason;
 // Keep it in step with lacks.py.
 typedef enum { TEST_ANY, TEST_EQUALS, TEST_DIFFERS, TEST_HAS_BITS, TEST_ABOVE } Test;
 
-// These return false for a name that is not known.
+// Python says through these what to look for. Those that take a name return false if it is not known.
 EXPORT bool executor_watch_use(const char *owner, const char *field, Test test, uint64_t value, uint32_t reason);
 EXPORT bool executor_leave_out(const char *struct_or_command);
 EXPORT void executor_watch_extension(uint32_t number, uint32_t reason);
@@ -20,7 +20,7 @@ bool is_left_out(const Command *command);
 uint32_t find_lack(const Type *type, const void *value);
 // The lack of one of the call's references in this range.
 Lack find_inherited_lack(size_t first, size_t end);
-// In place of running the call.
+// Deals with a call that needs what the device lacks, in place of running it.
 Stop run_lacking(Call *call, Lack lack);
 // Marks this one of the call's outputs, and takes it off their list.
 void drop_lacking_output(Call *call, const void *slot, Lack lack);

@@ -4,14 +4,15 @@
 #include "portable.h"
 
 void open_marking(Portable *portable);
-// For each struct and argument list that open_marking has had watched.
+// Widens the push constants that a struct or an argument list names. Call it for each that open_marking has had
+// watched.
 void widen_push_constants(Portable *portable, const Type *type, void *value);
 // Call this ahead of each command.
 void mark_if_work(const Call *call);
 // Call this before the device is destroyed.
 void close_marking(Portable *portable);
 
-// These two concern the device of the shader that Python is preparing.
+// The two functions below concern the device of the shader that Python is preparing.
 EXPORT uint32_t executor_marker_offset(void);
-// For when the shader reads that word itself.
+// Call this when a shader reads the last word of the push constants itself.
 EXPORT void executor_stop_marking(void);

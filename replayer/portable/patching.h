@@ -4,7 +4,7 @@
 #pragma once
 #include "table.h"
 
-// Keep these two in step with patcher.py.
+// Keep PatchKind and PatchJob in step with patcher.py.
 typedef enum {
     PATCH_INSTANCES,
     PATCH_INSTANCE_POINTERS,
@@ -42,10 +42,10 @@ typedef struct {
 Recording *recording_of(Object *commands);
 // Call this when the command buffer is begun again.
 void reset_recording(Object *commands);
-// It lasts as long as what is recorded. NULL if there is no room.
+// Makes a buffer that lasts until the command buffer is begun again or freed. NULL if there is no room.
 Storage *add_storage(Object *commands, uint64_t size, VkBufferUsageFlags usage, bool is_for_host);
 
-// Fills in all of them. False if there is no room.
+// Prepares the patching shader, and fills in every field of `addresses`. False if there is no room.
 bool open_patching(Portable *portable, TableAddresses *addresses);
 bool add_group_handle(Portable *portable, const GroupHandle *handle);
 // Records the job. Call end_patching after the last, and before the command that reads the copies.

@@ -51,7 +51,8 @@ static Stop create_pool(Call *call) {
     return stop;
 }
 
-// It has what the pool was made with, and some of every kind, since a lenient driver needs no kind to be named.
+// A spare pool has what the pool was made with, and some of every kind, since a lenient driver needs no kind to be
+// named.
 static bool add_spare(Portable *portable, Pool *pool, uint32_t set_count) {
     uint32_t sets = larger(set_count, FIRST_SPARE_SETS << smaller(pool->growth++, MOST_GROWTH));
     VkDescriptorPoolSize *sizes = zeroed((CORE_TYPES + pool->sizes.count) * sizeof *sizes);

@@ -32,6 +32,7 @@ typedef struct Portable {
     Storage *storages;
     LIST_OF(uint64_t) queues_seen;  // each a recorded family and index
     struct Table *table;
+    struct DeviceTable *device_table;  // NULL while no shader needs it
     struct Patching *patching;
     LIST_OF(VkDescriptorPool) spare_pools;
     LIST_OF(struct RoomNeeded) structure_rooms;

@@ -16,9 +16,9 @@ typedef struct {
     Slot contents;
 } Sample;
 
-// For the shader that Python is preparing. Returns the address of the slots, or 0 if there is no room.
+// Reserves slots for the shader that Python is preparing. Returns the address of the slots, or 0 if there is no room.
 EXPORT uint64_t executor_claim_slots(uint32_t count);
 // Empties the device's slots. Call this when no work is running.
 void collect_samples(Portable *portable);
-// Those collected since the last call.
+// Returns the samples that were collected since the last call.
 EXPORT const Sample *executor_take_samples(size_t *size);

@@ -8,7 +8,8 @@ typedef enum { ON_DEVICE, FOR_HOST } Access;
 Storage *create_home(Portable *portable, const VkMemoryRequirements *needs, Access access);
 // A buffer with an address. It starts as zeros only if it is for the host.
 Storage *create_storage(Portable *portable, uint64_t size, VkBufferUsageFlags usage, Access access);
-// The same, with a given alignment and in one of some types of memory.
+// A buffer with an address, of the size, alignment and memory types in `needs`. It starts as zeros only if it is for
+// the host.
 Storage *create_storage_to_suit(Portable *portable, const VkMemoryRequirements *needs, uint64_t usage, Access access);
 void destroy_storage(Portable *portable, Storage *storage);
 // Call this before the device is destroyed. Each storage must still be destroyed by its owner.

@@ -32,12 +32,13 @@ void add_addresses(Portable *portable, Range recorded, uint64_t real_start, uint
 void remove_addresses(Portable *portable, Range recorded, uint64_t owner);
 // Call this when the owner of a recorded address has become doomed.
 void refresh_addresses(Portable *portable, uint64_t recorded, uint64_t owner);
-// 0 if the address is in nothing that is alive.
+// The address in this replay for a recorded one, or 0 if that is in nothing that is alive.
 uint64_t translate_address(Portable *portable, uint64_t recorded);
 
-// Puts the table on the device, if it is not there yet, and fills in the first four. False if there is no room.
+// Puts the table on the device, if it is not there yet, and fills in `root`, `report`, `spare` and `zeros`. False if
+// there is no room.
 bool open_device_table(Portable *portable, TableAddresses *addresses);
-// Call this before work is released. False if there is no room.
+// Brings the device's copy of the table up to date. Call this before work is released. False if there is no room.
 bool update_device_table(Portable *portable);
 // Call this before memory with addresses is freed, so that not even a faulty shader still reaches it.
 void let_table_users_finish(Portable *portable);
@@ -45,4 +46,5 @@ void let_table_users_finish(Portable *portable);
 bool take_bad_access(Portable *portable, BadAccess *found);
 // Whether a shader has filled in one of the sanitizer's slots since the last call.
 bool take_sign_of_samples(Portable *portable);
+void release_device_table(Portable *portable);
 void release_table(Portable *portable);
