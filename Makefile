@@ -8,11 +8,12 @@ TEST_PACKAGES := chromium chromium-common gdb gfxreconstruct git graphviz libdrm
 CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils mpv qml-qt6 qml6-module-qtqml-workerscript \
 	qml6-module-qtquick qml6-module-qtquick-window qt6-qpa-plugins vkd3d-demos
 FUZZ_PACKAGES := clang libclang-rt-dev
+WHEEL_TOOLS := auditwheel~=6.8.2 build patchelf ziglang==0.17.0
 FUZZ_SECONDS ?= 900
 C_FILES = $(shell find formats layer replayer tests tracer -type f -name '*.[ch]')
 ESLINT := scripts/eslint
 
-.PHONY: demo test lint bench clients fuzz tsan install test-tools clean
+.PHONY: demo test lint wheel bench clients fuzz tsan install test-tools clean
 
 demo: install
 	$(BIN)/bdatrace capture --force -o build/demo.bdat -- $(BIN)/python samples/linked_list.py
@@ -31,6 +32,10 @@ lint: install $(ESLINT)/node_modules/installed
 	@$(BIN)/python scripts/check_c_statements.py $(C_FILES)
 	$(BIN)/python -m codegen.tidy
 	$(BIN)/node $(ESLINT)/node_modules/eslint/bin/eslint.js --config $(ESLINT)/eslint.config.mjs analysis/report
+
+wheel: install
+	$(BIN)/pip install -q $(WHEEL_TOOLS)
+	$(BIN)/python scripts/build_wheel.py dist
 
 bench: test-tools
 	xvfb-run -a -s '-noreset -screen 0 1024x768x24' $(BIN)/python -m benchmarks $(BENCH_FLAGS)

@@ -71,6 +71,11 @@ def compiler(extra_flags: Sequence[str] = ()) -> list[str]:
     ]
 
 
+def _linker() -> list[str]:
+    """The command in CCLD, or else the compiler."""
+    return shlex.split(os.environ.get("CCLD", "")) or compiler()
+
+
 def _is_current(target: Path, command: list[str]) -> bool:
     try:
         if target.with_suffix(".command").read_text() != shlex.join(command):
@@ -136,7 +141,7 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
         inputs = [str(objects[source]) for source in sources(patterns)]
         # The loader unloads layers between instances, which would lose their state.
         unfinished = library.with_suffix(".new")
-        subprocess.run([*compiler(), "-shared", "-Wl,-z,nodelete,-z,defs", *inputs, "-o", str(unfinished)], check=True)
+        subprocess.run([*_linker(), "-shared", "-Wl,-z,nodelete,-z,defs", *inputs, "-o", str(unfinished)], check=True)
         unfinished.replace(library)
     for folder in LAYERS:
         _write_manifests(destination / folder)
