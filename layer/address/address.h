@@ -72,11 +72,17 @@ typedef struct {
 
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], TOKEN_HOOKS[], RAY_TRACING_HOOKS[];
 
-PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name),
-    upper_get_instance_proc(VkInstance handle, const char *name);
-PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name),
-    upper_get_device_proc(VkDevice handle, const char *name);
+PFN_vkVoidFunction get_instance_proc(VkInstance handle, const char *name);
+PFN_vkVoidFunction upper_get_instance_proc(VkInstance handle, const char *name);
+PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name);
+PFN_vkVoidFunction upper_get_device_proc(VkDevice handle, const char *name);
 Device *open_device(VkDevice handle, PFN_vkGetDeviceProcAddr get_proc, uint32_t api_version);
+
+// `table` is the device's `buffers` or `allocations`. A handle that is not in it gives an empty placement.
+void add_placement(Device *device, Placement **table, Placement placement);
+Placement find_placement(Device *device, Placement **table, const void *handle);
+Placement remove_placement(Device *device, Placement **table, const void *handle);
+// Empties both tables, and gives back the memory that was placed.
 void release_placements(Device *device);
 
 Physical describe_physical(Instance *instance, VkPhysicalDevice handle);

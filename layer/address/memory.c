@@ -7,41 +7,6 @@
 #define BUFFER_REPLAY VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
 #define MEMORY_REPLAY VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT
 
-static Placement **link_to_placement(Placement **table, const void *handle) {
-    Placement **link = &table[(uintptr_t)handle % PLACEMENT_BUCKETS];
-    while (*link && (*link)->handle != handle)
-        link = &(*link)->next;
-    return link;
-}
-
-static void add_placement(Device *device, Placement **table, Placement placement) {
-    pthread_mutex_lock(&device->lock);
-    Placement *kept = must(malloc(sizeof placement));
-    *kept = placement;
-    *link_to_placement(table, placement.handle) = kept;
-    pthread_mutex_unlock(&device->lock);
-}
-
-// Returns an empty placement for a handle that has none.
-static Placement find_placement(Device *device, Placement **table, const void *handle) {
-    pthread_mutex_lock(&device->lock);
-    const Placement *kept = *link_to_placement(table, handle);
-    Placement found = kept ? *kept : (Placement){0};
-    pthread_mutex_unlock(&device->lock);
-    return found;
-}
-
-// Returns the placement that was removed, which is empty if the handle had none.
-static Placement remove_placement(Device *device, Placement **table, const void *handle) {
-    pthread_mutex_lock(&device->lock);
-    Placement **link = link_to_placement(table, handle);
-    Placement found = *link ? **link : (Placement){0};
-    free(*link);
-    *link = found.next;
-    pthread_mutex_unlock(&device->lock);
-    return found;
-}
-
 static void release_placed_range(Placement placement) {
     if (is_empty(placement.range))
         return;

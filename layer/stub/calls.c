@@ -8,8 +8,9 @@
 static Hook hooks[COMMAND_COUNT];
 
 __attribute__((constructor)) static void gather_hooks(void) {
-    const HookEntry *tables[] = {DEVICE_HOOKS, MEMORY_HOOKS,      RESOURCE_HOOKS, QUEUE_HOOKS,  WAIT_HOOKS,
-                                 STATE_HOOKS,  RAY_TRACING_HOOKS, WINDOW_HOOKS,   HIDING_HOOKS, DESCRIPTOR_HOOKS};
+    const HookEntry *tables[] = {DEVICE_HOOKS, MEMORY_HOOKS, RESOURCE_HOOKS,  BINDING_HOOKS,
+                                 QUEUE_HOOKS,  WAIT_HOOKS,   STATE_HOOKS,     RAY_TRACING_HOOKS,
+                                 WINDOW_HOOKS, HIDING_HOOKS, DESCRIPTOR_HOOKS};
     for (size_t i = 0; i < COUNT_OF(tables); i++) {
         for (const HookEntry *entry = tables[i]; entry->hook; entry++)
             hooks[entry->command] = entry->hook;

@@ -1,7 +1,5 @@
-// Buffers, images and acceleration structures: the calls that Python decides on, and their places in memory.
+// The creation and the end of buffers, images and acceleration structures. Python decides what to change in each.
 #include "answers.h"
-#include "fresh.h"
-#include "guests.h"
 #include "tenants.h"
 
 #define BUFFER_USAGE_OF_SHADERS                                                                      \
@@ -111,54 +109,6 @@ static void destroy_image(Call *call) {
     destroy_tenant(call, FIND(IMAGE, ((Args_vkDestroyImage *)call->arguments)->image));
 }
 
-static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory bound, uint64_t offset) {
-    Object *buffer = FIND(BUFFER, handle);
-    Memory *memory = find_memory(bound);
-    if (!buffer || !memory || call->result != VK_SUCCESS)
-        return;
-    Range bytes = {offset, offset + buffer->buffer.size};
-    LOCK();
-    bind_tenant(&buffer->buffer.tenant, memory, bytes);
-    if (buffer->buffer.is_opaque)
-        make_opaque(memory, bytes);
-    UNLOCK();
-}
-
-// Redirects a binding from a guest allocation to its host, as guests.h explains.
-static void move_to_host(VkDeviceMemory *handle, VkDeviceSize *offset) {
-    Site site = site_of(find_memory(*handle));
-    if (!site.memory)
-        return;
-    *handle = site.memory->mapping.memory;
-    *offset += site.offset;
-}
-
-static void pass_and_record_changed(Call *call, void *arguments) {
-    Call changed = {call->command, arguments, call->dispatcher, 0};
-    pass_and_record(&changed);
-    call->result = changed.result;
-}
-
-static void bind_buffer(Call *call) {
-    Args_vkBindBufferMemory a = *(Args_vkBindBufferMemory *)call->arguments;
-    move_to_host(&a.memory, &a.memoryOffset);
-    pass_and_record_changed(call, &a);
-    note_buffer_binding(call, a.buffer, a.memory, a.memoryOffset);
-}
-
-static void bind_buffers(Call *call) {
-    ARGUMENTS(vkBindBufferMemory2);
-    VkBindBufferMemoryInfo *infos = zeroed(a->bindInfoCount * sizeof *infos);
-    for (uint32_t i = 0; i < a->bindInfoCount; i++) {
-        infos[i] = a->pBindInfos[i];
-        move_to_host(&infos[i].memory, &infos[i].memoryOffset);
-    }
-    pass_and_record_changed(call, &(Args_vkBindBufferMemory2){a->device, a->bindInfoCount, infos});
-    for (uint32_t i = 0; i < a->bindInfoCount; i++)
-        note_buffer_binding(call, infos[i].buffer, infos[i].memory, infos[i].memoryOffset);
-    free(infos);
-}
-
 static void get_buffer_address(Call *call) {
     ARGUMENTS(vkGetBufferDeviceAddress);
     pass_and_record(call);
@@ -197,70 +147,14 @@ static void create_image(Call *call) {
     image->release = release_tenant;
 }
 
-static uint64_t bound_size(const Dispatcher *device, const Object *image, const VkBindImageMemoryInfo *info) {
-    const VkBindImagePlaneMemoryInfo *plane = chain_find(info, STRUCTURE(BIND_IMAGE_PLANE_MEMORY_INFO));
-    VkMemoryRequirements2 needs = {.sType = STRUCTURE(MEMORY_REQUIREMENTS_2)};
-    if (image->image.is_disjoint && plane) {
-        VkImagePlaneMemoryRequirementsInfo which = {STRUCTURE(IMAGE_PLANE_MEMORY_REQUIREMENTS_INFO), NULL,
-                                                    plane->planeAspect};
-        VkImageMemoryRequirementsInfo2 query = {STRUCTURE(IMAGE_MEMORY_REQUIREMENTS_INFO_2), &which, info->image};
-        NEXT_PROMOTED(device, vkGetImageMemoryRequirements2)(device->device, &query, &needs);
-    } else {
-        NEXT(device, vkGetImageMemoryRequirements)(device->device, info->image, &needs.memoryRequirements);
-    }
-    return needs.memoryRequirements.size;
-}
-
-static void note_image_binding(Call *call, const VkBindImageMemoryInfo *info) {
-    Object *image = FIND(IMAGE, info->image);
-    Memory *memory = find_memory(info->memory);
-    if (!image || !memory || call->result != VK_SUCCESS)
-        return;
-    // The host may fill such an image before the next submit, whose clear would wipe it.
-    bool stays_uncleared = image->image.is_copied_by_host && withdraw_fresh_memory(call->dispatcher, info->memory);
-    Range bytes =
-        shifted((Range){0, is_digested(memory) ? bound_size(call->dispatcher, image, info) : 0}, info->memoryOffset);
-    LOCK();
-    if (stays_uncleared)
-        ranges_add(&memory->varying, whole_of(memory));
-    if (is_digested(memory))
-        bind_tenant(&image->image.tenant, memory, bytes);
-    UNLOCK();
-}
-
-static void bind_image(Call *call) {
-    Args_vkBindImageMemory a = *(Args_vkBindImageMemory *)call->arguments;
-    move_to_host(&a.memory, &a.memoryOffset);
-    pass_and_record_changed(call, &a);
-    note_image_binding(
-        call, &(VkBindImageMemoryInfo){STRUCTURE(BIND_IMAGE_MEMORY_INFO), NULL, a.image, a.memory, a.memoryOffset});
-}
-
-static void bind_images(Call *call) {
-    ARGUMENTS(vkBindImageMemory2);
-    VkBindImageMemoryInfo *infos = zeroed(a->bindInfoCount * sizeof *infos);
-    for (uint32_t i = 0; i < a->bindInfoCount; i++) {
-        infos[i] = a->pBindInfos[i];
-        move_to_host(&infos[i].memory, &infos[i].memoryOffset);
-    }
-    pass_and_record_changed(call, &(Args_vkBindImageMemory2){a->device, a->bindInfoCount, infos});
-    for (uint32_t i = 0; i < a->bindInfoCount; i++)
-        note_image_binding(call, &infos[i]);
-    free(infos);
-}
-
 const HookEntry RESOURCE_HOOKS[] = {
     {CMD_vkCreateBuffer, create_buffer},
     {CMD_vkDestroyBuffer, destroy_buffer},
     {CMD_vkCreateAccelerationStructureKHR, create_structure},
     {CMD_vkGetDeviceBufferMemoryRequirements, get_buffer_requirements},
     {CMD_vkGetDeviceImageMemoryRequirements, get_image_requirements},
-    {CMD_vkBindBufferMemory, bind_buffer},
-    {CMD_vkBindBufferMemory2, bind_buffers},
     {CMD_vkGetBufferDeviceAddress, get_buffer_address},
     {CMD_vkCreateImage, create_image},
     {CMD_vkDestroyImage, destroy_image},
-    {CMD_vkBindImageMemory, bind_image},
-    {CMD_vkBindImageMemory2, bind_images},
     {0, NULL},
 };

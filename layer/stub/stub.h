@@ -77,8 +77,8 @@ typedef struct {
 } HookEntry;
 
 // Each table ends with a null hook.
-extern const HookEntry DEVICE_HOOKS[], MEMORY_HOOKS[], RESOURCE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], STATE_HOOKS[],
-    RAY_TRACING_HOOKS[], WINDOW_HOOKS[], HIDING_HOOKS[], DESCRIPTOR_HOOKS[];
+extern const HookEntry DEVICE_HOOKS[], MEMORY_HOOKS[], RESOURCE_HOOKS[], BINDING_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[],
+    STATE_HOOKS[], RAY_TRACING_HOOKS[], WINDOW_HOOKS[], HIDING_HOOKS[], DESCRIPTOR_HOOKS[];
 extern const PFN_vkVoidFunction ENTRY_POINTS[COMMAND_COUNT];
 
 Dispatcher *open_dispatcher(VkInstance instance, VkDevice device, LayerLink link);
