@@ -14,12 +14,12 @@
 
 enum { THREADS = 3, DISPATCHES_PER_ROUND = 10, FILLS_PER_DISPATCH = 8, PAUSE_MICROSECONDS = 2500 };
 
-#define COMMANDS(X)                                                                                    \
-    X(vkBeginCommandBuffer)                                                                            \
-    X(vkCmdBindPipeline)                                                                               \
-    X(vkCmdPushConstants)                                                                              \
-    X(vkCmdDispatch) X(vkCmdFillBuffer) X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) X(vkQueueSubmit) \
-        X(vkWaitForFences) X(vkResetFences) X(vkInvalidateMappedMemoryRanges)
+// clang-format off
+#define COMMANDS(X) \
+    X(vkBeginCommandBuffer) X(vkCmdBindPipeline) X(vkCmdPushConstants) X(vkCmdDispatch) \
+    X(vkCmdFillBuffer) X(vkCmdPipelineBarrier) X(vkEndCommandBuffer) X(vkQueueSubmit) \
+    X(vkWaitForFences) X(vkResetFences) X(vkInvalidateMappedMemoryRanges)
+// clang-format on
 
 typedef struct {
     char name[40];
