@@ -13,7 +13,7 @@ typedef struct {
 
 typedef struct {
     Resident resident;
-    bool is_linear, is_disjoint, has_planes, lost_modifier, has_other_depth;
+    bool is_linear, is_disjoint, has_planes, lost_modifier, has_other_depth, may_alias;
     uint64_t recorded_size;       // 0 unless the program asked
     LIST_OF(LayoutPair) layouts;  // of the subresources that the program asked about
 } Image;
@@ -95,6 +95,7 @@ static Stop create_image(Call *call) {
     image->lost_modifier = lost_modifier;
     image->has_planes = has_planes(info->format);
     image->has_other_depth = has_other_depth;
+    image->may_alias = info->flags & VK_IMAGE_CREATE_ALIAS_BIT;
     image->is_disjoint = info->flags & VK_IMAGE_CREATE_DISJOINT_BIT;
     return stop;
 }
@@ -192,6 +193,18 @@ static Stop get_layout2(Call *call) {
     return get_layout_into(call, &a->image, &a->pSubresource->imageSubresource, &a->pLayout->subresourceLayout);
 }
 
+// Like images that were made to alias one place see the same texels, so they have to share one home too.
+static Storage *home_of_alias(const Object *memory, uint64_t offset, uint64_t size) {
+    for (const Resident *other = ((const Residence *)memory->state)->residents; other; other = other->next) {
+        if (other->offset != offset || other->object->type != VK_OBJECT_TYPE_IMAGE)
+            continue;
+        const Image *image = other->object->state;
+        if (image->may_alias && !image->is_linear && other->home->mapping.size == size)
+            return other->home;
+    }
+    return NULL;
+}
+
 // Changes the arguments if the image has to have a home. False if there is no room for one.
 static bool place_image(Portable *portable, const VkImage *handle, VkDeviceMemory *memory_handle, uint64_t *offset) {
     Image *image = image_in(portable, handle);
@@ -200,12 +213,15 @@ static bool place_image(Portable *portable, const VkImage *handle, VkDeviceMemor
         return true;
     VkMemoryRequirements needs;
     CALL(portable, vkGetImageMemoryRequirements)(portable->device->device, *handle, &needs);
-    bool spares_neighbours =
-        portable->device->is_captured_device || (!image->is_linear && needs.size <= image->recorded_size);
+    // Programs often ask for the size of only one of two aliases, and both have to go the same way.
+    bool is_known_to_fit = !image->is_linear && !image->may_alias && needs.size <= image->recorded_size;
+    bool spares_neighbours = portable->device->is_captured_device || is_known_to_fit;
     if (spares_neighbours && fits_in(memory, *offset, &needs))
         return true;
     bool is_for_host = image->is_linear && memory->memory.mapping.bytes;
-    image->resident.home = create_home(portable, &needs, is_for_host ? FOR_HOST : ON_DEVICE);
+    Storage *shared = image->may_alias && !image->is_linear ? home_of_alias(memory, *offset, needs.size) : NULL;
+    image->resident.home =
+        shared ? share_storage(shared) : create_home(portable, &needs, is_for_host ? FOR_HOST : ON_DEVICE);
     if (!image->resident.home)
         return false;
     settle_resident(&image->resident, memory, *offset);

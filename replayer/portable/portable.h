@@ -22,6 +22,7 @@ typedef struct Storage {
     VkBuffer buffer;
     uint64_t address;  // aligned for any use, if there is a buffer
     uint8_t *bytes;    // at that address, if the host can reach them
+    uint32_t further_owners;
 } Storage;
 
 typedef struct Portable {

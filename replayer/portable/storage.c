@@ -108,7 +108,16 @@ static void free_drivers_objects(Portable *portable, const Storage *storage) {
     CALL(portable, vkFreeMemory)(device->device, storage->mapping.memory, NULL);
 }
 
+Storage *share_storage(Storage *storage) {
+    storage->further_owners++;
+    return storage;
+}
+
 void destroy_storage(Portable *portable, Storage *storage) {
+    if (storage && storage->further_owners) {
+        storage->further_owners--;
+        return;
+    }
     if (!storage)
         return;
     if (!portable->is_closed)

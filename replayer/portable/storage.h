@@ -11,6 +11,8 @@ Storage *create_storage(Portable *portable, uint64_t size, VkBufferUsageFlags us
 // A buffer with an address, of the size, alignment and memory types in `needs`. It starts as zeros only if it is for
 // the host.
 Storage *create_storage_to_suit(Portable *portable, const VkMemoryRequirements *needs, uint64_t usage, Access access);
+// Gives the storage one more owner, each of which destroys it. It goes with the last.
+Storage *share_storage(Storage *storage);
 void destroy_storage(Portable *portable, Storage *storage);
 // Call this before the device is destroyed. Each storage must still be destroyed by its owner.
 void close_storages(Portable *portable);
