@@ -12,6 +12,7 @@ from ..formats.outputs import as_output, check_output_folder
 from ..formats.paths import StrPath
 from ..layer.environment import VALIDATION_LAYER, with_layers
 from .options import ReplayOptions, replay_options
+from .proof_gaps import gaps_in_proof
 from .protocol import Event, Job
 from .results import AddressCheck, Problem, ReplayResult, Tally, Timing
 from .stalls import stall_warning
@@ -77,7 +78,7 @@ def replay(
         result = result._replace(warnings=(*result.warnings, *_doubts_about_commas(screenshots, outcome)))
     if runs and all(problem.kind in _MISMATCHES for problem in result.problems):
         result = _with_timing(result, job, runs, lambda timed: run_job(timed, options))
-    if require_proof and (gaps := _gaps_in_proof(job, result)):
+    if require_proof and (gaps := gaps_in_proof(job, result)):
         problem = Problem("missing-proof", result.calls, f"proof is required, but {'. Also, '.join(gaps)}")
         return result._replace(problems=(*result.problems, problem))
     return result
@@ -97,35 +98,6 @@ def _with_timing(proved: ReplayResult, job: Job, runs: int, run: Callable[[Job],
     loading = tuple(reading["loading"] for reading in readings)
     times = tuple(tuple(reading["times"]) for reading in readings)
     return proved._replace(timing=Timing(readings[0]["unit"], loading, times))
-
-
-def _why_nothing_was_checked(job: Job) -> str:
-    if not job.checks_contents:
-        return "--contents off turns the check off; leave that out"
-    remedy = "if it changes any buffer here, capture it again with --prove all"
-    if job.ignored_buffers:
-        return f"the trace has no digest of a buffer that is not ignored; leave out --ignore-buffer, or {remedy}"
-    return f"the trace has no digest of what the device wrote; {remedy}"
-
-
-def _gaps_in_proof(job: Job, result: ReplayResult) -> list[str]:
-    """Each is a cause and its remedy."""
-    gaps = []
-    # A replay that failed may not have got as far as the checks, and its own problem says why.
-    if result.ok and not result.contents.checked and not result.frames.checked:
-        gaps.append(f"no contents were checked: {_why_nothing_was_checked(job)}")
-    if result.unproven:
-        ranges = "1 range of memory is" if result.unproven == 1 else f"{result.unproven:,} ranges of memory are"
-        gaps.append(
-            f"{ranges} unproven: either the host or the device may have written there, so the bytes came from the "
-            "trace; capture the program again, and have it wait for work before it touches what that work writes"
-        )
-    if any(problem.is_warning for problem in result.problems):
-        gaps.append(
-            "contents that differ are not proved, even with --contents warn; "
-            "use --ignore-buffer for a buffer that varies from run to run"
-        )
-    return gaps
 
 
 def _replacements(path: StrPath, wanted: Mapping[int, StrPath | bytes] | None) -> tuple[tuple[int, bytes], ...]:

@@ -3,6 +3,7 @@
 import pytest
 
 import bdatrace
+from bdatrace.replayer.proof_gaps import why_unproven
 
 from .building import ROOT
 from .support import assert_proven, calls_of, environment, only_problem, read_records, replay, tagged, write_records
@@ -33,6 +34,10 @@ def test_nothing_checked_fails(trace):
     message = only_problem(replay(trace, "--require-proof", status=1), "missing-proof")
     assert "no contents were checked: the trace has no digest" in message
     assert "capture it again" in message
+
+
+def test_a_newer_trace_has_another_cause_for_unproven_ranges():
+    assert "cannot map" in why_unproven(ROOT / "tests" / "traces" / "v2-device-local.bdat")
 
 
 def test_unproven_ranges_fail():

@@ -8,6 +8,7 @@ import click
 
 from ..formats.numbers import SHADER
 from ..replayer.parent import replay
+from ..replayer.proof_gaps import why_unproven
 from ..replayer.results import ReplayResult, Tally, Timing
 from ..replayer.stalls import is_stall_warning
 from ._options import (
@@ -92,7 +93,7 @@ def _print_timing(timing: Timing) -> None:
     print(f"loading, not counted above: {span(min(timing.loading), max(timing.loading))}")
 
 
-def _print_summary(result: ReplayResult, checks_contents: bool) -> None:
+def _print_summary(file: str, result: ReplayResult, checks_contents: bool) -> None:
     where = f" on {' and '.join(result.devices)}" if result.devices else ""
     print(printable(f"replayed {count(result.calls, 'call')}{where}"))
     translated = f"{result.translated:,} translated, so none checked"
@@ -104,7 +105,7 @@ def _print_summary(result: ReplayResult, checks_contents: bool) -> None:
         print(f"frames: {_tally_text(result.frames)}{f', and {alike:,} looked alike' if alike else ''}")
     if result.unproven:
         ranges = count(result.unproven, "range")
-        print(f"unproven: {ranges} came from the trace, because either the host or the device may have written there")
+        print(f"unproven: {ranges} could not be compared, because {why_unproven(file)}")
     if result.screenshots:
         print(f"screenshots: {len(result.screenshots):,} written")
     if result.ok and not result.contents.checked and not result.frames.checked:
@@ -167,5 +168,5 @@ def command(file: str, as_json: bool, no_opaque_addresses: bool, **options: Any)
         elif result.calls:
             if result.address_checks:
                 _print_addresses(result)
-            _print_summary(result, options.get("contents") != "off")
+            _print_summary(file, result, options.get("contents") != "off")
     return result.status

@@ -53,7 +53,7 @@ def test_a_mistake_is_found_once(bug, case):
         ("table_tail", "may be unused; `bdatrace sanitize`"),
     ],
 )
-def test_what_is_unproven_counts_only_when_strict(bug, case, doubt):
+def test_what_is_uncertain_counts_only_when_strict(bug, case, doubt):
     trace = bdatrace.open(bug(case))
     result = trace.check()
     assert (result.findings, kinds(result.notes)) == ((), [DANGLING])
