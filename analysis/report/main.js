@@ -80,7 +80,7 @@ function showFindings() {
   byId("verdict").classList.toggle("good", !data.findings.length && !doubt());
   showCoverage();
   byId("more-notes").hidden = !data.notes.length;
-  byId("more-notes").firstChild.textContent = `${counted(data.notes.length, "note")}: allowed, or not proven`;
+  byId("more-notes").firstChild.textContent = `${counted(data.notes.length, "note")}: allowed, or uncertain`;
 }
 
 function callAsked() {
@@ -99,10 +99,7 @@ function remarkLines(remarks) {
 
 // Returns the first answer.
 function showAnswers() {
-  const words = byId("address")
-    .value.split(/[\s,;]+/)
-    .filter(Boolean)
-    .slice(0, MOST_ADDRESSES);
+  const words = pastedWords(byId("address").value).slice(0, MOST_ADDRESSES);
   const answers = words.map((word) => resolveText(word, callAsked()));
   const items = answers.map((answer, place) => {
     if (!answer) return element("li", {}, `${words[place]} is not a 64-bit address.`);

@@ -7,13 +7,33 @@ const PAGE = BigInt(data.page);
 const REPORTED_BITS = 48n;
 const UPPER_BITS = 0xffffn << REPORTED_BITS;
 
+// Splits pasted text into addresses, as analysis/address_text.py does.
+function pastedWords(text) {
+  const bare = text.replace(/\([a-z_][\w ]*\*+\)|[a-z_]\w*=|~/gi, " ");
+  const halves = /(?:[ui](?:32)?vec2|u?int2)\s*\([^)]*\)/;
+  const thousands = /[1-9]\d{0,2}(?:,\d{3})+(?![\w`])/;
+  const word = /[^\s,;:()[\]{}<>"]*[^\s,;:.()[\]{}<>"']/;
+  return bare.match(new RegExp(`${halves.source}|${thousands.source}|${word.source}`, "gi")) ?? [];
+}
+
+function readingsOfHalves(halves) {
+  const [low, high] = halves.map((half) => readings(half)[0]?.address);
+  const fits = [low, high].every((half) => half !== undefined && half < 1n << 32n);
+  return fits ? [{ address: (high << 32n) | low, base: "halves" }] : [];
+}
+
 function readings(text) {
-  const digits = text.toLowerCase().replace(/[_`']/g, "");
+  const halves = /^\w+2\s*\(\s*(\w+)\s*,\s*(\w+)\s*\)$/.exec(text);
+  if (halves) return readingsOfHalves(halves.slice(1));
+  const marked = text.toLowerCase().replace(/[_`']/g, "");
+  const digits = marked.replace(/,|(?:u?ll?|l?l?u|u?i64|u64)$/g, "");
   const found = [];
   if (/^[1-9][0-9]{0,19}$/.test(digits) && !text.includes("`") && BigInt(digits) < 1n << 64n) {
     found.push({ address: BigInt(digits), base: "decimal" });
+    // Digits with commas, or with a suffix such as ULL, are surely decimal.
+    if (digits !== marked) return found;
   }
-  const match = /^(?:0x)?0*([0-9a-f]{1,16})$/.exec(digits);
+  const match = /^(?:0x)?0*([0-9a-f]{1,16})h?$/.exec(digits);
   if (match) found.push({ address: BigInt(`0x${match[1]}`), base: "hexadecimal" });
   return found;
 }

@@ -132,6 +132,7 @@ def test_the_box_resolves_as_the_library_does_up_to_64_bits(browse, records, tra
     write_records(trace, records)
     spellings = [f"{top + offset:#x}" for offset in (-1, 0, 1, 8, 23, 24, 63, 64, 65)]
     spellings += [str(top + 3), "FFFFFFFF`FFFFF004", "0XFFFF_FFFF_FFFF_F005", "12345004", str(0x12345004), "0012345010"]
+    spellings += ["0x12345004ULL", "12345004h", f"{0x12345004:,}", "uvec2(0xfffff005u, 4294967295)"]
     spellings += ["0x0", f"{asked[-1][-1] + 4:x}"]
     with bdatrace.open(trace) as opened:
         moments = [None, 1, *sorted({b.ended for b in opened.buffers} | {m.destroyed for m in opened.allocations})]
@@ -141,7 +142,7 @@ def test_the_box_resolves_as_the_library_does_up_to_64_bits(browse, records, tra
         .flatMap((at) => {json.dumps(spellings)}.map((text) => resolveText(text, at)))
         .map((answer) => [hex(answer.address), answer.text]);"""
     assert browse(trace, script) == [[f"{one.address:#x}", one.describe()] for one in found]
-    answers = browse(trace, address="12345004, 0x1ffffffffffffffff").texts("answers", "li")
+    answers = browse(trace, address="[12345004], 0x1ffffffffffffffff").texts("answers", "li")
     assert answers[0].startswith("0x12345004 (read as hexadecimal) is 4 bytes into")
     assert answers[1] == "0x1ffffffffffffffff is not a 64-bit address."
 
