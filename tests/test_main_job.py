@@ -134,6 +134,17 @@ def test_another_drivers_token_is_refused(captured, trace, struct):
     assert "'result'" in message
 
 
+@pytest.mark.parametrize(
+    ("place", "value"), [(2, [["VkBufferCreateInfo", "nonesuch", 1]]), (3, []), (4, []), (4, [-1]), (3, ["id"])]
+)
+def test_a_batch_of_buffer_addresses_that_makes_no_sense_is_refused(captured, trace, place, value):
+    records = read_records(captured(workload("list")))
+    batch = next(record for record in tagged(records, "opaque") if record[1] == "VkBufferCreateInfo")
+    batch[3:] = batch[3][:1], batch[4][:1]
+    batch[place] = value
+    assert "not as the format describes" in only_problem(replay(write_records(trace, records), status=4), "bad-trace")
+
+
 def test_zero_is_a_valid_token_for_a_buffer(trace):
     capture(trace, workload("hidden"), BDATRACE_ADDRESS_TEST="zero-buffer-tokens")
     assert {buffer.opaque_address for buffer in bdatrace.open(trace).buffers} == {0}

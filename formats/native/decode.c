@@ -87,7 +87,10 @@ static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
             skip_values(r, 1);
             continue;
         }
-        if (r->error || !(*link = allocate(d, STRUCTS[own].size)))
+        if (r->error)
+            return;
+        *link = allocate(d, STRUCTS[own].size);
+        if (!*link)
             return;
         decode_struct(d, own, (uint8_t *)*link);
         link = &(*link)->pNext;
@@ -97,7 +100,8 @@ static void decode_chain(Decoder *d, VkBaseOutStructure **link) {
 // Returns the size. A zero byte follows the copy, for strings.
 static size_t decode_bytes(Decoder *d, void **at) {
     Bytes bytes = take_bytes(&d->reader);
-    if ((*at = allocate(d, bytes.size + 1)))
+    *at = allocate(d, bytes.size + 1);
+    if (*at)
         memcpy(*at, bytes.data, bytes.size);
     return bytes.size;
 }
@@ -169,7 +173,8 @@ static size_t decode_element(Decoder *d, const Field *field, uint8_t *at) {
 
 static size_t decode_array(Decoder *d, const Field *field, uint8_t **at) {
     size_t count = take_array(&d->reader);
-    if (!(*at = allocate(d, count * field->size)))
+    *at = allocate(d, count * field->size);
+    if (!*at)
         return 0;
     for (size_t i = 0; i < count && !d->reader.error; i++)
         decode_element(d, field, *at + i * field->size);
@@ -177,7 +182,8 @@ static size_t decode_array(Decoder *d, const Field *field, uint8_t **at) {
 }
 
 static void decode_pointer(Decoder *d, const Field *field, uint8_t **at) {
-    if ((*at = allocate(d, field->size)))
+    *at = allocate(d, field->size);
+    if (*at)
         decode_element(d, field, *at);
 }
 

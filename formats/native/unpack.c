@@ -111,7 +111,7 @@ static inline size_t skip_head(Reader *r) {
     case 0xc3:
         return 0;
     case 0x80 ... 0x8f:
-        return 2 * (tag & 15);
+        return 2 * (size_t)(tag & 15);
     case 0x90 ... 0x9f:
         return tag & 15;
     case 0xdc:
@@ -156,7 +156,8 @@ void skip_values(Reader *reader, size_t count) {
         size_t nested = skip_head(&r);
         if (!nested)
             continue;
-        if ((total += nested) > VALUE_LIMIT) {
+        total += nested;
+        if (total > VALUE_LIMIT) {
             reader_fail(&r, "a record holds more values than the limit");
         } else if (depth == DEPTH_LIMIT - 1) {
             reader_fail(&r, "a record is nested deeper than the limit");

@@ -8,20 +8,19 @@ typedef VkBufferOpaqueCaptureAddressCreateInfo OpaqueAddress;
 typedef struct ExpectedBuffer {
     uint64_t id;
     OpaqueAddress address;
-    struct ExpectedBatch *batch;
+    ExpectedBatch *batch;
     struct ExpectedBuffer *next_in_bucket;
 } ExpectedBuffer;
 
 // The buffers of one "opaque" record, whose create infos all get the same changes.
-typedef struct ExpectedBatch {
+struct ExpectedBatch {
     LIST_OF(Change) changes;
     size_t waiting_count;
     ExpectedBuffer buffers[];
-} ExpectedBatch;
+};
 
 static ExpectedBuffer *buckets[OBJECT_BUCKETS];
 
-// Copies `count` ids and structs. The result is for executor_add_batch_change, until the executor runs again.
 EXPORT ExpectedBatch *executor_expect_buffers(const uint64_t *ids, const OpaqueAddress *addresses, size_t count) {
     if (!count)
         return NULL;
@@ -35,7 +34,6 @@ EXPORT ExpectedBatch *executor_expect_buffers(const uint64_t *ids, const OpaqueA
     return batch;
 }
 
-// False if the change names nothing that this version knows.
 EXPORT bool executor_add_batch_change(ExpectedBatch *batch, const char *first, const char *second, uint64_t bits) {
     Change change;
     if (!read_change(&change, first, second, bits))

@@ -226,6 +226,12 @@ void forget_children(Object *object);
 void forget_all_objects(void);
 
 // buffers.c
+typedef struct ExpectedBatch ExpectedBatch;
+// Copies `count` ids and structs. The result is for executor_add_batch_change, until the executor runs again.
+EXPORT ExpectedBatch *executor_expect_buffers(const uint64_t *ids,
+                                              const VkBufferOpaqueCaptureAddressCreateInfo *addresses, size_t count);
+// False if the change names nothing that this version knows.
+EXPORT bool executor_add_batch_change(ExpectedBatch *batch, const char *first, const char *second, uint64_t bits);
 // Call this before a vkCreateBuffer. What it adds to the create info lasts until `executor.copies` is released.
 void link_opaque_address(const Call *call);
 void forget_expected_buffers(void);

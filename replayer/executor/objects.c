@@ -106,7 +106,8 @@ static void add_object(const Reference *output, const Call *call, bool is_absent
         object->dispatcher = open_dispatcher(object, call->dispatcher);
     if (!parent)
         return;
-    if ((object->next_sibling = parent->first_child))
+    object->next_sibling = parent->first_child;
+    if (object->next_sibling)
         object->next_sibling->previous_sibling = object;
     parent->first_child = object;
 }
@@ -150,7 +151,7 @@ static void forget(Object *object) {
 
 void forget_children(Object *object) {
     while (object && object->first_child)
-        forget(object->first_child);
+        forget(object->first_child);  // NOLINT(clang-analyzer-unix.Malloc): a child unlinks itself before it is freed
 }
 
 void forget_destroyed(void) {

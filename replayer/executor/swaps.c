@@ -75,7 +75,7 @@ bool swaps_put(Swaps *swaps, const uint8_t *from, const uint8_t *to, uint32_t si
     uint32_t anchor = 0;
     if (!choose_anchor(swaps, from, size, &anchor))
         return false;
-    Swap *swap = zeroed(sizeof *swap + 2 * size);
+    Swap *swap = zeroed(sizeof *swap + 2 * (size_t)size);
     swap->size = size;
     swap->anchor = anchor;
     memcpy(swap->from, from, size);

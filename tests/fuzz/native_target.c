@@ -131,6 +131,20 @@ static ptrdiff_t play(const uint8_t *data, size_t size, Settings settings) {
     return stop == STOP_NEEDS_INPUT ? (ptrdiff_t)executor.handoff.size : -1;
 }
 
+// Stands for the "opaque" records, which Python reads. Most of these ids turn out to be no buffer's.
+static void expect_first_buffers(void) {
+    uint64_t ids[64];
+    VkBufferOpaqueCaptureAddressCreateInfo addresses[COUNT_OF(ids)];
+    for (size_t i = 0; i < COUNT_OF(ids); i++) {
+        ids[i] = i;
+        addresses[i] =
+            (VkBufferOpaqueCaptureAddressCreateInfo){STRUCTURE(BUFFER_OPAQUE_CAPTURE_ADDRESS_CREATE_INFO), NULL, i % 3};
+    }
+    executor_add_batch_change(executor_expect_buffers(ids, addresses, COUNT_OF(ids)), "VkBufferCreateInfo", "flags",
+                              VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT);
+    executor.handoff.repeats_addresses = true;
+}
+
 static void replay(const uint8_t *data, size_t size, Settings settings) {
     Status status = {0};
     last_present = (Point){0};
@@ -143,6 +157,7 @@ static void replay(const uint8_t *data, size_t size, Settings settings) {
     for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++)
         executor_hand_over(HANDED_OVER[i], i + 1);
     executor_ignore_buffer(settings.split);
+    expect_first_buffers();
 
     size_t split = size * settings.split / 256;
     ptrdiff_t left = play(data, split, settings);
