@@ -1,18 +1,16 @@
 """Says whose an address is."""
 
-import heapq
 import math
 import re
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import islice
 from typing import NamedTuple
 
 from ..formats.errors import UsageError
 from .inventory import Inventory, is_sparse
 from .objects import Buffer
+from .spans import Spans
 
 NEAR = 1 << 24
 """Further than this from a buffer, an address has nothing to do with it."""
@@ -24,6 +22,7 @@ PAGE = 4096
 """A GPU's fault report rounds its address down to a multiple of this."""
 
 _OWNERS_NAMED = 3
+_MARGINS_SEARCHED = 64
 # A fault report may give only 48 bits. The 16 above them are copies of the highest of those.
 _REPORTED_BITS = 48
 _UPPER_BITS = 0xFFFF << _REPORTED_BITS
@@ -113,113 +112,50 @@ def readings(text: str) -> list[tuple[int, str]]:
     return found
 
 
-class _Tenants:
-    """The buffers that have had one range of addresses, in the order in which they got it."""
-
-    __slots__ = ("_buffers", "_ends", "_starts")
-
-    def __init__(self, buffers: list[Buffer]) -> None:
-        self._buffers = sorted(buffers, key=lambda buffer: buffer.bound or buffer.created)
-        self._starts = [buffer.bound or buffer.created for buffer in self._buffers]
-        self._ends = list(accumulate((buffer.ended or math.inf for buffer in self._buffers), max))
-
-    def live(self, at: int) -> list[Buffer]:
-        chosen = self._buffers[bisect_right(self._ends, at) : bisect_right(self._starts, at)]
-        return [buffer for buffer in chosen if buffer.is_live(at)]
-
-    def last_ended(self, at: int) -> Buffer | None:
-        """Given that none is live."""
-        started = bisect_right(self._starts, at)
-        return self._buffers[bisect_left(self._ends, self._ends[started - 1])] if started else None
-
-
-Span = tuple[int, int]
-
-
 class AddressMap:
     def __init__(self, inventory: Inventory) -> None:
         self._inventory = inventory
-        self._buffers: dict[Span, list[Buffer]] = {}
-        for buffer in inventory.buffers.values():
-            if buffer.address is not None and buffer.size > 0:
-                self._buffers.setdefault((buffer.address, buffer.address + buffer.size), []).append(buffer)
-        self.spans = sorted(self._buffers)
-        """The start and end of each range that a buffer ever had."""
-        self._tenants: dict[Span, _Tenants] = {}
-        # Spans of like size are searched together, so that a huge buffer does not slow the search among small ones.
-        self._by_scale: dict[int, list[Span]] = {}
-        for span in self.spans:
-            self._by_scale.setdefault((span[1] - span[0]).bit_length() // 2 * 2 + 1, []).append(span)
+        self._buffers = inventory.buffers
 
     @cached_property
-    def _by_end(self) -> list[Span]:
-        return sorted(self.spans, key=lambda span: span[1])
+    def spans(self) -> Spans:
+        """Each range of addresses that a buffer ever had."""
+        return Spans(self._buffers)
 
     @cached_property
     def upper_halves(self) -> frozenset[int]:
         """The upper 32 bits of the first and the last address of each buffer."""
-        return frozenset(address >> 32 for start, end in self.spans for address in (start, end - 1))
-
-    @cached_property
-    def reused_spans(self) -> list[Span]:
-        """Those that overlap another buffer's, and whose own buffer ended before the last one was bound."""
-        last_bound = max((buffer.bound or 0 for buffers in self._buffers.values() for buffer in buffers), default=0)
-        reused, reach = [], 0
-        for span, following in pairwise([*self.spans, (1 << 65, 0)]):
-            buffers = self._buffers[span]
-            is_shared = len(buffers) > 1 or span[0] < reach or following[0] < span[1]
-            if is_shared and any(buffer.ended and buffer.ended < last_bound for buffer in buffers):
-                reused.append(span)
-            reach = max(reach, span[1])
-        return reused
+        return frozenset(address >> 32 for start, end in self.spans.ranges() for address in (start, end - 1))
 
     def starts_buffer(self, address: int) -> bool:
-        return any(start == address for start, _ in self._spans_at(address))
-
-    def _spans_at(self, address: int) -> Iterator[Span]:
-        for scale, spans in self._by_scale.items():
-            for span in spans[bisect_left(spans, (address - (1 << scale),)) : bisect_left(spans, (address + 1,))]:
-                if address < span[1]:
-                    yield span
-
-    def _tenants_of(self, span: Span) -> _Tenants:
-        if span not in self._tenants:
-            self._tenants[span] = _Tenants(self._buffers[span])
-        return self._tenants[span]
-
-    def _live(self, span: Span, at: int | None) -> list[Buffer]:
-        buffers = self._buffers[span]
-        if at is None:
-            return buffers
-        if len(buffers) == 1:
-            return buffers if buffers[0].is_live(at) else []
-        return self._tenants_of(span).live(at)
+        return bool(self.spans.starting_in(address, address + 1))
 
     def owners(self, address: int, at: int | None) -> list[Buffer]:
         """The smallest comes first, as it says the most about the address."""
-        found = [buffer for span in self._spans_at(address) for buffer in self._live(span, at)]
+        spans = self.spans
+        found = [self._buffers.at(row) for span in spans.holding(address) for row in spans.rows(span, at)]
         return found if len(found) < 2 else sorted(found, key=lambda buffer: (buffer.size, buffer.id))
 
     def former_owner(self, address: int, at: int) -> Buffer | None:
-        """Given that the address has no owner."""
-        found = filter(None, (self._tenants_of(span).last_ended(at) for span in self._spans_at(address)))
-        return max(found, key=lambda buffer: buffer.ended or 0, default=None)
+        """The last buffer to hold the address before call `at`. Ask only if it has no owner then."""
+        rows = (self.spans.last_ended(span, at) for span in self.spans.holding(address))
+        last = max((row for row in rows if row is not None), key=self._buffers.ended.__getitem__, default=None)
+        return None if last is None else self._buffers.at(last)
 
     def could_be_meant(self, number: int, at: int) -> bool:
         """Whether a number with no owner is, or was, in a buffer, or is in the margin after a live one."""
-        spans = self._by_end
-        closest = bisect_right(spans, number, key=lambda span: span[1])
-        below = (span for span in spans[max(closest - 64, 0) : closest] if number < span[1] + MARGIN)
-        return self.former_owner(number, at) is not None or any(self._live(span, at) for span in below)
+        if self.former_owner(number, at) is not None:
+            return True
+        for distance, span in islice(self.spans.below(number), _MARGINS_SEARCHED):
+            if distance >= MARGIN:
+                break
+            if self.spans.rows(span, at):
+                return True
+        return False
 
     def _nearest(self, address: int, at: int | None) -> Location | None:
-        below = range(bisect_right(self._by_end, address, key=lambda span: span[1]) - 1, -1, -1)
-        above = range(bisect_left(self.spans, (address,)), len(self.spans))
-        by_distance = heapq.merge(
-            ((address - span[1], span) for span in map(self._by_end.__getitem__, below)),
-            ((span[0] - address, span) for span in map(self.spans.__getitem__, above)),
-        )
-        return next((locate(buffer, address) for _, span in by_distance for buffer in self._live(span, at)), None)
+        rows = (row for span in self.spans.around(address) for row in self.spans.rows(span, at))
+        return next((locate(self._buffers.at(row), address) for row in rows), None)
 
     def _fate(self, buffer: Buffer, at: int | None) -> str:
         last = math.inf if at is None else at
@@ -292,8 +228,8 @@ class AddressMap:
             ended = buffer.ended if buffer.ended and buffer.ended <= last else math.inf
             return -ended, buffer.address or 0, buffer.id
 
-        starting_later = self.spans[bisect_left(self.spans, (start + 1,)) : bisect_left(self.spans, (start + PAGE,))]
-        ever = (buffer for span in (*self._spans_at(start), *starting_later) for buffer in self._buffers[span])
+        spans = *self.spans.holding(start), *self.spans.starting_in(start + 1, start + PAGE)
+        ever = (self._buffers.at(row) for span in spans for row in self.spans.rows(span, None))
         so_far = (buffer for buffer in ever if (buffer.bound or buffer.created) <= last)
         return tuple(locate(buffer, start) for buffer in sorted(so_far, key=live_then_latest_ended))
 

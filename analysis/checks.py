@@ -6,11 +6,12 @@ from .buffer_checks import aliases, leaks, set_up_mistakes
 from .findings import CheckResult, Collector, Finding
 from .graph import follow_work, has_pointers
 from .ignoring import Ignored
-from .in_flight import destroyed_in_flight
+from .in_flight import destructions_in_flight
 from .inventory import Inventory
 from .lifetime_checks import LifetimeJudge
 from .pointer_checks import PointerJudge
 from .sightings import Observer, Sighting, StructureUse, Use
+from .tables import Copies
 from .verdicts import Verdicts
 
 # Those that are ignored must not crowd out the others.
@@ -22,7 +23,7 @@ _DESCRIPTOR_BUFFERS_UNSEEN = "pointers behind descriptor buffers are not followe
 class _Judges(Observer):
     def __init__(self, file: TraceFile, inventory: Inventory, addresses: AddressMap, verdicts: Verdicts) -> None:
         self._pointers = PointerJudge(addresses, verdicts)
-        self._lifetimes = LifetimeJudge(inventory, addresses, destroyed_in_flight(file), verdicts)
+        self._lifetimes = LifetimeJudge(inventory, addresses, destructions_in_flight(file), verdicts)
         self.watched = self._lifetimes.in_flight
 
     def see_pointer(self, seen: Sighting) -> None:
@@ -54,5 +55,5 @@ def check(
     unchecked = (Finding("incomplete-check", call, reason) for reason, call in shortfalls.items())
     for note in (*unchecked, *aliases(inventory), *leaks(file, inventory)):
         collector.put(note, is_note=True)
-    result = collector.result(lambda found: ignored.remaining(found, inventory.buffers.values()) if ignored else found)
+    result = collector.result(lambda found: ignored.remaining(found, Copies(inventory.buffers)) if ignored else found)
     return verdicts.with_surroundings(result, file, inventory)

@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
 def has_pointers(file: TraceFile, inventory: Inventory) -> bool:
     """Whether any submitted work could follow an address."""
     commands = file.summary.commands
-    if not inventory.first_asked or not any(name.startswith(SUBMITS) for name in commands):
+    if not any(inventory.buffers.first_asked) or not any(name.startswith(SUBMITS) for name in commands):
         return False
     is_given_addresses = any(name.startswith(_GIVEN_ADDRESSES) for name in commands)
     return is_given_addresses or any(uses_addresses(shader.code) for shader in find_shaders(file))

@@ -5,7 +5,8 @@ It must never accuse a correct program, so whatever might have told the program 
 
 import heapq
 import math
-from bisect import bisect_right, insort
+from array import array
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -253,39 +254,52 @@ class _Flight(NamedTuple):
     device: int
 
 
-class _Destructions:
+class Destructions:
+    """The calls that destroyed a buffer, memory or acceleration structure while work was in flight, in order."""
+
     def __init__(self, flights: list[_Flight]) -> None:
         self._to_start = deque(flights)
         self._started: list[tuple[float, _Flight]] = []
-        self._submits: dict[int, frozenset[int]] = {}
-        self.found: dict[int, InFlight] = {}
+        self._in_flight_by_device: dict[int, frozenset[int]] = {}
+        # A renderer always has work in flight, so these can be as long as it has buffers.
+        self.calls = array("Q")
+        self.objects = array("Q")
+        self.submits: list[frozenset[int]] = []
 
-    def _note(self, number: int, device: int, destroyed: int) -> None:
+    def submits_at(self, call: int) -> frozenset[int] | None:
+        """The submits that were in flight at the call, if it is one of these."""
+        place = bisect_left(self.calls, call)
+        return self.submits[place] if place < len(self.calls) and self.calls[place] == call else None
+
+    def _add_if_in_flight(self, number: int, device: int, destroyed: int) -> None:
         while self._to_start and self._to_start[0].submit < number:
             flight = self._to_start.popleft()
             heapq.heappush(self._started, (flight.last_call, flight))
-            self._submits.clear()
+            self._in_flight_by_device.clear()
         while self._started and self._started[0][0] < number:
             heapq.heappop(self._started)
-            self._submits.clear()
+            self._in_flight_by_device.clear()
         if not self._started or not destroyed:
             return
-        if device not in self._submits:
-            self._submits[device] = frozenset(flight.submit for _, flight in self._started if flight.device == device)
-        if submits := self._submits[device]:
-            self.found.setdefault(destroyed, InFlight(number, submits))
+        if device not in self._in_flight_by_device:
+            own = frozenset(flight.submit for _, flight in self._started if flight.device == device)
+            self._in_flight_by_device[device] = own
+        if submits := self._in_flight_by_device[device]:
+            self.objects.append(destroyed)
+            self.calls.append(number)
+            self.submits.append(submits)
 
     @reads("vkDestroyBuffer")
     def _destroy_buffer(self, number: int, call: View) -> None:
-        self._note(number, call.device, call.buffer)
+        self._add_if_in_flight(number, call.device, call.buffer)
 
     @reads("vkFreeMemory")
     def _free_memory(self, number: int, call: View) -> None:
-        self._note(number, call.device, call.memory)
+        self._add_if_in_flight(number, call.device, call.memory)
 
     @reads("vkDestroyAccelerationStructureKHR")
     def _destroy_structure(self, number: int, call: View) -> None:
-        self._note(number, call.device, call.accelerationStructure)
+        self._add_if_in_flight(number, call.device, call.accelerationStructure)
 
 
 def _flights(file: TraceFile) -> list[_Flight]:
@@ -300,12 +314,23 @@ def _flights(file: TraceFile) -> list[_Flight]:
     ]
 
 
+def destructions_in_flight(file: TraceFile) -> Destructions:
+    """Call it inside `guarded`."""
+    has_submits = any(name.startswith("vkQueueSubmit") for name in file.summary.commands)
+    flights = _flights(file) if has_submits else []
+    destructions = Destructions(flights)
+    if flights:
+        last = max(flight.last_call for flight in flights)
+        for record in Reader(file).feed(destructions):
+            if record.call > last:
+                break
+    return destructions
+
+
 def destroyed_in_flight(file: TraceFile) -> dict[int, InFlight]:
     """By the id of the buffer, memory or acceleration structure. Call it inside `guarded`."""
-    if not any(name.startswith("vkQueueSubmit") for name in file.summary.commands) or not (flights := _flights(file)):
-        return {}
-    destructions, last = _Destructions(flights), max(flight.last_call for flight in flights)
-    for record in Reader(file).feed(destructions):
-        if record.call > last:
-            break
-    return destructions.found
+    found = destructions_in_flight(file)
+    by_id: dict[int, InFlight] = {}
+    for destroyed, call, submits in zip(found.objects, found.calls, found.submits, strict=True):
+        by_id.setdefault(destroyed, InFlight(call, submits))
+    return by_id

@@ -1,13 +1,15 @@
 """Judges whether the buffers and acceleration structures that work reaches last for as long as it does."""
 
 import math
+from itertools import chain
 
 from .addresses import AddressMap
 from .causes import likely_cause
-from .in_flight import InFlight
+from .in_flight import Destructions
 from .inventory import Inventory
 from .objects import Buffer, Structure
 from .sightings import Sighting, StructureUse, Use
+from .tables import IdMap
 from .verdicts import Seen, Verdicts, Wording
 
 
@@ -20,16 +22,19 @@ def _fate(ended: Buffer | Structure) -> str:
 
 class LifetimeJudge:
     def __init__(
-        self, inventory: Inventory, addresses: AddressMap, destroyed: dict[int, InFlight], verdicts: Verdicts
+        self, inventory: Inventory, addresses: AddressMap, destructions: Destructions, verdicts: Verdicts
     ) -> None:
         self._addresses, self._verdicts = addresses, verdicts
-        by_call = dict(destroyed.values())
-        everything: list[Buffer | Structure] = [*inventory.buffers.values(), *inventory.structures.values()]
-        self.in_flight = {item.id: by_call[item.ended] for item in everything if item.ended and item.ended in by_call}
+        self.in_flight: IdMap[frozenset[int]] = IdMap()
         """The submits that had not been seen to finish when each buffer or structure ended."""
+        buffers = zip(inventory.buffers.ids, inventory.buffers.ended, strict=True)
+        structures = ((structure.id, structure.ended) for structure in inventory.structures.values())
+        for object_id, ended in chain(buffers, structures) if destructions.calls else ():
+            if ended and (submits := destructions.submits_at(ended)):
+                self.in_flight.store(object_id, submits)
 
     def _is_cut_short(self, item: Buffer | Structure, seen: Seen) -> bool:
-        return seen.moment.submit in self.in_flight.get(item.id, ())
+        return seen.moment.submit in (self.in_flight.find(item.id) or ())
 
     def _add_in_flight(
         self, item: Buffer | Structure, seen: Seen, source: str | None = None, address: int | None = None

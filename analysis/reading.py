@@ -4,6 +4,7 @@ import contextlib
 import fnmatch
 import struct
 from collections.abc import Callable, Iterator
+from functools import cache
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -65,13 +66,11 @@ class Reader:
 
     def __init__(self, file: TraceFile) -> None:
         self.file = file
-        self._struct_views: dict[int, type[View]] = {}
+        self._struct_view = cache(self._make_struct_view)
 
-    def _struct_view(self, index: Any) -> type[View]:
-        if index not in self._struct_views:
-            name, fields = self.file.schema.struct(index)
-            self._struct_views[index] = self._view(name, fields, 0)
-        return self._struct_views[index]
+    def _make_struct_view(self, index: Any) -> type[View]:
+        name, fields = self.file.schema.struct(index)
+        return self._view(name, fields, 0)
 
     def _getter(self, field: Field, place: int) -> Callable[[View], Any]:
         view_of, is_single = self._struct_view, field.shape in ("value", "pointer")

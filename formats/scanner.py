@@ -27,6 +27,10 @@ class Record(NamedTuple):
     values: list[Any]
 
 
+# Record's own constructor is written in Python, and would take longer than decoding the record.
+_new_record = functools.partial(tuple.__new__, Record)
+
+
 class BadRecord(Exception):
     """Bytes that break the format. The reader adds where they were."""
 
@@ -138,7 +142,7 @@ class Scanner:
             if state.picked_count:
                 places = memoryview(self._places).cast("B").cast("Q")[: 3 * state.picked_count].tolist()
                 values = unpack(memoryview(self._picked)[: state.picked_size])
-                yield from map(Record, places[::3], places[1::3], places[2::3], values)
+                yield from map(_new_record, zip(places[::3], places[1::3], places[2::3], values, strict=False))
             if state.error:
                 raise BadRecord(state.error.decode())
             if state.picked_count < _PLACES:

@@ -30,7 +30,8 @@ class Device:
     ) -> None:
         self._file, self._buffers, self._observer = file, inventory.buffers, observer
         sieve = Sieve(addresses)
-        history = History(Sieve(addresses, addresses.reused_spans) if addresses.reused_spans else None)
+        reused = addresses.spans.reused
+        history = History(Sieve(addresses, addresses.spans.ranges(reused)) if reused else None)
         self.contents = Contents(sieve, history, whole_memory)
         self._mirrors = Mirrors(inventory.sparse, self.contents)
         self._walker = Walker(inventory, addresses, self.contents, sieve, observer)

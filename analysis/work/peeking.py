@@ -1,6 +1,6 @@
 """Reads the words that a shader's branches depend on, where the trace shows them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ..objects import Buffer
 from ..pointers import MEMORY, PUSH_CONSTANTS
@@ -10,7 +10,7 @@ from .contents import Contents
 from .steps import Launch
 
 
-def _root(work: Launch, buffers: dict[int, Buffer], binding: tuple[int, int] | None) -> Area | None:
+def _root(work: Launch, buffers: Mapping[int, Buffer], binding: tuple[int, int] | None) -> Area | None:
     if binding is None:
         return Area(PUSH_CONSTANTS, None, 0, len(work.push_constants), work.push_constants)
     if not (bound := work.sets.get(binding[0])):
@@ -33,7 +33,7 @@ def _number(contents: Contents, area: Area, offset: int, size: int) -> int | Non
 
 def peek(
     contents: Contents,
-    buffers: dict[int, Buffer],
+    buffers: Mapping[int, Buffer],
     owners: Callable[[int], list[Buffer]],
     work: Launch,
     location: Location,

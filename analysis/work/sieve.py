@@ -1,9 +1,11 @@
 """Finds the numbers in memory that could be addresses."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ..addresses import MARGIN, AddressMap, Span
+from ..addresses import MARGIN, AddressMap
 
 _TOP = (1 << 64) - 1
 
@@ -13,10 +15,14 @@ Words = NDArray[np.uint64]
 class Sieve:
     """Picks out the numbers that could be addresses."""
 
-    def __init__(self, addresses: AddressMap, only: list[Span] | None = None) -> None:
-        spans = [(start, min(end + MARGIN, _TOP)) for start, end in only or addresses.spans if start > 0] or [(_TOP, 0)]
-        self._starts = np.array([start for start, _ in spans], np.uint64)
-        self._ends = np.maximum.accumulate(np.array([end for _, end in spans], np.uint64))
+    def __init__(self, addresses: AddressMap, only: Iterable[tuple[int, int]] = ()) -> None:
+        """`only` has the start and end of each range to look for, in order. Without it, every buffer's counts."""
+        widened = ((start, min(end + MARGIN, _TOP)) for start, end in only or addresses.spans.ranges() if start > 0)
+        ranges = np.fromiter(widened, np.dtype((np.uint64, 2)))
+        if not len(ranges):
+            ranges = np.array([(_TOP, 0)], np.uint64)
+        self._starts = ranges[:, 0].copy()
+        self._ends = np.maximum.accumulate(ranges[:, 1])
         self._lowest, self._highest = int(self._starts[0]), int(self._ends[-1])
         # The top bytes that all addresses share. Looking for them is much quicker than setting numpy up.
         varying = ((self._lowest ^ self._highest).bit_length() + 7) // 8
