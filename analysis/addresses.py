@@ -94,7 +94,7 @@ class Hole(NamedTuple):
     """A place in a sparse buffer that has no memory."""
 
     words: str
-    """They can follow the buffer's name."""
+    """Why it has no memory, as words that can follow the buffer's name."""
     is_freed: bool = False
 
 
@@ -131,7 +131,7 @@ class AddressMap:
         return bool(self.spans.starting_in(address, address + 1))
 
     def owners(self, address: int, at: int | None) -> list[Buffer]:
-        """The smallest comes first, as it says the most about the address."""
+        """The buffers that hold the address after call `at`, or ever did. The smallest says most, and comes first."""
         spans = self.spans
         found = [self._buffers.at(row) for span in spans.holding(address) for row in spans.rows(span, at)]
         return found if len(found) < 2 else sorted(found, key=lambda buffer: (buffer.size, buffer.id))
@@ -168,7 +168,7 @@ class AddressMap:
         return f", which {destroyed}" if destroyed else f", whose device was destroyed at call {buffer.ended}"
 
     def hole_at(self, buffer: Buffer, address: int, at: int) -> Hole | None:
-        """For a live buffer. None unless it is sparse, and has no memory at this address."""
+        """Why a live sparse buffer has no memory at this address. None if it has some there, or is not sparse."""
         if buffer.memory or not is_sparse(buffer):
             return None
         sparse, offset = self._inventory.sparse, address - (buffer.address or 0)
@@ -185,7 +185,7 @@ class AddressMap:
         return f", {hole.words}" if hole else self._fate(buffer, at)
 
     def resolve(self, address: int, at: int | None) -> Resolution:
-        """Takes the address as exact, which a pointer found in the trace is."""
+        """Says whose an exact address is, such as a pointer that was found in the trace."""
         if owners := self.owners(address, at):
             fates = tuple(self._fate_at(buffer, address, at) for buffer in owners[:_OWNERS_NAMED])
             return Resolution(address, at, tuple(locate(buffer, address) for buffer in owners), None, None, fates)
@@ -194,7 +194,7 @@ class AddressMap:
         return Resolution(address, at, (), None, self._nearest(address, at))
 
     def resolve_reported(self, number: int, at: int | None) -> Resolution:
-        """Allows for what a GPU's fault report does to an address: it may cut it to 48 bits, and round it to a page."""
+        """Says whose an address from a GPU's fault report is, which may be cut to 48 bits and rounded to a page."""
         address = self._widened(number)
         found = self.resolve(address, at)
         in_page = self._in_page(address, at) if address % PAGE == 0 else ()

@@ -11,7 +11,7 @@ from ..formats.reader import TraceFile
 from .findings import Finding
 from .inventory import ADDRESS_USAGE, SPARSE_BINDING, Inventory
 from .object_tables import BufferTable
-from .tables import Column, sorted_rows
+from .tables import Column, sort_order
 
 _ADDRESS_ALLOCATION = "VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT"
 _CAPTURE_REPLAY = "VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT"
@@ -94,7 +94,7 @@ def _first_alias(buffers: BufferTable, run: Column) -> Finding | None:
     # Both hold places in the run. An ending is `call * len(run) + place`, which is smaller than a pair.
     live = array("I")
     endings: list[int] = []
-    for place in sorted_rows((buffers.bound[row], place) for place, row in enumerate(run)):
+    for place in sort_order(array("Q", map(buffers.bound.__getitem__, run))):
         row = run[place]
         while endings and endings[0] // len(run) <= buffers.bound[row]:
             del live[bisect_left(live, heapq.heappop(endings) % len(run))]

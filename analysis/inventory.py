@@ -15,7 +15,8 @@ from .object_tables import AllocationTable, BufferTable, FlagNames
 from .objects import Buffer, Structure
 from .reading import Reader, View, chained, reads, struct_name
 from .sparse import SparseBinds
-from .tables import IdMap
+from .tables import DebugNames
+from .work.enums import Result
 
 ADDRESS_USAGE = "VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT"
 SPARSE_BINDING = "VK_BUFFER_CREATE_SPARSE_BINDING_BIT"
@@ -35,10 +36,10 @@ class _StructureFacts:
 
 class Inventory:
     def __init__(self, file: TraceFile) -> None:
-        self.names: IdMap[str] = IdMap()
+        self.names = DebugNames()
         self._flag_sets: list[FlagNames] = []
-        self.buffers = BufferTable(self.names, self._flag_sets)
-        self.allocations = AllocationTable(self.names, self._flag_sets)
+        self.buffers = BufferTable(self.names, self._flag_sets, file.summary.calls)
+        self.allocations = AllocationTable(self.names, self._flag_sets, file.summary.calls)
         self.structures: dict[int, Structure] = {}
         self.address_features: dict[int, set[str]] = {}
         """The structs in which each device asked for bufferDeviceAddress."""
@@ -117,12 +118,12 @@ class Inventory:
 
     @reads("vkBindBufferMemory")
     def _bind_one(self, number: int, call: View) -> None:
-        if call.returned == 0:
+        if call.returned == Result.SUCCESS:
             self._bind(number, call)
 
     @reads("vkBindBufferMemory2")
     def _bind_many(self, number: int, call: View) -> None:
-        for binding in call.pBindInfos if call.returned == 0 else ():
+        for binding in call.pBindInfos if call.returned == Result.SUCCESS else ():
             self._bind(number, binding)
 
     @reads("vkGetBufferDeviceAddress")
@@ -189,7 +190,7 @@ class Inventory:
 
     def _set_name(self, object_id: int, name: str | bytes | None) -> None:
         if object_id:
-            self.names.store(object_id, as_text(name) if name else None)
+            self.names[object_id] = as_text(name or "")
 
     def _hand_out_opaque_addresses(self) -> None:
         """They are recorded in batches, which may come before the calls that made their objects."""

@@ -14,7 +14,7 @@ from .verdicts import Seen, Verdicts, Wording
 
 
 def _fate(ended: Buffer | Structure) -> str:
-    """Words that can follow its name."""
+    """How the buffer or structure ended, as words that can follow its name."""
     if ended.destroyed == ended.ended:
         return f"was destroyed at call {ended.ended}"
     return f"lost its {'memory' if isinstance(ended, Buffer) else 'storage'} at call {ended.ended}"
@@ -31,10 +31,10 @@ class LifetimeJudge:
         structures = ((structure.id, structure.ended) for structure in inventory.structures.values())
         for object_id, ended in chain(buffers, structures) if destructions.calls else ():
             if ended and (submits := destructions.submits_at(ended)):
-                self.in_flight.store(object_id, submits)
+                self.in_flight[object_id] = submits
 
     def _is_cut_short(self, item: Buffer | Structure, seen: Seen) -> bool:
-        return seen.moment.submit in (self.in_flight.find(item.id) or ())
+        return item.id in self.in_flight and seen.moment.submit in self.in_flight[item.id]
 
     def _add_in_flight(
         self, item: Buffer | Structure, seen: Seen, source: str | None = None, address: int | None = None

@@ -4,32 +4,32 @@ Each column is named after an attribute of `Buffer` or `Allocation`, and holds 0
 at 1, and no object has the id 0.
 """
 
+from array import array
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
 from .objects import Allocation, Buffer
-from .tables import Column, IdMap, Table, sorted_rows
+from .tables import Column, DebugNames, Table, sort_order
 
 FlagNames = tuple[str, ...]
 Made = TypeVar("Made", Buffer, Allocation)
-
-_ADDRESS_BITS = 64
 
 
 class ObjectTable(Table[Made]):
     """What buffers and allocations have in common."""
 
-    def __init__(self, names: IdMap[str], flag_sets: list[FlagNames]) -> None:
+    def __init__(self, names: DebugNames, flag_sets: list[FlagNames], call_count: int) -> None:
         super().__init__()
         self._names = names
         self.flag_sets = flag_sets
         """A column of flags holds places in this list."""
+        self._call_type = "I" if call_count < 1 << 32 else "Q"
         self.device = self._new_column()
         self.size = self._new_column()
         self.flags = self._new_column("I")
-        self.created = self._new_column()
-        self.destroyed = self._new_column()
+        self.created = self._new_column(self._call_type)
+        self.destroyed = self._new_column(self._call_type)
         self.address = self._new_column()
         self.opaque_address = self._new_column()
         self.has_opaque_address = self._new_column("B")
@@ -44,8 +44,8 @@ class ObjectTable(Table[Made]):
 
 
 class AllocationTable(ObjectTable[Allocation]):
-    def __init__(self, names: IdMap[str], flag_sets: list[FlagNames]) -> None:
-        super().__init__(names, flag_sets)
+    def __init__(self, names: DebugNames, flag_sets: list[FlagNames], call_count: int) -> None:
+        super().__init__(names, flag_sets, call_count)
         self.memory_type = self._new_column("I")
 
     def copy_of(self, row: int) -> Allocation:
@@ -64,15 +64,15 @@ class AllocationTable(ObjectTable[Allocation]):
 
 
 class BufferTable(ObjectTable[Buffer]):
-    def __init__(self, names: IdMap[str], flag_sets: list[FlagNames]) -> None:
-        super().__init__(names, flag_sets)
+    def __init__(self, names: DebugNames, flag_sets: list[FlagNames], call_count: int) -> None:
+        super().__init__(names, flag_sets, call_count)
         self.usage = self._new_column("I")
-        self.bound = self._new_column()
-        self.ended = self._new_column()
+        self.bound = self._new_column(self._call_type)
+        self.ended = self._new_column(self._call_type)
         self.memory = self._new_column()
         self.offset = self._new_column()
         self.address_inferred = self._new_column("B")
-        self.first_asked = self._new_column()
+        self.first_asked = self._new_column(self._call_type)
         """The call that first asked for the buffer's address."""
 
     def copy_of(self, row: int) -> Buffer:
@@ -95,14 +95,25 @@ class BufferTable(ObjectTable[Buffer]):
             self.address[row] or None,
             self.address_inferred[row] == 1,
             self.opaque_address[row] if self.has_opaque_address[row] else None,
-            name is not None and name in self._shared_names,
+            name is not None and self._is_name_shared[row] == 1,
         )
 
     @cached_property
-    def _shared_names(self) -> set[str]:
-        # Sorting needs a fifth of the memory that counting does.
-        names = sorted(filter(None, map(self._names.find, self.ids)))
-        return {name for name, following in pairwise(names) if name == following}
+    def _is_name_shared(self) -> bytearray:
+        """For each row, whether another buffer has the same name."""
+        shared = bytearray(len(self))
+        # Sorting by hash brings equal names together without holding them all as strings.
+        hashes = array("q", map(hash, map(self._names.find, self.ids)))
+        first_by_name: dict[str | None, int] = {}
+        for previous, row in pairwise(sort_order(hashes)):
+            if hashes[row] != hashes[previous]:
+                first_by_name.clear()
+                continue
+            if not first_by_name:
+                first_by_name[self.name(previous)] = previous
+            if (first := first_by_name.setdefault(self.name(row), row)) != row:
+                shared[row] = shared[first] = True
+        return shared
 
     def usable_from(self, row: int) -> int:
         """The call that bound the buffer, or else the one that made it."""
@@ -115,5 +126,5 @@ class BufferTable(ObjectTable[Buffer]):
     @cached_property
     def rows_by_address(self) -> Column:
         """The rows of the buffers that have an address and a size, sorted by that and then by size."""
-        ranges = enumerate(zip(self.address, self.size, strict=True))
-        return sorted_rows((start << _ADDRESS_BITS | size, row) for row, (start, size) in ranges if start and size)
+        address, size = self.address, self.size
+        return array("I", (row for row in sort_order(address, size) if address[row] and size[row]))

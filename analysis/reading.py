@@ -112,17 +112,18 @@ class Reader:
                 tags = [name for name in names if not name.startswith("vk")]
                 for key in (*tags, *self._indices(names)) if names else ():
                     methods.setdefault(key, []).append(getattr(listener, attribute))
-        views: dict[int | str, Callable[[list[Any]], Any]] = {}
+        handlers: dict[int | str, tuple[Callable[[list[Any]], Any], list[Callable[[int, Any], None]]]] = {}
         commands = [key for key in methods if isinstance(key, int)]
         tags = [key for key in methods if isinstance(key, str)]
         for record in self.file.records(commands, tags, spans=[(first_call, last_call + 1)]):
             yield record
             number, _, _, values = record
             key = values[0]
-            if key not in views:
-                views[key] = tuple if isinstance(key, str) else self._call_view(key)
-            view = views[key](values)
-            for method in methods[key]:
+            if key not in handlers:
+                handlers[key] = tuple if isinstance(key, str) else self._call_view(key), methods[key]
+            make_view, readers = handlers[key]
+            view = make_view(values)
+            for method in readers:
                 method(number, view)
 
     def run(self, *listeners: object, first_call: int = 0, last_call: int = LAST_CALL) -> None:

@@ -8,9 +8,10 @@ from functools import cached_property
 from itertools import accumulate
 
 from .object_tables import BufferTable
-from .tables import Column, sorted_rows
+from .tables import Column, sort_order
 
-_NEVER = (1 << 64) - 1
+_LARGEST = (1 << 64) - 1
+_NEVER = _LARGEST
 _FEW_TENANTS = 8
 
 
@@ -21,7 +22,7 @@ class _Tenants:
 
     def __init__(self, buffers: BufferTable, rows: Column) -> None:
         self._buffers = buffers
-        self._rows = sorted_rows((buffers.usable_from(row), row) for row in rows)
+        self._rows = array("I", map(rows.__getitem__, sort_order(array("Q", map(buffers.usable_from, rows)))))
         self._starts = array("Q", map(buffers.usable_from, self._rows))
         self._ends = array("Q", accumulate((buffers.ended[row] or _NEVER for row in self._rows), max))
 
@@ -74,7 +75,7 @@ class Spans:
 
     @cached_property
     def _by_end(self) -> Column:
-        return sorted_rows((self._end(span), span) for span in range(len(self.starts)))
+        return sort_order(array("Q", (min(end, _LARGEST) for _, end in self.ranges())))
 
     def ranges(self, spans: Iterable[int] | None = None) -> Iterator[tuple[int, int]]:
         """The start and the end of each of these spans, or else of all."""

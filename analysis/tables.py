@@ -2,26 +2,29 @@
 
 from abc import abstractmethod
 from array import array
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from itertools import compress
 from typing import TypeAlias, TypeVar
 
 Column: TypeAlias = "array[int]"
 Value = TypeVar("Value")
 
-_ROW_BITS = 32
-_ROW_MASK = (1 << _ROW_BITS) - 1
+_FEW_ROWS = 50_000
 _NO_ROW = -1
 _ROWS_ADDED_AT_ONCE = 1024
 # Ids count up through all kinds of object. They index an array, as long as it has no more places than this a row.
 _PLACES_PER_ROW = 16
 
 
-def sorted_rows(keyed_rows: Iterable[tuple[int, int]]) -> Column:
-    """The rows of these pairs of a key and a row, sorted by key and then by row."""
-    # One number for each pair takes a third of the memory of a tuple, and sorts faster.
-    packed = [key << _ROW_BITS | row for key, row in keyed_rows]
-    packed.sort()
-    return array("I", map(_ROW_MASK.__and__, packed))
+def sort_order(*keys: Column) -> Column:
+    """The places in these columns, sorted by the first column, then by the next, and last by place."""
+    if len(keys[0]) <= _FEW_ROWS:
+        return array("I", sorted(range(len(keys[0])), key=list(zip(*keys, strict=True)).__getitem__))
+    # Only now is numpy worth its start-up. It sorts without making an object for each key.
+    import numpy as np
+
+    order = np.lexsort([np.frombuffer(key, key.typecode) for key in reversed(keys)])
+    return array("I", order.astype(np.uint32).tobytes())
 
 
 class Rows:
@@ -39,8 +42,8 @@ class Rows:
 
     def add(self, object_id: int) -> int:
         """The id's row, which is a new one unless the id was added before."""
-        if (row := self.find(object_id)) is not None:
-            return row
+        if (known := self.find(object_id)) is not None:
+            return known
         row = len(self.ids)
         self.ids.append(object_id)
         if len(self._by_id) <= object_id < (row + _ROWS_ADDED_AT_ONCE) * _PLACES_PER_ROW:
@@ -53,38 +56,69 @@ class Rows:
 
 
 class IdMap(Mapping[int, Value]):
-    """A dictionary by object id, in a quarter of the memory. Storing None takes an id out."""
+    """A dictionary by object id, in a quarter of the memory."""
 
     def __init__(self) -> None:
         self._rows = Rows()
-        self._values: list[Value | None] = []
-        self._count = 0
+        self._values: list[Value] = []
 
-    def store(self, object_id: int, value: Value | None) -> None:
+    def __setitem__(self, object_id: int, value: Value) -> None:
         row = self._rows.add(object_id)
-        if row == len(self._values):
-            self._values.append(None)
-        self._count += (value is not None) - (self._values[row] is not None)
-        self._values[row] = value
-
-    def find(self, object_id: object) -> Value | None:
-        """As `get`, but several times faster for an id that is absent."""
-        row = self._rows.find(object_id)
-        return None if row is None else self._values[row]
+        self._values[row : row + 1] = [value]
 
     def __getitem__(self, object_id: int) -> Value:
-        if (value := self.find(object_id)) is None:
+        if (row := self._rows.find(object_id)) is None:
             raise KeyError(object_id)
-        return value
+        return self._values[row]
 
     def __contains__(self, object_id: object) -> bool:
-        return self.find(object_id) is not None
+        return self._rows.find(object_id) is not None
 
     def __iter__(self) -> Iterator[int]:
-        return (object_id for object_id, value in zip(self._rows.ids, self._values, strict=True) if value is not None)
+        return iter(self._rows.ids)
 
     def __len__(self) -> int:
-        return self._count
+        return len(self._values)
+
+
+class DebugNames(Mapping[int, str]):
+    """The last name that each object was given. They lie end to end as UTF-8, without the overhead of strings."""
+
+    def __init__(self) -> None:
+        self._rows = Rows()
+        self._text = bytearray()
+        self._starts = array("Q")
+        self._sizes = array("I")
+
+    def __setitem__(self, object_id: int, name: str) -> None:
+        """An empty name takes the object's name away."""
+        row, encoded = self._rows.add(object_id), name.encode()
+        if row == len(self._starts):
+            self._starts.append(0)
+            self._sizes.append(0)
+        # Some programs name an object again in every frame, so its room is used again where it can be.
+        if len(encoded) > self._sizes[row]:
+            self._starts[row] = len(self._text)
+        self._text[self._starts[row] : self._starts[row] + len(encoded)] = encoded
+        self._sizes[row] = len(encoded)
+
+    def find(self, object_id: object) -> str | None:
+        """As `get`, but several times faster for an object without a name."""
+        if not self._text or (row := self._rows.find(object_id)) is None:
+            return None
+        start = self._starts[row]
+        return self._text[start : start + self._sizes[row]].decode() or None
+
+    def __getitem__(self, object_id: int) -> str:
+        if (name := self.find(object_id)) is None:
+            raise KeyError(object_id)
+        return name
+
+    def __iter__(self) -> Iterator[int]:
+        return compress(self._rows.ids, self._sizes)
+
+    def __len__(self) -> int:
+        return len(self._sizes) - self._sizes.count(0)
 
 
 class Table(Mapping[int, Value]):
@@ -99,7 +133,7 @@ class Table(Mapping[int, Value]):
         self.ids = self._rows.ids
         self.row_of = self._rows.find
         self._columns: list[Column] = []
-        self._kept: list[Value | None] = []
+        self._kept: dict[int, Value] = {}
 
     def _new_column(self, type_code: str = "Q") -> Column:
         self._columns.append(array(type_code))
@@ -121,14 +155,14 @@ class Table(Mapping[int, Value]):
         """Call it after the last `add`, and before any object is looked up."""
         for column in self._columns:
             del column[len(self.ids) :]
-        self._kept = [None] * len(self.ids)
 
     @abstractmethod
     def copy_of(self, row: int) -> Value:
         """A new object that the table does not keep."""
 
     def at(self, row: int) -> Value:
-        if (kept := self._kept[row]) is None:
+        """The one object that stands for the row."""
+        if (kept := self._kept.get(row)) is None:
             kept = self._kept[row] = self.copy_of(row)
         return kept
 

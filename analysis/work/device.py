@@ -57,7 +57,7 @@ class Device:
         queues.finish()
 
     def _range(self, buffer_id: int, offset: int, size: int) -> tuple[int, int, int]:
-        """The memory, start and end. The range is empty if the buffer is not known."""
+        """The memory, start and end of a part of a buffer. The range is empty if the buffer is not known."""
         buffer = self._buffers.get(buffer_id)
         if buffer is None:
             return 0, 0, 0

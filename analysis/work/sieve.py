@@ -33,7 +33,7 @@ class Sieve:
         return np.logical_and(before >= 0, words < self._ends[before])
 
     def find(self, data: bytes | bytearray) -> list[tuple[int, int]]:
-        """Each one's offset and value. A uvec2 need only be aligned to four bytes."""
+        """The offset and value of each possible address, at any multiple of four bytes as a uvec2 may be."""
         count = len(data) // 4 - 1
         if count < 1 or self._shared not in data:
             return []
