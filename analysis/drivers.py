@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..formats.summary import as_text
+from .work.enums import PhysicalDeviceType
 
 _VENDOR_INTEL = 0x8086
-_PHYSICAL_DEVICE_TYPE_CPU = 4
 
 DeviceFacts = Mapping[str, Any]
 
@@ -15,4 +15,4 @@ def adds_offsets(device: DeviceFacts) -> bool:
     """Whether a buffer's address is known to be its memory's plus its offset, as on RADV, ANV and CPU drivers."""
     name = as_text(device.get("name", ""))
     is_anv = device.get("vendor_id") == _VENDOR_INTEL and name.startswith("Intel")
-    return "RADV" in name or is_anv or device.get("type") == _PHYSICAL_DEVICE_TYPE_CPU
+    return "RADV" in name or is_anv or device.get("type") == PhysicalDeviceType.CPU

@@ -15,9 +15,8 @@ from typing import Any, NamedTuple
 
 from ..formats.reader import TraceFile
 from .reading import Reader, View, chained, reads
+from .work.enums import Result, SemaphoreType
 
-_SUCCESS, _DEVICE_LOST = 0, -4
-_TIMELINE = 1
 # A program that never waits would otherwise cost the square of its submits.
 _MOST_PENDING = 1024
 
@@ -37,10 +36,10 @@ class _Batch:
     call: int
     queue: int
     follows: list["_Batch"]
-    """Those that signal the binary semaphores that it waits for."""
+    """The batches that signal the binary semaphores that this one waits for."""
     timeline_waits: list[tuple[int, int]]
     seen_finished: float = math.inf
-    """The last call before the program could know."""
+    """The last call before the program could know that the batch had finished."""
 
 
 class _Progress:
@@ -50,7 +49,7 @@ class _Progress:
         self.thread = 0
         self.devices: dict[int, int] = {}
         self.first_with_commands: dict[int, _Batch] = {}
-        """By the submit's call. Once one batch has finished, the program may destroy what only that one used."""
+        """Each submit's first batch with commands, by call. Once it ends, the program may destroy what it used."""
         self._now = 0
         self._pending: dict[int, deque[_Batch]] = defaultdict(deque)
         self._signallers: dict[int, _Batch] = {}
@@ -61,7 +60,7 @@ class _Progress:
         self._on_success: dict[int, Callable[[], None]] = {}
         self._on_failure: dict[int, list[_Batch]] = {}
 
-    def _reaching(self, semaphore: int, value: int) -> list[_Batch]:
+    def _pop_finished_by_value(self, semaphore: int, value: int) -> list[_Batch]:
         """The batches that have finished if the timeline has this value."""
         if semaphore not in self._timeline_values:
             return []
@@ -84,7 +83,7 @@ class _Progress:
                 to_finish += batch.follows
                 batch.follows = []
                 for semaphore, value in batch.timeline_waits:
-                    to_finish += self._reaching(semaphore, value)
+                    to_finish += self._pop_finished_by_value(semaphore, value)
 
     def _finish_queues(self, queues: Iterable[int]) -> None:
         self._finish([self._pending[queue][-1] for queue in queues if self._pending[queue]])
@@ -92,7 +91,7 @@ class _Progress:
     def _finish_device(self, device: int) -> None:
         self._finish_queues(queue for queue, owner in self.devices.items() if owner == device)
 
-    def _add(self, number: int, queue: int, waits: Values = (), signals: Values = ()) -> _Batch:
+    def _add_batch(self, number: int, queue: int, waits: Values = (), signals: Values = ()) -> _Batch:
         self._now = number
         batch = _Batch(number, queue, [], [])
         for semaphore, value in waits:
@@ -121,7 +120,7 @@ class _Progress:
 
     def _end_submit(self, number: int, call: View, batches: list[_Batch]) -> None:
         if call.fence:
-            self._signal(call.fence, batches[-1] if batches else self._add(number, call.queue))
+            self._signal(call.fence, batches[-1] if batches else self._add_batch(number, call.queue))
         self._on_failure[self.thread] = batches
 
     @reads("vkGetDeviceQueue", "vkGetDeviceQueue2")
@@ -131,7 +130,7 @@ class _Progress:
     @reads("vkCreateSemaphore")
     def _create_semaphore(self, _: int, call: View) -> None:
         kind = chained(call.pCreateInfo, "VkSemaphoreTypeCreateInfo")
-        if kind and kind.semaphoreType == _TIMELINE:
+        if kind and kind.semaphoreType == SemaphoreType.TIMELINE:
             self._timeline_values[call.pSemaphore] = kind.initialValue
 
     @reads("vkQueueSubmit", "vkQueueBindSparse")
@@ -142,7 +141,7 @@ class _Progress:
             if values := chained(info, "VkTimelineSemaphoreSubmitInfo"):
                 waits.update(zip(info.pWaitSemaphores, values.pWaitSemaphoreValues, strict=False))
                 signals.update(zip(info.pSignalSemaphores, values.pSignalSemaphoreValues, strict=False))
-            batches.append(self._add(number, call.queue, waits.items(), signals.items()))
+            batches.append(self._add_batch(number, call.queue, waits.items(), signals.items()))
             if getattr(info, "pCommandBuffers", None):
                 self.first_with_commands.setdefault(number, batches[-1])
         self._end_submit(number, call, batches)
@@ -153,7 +152,7 @@ class _Progress:
         for info in call.pSubmits:
             waits = [(wait.semaphore, wait.value) for wait in info.pWaitSemaphoreInfos]
             signals = [(signal.semaphore, signal.value) for signal in info.pSignalSemaphoreInfos]
-            batches.append(self._add(number, call.queue, waits, signals))
+            batches.append(self._add_batch(number, call.queue, waits, signals))
             if info.pCommandBufferInfos:
                 self.first_with_commands.setdefault(number, batches[-1])
         self._end_submit(number, call, batches)
@@ -161,7 +160,7 @@ class _Progress:
     @reads("vkQueuePresentKHR")
     def _present(self, number: int, call: View) -> None:
         info = call.pPresentInfo
-        batch = self._add(number, call.queue, [(semaphore, 0) for semaphore in info.pWaitSemaphores])
+        batch = self._add_batch(number, call.queue, [(semaphore, 0) for semaphore in info.pWaitSemaphores])
         for swapchain, image in zip(info.pSwapchains, info.pImageIndices, strict=False):
             self._presents[swapchain][image] = batch
         for link in info.pNext:
@@ -185,7 +184,9 @@ class _Progress:
     @reads("vkWaitSemaphores")
     def _wait_for_timelines(self, _: int, call: View) -> None:
         waits = list(zip(call.pWaitInfo.pSemaphores, call.pWaitInfo.pValues, strict=False))
-        self._on_success[self.thread] = lambda: self._finish(batch for wait in waits for batch in self._reaching(*wait))
+        self._on_success[self.thread] = lambda: self._finish(
+            batch for wait in waits for batch in self._pop_finished_by_value(*wait)
+        )
 
     @reads("vkQueueWaitIdle")
     def _wait_for_queue(self, _: int, call: View) -> None:
@@ -199,9 +200,9 @@ class _Progress:
     def _result(self, number: int, values: tuple[Any, ...]) -> None:
         self._now = number
         on_success, submitted = self._on_success.pop(self.thread, None), self._on_failure.pop(self.thread, [])
-        if values[1] == _DEVICE_LOST:
+        if values[1] == Result.ERROR_DEVICE_LOST:
             self._finish_queues(self.devices)
-        elif values[1] != _SUCCESS:
+        elif values[1] != Result.SUCCESS:
             self._finish(submitted)
         elif on_success:
             on_success()
@@ -209,16 +210,16 @@ class _Progress:
     @reads("vkGetFenceStatus")
     def _poll_fence(self, number: int, call: View) -> None:
         self._now = number
-        if call.returned == _SUCCESS:
+        if call.returned == Result.SUCCESS:
             self._finish([self._signallers.get(call.fence)])
-        elif call.returned == _DEVICE_LOST:
+        elif call.returned == Result.ERROR_DEVICE_LOST:
             self._finish_device(call.device)
 
     @reads("vkGetSemaphoreCounterValue")
     def _poll_timeline(self, number: int, call: View) -> None:
         self._now = number
-        if call.returned == _SUCCESS:
-            self._finish(self._reaching(call.semaphore, call.pValue))
+        if call.returned == Result.SUCCESS:
+            self._finish(self._pop_finished_by_value(call.semaphore, call.pValue))
         else:
             self._finish_device(call.device)
 
@@ -239,8 +240,8 @@ class _Progress:
         self._finish_queues(self.devices)
 
     @reads("vkGetFenceFdKHR", "vkGetSemaphoreFdKHR", "vkImportFenceFdKHR", "vkImportSemaphoreFdKHR")
-    def _share(self, number: int, call: View) -> None:
-        """The program can wait for the file descriptor without a call."""
+    def _export_or_import(self, number: int, call: View) -> None:
+        """Counts work as finished once its fence or semaphore is shared, as waiting for that needs no call."""
         self._now = number
         names = ("pGetFdInfo", "pImportFenceFdInfo", "pImportSemaphoreFdInfo")
         info = next(getattr(call, name) for name in names if hasattr(call, name))
@@ -303,7 +304,7 @@ class Destructions:
 
 
 def _flights(file: TraceFile) -> list[_Flight]:
-    """Leaves out those that were waited for at once, as nothing can have been destroyed meanwhile."""
+    """The submits that ran while the program made other calls, which alone can have lost an object meanwhile."""
     progress = _Progress()
     for record in Reader(file).feed(progress):
         progress.thread = record.thread
@@ -315,7 +316,7 @@ def _flights(file: TraceFile) -> list[_Flight]:
 
 
 def destructions_in_flight(file: TraceFile) -> Destructions:
-    """Call it inside `guarded`."""
+    """Finds the calls that destroyed an object while work was in flight. Call it inside `guarded`."""
     has_submits = any(name.startswith("vkQueueSubmit") for name in file.summary.commands)
     flights = _flights(file) if has_submits else []
     destructions = Destructions(flights)
@@ -328,7 +329,7 @@ def destructions_in_flight(file: TraceFile) -> Destructions:
 
 
 def destroyed_in_flight(file: TraceFile) -> dict[int, InFlight]:
-    """By the id of the buffer, memory or acceleration structure. Call it inside `guarded`."""
+    """What `destructions_in_flight` finds, by the id of the object. Call it inside `guarded`."""
     found = destructions_in_flight(file)
     by_id: dict[int, InFlight] = {}
     for destroyed, call, submits in zip(found.objects, found.calls, found.submits, strict=True):

@@ -6,11 +6,14 @@ from .objects import Buffer
 from .sightings import Doubt, Sighting
 from .spirv.branches import Chance
 from .verdicts import Verdicts, Wording, chance_of
+from .work.enums import ShaderStageBit
 
-_VERTEX, _COMPUTE, _RAY_GENERATION = 0x1, 0x20, 0x100
 _STAGES_SURE_TO_RUN = {
-    "vkCmdDispatch": _COMPUTE, "vkCmdTraceRaysKHR": _RAY_GENERATION, "vkCmdDraw": _VERTEX, "vkCmdDrawIndexed": _VERTEX,
-}  # fmt: skip
+    "vkCmdDispatch": ShaderStageBit.COMPUTE,
+    "vkCmdTraceRaysKHR": ShaderStageBit.RAYGEN,
+    "vkCmdDraw": ShaderStageBit.VERTEX,
+    "vkCmdDrawIndexed": ShaderStageBit.VERTEX,
+}
 _SPARSE_RESIDENCY = "VK_BUFFER_CREATE_SPARSE_RESIDENCY_BIT"
 # Null pointers are common, and must leave some of the effort for bad ones.
 _SHARE_FOR_NULLS = 0.25
@@ -69,7 +72,7 @@ class PointerJudge:
         self._verdicts.add("dangling-pointer" if hole.is_freed else "unbound-page", _key(seen), seen, word, doubt=doubt)
 
     def _judge_age(self, seen: Sighting, written: int) -> None:
-        """The pointer is older than the buffer that it points into."""
+        """Notes a pointer that was written before its buffer was made, while another buffer had that address."""
         earlier, owner = self._addresses.owners(seen.address, written), seen.owners[0]
         meant = earlier[0] if earlier else self._addresses.former_owner(seen.address, written)
         # A buffer that is made again under its old name is the same one to the program.

@@ -11,9 +11,9 @@ class AccessFinding(Finding):
 
     count: int = 1
     access: str = "read"
-    """Or "write", which includes atomics."""
+    """Either "read" or "write". An atomic operation counts as a write."""
     size: int = 0
-    """In bytes, or 0 where the address was that of an acceleration structure."""
+    """The size of the access in bytes, or 0 where the address was that of an acceleration structure."""
     work: int | None = None
     """The call of the draw, dispatch, trace or build."""
     labels: tuple[str, ...] = ()
@@ -27,7 +27,7 @@ class AccessFinding(Finding):
     file: str | None = None
     line: int | None = None
     text: str | None = None
-    """Of the source line."""
+    """The text of the shader's source line."""
     sentences: tuple[str, ...] = ()
     """The parts of `message`, for showing one to a line."""
 

@@ -6,9 +6,9 @@ from operator import index
 from ..formats.reader import TraceFile
 from .objects import Shader
 from .reading import Reader, View, chained, guarded, reads, struct_name
+from .work.enums import ShaderCodeType
 
 PIPELINE_MAKERS = ("vkCreateComputePipelines", "vkCreateGraphicsPipelines", "vkCreateRayTracingPipelinesKHR")
-SPIRV_CODE = 1
 
 
 def stages_of(info: View) -> list[View]:
@@ -43,7 +43,7 @@ class _Collector:
     @reads("vkCreateShadersEXT")
     def _objects(self, number: int, call: View) -> None:
         for shader, info in zip(call.pShaders, call.pCreateInfos, strict=False):
-            if info.codeType == SPIRV_CODE:
+            if info.codeType == ShaderCodeType.SPIRV:
                 self._add(shader, number, info.pCode, info.stage)
 
 

@@ -41,9 +41,9 @@ class Member(NamedTuple):
 
     slot: "Slot"
     distance: int
-    """From the slot's first element, in bytes."""
+    """How many bytes after the slot's first element the pointer lies."""
     mismatch: "Callable[[], Mismatch | None]"
-    """Looks at memory as it is, so it must be called at once."""
+    """Says whether host and shader disagree on the layout. It reads memory as it is now, so call it at once."""
 
     @property
     def path(self) -> str | None:
@@ -55,7 +55,7 @@ class Run(NamedTuple):
 
     stage: "Stage"
     read: "Callable[[Location], int | None]"
-    """Looks at memory as it is, so it must be called at once."""
+    """Gives a number that the shader loads. It reads memory as it is now, so call it at once."""
 
 
 class Sighting(NamedTuple):
@@ -101,7 +101,7 @@ class Instance(NamedTuple):
     source: Source
     address: int
     structure: Structure | None
-    """The one that had the address at the build, or else the last one before it."""
+    """The structure that had the address at the build, or else the last to have it before then."""
     doubt: str | None
 
 
@@ -118,7 +118,7 @@ class StructureUse(NamedTuple):
 
 
 class Observer:
-    """What has not changed since an earlier submit may not be reported again."""
+    """Is told of the pointers and objects that work reaches. It may not be told again of what has not changed."""
 
     watched: Mapping[int, Collection[int]] = {}
     """The buffers and structures whose uses are wanted, each with the submits in which they must be reported anew."""

@@ -41,7 +41,7 @@ class SparseBinds:
 
     def __init__(self) -> None:
         self.binds: dict[int, list[Bind]] = defaultdict(list)
-        """By buffer."""
+        """Each buffer's binds in order, by its id."""
         self._latest: dict[int, tuple[int, list[Extent]]] = {}
         """For each buffer, how many binds its last answer covered, and that answer. Most questions come in order."""
 
@@ -54,7 +54,7 @@ class SparseBinds:
                 self.binds[info.buffer].append(Bind(number, call.queue, extent))
 
     def extents(self, buffer: int, at: int) -> list[Extent]:
-        """In order. The list changes with the next question about the buffer."""
+        """The parts of the buffer that have memory after call `at`, in order. The next question changes the list."""
         binds = self.binds.get(buffer, [])
         wanted = bisect_right(binds, at, key=itemgetter(0))
         done, extents = self._latest.get(buffer, (0, []))
@@ -71,6 +71,6 @@ class SparseBinds:
         return extents[place] if place < len(extents) and extents[place].start <= offset else None
 
     def last_unbind(self, buffer: int, offset: int, at: int) -> int | None:
-        """Given that nothing is bound there: the call that made it so, if any."""
+        """The call that took the memory away from this offset, if any did. Ask only if it has none at `at`."""
         touching = (bind for bind in self.binds.get(buffer, ()) if bind.extent.start <= offset < bind.extent.end)
         return max((bind.call for bind in touching if bind.call <= at), default=None)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from ..formats.reader import TraceFile
 from ..formats.summary import as_text
+from .bound_shaders import BoundShaders
 from .objects import label
 from .reading import Reader, View, chained, reads, struct_name
 from .shaders import PIPELINE_MAKERS, stages_of
+from .work.enums import PipelineBindPoint, ShaderStageBit
 
-_GRAPHICS, _COMPUTE, _RAY_TRACING = 0, 1, 1000165000
-_COMPUTE_STAGE = 0x20
 _DEEPEST_NESTING = 16
 _LABELS_NAMED = 6
 
@@ -41,11 +41,10 @@ class Work:
 class _Recorded:
     # A string begins a label, None ends one, and a list is a secondary command buffer's.
     items: list["Work | str | list[object] | None"] = field(default_factory=list)
-    pipelines: dict[int, int] = field(default_factory=dict)
-    shader_objects: dict[int, int] = field(default_factory=dict)
+    shaders: BoundShaders = field(default_factory=BoundShaders)
 
 
-class _Listener:
+class _WorkFinder:
     def __init__(self, submits: Collection[int]) -> None:
         self._submits = submits
         self._shaders: dict[int, frozenset[int]] = {}
@@ -94,42 +93,40 @@ class _Listener:
 
     @reads("vkCmdBindPipeline")
     def _bind_pipeline(self, _: int, call: View) -> None:
-        self._recorded[call.commandBuffer].pipelines[call.pipelineBindPoint] = call.pipeline
+        self._recorded[call.commandBuffer].shaders.bind_pipeline(call)
 
     @reads("vkCmdBindShadersEXT")
     def _bind_shaders(self, _: int, call: View) -> None:
-        recorded = self._recorded[call.commandBuffer]
-        for number, stage in enumerate(call.pStages):
-            recorded.shader_objects[stage] = call.pShaders[number] if call.pShaders else 0
-            recorded.pipelines.pop(_COMPUTE if stage == _COMPUTE_STAGE else _GRAPHICS, None)
+        self._recorded[call.commandBuffer].shaders.bind_objects(call)
 
-    def _add_work(self, number: int, call: View, bind_point: int | None) -> None:
+    def _add_work(self, number: int, call: View, bind_point: int) -> None:
         recorded = self._recorded[call.commandBuffer]
-        pipeline = None if bind_point is None else recorded.pipelines.get(bind_point)
-        shaders = self._shaders.get(pipeline, frozenset()) if pipeline else frozenset(recorded.shader_objects.values())
-        recorded.items.append(Work(number, struct_name(call), pipeline, frozenset() if bind_point is None else shaders))
+        if pipeline := recorded.shaders.pipelines.get(bind_point):
+            shaders = self._shaders.get(pipeline, frozenset())
+        else:
+            shaders = frozenset(recorded.shaders.objects(bind_point))
+        recorded.items.append(Work(number, struct_name(call), pipeline, shaders))
 
     @reads("vkCmdDraw*")
     def _draw(self, number: int, call: View) -> None:
-        self._add_work(number, call, _GRAPHICS)
+        self._add_work(number, call, PipelineBindPoint.GRAPHICS)
 
     @reads("vkCmdDispatch*")
     def _dispatch(self, number: int, call: View) -> None:
-        self._add_work(number, call, _COMPUTE)
+        self._add_work(number, call, PipelineBindPoint.COMPUTE)
 
     @reads("vkCmdTraceRays*")
     def _trace_rays(self, number: int, call: View) -> None:
-        self._add_work(number, call, _RAY_TRACING)
+        self._add_work(number, call, PipelineBindPoint.RAY_TRACING)
 
     @reads("vkCmdExecuteGeneratedCommandsEXT")
     def _generate(self, number: int, call: View) -> None:
-        self._add_work(
-            number, call, _COMPUTE if call.pGeneratedCommandsInfo.shaderStages & _COMPUTE_STAGE else _GRAPHICS
-        )
+        is_compute = call.pGeneratedCommandsInfo.shaderStages & ShaderStageBit.COMPUTE
+        self._add_work(number, call, PipelineBindPoint.COMPUTE if is_compute else PipelineBindPoint.GRAPHICS)
 
     @reads("vkCmdBuildAccelerationStructuresKHR")
     def _build(self, number: int, call: View) -> None:
-        self._add_work(number, call, None)
+        self._recorded[call.commandBuffer].items.append(Work(number, struct_name(call), None, frozenset()))
 
     def _run(self, items: Collection[object], queue: int, depth: int = 0) -> Iterator[Work]:
         labels = self._open_labels[queue]
@@ -157,8 +154,8 @@ class _Listener:
 
 def work_of_submits(file: TraceFile, submits: Collection[int]) -> dict[int, list[Work]]:
     """The commands of each of these submits, in their order. Call it inside `guarded`."""
-    listener, last = _Listener(submits), max(submits, default=0)
-    for record in Reader(file).feed(listener):
+    finder, last = _WorkFinder(submits), max(submits, default=0)
+    for record in Reader(file).feed(finder):
         if record.call > last:
             break
-    return listener.found
+    return finder.found

@@ -22,7 +22,7 @@ _KINDS_SANITIZED = ("-pointer", "-flight")
 
 
 def chance_of(seen: Seen, share_of_effort: float = 1) -> Chance:
-    """That the shader gets to an access through what was seen."""
+    """How likely the shader is to get as far as an access through the pointer or object that was seen."""
     if not (seen.run and seen.shape and seen.shape.is_accessed and seen.run.stage.behaviour.is_understood):
         return Chance.LIKELY
     chances = seen.run.stage.behaviour.branches.chances(seen.run.read, share_of_effort)
@@ -32,7 +32,7 @@ def chance_of(seen: Seen, share_of_effort: float = 1) -> Chance:
 class Wording(NamedTuple):
     fault: str
     reach: str = "can reach it"
-    """Follows the words for the work."""
+    """What the work does with it, as words that follow the name of the draw or dispatch."""
     buffer: int | None = None
     address: int | None = None
     source: str | None = None
@@ -64,7 +64,7 @@ class Verdicts:
         call: int | None = None,
         is_always_note: bool = False,
     ) -> None:
-        """There is one finding for each kind and key."""
+        """Adds one finding for each kind and key. With a doubt it is only possible, and a note unless strict."""
         doubt = None if is_always_note else seen.doubt or doubt or _DOUBTS.get(chance_of(seen))
         number = call or seen.moment.submit
 

@@ -17,7 +17,7 @@ class Area(NamedTuple):
     end: int
     data: bytes = b""
     is_window: bool = False
-    """A descriptor confines the shader to it. A pointer can be moved anywhere in its buffer."""
+    """Whether the shader is confined to the area, as by a descriptor. A pointer can move anywhere in its buffer."""
 
     def in_memory(self, offset: int) -> tuple[int, int]:
         assert self.buffer
@@ -35,7 +35,7 @@ class Area(NamedTuple):
 
 
 def rest_of_buffer(owners: list[Buffer], address: int, shape: Shape) -> Area:
-    """Of the smallest owner that has room for what the shader reads."""
+    """The bytes from the address to the end of its smallest owner that has room for what the shader reads."""
     fitting = (owner for owner in owners if address + shape.reach <= (owner.address or 0) + owner.size)
     owner = next(fitting, owners[-1])
     return Area(MEMORY, owner, address - (owner.address or 0), owner.size)

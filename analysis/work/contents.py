@@ -25,7 +25,7 @@ class _Plane:
         self.pages: dict[int, bytes] = {}
 
     def numbers(self, start: int, end: int) -> list[int]:
-        """Of the pages that are present in the range."""
+        """The numbers of the pages that are present in the range."""
         span = range(start // _PAGE, -(-end // _PAGE))
         if span.stop - span.start <= len(self.pages):
             return [number for number in span if number in self.pages]
@@ -153,7 +153,7 @@ class Contents:
         return self._data[memory].read(start, size) if memory in self._data else bytes(size)
 
     def known_end(self, memory: int, start: int, end: int) -> int:
-        """From here to `end` there are only zeros."""
+        """An offset in the range from which there are only zeros up to `end`."""
         if memory not in self._data or not (numbers := self._data[memory].numbers(start, end)):
             return start
         return min(end, (numbers[-1] + 1) * _PAGE + 8)
@@ -198,7 +198,7 @@ class Contents:
         self._is_copying = False
 
     def doubt(self, memory: int, start: int, end: int, size: int = 1, stride: int = 1) -> None:
-        """Marks the first `size` bytes in every `stride`."""
+        """Notes that the device may have overwritten the first `size` bytes in every `stride` of the range."""
         self.history.lose(memory, start, end)
         for first, piece in self._data[memory].pieces(start, end) if memory in self._data else ():
             marks = b"\1" * len(piece)

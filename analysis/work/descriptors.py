@@ -5,17 +5,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..reading import View, chained, reads
+from .enums import DescriptorType
 
-_BUFFER_TYPES = (6, 7, 8, 9)
-_DYNAMIC_TYPES = (8, 9)
-_INLINE_BLOCK = 1000138000
-_STRUCTURE = 1000150000
+_DYNAMIC_TYPES = (DescriptorType.UNIFORM_BUFFER_DYNAMIC, DescriptorType.STORAGE_BUFFER_DYNAMIC)
+_BUFFER_TYPES = (DescriptorType.UNIFORM_BUFFER, DescriptorType.STORAGE_BUFFER, *_DYNAMIC_TYPES)
 _LARGEST_INLINE_BLOCK = 1 << 16
 _LONGEST_COPY = 1 << 20
 
 
 class BufferRange(NamedTuple):
-    """A descriptor of an acceleration structure is kept as one too, with the structure's id and no size."""
+    """What a descriptor gives a shader. For an acceleration structure it holds that one's id, and no size."""
 
     buffer: int
     offset: int
@@ -71,10 +70,10 @@ class DescriptorSet:
         if place.descriptorType in _BUFFER_TYPES:
             ranges = [BufferRange(info.buffer, info.offset, info.range) if info.buffer else None for info in buffers]
             self.put(place.dstBinding, place.dstArrayElement, ranges)
-        elif place.descriptorType == _STRUCTURE:
+        elif place.descriptorType == DescriptorType.ACCELERATION_STRUCTURE:
             ranges = [BufferRange(structure, 0, 0) if structure else None for structure in structures]
             self.put(place.dstBinding, place.dstArrayElement, ranges)
-        elif place.descriptorType == _INLINE_BLOCK and inline:
+        elif place.descriptorType == DescriptorType.INLINE_UNIFORM_BLOCK and inline:
             self.put_inline(place.dstBinding, place.dstArrayElement, inline)
 
     def write(self, write: View) -> None:

@@ -19,7 +19,7 @@ class History:
         self._lost: dict[int, list[int]] = defaultdict(list)
 
     def write(self, memory: int, start: int, before: bytes | None, after: bytes) -> None:
-        """Without `before`, the last address that was written at each place is taken to be there still."""
+        """Dates the addresses in `after` that are new. Without `before`, the last ones written count as still there."""
         for offset, value in self._reused.find(after) if self._reused else ():
             earlier = self._written[memory].get(start + offset)
             is_same = before is None or int.from_bytes(before[offset : offset + 8], "little") == value

@@ -17,7 +17,7 @@ _FURTHEST_SHIFT = 32
 class Mismatch(NamedTuple):
     words: str
     is_plain: bool
-    """It repeats through an array, or the shader reads part of the address: no other cause is as likely."""
+    """Whether no other cause is as likely: the mismatch repeats in an array, or the shader reads part of an address."""
 
 
 def _covers(span: Span, offset: int) -> bool:
@@ -33,7 +33,7 @@ def _mismatch(host: str, shader: str, is_plain: bool) -> Mismatch:
 
 
 def _in_array(span: Span, spans: list[Span], found: list[int]) -> Mismatch | None:
-    """The elements hold as many addresses for the host as for the shader, and in the same order."""
+    """Finds a mismatch in an array whose elements hold the same addresses, in one order, for host and shader."""
     siblings = sorted(other.offset for other in spans if other.repeats == span.repeats)
     header = sum(not other.repeats and other.offset < siblings[0] for other in spans)
     found = found[header:][: _ELEMENTS_COMPARED * len(siblings)]

@@ -6,12 +6,13 @@ from operator import index
 
 from ...formats.summary import as_text
 from ..reading import View, chained, reads
-from ..shaders import PIPELINE_MAKERS, SPIRV_CODE, stages_of
+from ..shaders import PIPELINE_MAKERS, stages_of
 from ..spirv.flow import behaviour_of
 from ..spirv.shapes import Behaviour
+from .enums import ShaderCodeType
 
 HANDLE_SIZE = 32
-"""Of a shader group's handle. The specification allows no other."""
+"""The size of a shader group's handle. The specification allows no other."""
 
 _MOST_STAGES = 1 << 16
 
@@ -20,7 +21,7 @@ class Stage:
     def __init__(self, pipelines: "Pipelines", code: bytes, info: View) -> None:
         self._pipelines, self.code, self._info = pipelines, code, info
         self.kind: int = info.stage
-        """Its bit of VkShaderStageFlagBits."""
+        """The stage's bit of VkShaderStageFlagBits."""
 
     @cached_property
     def behaviour(self) -> Behaviour:
@@ -47,7 +48,7 @@ class Stage:
 
 
 class ShaderGroups:
-    """Of a ray-tracing pipeline."""
+    """The shader groups of a ray-tracing pipeline."""
 
     def __init__(self, own: list[tuple[Stage, ...]], libraries: list["ShaderGroups"]) -> None:
         self.stages = own
@@ -111,7 +112,7 @@ class Pipelines:
     @reads("vkCreateShadersEXT")
     def _create_shaders(self, _: int, call: View) -> None:
         for shader, info in zip(call.pShaders, call.pCreateInfos, strict=False):
-            if shader and info.codeType == SPIRV_CODE:
+            if shader and info.codeType == ShaderCodeType.SPIRV:
                 self.stages[shader] = (Stage(self, info.pCode, info),)
 
     @reads("vkDestroyShaderEXT")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..reading import View, chained, reads
+from .enums import SemaphoreType
 from .recording import Recording
 from .steps import Execute, Signal, Step, Wait
 
-_TIMELINE = 1
 _MOST_WAITING = 256
 _DEEPEST_NESTING = 16
 
@@ -122,7 +122,7 @@ class Queues:
     @reads("vkCreateSemaphore")
     def _create_semaphore(self, _: int, call: View) -> None:
         kind = chained(call.pCreateInfo, "VkSemaphoreTypeCreateInfo")
-        if kind and kind.semaphoreType == _TIMELINE:
+        if kind and kind.semaphoreType == SemaphoreType.TIMELINE:
             self._timelines.add(call.pSemaphore)
             self._values[call.pSemaphore] = kind.initialValue
 

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from operator import index
 
+from ..bound_shaders import BoundShaders, bind_points_of
 from ..reading import View, reads, struct_name
 from .descriptors import NO_LAYOUT, Descriptors, DescriptorSet, spliced
+from .enums import IndexType, PipelineBindPoint
 from .pipelines import Pipelines, ShaderGroups, Stage
 from .steps import (
     WHOLE_SIZE,
@@ -26,10 +27,7 @@ from .steps import (
     Wait,
 )
 
-_GRAPHICS, _COMPUTE, _RAY_TRACING = 0, 1, 1000165000
-_STAGES_OF_BIND_POINTS = {_GRAPHICS: 0xDF, _COMPUTE: 0x20, _RAY_TRACING: 0x3F00}
 _LARGEST_PUSH = 1 << 16
-_NO_INDICES = 1000165000
 _COUNTS = (
     "groupCountX",
     "groupCountY",
@@ -45,17 +43,11 @@ _COUNTS = (
 _SHADER_TABLES = tuple(f"p{kind}ShaderBindingTable" for kind in ("Raygen", "Miss", "Hit", "Callable"))
 
 
-@cache
-def _bind_points(stage_flags: int) -> list[int]:
-    return [point for point, stages in _STAGES_OF_BIND_POINTS.items() if stages & stage_flags]
-
-
 class _BindPoint:
-    """Launches share these values, so they are replaced and never changed."""
+    """What is bound at one bind point. Launches share these values, so they are replaced and never changed."""
 
     def __init__(self) -> None:
         self.stages: tuple[Stage, ...] = ()
-        self.shader_objects: dict[int, tuple[Stage, ...]] = {}
         self.groups: ShaderGroups | None = None
         self.push_constants = b""
         self.sets: dict[int, BoundSet] = {}
@@ -65,6 +57,7 @@ class CommandBuffer:
     def __init__(self, device: int = 0) -> None:
         self.device = device
         self.steps: list[Step] = []
+        self.shaders = BoundShaders()
         self.points: dict[int, _BindPoint] = defaultdict(_BindPoint)
 
 
@@ -75,7 +68,7 @@ def _build_inputs(info: View, ranges: list[list[int]] | None) -> Iterator[tuple[
             continue
         if triangles := geometry.geometry.triangles:
             yield "vertexData", triangles.vertexData
-            yield "indexData", 0 if triangles.indexType == _NO_INDICES else triangles.indexData
+            yield "indexData", 0 if triangles.indexType == IndexType.NONE else triangles.indexData
             yield "transformData", triangles.transformData
         for name in ("aabbs", "instances"):
             if shapes := getattr(geometry.geometry, name):
@@ -128,28 +121,29 @@ class Recording:
 
     @reads("vkCmdBindPipeline")
     def _bind_pipeline(self, _: int, call: View) -> None:
-        point = self._point(call, call.pipelineBindPoint)
-        point.stages, point.shader_objects = self._pipelines.stages.get(call.pipeline, ()), {}
+        buffer = self.buffers[call.commandBuffer]
+        buffer.shaders.bind_pipeline(call)
+        point = buffer.points[call.pipelineBindPoint]
+        point.stages = self._pipelines.stages.get(call.pipeline, ())
         point.groups = self._pipelines.groups.get(call.pipeline)
 
     @reads("vkCmdBindShadersEXT")
     def _bind_shaders(self, _: int, call: View) -> None:
-        for number, stage in enumerate(call.pStages):
-            for point in (self._point(call, bind_point) for bind_point in _bind_points(stage)):
-                shader = call.pShaders[number] if call.pShaders else 0
-                point.shader_objects[stage & -stage] = self._pipelines.stages.get(shader, ())
-                point.stages = sum(point.shader_objects.values(), ())
+        buffer = self.buffers[call.commandBuffer]
+        for bind_point in buffer.shaders.bind_objects(call):
+            stages = (self._pipelines.stages.get(shader, ()) for shader in buffer.shaders.objects(bind_point))
+            buffer.points[bind_point].stages = sum(stages, ())
 
     @reads("vkCmdPushConstants", "vkCmdPushConstants2")
     def _push_constants(self, _: int, call: View) -> None:
         info = getattr(call, "pPushConstantsInfo", call)
-        for bind_point in _bind_points(info.stageFlags) if info.offset < _LARGEST_PUSH else ():
+        for bind_point in bind_points_of(info.stageFlags) if info.offset < _LARGEST_PUSH else ():
             point = self._point(call, bind_point)
             point.push_constants = spliced(point.push_constants, info.offset, info.pValues[:_LARGEST_PUSH])
 
     def _points_of(self, call: View, info: View) -> list[_BindPoint]:
-        """The first form of a command names a bind point, and the second form stages."""
-        chosen = [call.pipelineBindPoint] if info is call else _bind_points(info.stageFlags)
+        """The bind points that a command affects. Its original form names one, and its form with a 2 names stages."""
+        chosen = [call.pipelineBindPoint] if info is call else bind_points_of(info.stageFlags)
         return [self._point(call, bind_point) for bind_point in chosen]
 
     @reads("vkCmdBindDescriptorSets", "vkCmdBindDescriptorSets2")
@@ -210,11 +204,11 @@ class Recording:
 
     @reads("vkCmdDraw*")
     def _draw(self, number: int, call: View) -> None:
-        self._launch(number, call, _GRAPHICS)
+        self._launch(number, call, PipelineBindPoint.GRAPHICS)
 
     @reads("vkCmdDispatch", "vkCmdDispatchBase", "vkCmdDispatchIndirect*")
     def _dispatch(self, number: int, call: View) -> None:
-        self._launch(number, call, _COMPUTE)
+        self._launch(number, call, PipelineBindPoint.COMPUTE)
 
     def _add_arguments(self, number: int, call: View, addresses: list[tuple[str, int]]) -> None:
         given = [(name, index(address)) for name, address in addresses if address]
@@ -231,7 +225,7 @@ class Recording:
             for name, table in tables
             if table and table.size
         )
-        self._launch(number, call, _RAY_TRACING, regions)
+        self._launch(number, call, PipelineBindPoint.RAY_TRACING, regions)
 
     @reads("vkCmdBuildAccelerationStructuresKHR")
     def _build(self, number: int, call: View) -> None:

@@ -45,11 +45,11 @@ class SlotReader:
         return [] if address == _ALL_ONES else [(start, address, self._owners(address), None)]
 
     def _is_null(self, slot: Slot, area: Area, start: int) -> bool:
-        """In memory, a zero may also stand for what the trace does not show."""
+        """Whether a zero in the slot is a null pointer. In memory it may also stand for what the trace lacks."""
         return area.buffer is None or (not slot.is_overwritten and self._contents.is_known(*area.in_memory(start), 8))
 
     def _elements(self, slot: Slot, area: Area, start: int) -> tuple[NDArray[np.int64], Words, bool]:
-        """Their distances from `start` and their values, and whether those are all that there are."""
+        """The distances from `start` and the values of an array's pointers, and whether those are all of them."""
         whole = area.end - start
         room = min(whole, _LARGEST_ARRAY)
         if area.buffer:
@@ -67,7 +67,7 @@ class SlotReader:
         return offsets, every_byte[offsets], room == whole
 
     def _array_values(self, slot: Slot, area: Area, at: int, mismatch: Callable[[], Mismatch | None]) -> list[Value]:
-        """Nothing says how much of an array is in use. It is taken to end where a run of other data starts."""
+        """The pointers in the used part of an array, which is taken to end where a run of other data starts."""
         start = area.start + slot.span.offset
         offsets, words, is_whole = self._elements(slot, area, start)
         is_set = (words != np.uint64(0)) & (words != np.uint64(_ALL_ONES))

@@ -99,7 +99,7 @@ class Overwrite(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """For a semaphore to reach a value, or for an event to be 1."""
+    """Work waits for a semaphore to reach a value, or for an event to be 1."""
 
     object: int
     value: int

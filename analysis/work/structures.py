@@ -18,7 +18,10 @@ from .pipelines import Stage
 from .queues import Moment
 from .steps import Build, Instances, Launch
 
-_INSTANCE_SIZE, _MASK_OFFSET, _REFERENCE_OFFSET = 64, 51, 56
+# The layout of VkAccelerationStructureInstanceKHR.
+_INSTANCE_SIZE = 64
+_MASK_OFFSET = 51
+_REFERENCE_OFFSET = 56
 _MOST_INSTANCES = 1 << 20
 _MOST_ALIASES = 16
 
@@ -27,16 +30,16 @@ class _Reference(NamedTuple):
     number: int
     holder: Buffer
     offset: int
-    """Of the instance."""
+    """Where the instance starts in its holder."""
     address: int
     is_visible: bool
 
 
 class _Built(NamedTuple):
     instances: list[tuple[Instance, bool]]
-    """One for each structure, with whether any ray could hit it."""
+    """An instance for each structure that was built into this one, with whether any ray could hit it."""
     first_concern: float
-    """Until this call, every one of them lives and none is asked about."""
+    """Until this call, all those structures live and the observer watches none of them."""
 
 
 class Structures:
@@ -67,7 +70,7 @@ class Structures:
         return holder, offset, self._contents.read(holder._site[0], holder._site[1] + offset, size)
 
     def _references(self, given: Instances, at: int) -> Iterator[_Reference]:
-        """Of the instances that name one address, only the first, and the first that is visible."""
+        """What the instances refer to. Of those with one address, it gives the first and the first visible one."""
         size = 8 if given.are_pointers else _INSTANCE_SIZE
         if not (found := self._read(given.address, min(given.number, _MOST_INSTANCES) * size, at)):
             return

@@ -107,7 +107,7 @@ class Walker:
         return Run(stage, partial(peek, self._contents, self._buffers, self._owners, work))
 
     def _find_records(self, work: Launch) -> None:
-        """A record's handle says which shaders read it."""
+        """Finds the records of the shader binding tables that each shader reads, by the handle in each record."""
         self._records = {}
         if not work.groups or not any(stage.behaviour.record for stage in work.stages):
             return
@@ -138,7 +138,7 @@ class Walker:
         self._apply_stores(blindly_written)
 
     def _walk_stage(self, work: Launch, stage: Stage) -> list[Area]:
-        """Returns the buffers that guessed pointers led to."""
+        """Follows the pointers of one shader, and returns the buffers that guessed pointers led to."""
         behaviour, self._run = stage.behaviour, self.run_of(work, stage)
         self._effort.left -= 1
         self._to_scan.clear()
@@ -215,7 +215,7 @@ class Walker:
                     self._to_visit.append((slot.target, rest_of_buffer(owners, address, slot.target), own_doubt))
 
     def _could_be_base(self, number: int) -> bool:
-        """Of the numbers that a shader adds up to an address, only one is an address."""
+        """Whether the number could be the address, and not an offset, among those that a shader adds up."""
         at = self._moment.at
         return self._addresses.could_be_meant(number, at) or likely_cause(self._addresses, number, at) is not None
 
