@@ -14,7 +14,8 @@ _IGNORED_FIELDS = {
     *("VkPipelineCacheCreateInfo.initialDataSize", "VkPipelineCacheCreateInfo.pInitialData"),
     "vkSetPrivateData.data",
 }
-_LISTS = {"fixed": 1, "array": 1, "pointers": 1, "arrays": 2}
+LIST_DEPTHS = {"fixed": 1, "array": 1, "pointers": 1, "arrays": 2}
+"""How many lists deep the values of a field with each shape lie."""
 
 
 @dataclass(slots=True)
@@ -24,7 +25,7 @@ class Unequal:
     second: Any
     path: str = ""
     offset: int | None = None
-    """Of the first byte that differs, in two blobs of one size."""
+    """The offset of the first byte that differs, in two blobs of one size."""
 
     def within(self, step: str) -> "Unequal":
         self.path = step + self.path
@@ -71,7 +72,7 @@ class Arguments:
         self._command_plan = cache(self._make_command_plan)
 
     def compare(self, first: list[Any], second: list[Any]) -> Unequal | None:
-        """Given two calls of one command. What the driver gave back is left out."""
+        """The first argument that differs in two calls of one command. What the driver gave back is left out."""
         return _follow(self._command_plan(first[0], second[0]), first, second)
 
     def _make_command_plan(self, first: int, second: int) -> Plan:
@@ -92,7 +93,7 @@ class Arguments:
 
     def _comparer(self, owner: str, field: Field) -> Compare:
         compare = self._single(owner, field._replace(shape="value"))
-        for _ in range(_LISTS.get(field.shape, 0)):
+        for _ in range(LIST_DEPTHS.get(field.shape, 0)):
             compare = _each(field, compare)
         return compare
 

@@ -12,10 +12,12 @@ from ...formats.errors import UsageError
 from ...formats.paths import StrPath
 from ...formats.schema import Field
 from ..decoding import Decoder
+from ..inventory import Inventory
 from ..reading import guarded
 from ..trace import Trace
 from .alignment import surplus
 from .arguments import Arguments, Unequal
+from .leaping import Leaper
 from .relocation import Relocation
 from .results import Difference, DiffResult
 from .shadow import Shadow
@@ -26,7 +28,6 @@ from .wording import Calls, Run, Runs, argument_difference, contrast, memory_dif
 
 _SHOWS_MEMORY = {"vkQueueSubmit", "vkQueueSubmit2", "vkSetEvent", "vkSignalSemaphore"}
 _CALLS_BEFORE_LEAP = 32
-_LEAP_BYTES = 1 << 16
 _RESULT = Field("result", "VkResult", "enum", "value", "out")
 
 
@@ -45,19 +46,33 @@ def _ids(value: Any) -> list[int]:
     return [index(item or 0) for item in (value if isinstance(value, list) else [value])]
 
 
+def _room_around(inventory: Inventory, buffer: int) -> tuple[int, int]:
+    """How many bytes before and after a buffer's address lie at the same distance from it in every run."""
+    buffers, allocations = inventory.buffers, inventory.allocations
+    if (row := buffers.row_of(buffer)) is None:
+        return 0, 0
+    memory = allocations.row_of(buffers.memory[row])
+    if memory is None or not allocations.address[memory]:
+        return 0, buffers.size[row]
+    # Where addresses follow from offsets, a program may work out those of other buffers in the memory.
+    offset = buffers.offset[row]
+    return offset, max(buffers.size[row], allocations.size[memory] - offset)
+
+
 class _Comparison:
     def __init__(self, runs: Runs, scratch: Callable[[], IO[bytes]]) -> None:
         self._runs = runs
         self._files = files = runs[0].file, runs[1].file
         self._relocation = Relocation()
         self._arguments = Arguments(files[0].schema, files[1].schema, self._relocation)
-        shadows = Shadow(scratch()), Shadow(scratch())
+        shadows = Shadow(scratch(), files[0].version), Shadow(scratch(), files[1].version)
         self._uploads = Uploads(shadows, self._relocation)
         self.streams = Stream(files[0], shadows[0]), Stream(files[1], shadows[1])
-        self._threads = Threads(self.streams[1], scratch())
         self._command = cache(self._match_commands)
         first_schema, second_schema = (next(file.records((), ["schema"]), None) for file in files)
         self._has_one_schema = first_schema == second_schema
+        self._threads = Threads(self.streams[1], scratch(), holds_runs=self._has_one_schema)
+        self._leaper = Leaper(files[0].schema, self._relocation)
         self.calls = 0
 
     def _match_commands(self, first: int, second: int) -> _Command | None:
@@ -97,14 +112,14 @@ class _Comparison:
 
     def differences(self) -> Iterator[Difference]:
         ours, theirs = self.streams
-        take, renumbered, recording = self._threads.take, self._arguments.renumbered, ours.recording
+        next_call, renumbered, recording = self._threads.next_call, self._arguments.renumbered, ours.recording
         counterparts: dict[int, int | None] = {}
         streak = 0
         for first in ours.entries:
             _, thread, values = first
             if thread not in counterparts:
                 counterparts[thread] = self._counterpart_thread(values)
-            if (counterpart := counterparts[thread]) is None or (second := take(counterpart)) is None:
+            if (counterpart := counterparts[thread]) is None or (second := next_call(counterpart)) is None:
                 yield self._only_in(0, (first[0], theirs.calls), first)
                 return
             is_verbatim = self._has_one_schema and not renumbered
@@ -122,65 +137,52 @@ class _Comparison:
             self.calls += 1
             if values[0] not in recording:
                 streak = 0
-                yield from self._follow(command, first, second)
-            elif (streak := streak + 1) >= _CALLS_BEFORE_LEAP and is_verbatim:
-                streak = 0
-                if theirs.thread == counterpart and not self._threads.waiting:
-                    self._leap()
+                yield from self._apply_pair(command, first, second)
+            elif self._has_one_schema:
+                self._leaper.allow(values[0])
+                streak += 1
+                if streak >= _CALLS_BEFORE_LEAP:
+                    streak = 0
+                    self.calls += self._leaper.leap(ours, self._threads, counterpart)
         yield from self._finish()
 
-    def _leap(self) -> None:
-        """Passes over a run of recorded commands without decoding them, as far as only pointers differ."""
-        ours, theirs = self.streams
-        while True:
-            first, second = ours.ahead(_LEAP_BYTES), theirs.ahead(_LEAP_BYTES)
-            size, _ = ours.recording_run(first[: len(second)])
-            size = size and self._relocation.same_length(first[:size], second[:size])
-            size, calls = run = ours.recording_run(first[:size])
-            if not size or theirs.recording_run(second[:size]) != run:
-                return
-            ours.skip(size, calls)
-            theirs.skip(size, calls)
-            self.calls += calls
-
-    def _follow(self, command: _Command, first: Entry, second: Entry) -> Iterator[Difference]:
-        """Takes in what a pair of calls made, and compares the memory that they hand over."""
+    def _apply_pair(self, command: _Command, first: Entry, second: Entry) -> Iterator[Difference]:
+        """Pairs the objects and addresses that two calls gave, and compares the memory that they hand over."""
         here, there = first[2], second[2]
         for ours, theirs in command.made:
             with guarded(self._files[1]):
                 others = _ids(there[theirs])
             for one, other in zip(_ids(here[ours]), others, strict=False):
                 if one and other and one != other:
-                    self._arguments.renumbered[one] = other
+                    self._renumber(one, other)
                 if one and other and command.canonical == "vkAllocateMemory":
                     self._uploads.pair(one, other)
         if command.returns == "VkDeviceAddress":
-            self._learn_address(command, here, there)
+            self._pair_addresses(command, here, there)
         elif command.canonical == "vkFreeMemory":
             yield from self._in_words((first[0], second[0]), self._uploads.free(here[command.places["memory"][0]]))
         elif command.canonical in _SHOWS_MEMORY:
             yield from self._in_words((first[0], second[0]), self._uploads.compare())
 
-    def _learn_address(self, command: _Command, first: list[Any], second: list[Any]) -> None:
+    def _renumber(self, first: int, second: int) -> None:
+        # A queue is handed out again each time that it is asked for.
+        if self._arguments.renumbered.get(first) != second:
+            self._arguments.renumbered[first] = second
+            self._leaper.renumber(first, second)
+
+    def _pair_addresses(self, command: _Command, first: list[Any], second: list[Any]) -> None:
         before = after = 0
         if command.canonical == "vkGetBufferDeviceAddress":
-            inventory = self._runs[0].inventory
             fields = self._files[0].schema.struct_named("VkBufferDeviceAddressInfo").fields
             info = dict(zip((field.name for field in fields), first[command.places["pInfo"][0]], strict=False))
-            if buffer := inventory.buffers.get(info["buffer"]):
-                after = buffer.size
-                # Where addresses follow from offsets, a program may work out those of other buffers in the memory.
-                memory = inventory.allocations.get(buffer.memory or 0)
-                if memory and memory.address is not None:
-                    before = buffer.offset or 0
-                    after = max(buffer.size, memory.size - before)
+            before, after = _room_around(self._runs[0].inventory, info["buffer"])
         with guarded(self._files[1]):
             other = index(second[command.result[1]] or 0)
         if (address := first[command.result[0]]) and other:
-            self._relocation.learn(address, other, before, after)
+            self._relocation.add_pair(address, other, before, after)
 
     def _in_words(self, calls: Calls, mismatches: Iterable[Mismatch]) -> Iterator[Difference]:
-        """`mismatches` is lazy, and has to know how far the streams can be trusted to be in step."""
+        """Puts mismatches into words. They are found lazily, so this first says whether the streams are in step."""
         self._uploads.is_threaded = self.streams[0].is_threaded or self.streams[1].is_threaded
         self._uploads.is_in_step = not self._threads.waiting
         return (memory_difference(self._runs, calls, mismatch) for mismatch in mismatches)

@@ -37,9 +37,9 @@ class Memory:
     places: dict[int, int] = field(default_factory=dict)
     """Where each chunk lies in the scratch file."""
     written: Masks = field(default_factory=dict)
-    """By the host, since the last comparison."""
+    """The bytes that the host wrote since the last comparison."""
     unsettled: Masks = field(default_factory=dict)
-    """By either side. These bytes wait for a digest, which says that no work is in flight and that they can repeat."""
+    """The bytes that host or device wrote. They wait for a digest, which shows that no work is still changing them."""
     settled: Masks = field(default_factory=dict)
     is_idle: bool = False
     unseen: Intervals = field(default_factory=Intervals)
@@ -47,14 +47,16 @@ class Memory:
 
 
 class Shadow:
-    """Runs split their uploads differently, so it is the outcome that is compared. It is kept in a sparse file."""
+    """One run's mapped memory, in a sparse file. Runs split their uploads differently, so the outcome is compared."""
 
-    def __init__(self, scratch: IO[bytes]) -> None:
+    def __init__(self, scratch: IO[bytes], version: int) -> None:
         self._fd = scratch.fileno()
         self._end = 0
         self._spare: list[int] = []
         self.memories: dict[int, Memory] = defaultdict(Memory)
         self.changed: set[int] = set()
+        self.has_exact_writes = version > 1
+        """Whether a record of a write never takes in nearby bytes that the device wrote."""
         self.sees_device = False
         """In version 1, a tracker that compares with a copy records the device's writes too."""
 

@@ -8,28 +8,32 @@ from typing import Any
 import msgpack
 
 from ...formats.limits import FRAME_LIMIT, RECORD_LIMIT
+from ...formats.matching import measure_calls
 from ...formats.reader import TraceFile
 from ...formats.summary import scanner_for
 from ..reading import guarded
+from ..work.enums import Result
 from .shadow import MEMORY_TAGS, Shadow
 
 Entry = tuple[int, int, list[Any]]
 """A call's number, thread and values."""
 
-_NOT_READY, _TIMEOUT, _EVENT_RESET = 1, 2, 4
+_BYTES_AHEAD = 1 << 16
 _FRUITLESS_RESULTS = {
-    **dict.fromkeys(("vkGetFenceStatus", "vkGetQueryPoolResults", "vkGetDeferredOperationResultKHR"), (_NOT_READY,)),
     **dict.fromkeys(
-        ("vkWaitForFences", "vkWaitSemaphores", "vkWaitForPresentKHR", "vkWaitForPresent2KHR"), (_TIMEOUT,)
+        ("vkGetFenceStatus", "vkGetQueryPoolResults", "vkGetDeferredOperationResultKHR"), (Result.NOT_READY,)
     ),
-    **dict.fromkeys(("vkAcquireNextImageKHR", "vkAcquireNextImage2KHR"), (_NOT_READY, _TIMEOUT)),
-    "vkGetEventStatus": (_EVENT_RESET,),
+    **dict.fromkeys(
+        ("vkWaitForFences", "vkWaitSemaphores", "vkWaitForPresentKHR", "vkWaitForPresent2KHR"), (Result.TIMEOUT,)
+    ),
+    **dict.fromkeys(("vkAcquireNextImageKHR", "vkAcquireNextImage2KHR"), (Result.NOT_READY, Result.TIMEOUT)),
+    "vkGetEventStatus": (Result.EVENT_RESET,),
     # Only the program knows which value it was waiting for.
-    "vkGetSemaphoreCounterValue": (0,),
+    "vkGetSemaphoreCounterValue": (Result.SUCCESS,),
 }
 
 
-def _unpacker(data: bytes) -> Any:
+def unpacker_of(data: bytes) -> Any:
     unpacker = msgpack.Unpacker(max_buffer_size=FRAME_LIMIT + 2 * RECORD_LIMIT, read_size=len(data) or 1)
     unpacker.feed(data)
     return unpacker
@@ -45,14 +49,14 @@ class Stream:
         self.is_threaded = False
         self._shadow = shadow
         self._first_call = first_call
-        self._block, self._unpacker = b"", _unpacker(b"")
+        self._block, self._unpacker = b"", unpacker_of(b"")
         self._awaited: dict[int, Entry] = {}
         self._shape = cache(self._make_shape)
         names = file.schema.command_names
         self.recording = {number for number, name in enumerate(names) if name.startswith("vkCmd")}
         """The commands that only add to a command buffer."""
-        others = [number for number in range(len(names)) if number not in self.recording]
-        self._surveyor = scanner_for(file.schema, commands=others, tags=("thread", "result", "device", *MEMORY_TAGS))
+        self._recording_marks = bytes(number in self.recording for number in range(len(names)))
+        self._is_amid_recording = False
         self.entries = self._entries()
 
     def _make_shape(self, command: int) -> tuple[int, tuple[int, ...]]:
@@ -80,27 +84,31 @@ class Stream:
         awaited, recording = self._awaited, self.recording
         with guarded(self.file):
             for block in self._blocks():
-                self._block, self._unpacker = block, _unpacker(block)
+                self._block, self._unpacker = block, unpacker_of(block)
                 for values in self._unpacker:
                     if type(values) is not list:
                         continue
                     if type(values[0]) is not int:
-                        if entry := self._take_tagged(values):
+                        if entry := self._apply_tagged(values):
                             yield entry
                         continue
                     if awaited and self.thread in awaited:
                         yield awaited.pop(self.thread)
                     self.calls += 1
-                    if values[0] not in recording:
-                        length, fruitless = self._shape(values[0])
-                        if len(values) == length:
-                            awaited[self.thread] = self.calls, self.thread, values
-                        if len(values) == length or values[-1] in fruitless:
-                            continue
-                    yield self.calls, self.thread, values
+                    if values[0] in recording:
+                        self._is_amid_recording = True
+                        yield self.calls, self.thread, values
+                        self._is_amid_recording = False
+                        continue
+                    length, fruitless = self._shape(values[0])
+                    if len(values) == length:
+                        awaited[self.thread] = self.calls, self.thread, values
+                    elif values[-1] not in fruitless:
+                        yield self.calls, self.thread, values
             yield from list(awaited.values())
 
-    def _take_tagged(self, values: list[Any]) -> Entry | None:
+    def _apply_tagged(self, values: list[Any]) -> Entry | None:
+        """Acts on a record that is no call. If it is a result, gives the call that it completes."""
         tag = values[0]
         if tag == "thread":
             self.is_threaded |= self.thread not in (0, values[1])
@@ -114,20 +122,18 @@ class Stream:
             self._shadow.apply(values)
         return None
 
-    def ahead(self, size: int) -> bytes:
-        """The bytes that come next, as far as they are at hand."""
+    def ahead(self) -> bytes:
+        """Some of the bytes that come next, if the last entry added to a command buffer."""
         start = self._unpacker.tell()
-        return self._block[start : start + size]
+        return self._block[start : start + _BYTES_AHEAD] if self._is_amid_recording else b""
 
-    def recording_run(self, data: bytes) -> tuple[int, int]:
-        """How many bytes at the start of `data` are whole calls that add to a command buffer, and how many calls."""
-        before = self._surveyor.calls
-        if (other := next(self._surveyor.scan(data), None)) is None:
-            return self._surveyor.consumed, self._surveyor.calls - before
-        unpacker = _unpacker(data)
-        for _ in range(other.call - before - (type(other.values[0]) is int)):
-            unpacker.skip()
-        return self.recording_run(data[: unpacker.tell()])
+    def cut_recording_run(self) -> bytes:
+        """Passes over some of the calls that come next and add to a command buffer, and gives them undecoded."""
+        if not (data := self.ahead()):
+            return b""
+        size, calls = measure_calls(data, self._recording_marks)
+        self.skip(size, calls)
+        return data[:size]
 
     def skip(self, size: int, calls: int) -> None:
         self._unpacker.read_bytes(size)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .relocation import Flags, Relocation
+from .relocation import Flags, Relocation, number_at
 from .shadow import CHUNK, Masks, Memory, Shadow, flags_of
 
 
@@ -35,9 +35,9 @@ class Uploads:
         self._in_first: dict[int, int] = {}
         self._postponed: dict[int, Masks] = defaultdict(dict)
         self.is_threaded = False
-        """A thread's writes are recorded by whichever call comes next, so one run may have them before the other."""
+        """Whether a run has several threads. The next call of any records a write, so one run may have it earlier."""
         self.is_in_step = True
-        """Both traces have been read up to the same calls."""
+        """Whether both traces have been read up to the same calls."""
 
     def pair(self, first: int, second: int) -> None:
         self._in_second[first], self._in_first[second] = second, first
@@ -101,6 +101,10 @@ class Uploads:
         by_host = flags(written[0] | written[1] | postponed)
         # A run that alone wrote here differs, whatever the device had left. Otherwise it may have a coarser record.
         excused = (first.unknown | second.unknown) & (~by_host | all(fresh) | self.is_threaded)
+        if not self.is_threaded and all(shadow.has_exact_writes for shadow in self._shadows):
+            for place in self._redirected(first, second, flags(written[0]) ^ flags(written[1])):
+                first.unknown[place : place + 4] = second.unknown[place : place + 4] = False
+                excused[place : place + 4] = False
         is_sure = first.fresh & second.fresh & ~flags(postponed) & self.is_in_step
         doubtful = np.zeros(size, np.bool_)
         for place in self._differing(first, second, flags(wanted) & ~excused):
@@ -113,6 +117,17 @@ class Uploads:
             mask = int.from_bytes(np.packbits(doubtful, bitorder="little").tobytes(), "little")
             self._postponed[memory_id][chunk] = mask << low + 4 >> 4
         return None
+
+    def _redirected(self, first: _Window, second: _Window, by_one_host: Flags) -> Iterator[int]:
+        """The offset of each pointer that only one run's host changed, in bytes that the device may have written.
+
+        Whatever the device left there, one program then stored a pointer to another place and the other did not.
+        """
+        candidates = (by_one_host & (first.unknown | second.unknown)).reshape(-1, 4).all(axis=1)
+        for place in (4 * np.flatnonzero(candidates)).tolist():
+            numbers = number_at(first.data, place), number_at(second.data, place)
+            if self._relocation.are_pointers(*numbers) and not self._relocation.is_same(*numbers):
+                yield place
 
     def _differing(self, first: _Window, second: _Window, among: Flags) -> Iterator[int]:
         unknown = first.unknown | second.unknown

@@ -1,12 +1,13 @@
 """Puts differences into words. Only here are buffers looked up by address, so equal runs do not pay for it."""
 
+from operator import itemgetter
 from typing import Any
 
 from ...formats.summary import as_text
-from ..addresses import Location, byte_count
+from ..addresses import byte_count
 from ..decoding import flag_names
 from ..inventory import Inventory
-from ..objects import label
+from ..objects import Buffer, label
 from ..reading import guarded
 from ..trace import Trace
 from .arguments import Unequal
@@ -68,24 +69,30 @@ def contrast(first: str, second: str) -> str:
     return f"{first} in the first trace, {second} in the second"
 
 
-def _bytes(runs: Runs, calls: Calls, data: tuple[bytes, bytes], offset: int) -> str:
-    """A byte that is part of a pointer in either run is shown as that."""
-    sides = list(zip(runs, calls, data, strict=True))
-    for start in (offset & ~3, (offset & ~3) - 4):
+def _differing_value(runs: Runs, calls: Calls, data: tuple[bytes, bytes], offset: int) -> tuple[int, str]:
+    """Where the value that holds a differing byte starts, and words for what it is in each run.
+
+    The value is a pointer if the byte is part of one in either run, and otherwise a 32-bit word.
+    """
+    word = offset & ~3
+    candidates = []
+    for start in (word, word - 4):
         if 0 <= start <= len(data[0]) - 8:
-            pointers = [run.pointer(number_at(held, start), at) for run, at, held in sides]
+            numbers = [number_at(held, start) for held in data]
+            pointers = [run.pointer(number, at) for run, number, at in zip(runs, numbers, calls, strict=True)]
             if any(pointers):
-                return contrast(
-                    *(text or f"{number_at(held, start):#x}" for text, held in zip(pointers, data, strict=True))
-                )
-    return contrast(f"{data[0][offset]:#04x}", f"{data[1][offset]:#04x}")
+                texts = (text or f"{number:#x}" for text, number in zip(pointers, numbers, strict=True))
+                candidates.append((pointers.count(None), start, contrast(*texts)))
+    if candidates:
+        return min(candidates, key=itemgetter(0))[1:]
+    return word, contrast(*(f"{number_at(held, word, 4):#x}" for held in data))
 
 
 def argument_difference(runs: Runs, calls: Calls, command: str, unequal: Unequal) -> Difference:
     subject = f"{unequal.path.removeprefix('.')} of {command}"
     if unequal.offset is not None:
-        values = _bytes(runs, calls, (unequal.first, unequal.second), unequal.offset)
-        return Difference("argument", calls, f"{subject} differs at byte {unequal.offset}: {values}")
+        start, values = _differing_value(runs, calls, (unequal.first, unequal.second), unequal.offset)
+        return Difference("argument", calls, f"{subject} differs at byte {start}: {values}")
     texts = []
     for run, value, at in zip(runs, (unequal.first, unequal.second), calls, strict=True):
         with guarded(run.file):
@@ -94,23 +101,24 @@ def argument_difference(runs: Runs, calls: Calls, command: str, unequal: Unequal
     return Difference("argument", calls, f"{subject} is {contrast(*texts)}{remark}")
 
 
+def _buffer_at(inventory: Inventory, memory: int, offset: int, at: int) -> Buffer | None:
+    """The buffer that says most about a byte of memory: a live one, then the smallest, then the latest."""
+    buffers = inventory.buffers
+    in_memory = (row for row, bound_to in enumerate(buffers.memory) if bound_to == memory)
+    holding = (row for row in in_memory if 0 <= offset - buffers.offset[row] < buffers.size[row])
+    best = min(holding, key=lambda row: (not buffers.is_live(row, at), buffers.size[row], -row), default=None)
+    return None if best is None else buffers.at(best)
+
+
 def memory_difference(runs: Runs, calls: Calls, mismatch: Mismatch) -> Difference:
     inventory = runs[0].inventory
-    places = (
-        Location(buffer, mismatch.offset - (buffer.offset or 0))
-        for buffer in inventory.buffers.values()
-        if buffer.memory == mismatch.memory
-    )
-    place = min(
-        (place for place in places if 0 <= place.offset < place.buffer.size),
-        key=lambda place: (not place.buffer.is_live(calls[0]), place.buffer.size, -place.buffer.id),
-        default=None,
-    )
-    owner = place.buffer if place else label("memory", mismatch.memory, inventory.names.get(mismatch.memory))
-    offset = place.offset if place else mismatch.offset
+    start, values = _differing_value(runs, calls, mismatch.excerpts, mismatch.offset - mismatch.start)
+    offset = mismatch.start + start
+    if buffer := _buffer_at(inventory, mismatch.memory, mismatch.offset, calls[0]):
+        offset = max(offset - (buffer.offset or 0), 0)
+    owner = buffer or label("memory", mismatch.memory, inventory.names.get(mismatch.memory))
     subject = "the upload to" if mismatch.by_host else "what the host or the device wrote to"
-    values = _bytes(runs, calls, mismatch.excerpts, mismatch.offset - mismatch.start)
     message = f"{subject} {owner} differs at offset {offset}: {values}"
     return Difference(
-        "upload" if mismatch.by_host else "contents", calls, message, place.buffer.id if place else None, offset
+        "upload" if mismatch.by_host else "contents", calls, message, buffer.id if buffer else None, offset
     )

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bdatrace
+from bdatrace.analysis.diff.arguments import Arguments
 from bdatrace.analysis.diff.intervals import Intervals
 
 from ..building import program
@@ -128,18 +129,18 @@ def test_the_command_says_equal(paths):
 def test_the_command_names_a_changed_argument_and_a_changed_byte(runs, paths):
     runs[1].call("vkCmdDispatch")[2] = 2
     for run, value in zip(runs, (5, 6), strict=True):
-        run.insert("vkQueueSubmit", ["write", run.memories[2], 9, bytes([value])])
+        run.insert("vkQueueSubmit", ["write", run.memories[2], 8, bytes([1, value, 0, 0])])
     dispatch, submit = runs[0].number("vkCmdDispatch"), runs[0].number("vkQueueSubmit")
     finished = cli("diff", *paths())
     assert finished.returncode == 1
     assert finished.stdout.splitlines()[:2] == [
         f"call {dispatch}: groupCountX of vkCmdDispatch is 1 in the first trace, 2 in the second",
-        f"call {submit}: the upload to buffer {runs[0].buffers[2]} differs at offset 9: "
-        "0x05 in the first trace, 0x06 in the second",
+        f"call {submit}: the upload to buffer {runs[0].buffers[2]} differs at offset 8: "
+        "0x501 in the first trace, 0x601 in the second",
     ]
     result = json.loads(cli("diff", *paths(), "--json").stdout)
     assert (result["equal"], result["complete"]) == (False, [True, True])
-    upload = {"kind": "upload", "calls": [submit, submit], "buffer": runs[0].buffers[2], "offset": 9}
+    upload = {"kind": "upload", "calls": [submit, submit], "buffer": runs[0].buffers[2], "offset": 8}
     assert result["differences"][1].items() >= upload.items()
     assert len(bdatrace.diff(*paths(), limit=1).differences) == 1
 
@@ -194,6 +195,55 @@ def test_pointers_compare_as_buffer_and_offset_at_any_word(runs, differences, si
     assert f"8 bytes into buffer {runs[1].buffers[1]} in the second" in only(differences()).message
 
 
+@pytest.mark.parametrize("start", [8, 12])
+@pytest.mark.parametrize("step", [1 << 8, 1 << 32])
+def test_a_difference_inside_a_pointer_is_reported_at_its_start(runs, differences, start, step):
+    for run, stray in zip(runs, (0, step), strict=True):
+        data = bytes(start) + word(run.addresses[1] + stray)
+        run.call("vkCmdPushConstants")[-1] = data
+        run.insert("vkQueueSubmit", ["write", run.memories[0], 0, data])
+    pushed, uploaded = differences()
+    assert f"differs at byte {start}: a pointer to the start of buffer {runs[0].buffers[1]} in" in pushed.message
+    assert (uploaded.buffer, uploaded.offset) == (runs[0].buffers[0], start)
+
+
+@pytest.mark.parametrize("size", [8, 4096])
+def test_pointers_to_different_buffers_differ_even_at_one_distance_from_a_third(runs, differences, size):
+    first, second = runs
+    asked = second.calls("vkGetBufferDeviceAddress")
+    asked[2][-1], asked[3][-1] = asked[3][-1], asked[2][-1]
+    for run in runs:
+        run.records = [record for record in run.records if record not in tagged(run.records, "write")]
+    first.call("vkCmdPushConstants")[-1] = word(first.addresses[2]).ljust(size, b"\0")
+    second.call("vkCmdPushConstants")[-1] = word(second.addresses[3]).ljust(size, b"\0")
+    assert not differences()
+    second.call("vkCmdPushConstants")[-1] = word(second.addresses[2]).ljust(size, b"\0")
+    assert only(differences()).message == (
+        f"pValues of vkCmdPushConstants differs at byte 0: a pointer to the start of buffer {first.buffers[2]} in the "
+        f"first trace, a pointer to the start of buffer {first.buffers[3]} in the second"
+    )
+
+
+def test_a_pointer_that_one_run_leaves_stale_is_found_among_bytes_that_the_device_writes(runs, differences):
+    for run in runs:
+        run.insert("vkQueueSubmit", ["write", run.memories[0], 16, word(run.addresses[1])])
+        run.submit_again(["write", run.memories[0], 40, word(77, 4)])
+    assert not differences()
+    later = runs[1].place(tagged(runs[1].records, "write")[-1])
+    runs[1].records.insert(later, ["patch", runs[1].memories[0], 16, b"\x0f", word(runs[1].addresses[2])])
+    found = only(differences())
+    assert (found.buffer, found.offset) == (runs[0].buffers[0], 16)
+    assert found.message.endswith(f"a pointer to the start of buffer {runs[1].buffers[2]} in the second")
+
+
+def test_twins_differ_in_the_pointer_to_a_reused_address(twin):
+    found = only(bdatrace.diff(twin("reused", "bad"), twin("reused", "good")).differences)
+    assert found.message == (
+        "the upload to buffer 'list' differs at offset 0: a pointer to the start of buffer 'tenant' in the first "
+        "trace, a pointer to the start of buffer 'moved' in the second"
+    )
+
+
 def test_a_pointer_may_be_split_into_halves(runs, differences):
     for run in runs:
         high, low = divmod(run.addresses[1], 1 << 32)
@@ -231,7 +281,7 @@ def test_an_upload_that_only_one_run_makes_is_found_in_a_page_of_the_device(runs
     runs[0].submit_again()
     runs[1].submit_again(["write", runs[1].memories[0], 0, bytes(33) + b"\1" + bytes(30)])
     found = only(differences())
-    assert (found.buffer, found.offset) == (runs[0].buffers[0], 33)
+    assert (found.buffer, found.offset) == (runs[0].buffers[0], 32)
 
 
 def test_a_pointer_may_be_partly_uploaded_over_what_the_device_wrote(runs, differences):
@@ -239,7 +289,7 @@ def test_a_pointer_may_be_partly_uploaded_over_what_the_device_wrote(runs, diffe
         run.submit_again(["patch", run.memories[0], 16, b"\x0a", word(run.addresses[1])[:4]])
     assert not differences()
     tagged(runs[1].records, "patch")[0][-1] = word(runs[1].addresses[1] + 0x800)[:4]
-    assert only(differences()).offset == 17
+    assert only(differences()).offset == 16
 
 
 def test_bytes_of_an_unknown_writer_count_once_the_device_is_idle(runs, differences):
@@ -270,6 +320,35 @@ def test_another_thread_may_run_early_or_late_and_its_objects_get_other_ids(runs
     assert not differences()
     runs[1].calls("vkCmdDispatch")[2000][3] = 9
     assert only(differences()).message.startswith("groupCountY of vkCmdDispatch")
+
+
+@pytest.fixture
+def recording_threads(runs):
+    """Adds a thread to each run, at different times, whose command buffer has an id of another width in each."""
+    for run, before, commands in zip(runs, ("vkDestroyDevice", "vkCmdBindPipeline"), (100, 70_000), strict=True):
+        allocate, push = run.call("vkAllocateCommandBuffers"), run.call("vkCmdPushConstants")
+        pushes = ([push[0], commands, *push[2:-1], word(run.addresses[n % 5]) + word(n)] for n in range(6000))
+        run.insert(before, ["thread", 2], [*allocate[:-2], [commands], 0], *pushes, ["thread", 1])
+    return [[call for call in run.calls("vkCmdPushConstants") if call[1] >= 100] for run in runs]
+
+
+def test_commands_are_not_decoded_although_their_ids_differ(recording_threads, runs, paths, monkeypatch):
+    decoded = []
+    compare = Arguments.compare
+    monkeypatch.setattr(Arguments, "compare", lambda *arguments: decoded.append(1) or compare(*arguments))
+    for result in (bdatrace.diff(*paths()), bdatrace.diff(*paths()[::-1])):
+        assert (result.equal, result.calls) == (True, runs[0].number("vkDestroyInstance"))
+    assert len(decoded) < 600
+
+
+@pytest.mark.parametrize(("place", "value", "field"), [(1, 100, "commandBuffer"), (-1, bytes(16), "pValues")])
+def test_one_change_is_found_among_commands_whose_ids_differ(recording_threads, runs, differences, place, value, field):
+    recording_threads[1][5000][place] = value
+    found = only(differences())
+    assert found.message.startswith(f"{field} of vkCmdPushConstants")
+    changed = [run.place(pushes[5000]) for run, pushes in zip(runs, recording_threads, strict=True)]
+    before = [run.records[1 : last + 1] for run, last in zip(runs, changed, strict=True)]
+    assert found.calls == tuple(sum(type(record[0]) is int for record in records) for records in before)
 
 
 def test_schemas_are_matched_by_name(runs, differences):
