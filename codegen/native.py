@@ -36,7 +36,9 @@ LIBRARIES = {
         " formats/native/columns.c formats/native/thumbnail.c layer/ordering/*.c replayer/portable/*.c"
         " layer/common/ranges.c formats/native/changes.c"
     ),
-    "libbdatrace_scanner.so": "formats/native/scan.c formats/native/columns.c formats/native/unpack.c",
+    "libbdatrace_scanner.so": (
+        "formats/native/scan.c formats/native/columns.c formats/native/unpack.c formats/native/match.c"
+    ),
     "libbdatrace_drain.so": "tracer/drain.c layer/stream/channel.c",
 }
 

@@ -3,6 +3,8 @@
 import shlex
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict
+from functools import cache
+from itertools import chain
 from typing import Any
 
 from ...formats.summary import as_text
@@ -51,20 +53,21 @@ def _submits(trace: Trace) -> list[int]:
 
 def _buffers(trace: Trace) -> dict[str, Any]:
     """A buffer's range is a pair of places in `edges`, so the scripts compare small integers and stay exact."""
-    buffers = trace.buffers
-    ranges = [
-        (None, None) if buffer.address is None else (buffer.address, buffer.address + buffer.size) for buffer in buffers
-    ]
-    edges = _numbered(sorted(edge for pair in ranges for edge in pair if edge is not None))
-    usages = _numbered(buffer.usage for buffer in buffers)
-    columns = ("id", "name", "created", "bound", "destroyed", "ended", "memory")
+    buffers = trace._inventory.buffers
+    starts = buffers.address
+    ends = [start and start + size for start, size in zip(starts, buffers.size, strict=True)]
+    edges = _numbered(sorted(filter(None, chain(starts, ends))))
+    usages = _numbered(map(buffers.flag_sets.__getitem__, buffers.usage))
+    columns = ("created", "bound", "destroyed", "ended", "memory")
     return {
-        **{column: [getattr(buffer, column) or 0 for buffer in buffers] for column in columns},
-        "size": [str(buffer.size) for buffer in buffers],
-        "offset": [str(buffer.offset or 0) for buffer in buffers],
-        "usage": [usages[buffer.usage] for buffer in buffers],
-        "low": [edges.get(start, -1) for start, _ in ranges],
-        "high": [edges.get(end, -1) for _, end in ranges],
+        "id": buffers.ids.tolist(),
+        "name": [buffers.name(row) or 0 for row in range(len(buffers))],
+        **{column: getattr(buffers, column).tolist() for column in columns},
+        "size": list(map(cache(str), buffers.size)),
+        "offset": list(map(cache(str), buffers.offset)),
+        "usage": [usages[buffers.flag_sets[usage]] for usage in buffers.usage],
+        "low": [edges.get(start, -1) for start in starts],
+        "high": [edges.get(end, -1) for end in ends],
         "edges": [str(edge) for edge in edges],
         "usages": [
             " ".join(name.removeprefix("VK_BUFFER_USAGE_").partition("_BIT")[0].lower() for name in usage)

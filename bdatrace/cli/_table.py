@@ -43,5 +43,23 @@ def table(rows: Sequence[Sequence[str]], right: Collection[int] = (), has_headin
         yield styled(line, bold=True) if has_heading and not number else line
 
 
+def widest(cells: Iterable[str]) -> str:
+    """The cell that takes the most room in a table."""
+    return max(cells, key=lambda cell: _width(printable(cell)), default="")
+
+
+def long_table(
+    heading: Sequence[str], widest_row: Sequence[str], rows: Iterable[tuple[str, ...]], right: Collection[int] = ()
+) -> Iterator[str]:
+    """As `table`, for more rows than should be held in memory. `widest_row` has the widest cell of each column."""
+    yield next(table([heading, widest_row], right))
+    widths = (min(_width(printable(widest(cells))), _WIDEST_PADDED) for cells in zip(heading, widest_row, strict=True))
+    template = "  ".join(f"%{'' if number in right else '-'}{width}s" for number, width in enumerate(widths))
+    for row in rows:
+        line = template % row
+        is_plain = line.isascii() and line.isprintable()
+        yield line.rstrip() if is_plain else next(table([row, heading, widest_row], right, has_heading=False))
+
+
 def print_table(heading: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[int] = ()) -> None:
     print_lines(table([[title.upper() for title in heading], *rows], right))
