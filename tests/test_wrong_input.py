@@ -15,7 +15,7 @@ from .support import cli, environment, workload
 @pytest.mark.parametrize("missing", [5, 50_000])
 def test_a_cut_trace_never_passes(trace, missing):
     trace.write_bytes(LIST.read_bytes()[:-missing])
-    for arguments in (["check", trace], ["diff", trace, trace], ["sanitize", trace]):
+    for arguments in (["check", trace], ["diff", trace, LIST], ["diff", LIST, trace], ["sanitize", trace]):
         finished = call_cli(*arguments, "--json")
         assert finished.status == json.loads(finished.stdout)["status"] == 4
     assert "the rest is missing" in call_cli("check", trace).stdout
@@ -60,7 +60,7 @@ FUNCTIONS = {
     "read_buffer": ({"path": LIST, "buffer": "result"}, {"as_type": int, **AT_A_CALL}),
     "trim": ({"path": LIST, "output": "new", "submits": 1}, {"output": "", "submits": 1.5, **REPLAYING}),
     "report": ({"path": LIST, "output": "new"}, {"output": None, "at": "end", "sanitized": True, "force": "no"}),
-    "diff": ({"first": LIST, "second": LIST}, {"second": 2, "limit": 0}),
+    "diff": ({"first": LIST, "second": LIST}, {"second": 2, "limit": "ten", "progress": 3}),
 }
 METHODS = {
     "buffer": ({}, {"key": 1.5}),

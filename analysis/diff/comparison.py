@@ -8,7 +8,8 @@ from itertools import islice
 from operator import index
 from typing import IO, Any, NamedTuple
 
-from ...formats.errors import UsageError
+from ...formats.arguments import as_progress
+from ...formats.numbers import positive_count
 from ...formats.paths import StrPath
 from ...formats.schema import Field
 from ..decoding import Decoder
@@ -120,7 +121,9 @@ class _Comparison:
             if thread not in counterparts:
                 counterparts[thread] = self._counterpart_thread(values)
             if (counterpart := counterparts[thread]) is None or (second := next_call(counterpart)) is None:
-                yield self._only_in(0, (first[0], theirs.calls), first)
+                # The calls that a cut trace lacks may well have been made.
+                if self._files[1].summary.ending:
+                    yield self._only_in(0, (first[0], theirs.calls), first)
                 return
             is_verbatim = self._has_one_schema and not renumbered
             command = self._command(values[0], second[2][0])
@@ -204,7 +207,8 @@ class _Comparison:
     def _finish(self) -> Iterator[Difference]:
         last = self.streams[0].calls
         if extra := self._threads.leftover():
-            yield self._only_in(1, (last, extra[0]), extra)
+            if self._files[0].summary.ending:
+                yield self._only_in(1, (last, extra[0]), extra)
         elif all(file.summary.ending for file in self._files):
             calls = last, self.streams[1].calls
             yield from self._in_words(calls, self._uploads.finish())
@@ -220,8 +224,8 @@ def diff(
 
     `progress` is called with the bytes of the second trace that have been read, and its size.
     """
-    if limit < 1:
-        raise UsageError(f"the limit of differences is {limit}, and must be at least 1")
+    limit = positive_count(limit, "difference")
+    progress = as_progress(progress)
     with ExitStack() as stack:
         runs = Run(stack.enter_context(Trace(first))), Run(stack.enter_context(Trace(second)))
         comparison = _Comparison(runs, lambda: stack.enter_context(tempfile.TemporaryFile()))

@@ -363,8 +363,8 @@ def test_schemas_are_matched_by_name(runs, differences):
 def test_an_incomplete_trace_is_said_to_be(runs, paths):
     del runs[1].records[runs[1].place(runs[1].call("vkResetFences")) :]
     finished = cli("diff", *paths())
-    assert finished.returncode == 1
-    assert "vkResetFences is missing from the second trace" in finished.stdout
+    assert finished.returncode == 4
+    assert "no difference so far" in finished.stdout
     assert "1.bdat is incomplete" in finished.stderr
     assert "0.bdat" not in finished.stderr
 
