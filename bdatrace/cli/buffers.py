@@ -8,9 +8,9 @@ import click
 
 from ..analysis.object_tables import BufferTable
 from ..analysis.objects import Buffer, hexadecimal
-from ._inspect import CALL, inspected, require_call
+from ._inspect import call_meant, inspected
 from ._lines import json_array, print_lines
-from ._options import json_option, trace_argument
+from ._options import CALL, json_option, trace_argument
 from ._table import long_table, widest
 
 _HEADING = ("ID", "NAME", "SIZE", "ADDRESS", "OPAQUE ADDRESS", "MEMORY", "OFFSET", "CREATED", "ENDED", "USAGE")
@@ -87,7 +87,7 @@ def _widest_row(buffers: BufferTable, rows: Sequence[int]) -> tuple[str, ...]:
 def command(file: str, at: int | None, as_json: bool) -> int:
     """List the buffers, with their addresses, memory and lifetimes."""
     with inspected(file) as trace:
-        require_call(trace, at)
+        at = call_meant(trace, at)
         buffers = trace._inventory.buffers
     rows = array("I", (row for row in range(len(buffers)) if at is None or buffers.is_live(row, at)))
     if as_json:

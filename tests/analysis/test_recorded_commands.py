@@ -38,6 +38,7 @@ def test_a_dispatch_stands_for_its_submit(opened):
 @pytest.mark.parametrize(
     "arguments",
     [
+        ["buffers"],
         ["pointers"],
         ["resolve", "0x10", "--json"],
         ["show", "result", "--as", "uint"],
