@@ -1,13 +1,11 @@
 """Says whose an address is."""
 
 import math
-import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
-from ..formats.errors import UsageError
 from .inventory import Inventory, is_sparse
 from .objects import Buffer
 from .spans import Spans
@@ -96,20 +94,6 @@ class Hole(NamedTuple):
     words: str
     """Why it has no memory, as words that can follow the buffer's name."""
     is_freed: bool = False
-
-
-def readings(text: str) -> list[tuple[int, str]]:
-    """Each number that a pasted address could be, with the name of its base."""
-    digits = re.sub(r"[_`']", "", text.strip().lower())
-    found = []
-    if match := re.fullmatch(r"(?:0x)?0*([0-9a-f]{1,16})", digits):
-        found.append((int(match[1], 16), "hexadecimal"))
-    # Debuggers print hexadecimal with a backtick, or with leading zeros.
-    if re.fullmatch(r"[1-9][0-9]{0,19}", digits) and "`" not in text and int(digits) < 1 << 64:
-        found.insert(0, (int(digits), "decimal"))
-    if not found:
-        raise UsageError(f"{text!r} is not a 64-bit address; write it as 0x7f12a4c01000, 7F12`A4C01000 or in decimal")
-    return found
 
 
 class AddressMap:
@@ -238,12 +222,6 @@ class AddressMap:
         first = max(-page_start.offset, 0)
         last = min(buffer.size - page_start.offset, PAGE) - 1
         return f"Bytes {first:,} to {last:,} of the page: {buffer}{self._fate(buffer, at)}."
-
-    def read(self, text: str) -> tuple[int, str | None]:
-        """The number, and if its digits could be in either base, the one that lands closer to a buffer."""
-        choices = readings(text)
-        address, base = min(choices, key=lambda reading: self._gap(self._widened(reading[0])))
-        return address, base if len({number for number, _ in choices}) > 1 else None
 
 
 def locate(buffer: Buffer, address: int) -> Location:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import cache
 
 from .reading import View
-from .work.enums import PipelineBindPoint, ShaderStageBit
+from .vulkan_enums import PipelineBindPoint, ShaderStageBit
 
 _STAGES_OF_BIND_POINTS = {
     PipelineBindPoint.GRAPHICS: (

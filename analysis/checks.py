@@ -11,7 +11,6 @@ from .inventory import Inventory
 from .lifetime_checks import LifetimeJudge
 from .pointer_checks import PointerJudge
 from .sightings import Observer, Sighting, StructureUse, Use
-from .tables import Copies
 from .verdicts import Verdicts
 
 # Those that are ignored must not crowd out the others.
@@ -55,5 +54,5 @@ def check(
     unchecked = (Finding("incomplete-check", call, reason) for reason, call in shortfalls.items())
     for note in (*unchecked, *aliases(inventory), *leaks(file, inventory)):
         collector.put(note, is_note=True)
-    result = collector.result(lambda found: ignored.remaining(found, Copies(inventory.buffers)) if ignored else found)
+    result = collector.result(lambda found: ignored.remaining(found, inventory) if ignored else found)
     return verdicts.with_surroundings(result, file, inventory)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..formats.summary import as_text
-from .work.enums import PhysicalDeviceType
+from .vulkan_enums import PhysicalDeviceType
 
 _VENDOR_INTEL = 0x8086
 

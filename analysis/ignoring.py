@@ -1,13 +1,13 @@
 """Silences the findings that the user already knows of."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import TypeVar
 
 from ..formats.arguments import Typed, as_texts
 from ..formats.errors import UsageError
 from .findings import KINDS, Finding
+from .inventory import Inventory
 from .keys import find_ids
-from .objects import Buffer
 
 AnyFinding = TypeVar("AnyFinding", bound=Finding)
 
@@ -32,21 +32,19 @@ class Ignored:
             )
         return kind, buffer
 
-    def _find_silenced(self, buffers: Collection[Buffer]) -> set[tuple[str, int | None]]:
+    def _find_silenced(self, inventory: Inventory) -> set[tuple[str, int | None]]:
         """Each is a kind and a buffer's id, or None for every buffer."""
         silenced: set[tuple[str, int | None]] = {(kind, None) for kind, key in self._patterns if not key}
-        if keyed := [(kind, key) for kind, key in self._patterns if key]:
-            names = {buffer.id: buffer.name or "" for buffer in buffers}
-            for kind, key in keyed:
-                ids = find_ids(Typed(key), "buffer", names, names.__contains__)
-                if not ids:
-                    raise UsageError(f"the trace has no buffer {key!r} to ignore; `bdatrace buffers` lists them")
-                silenced.update((kind, buffer) for buffer in ids)
+        for kind, key in (pattern for pattern in self._patterns if pattern[1]):
+            ids = find_ids(Typed(key), "buffer", inventory.names, inventory.buffers.__contains__)
+            if not ids:
+                raise UsageError(f"the trace has no buffer {key!r} to ignore; `bdatrace buffers` lists them")
+            silenced.update((kind, buffer) for buffer in ids)
         return silenced
 
-    def remaining(self, findings: Iterable[AnyFinding], buffers: Collection[Buffer]) -> tuple[AnyFinding, ...]:
-        """The buffers are all those of the trace, and the same at every call."""
+    def remaining(self, findings: Iterable[AnyFinding], inventory: Inventory) -> tuple[AnyFinding, ...]:
+        """Leaves out the silenced findings. The inventory has to be the same at every call."""
         if self._silenced is None:
-            self._silenced = self._find_silenced(buffers)
+            self._silenced = self._find_silenced(inventory)
         silenced = self._silenced
         return tuple(item for item in findings if silenced.isdisjoint([(item.kind, None), (item.kind, item.buffer)]))

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from ..formats.reader import TraceFile
 from .reading import Reader, View, chained, reads
-from .work.enums import Result, SemaphoreType
+from .vulkan_enums import Result, SemaphoreType
 
 # A program that never waits would otherwise cost the square of its submits.
 _MOST_PENDING = 1024

@@ -16,7 +16,7 @@ from .objects import Buffer, Structure
 from .reading import Reader, View, chained, reads, struct_name
 from .sparse import SparseBinds
 from .tables import DebugNames
-from .work.enums import Result
+from .vulkan_enums import Result
 
 ADDRESS_USAGE = "VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT"
 SPARSE_BINDING = "VK_BUFFER_CREATE_SPARSE_BINDING_BIT"

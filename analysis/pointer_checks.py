@@ -6,7 +6,7 @@ from .objects import Buffer
 from .sightings import Doubt, Sighting
 from .spirv.branches import Chance
 from .verdicts import Verdicts, Wording, chance_of
-from .work.enums import ShaderStageBit
+from .vulkan_enums import ShaderStageBit
 
 _STAGES_SURE_TO_RUN = {
     "vkCmdDispatch": ShaderStageBit.COMPUTE,

@@ -6,7 +6,7 @@ from operator import index
 from ..formats.reader import TraceFile
 from .objects import Shader
 from .reading import Reader, View, chained, guarded, reads, struct_name
-from .work.enums import ShaderCodeType
+from .vulkan_enums import ShaderCodeType
 
 PIPELINE_MAKERS = ("vkCreateComputePipelines", "vkCreateGraphicsPipelines", "vkCreateRayTracingPipelinesKHR")
 

@@ -10,7 +10,7 @@ from .bound_shaders import BoundShaders
 from .objects import label
 from .reading import Reader, View, chained, reads, struct_name
 from .shaders import PIPELINE_MAKERS, stages_of
-from .work.enums import PipelineBindPoint, ShaderStageBit
+from .vulkan_enums import PipelineBindPoint, ShaderStageBit
 
 _DEEPEST_NESTING = 16
 _LABELS_NAMED = 6

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from array import array
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import compress
 from typing import TypeAlias, TypeVar
 
@@ -179,19 +179,3 @@ class Table(Mapping[int, Value]):
 
     def __len__(self) -> int:
         return len(self.ids)
-
-
-class Copies(Collection[Value]):
-    """Every object of a table, made afresh for each pass, for a caller that only reads them."""
-
-    def __init__(self, table: Table[Value]) -> None:
-        self._table = table
-
-    def __iter__(self) -> Iterator[Value]:
-        return map(self._table.copy_of, range(len(self._table)))
-
-    def __len__(self) -> int:
-        return len(self._table)
-
-    def __contains__(self, item: object) -> bool:
-        return getattr(item, "id", None) in self._table

@@ -38,6 +38,10 @@ class DescriptorType(IntEnum):
     STORAGE_TEXEL_BUFFER = 5
     UNIFORM_BUFFER = 6
     STORAGE_BUFFER = 7
+    UNIFORM_BUFFER_DYNAMIC = 8
+    STORAGE_BUFFER_DYNAMIC = 9
+    INLINE_UNIFORM_BLOCK = 1000138000
+    ACCELERATION_STRUCTURE = 1000150000
 
 
 class FenceCreateBit(IntEnum):
@@ -96,6 +100,7 @@ class ImageUsageBit(IntEnum):
 class IndexType(IntEnum):
     UINT16 = 0
     UINT32 = 1
+    NONE = 1000165000
 
 
 class IndirectCommandsTokenType(IntEnum):
@@ -113,6 +118,16 @@ class MemoryPropertyBit(IntEnum):
     HOST_VISIBLE = 0x2
     HOST_COHERENT = 0x4
     HOST_CACHED = 0x8
+
+
+class PhysicalDeviceType(IntEnum):
+    CPU = 4
+
+
+class PipelineBindPoint(IntEnum):
+    GRAPHICS = 0
+    COMPUTE = 1
+    RAY_TRACING = 1000165000
 
 
 class PipelineStageBit(IntEnum):
@@ -144,12 +159,19 @@ class QueueBit(IntEnum):
 
 class Result(IntEnum):
     SUCCESS = 0
-    ERROR_DEVICE_LOST = -4
+    NOT_READY = 1
+    TIMEOUT = 2
+    EVENT_RESET = 4
     SUBOPTIMAL = 1000001003
+    ERROR_DEVICE_LOST = -4
 
 
 class SemaphoreType(IntEnum):
     TIMELINE = 1
+
+
+class ShaderCodeType(IntEnum):
+    SPIRV = 1
 
 
 class ShaderStageBit(IntEnum):

@@ -12,7 +12,7 @@ from ...formats.matching import measure_calls
 from ...formats.reader import TraceFile
 from ...formats.summary import scanner_for
 from ..reading import guarded
-from ..work.enums import Result
+from ..vulkan_enums import Result
 from .shadow import MEMORY_TAGS, Shadow
 
 Entry = tuple[int, int, list[Any]]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..reading import View, chained, reads
-from .enums import DescriptorType
+from ..vulkan_enums import DescriptorType
 
 _DYNAMIC_TYPES = (DescriptorType.UNIFORM_BUFFER_DYNAMIC, DescriptorType.STORAGE_BUFFER_DYNAMIC)
 _BUFFER_TYPES = (DescriptorType.UNIFORM_BUFFER, DescriptorType.STORAGE_BUFFER, *_DYNAMIC_TYPES)

@@ -9,7 +9,7 @@ from ..reading import View, chained, reads
 from ..shaders import PIPELINE_MAKERS, stages_of
 from ..spirv.flow import behaviour_of
 from ..spirv.shapes import Behaviour
-from .enums import ShaderCodeType
+from ..vulkan_enums import ShaderCodeType
 
 HANDLE_SIZE = 32
 """The size of a shader group's handle. The specification allows no other."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..reading import View, chained, reads
-from .enums import SemaphoreType
+from ..vulkan_enums import SemaphoreType
 from .recording import Recording
 from .steps import Execute, Signal, Step, Wait
 

@@ -6,8 +6,8 @@ from operator import index
 
 from ..bound_shaders import BoundShaders, bind_points_of
 from ..reading import View, reads, struct_name
+from ..vulkan_enums import IndexType, PipelineBindPoint
 from .descriptors import NO_LAYOUT, Descriptors, DescriptorSet, spliced
-from .enums import IndexType, PipelineBindPoint
 from .pipelines import Pipelines, ShaderGroups, Stage
 from .steps import (
     WHOLE_SIZE,

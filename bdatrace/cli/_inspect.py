@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from ..analysis.trace import Trace
 from ..formats.errors import UsageError
-from ._options import CALL as CALL
 from ._output import progress, say
 
 
@@ -20,7 +19,7 @@ def inspected(path: str) -> Iterator[Trace]:
             say(f"warning: {path} is incomplete; its first {trace.call_count:,} calls are intact, and were used")
 
 
-def require_call(trace: Trace, call: int | None) -> None:
+def _require_call(trace: Trace, call: int | None) -> None:
     if call is not None and call > trace.call_count:
         cut = "" if trace.complete else "is incomplete, and "
         raise UsageError(f"there is no call {call}: {trace.path} {cut}has {trace.call_count:,} calls")
@@ -28,7 +27,7 @@ def require_call(trace: Trace, call: int | None) -> None:
 
 def call_meant(trace: Trace, at: int | None) -> int | None:
     """The call that `--at` stands for. If that is not the one that was given, the user is told."""
-    require_call(trace, at)
+    _require_call(trace, at)
     command = None if at is None else trace._recorded_command(at)
     if command and command.submit:
         say(f"call {at} records a {command.name}, so --at means the submit that first ran it, at call {command.submit}")

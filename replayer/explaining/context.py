@@ -38,7 +38,7 @@ class Context:
         return label(noun, object_id, name) + ("" if name is None else f" (id {object_id})")
 
     def buffer(self, buffer_id: int) -> Buffer | None:
-        return self.look_up(lambda trace: next((buffer for buffer in trace.buffers if buffer.id == buffer_id), None))
+        return self.look_up(lambda trace: trace._inventory.buffers.get(buffer_id))
 
     def allocation(self, memory_id: int | None) -> Allocation | None:
         return self.look_up(lambda trace: next((item for item in trace.allocations if item.id == memory_id), None))

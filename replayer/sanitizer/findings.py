@@ -1,7 +1,7 @@
 """Turns the child's samples into findings: one for each instruction and kind of fault."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -123,11 +123,14 @@ class Findings:
         )
         return errors, notes
 
+    def _not_ignored(self, findings: Sequence[Finding], ignored: Ignored) -> Sequence[Finding]:
+        # Without patterns, the trace need not be read for its buffers.
+        return ignored.remaining(findings, self._trace._inventory) if ignored else findings
+
     def sorted(self, ignored: Ignored, may_be_stale: bool) -> SortedFindings:
         """Merges the repeats of each fault, and sorts what is not ignored into findings and notes."""
         all_accesses = [*self._accesses_in_samples(), *self._accesses_in_arguments()]
-        buffers = self._trace.buffers if ignored else ()
-        remaining = set(ignored.remaining([access.finding for access in all_accesses], buffers))
+        remaining = set(self._not_ignored([access.finding for access in all_accesses], ignored))
         merged: dict[Hashable, _BadAccess] = {}
         silenced = set()
         for access in all_accesses:
@@ -143,6 +146,6 @@ class Findings:
         errors: list[Finding] = [self._with_cause(access) for access in merged.values() if not access.is_note]
         notes: list[Finding] = [self._with_cause(access) for access in merged.values() if access.is_note]
         static = self._found_only_by_check([access.finding for access in all_accesses]) if may_be_stale else ([], [])
-        static_errors, static_notes = (ignored.remaining(items, buffers) for items in static)
+        static_errors, static_notes = (self._not_ignored(items, ignored) for items in static)
         ignored_count = len(silenced) + sum(map(len, static)) - len(static_errors) - len(static_notes)
         return SortedFindings([*errors, *static_errors], [*notes, *static_notes], ignored_count)

@@ -84,7 +84,7 @@ def sanitize(
     with Trace(path) as trace, guarded(trace._file):
         if ignored:
             # A misspelt buffer should not cost a whole run.
-            ignored.remaining([], trace._inventory.buffers.values())
+            ignored.remaining([], trace._inventory)
         in_flight = destroyed_in_flight(trace._file)
         first_submits = {submits: min(submits) for submits in {found.submits for found in in_flight.values()}}
         doomed = tuple((first_submits[found.submits], key) for key, found in in_flight.items())
