@@ -11,7 +11,7 @@ import click
 from . import tables
 from .runs import Bench, Results
 from .submits import NEIGHBOURS, submit_costs
-from .workloads import Workloads
+from .workloads import LONG_VKCUBE, Workloads
 
 Sections = dict[str, str]
 
@@ -23,6 +23,8 @@ _RADV_STEPS = ("alone", "peer capture", "capture")
 _PORTABLE_STEPS = ("replay", "portable replay", "sanitize")
 _FEW_ROUNDS = 3
 _START_UP_ROUNDS = 21
+# One run of vkcube differs from the next by more than capture adds to it.
+_WINDOW_ROUNDS = 20
 
 
 def _announced(group: str, names: Iterable[str]) -> Iterator[str]:
@@ -52,6 +54,9 @@ class Groups:
             "times": tables.time_table(self.compared),
             "memory": tables.memory_table(self.compared),
         }
+
+    def window(self) -> Sections:
+        return {"window": tables.window_table(self.bench.run(LONG_VKCUBE, ("alone", "capture"), _WINDOW_ROUNDS))}
 
     def start_up(self) -> Sections:
         results = self._warmed_up(self.bench, "empty", (*_PEER_STEPS, "info", "version"), _START_UP_ROUNDS)
@@ -106,6 +111,7 @@ class Groups:
 
 GROUPS: dict[str, Callable[[Groups], Sections]] = {
     "peer": Groups.peer,
+    "window": Groups.window,
     "start-up": Groups.start_up,
     "fallback": Groups.fallback,
     "scale": Groups.scale,

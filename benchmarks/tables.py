@@ -1,5 +1,6 @@
 """Turns results into the Markdown tables of docs/performance.md."""
 
+import statistics
 from collections.abc import Iterable, Sequence
 
 from .runs import Results, Series
@@ -55,11 +56,20 @@ def _ratio_cell(ratio: float, ceiling: float | None) -> str:
 
 def ratio_table(compared: dict[str, Results]) -> str:
     rows = ([name, *map(_ratio_cell, ratios(results), CEILINGS[name])] for name, results in compared.items())
-    table = _table(["Workload", "Capture time", "Replay time", "Trace size"], rows)
-    if cube := compared.get("vkcube"):
-        slowdown = _bounded_cell(cube["capture"].seconds / cube["alone"].seconds, WINDOWED_CAPTURE_CEILING)
-        table += f"\n\nCapturing vkcube takes {slowdown} times as long as running it alone."
-    return table
+    return _table(["Workload", "Capture time", "Replay time", "Trace size"], rows)
+
+
+def window_table(results: Results) -> str:
+    alone, captured = ([run.seconds for run in results[step].runs] for step in ("alone", "capture"))
+    slowdowns = [ours / bare for ours, bare in zip(captured, alone, strict=True)]
+    row = [
+        "vkcube",
+        f"{statistics.mean(alone):.2f}",
+        f"{statistics.mean(captured):.2f}",
+        _bounded_cell(sum(captured) / sum(alone), WINDOWED_CAPTURE_CEILING),
+        f"{statistics.stdev(slowdowns) / len(slowdowns) ** 0.5:.2f}",
+    ]
+    return _table(["Program", "Alone, s", "Capture, s", "Divided by alone", "Standard error"], [row])
 
 
 def start_up_table(results: Results) -> str:

@@ -12,6 +12,7 @@ SIZES = {
     "distinct_buffers": 1_024_000,
     "vkcube": 5_000,
 }
+LONG_VKCUBE = ("vkcube", "--c", "10000")
 
 
 @dataclass(frozen=True)
