@@ -13,7 +13,11 @@ from .protocol import EVENTS_FD, SHARED_FD, STATUS_SIZE, Ended, Job, Reporter
 
 def _await_job() -> Job:
     with open(0, "rb", closefd=False) as source:
-        return Job(*marshal.loads(source.read()))
+        data = source.read()
+    if not data:
+        # This child was started early, and the command has ended without a replay.
+        os._exit(0)
+    return Job(*marshal.loads(data))
 
 
 def _play(reporter: Reporter, status: memoryview) -> None:

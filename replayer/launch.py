@@ -1,11 +1,15 @@
-"""Starts the replay's child."""
+"""Starts the replay's child. It imports little, so that the command line can do this before anything else."""
 
+import contextlib
 import ctypes
 import fcntl
 import os
+import signal
 import sys
 
+from ..formats.errors import Error
 from ..formats.paths import PACKAGE_FOLDER
+from ..layer.environment import with_layers
 
 _LOWEST_FD = 10
 _ADDR_NO_RANDOMIZE = 0x0040000
@@ -62,6 +66,7 @@ class Child:
     """A child that waits for its job. It reads that from descriptor 0, sends events to 3, and shares the file at 4."""
 
     def __init__(self, environment: dict[str, str]) -> None:
+        self.environment = environment
         job_source, self.job_fd = map(_out_of_the_way, os.pipe())
         self.events_fd, events_sink = map(_out_of_the_way, os.pipe())
         self.shared_fd = _out_of_the_way(os.memfd_create("bdatrace-replay"))
@@ -75,3 +80,32 @@ class Child:
         finally:
             os.close(job_source)
             os.close(events_sink)
+
+    def end(self) -> int:
+        """Returns the child's return code. If it has died already, the signal does not change that."""
+        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+            os.kill(self.pid, signal.SIGKILL)
+            return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        return 1
+
+
+_early_children: list[Child] = []
+
+
+def give_head_start() -> None:
+    """Lets the next replay's child load its modules on another core while this process loads its own."""
+    # The replay meets any such failure again, and reports it.
+    with contextlib.suppress(Error, OSError):
+        _early_children.append(Child(with_layers(os.environ, capturing=False)))
+
+
+def start_child(environment: dict[str, str]) -> Child:
+    """The early child serves only if it is the very one that would be started now."""
+    if _early_children:
+        early = _early_children.pop()
+        if early.environment == environment:
+            return early
+        early.end()
+        for fd in (early.job_fd, early.events_fd, early.shared_fd):
+            os.close(fd)
+    return Child(environment)

@@ -3,13 +3,14 @@
 import contextlib
 
 from ..formats.paths import StrPath
-from ..formats.reader import TraceFile
 from .protocol import Job
 from .results import ReplayResult
 
 
 def why_unproven(path: StrPath) -> str:
     """The cause and the remedy, which follow from the trace's format version."""
+    from ..formats.reader import TraceFile
+
     with contextlib.closing(TraceFile(path)) as file:
         if file.version == 1:
             return (

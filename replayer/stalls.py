@@ -3,7 +3,6 @@
 import contextlib
 
 from ..formats.errors import TraceError
-from ..formats.reader import TraceFile
 
 _OPENING = "the replay has made no progress"
 
@@ -16,6 +15,8 @@ def is_stall_warning(text: str) -> bool:
 def _place(path: str, status: dict[str, int]) -> str:
     if not status["call"]:
         return "start-up"
+    from ..formats.reader import TraceFile
+
     place = f"call {status['call']}"
     # The file may have been removed or replaced since the child opened it.
     with contextlib.suppress(TraceError, OSError, IndexError), contextlib.closing(TraceFile(path)) as file:

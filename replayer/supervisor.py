@@ -5,12 +5,11 @@ import io
 import marshal
 import os
 import select
-import signal
 import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .launch import Child
+from .launch import Child, start_child
 from .protocol import STATUS_FIELDS, STATUS_SIZE, Event, Job
 
 _POLL_MILLISECONDS = 100
@@ -67,25 +66,17 @@ def _listen(
             on_stall(status, _STALL_SECONDS)
 
 
-def _end(child: Child) -> int:
-    """Returns the child's return code. If it has died already, the signal does not change that."""
-    with contextlib.suppress(ProcessLookupError, ChildProcessError):
-        os.kill(child.pid, signal.SIGKILL)
-        return os.waitstatus_to_exitcode(os.waitpid(child.pid, 0)[1])
-    return 1
-
-
 def supervise(
     job: Job, environment: dict[str, str], timeout: float | None, on_progress: Callable[[int], None], on_stall: OnStall
 ) -> Outcome:
-    child = Child(environment)
+    child = start_child(environment)
     with open(child.shared_fd, "rb"):
         try:
             with contextlib.suppress(BrokenPipeError), open(child.job_fd, "wb") as sink:
                 sink.write(marshal.dumps(tuple(job)))
             events, has_hung = _listen(child, timeout, on_progress, on_stall)
         finally:
-            return_code = _end(child)
+            return_code = child.end()
             os.close(child.events_fd)
         status = _read_status(child)
     place = {name: status[name] for name in ("call", "command")}
