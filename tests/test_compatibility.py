@@ -7,6 +7,7 @@ import pytest
 import bdatrace
 
 from .building import ROOT
+from .gpus import radv
 from .support import assert_proven, cli, replay
 from .surface import PROMISED, surface
 
@@ -34,6 +35,17 @@ def test_a_released_trace_opens_whole_and_replays(name, calls, driver):
 def test_a_trimmed_trace_with_frames(driver):
     report = replay(TRACES / "v2-trimmed-frames.bdat", driver=driver)
     assert (report["problems"], report["frames"]["checked"], report["calls"] > 90) == ([], 2, True)
+
+
+def test_a_trace_with_a_drivers_own_descriptor_data():
+    report = replay(TRACES / "v2-radv-descriptors.bdat", **radv())
+    assert (report["problems"], report["calls"], report["addresses"]["matched"]) == ([], 452, 54)
+
+
+def test_a_trace_whose_descriptors_are_swapped():
+    report = replay(TRACES / "v2-swapped-descriptors.bdat", driver="lavapipe25")
+    assert_proven(report)
+    assert (report["calls"], report["contents"]["matched"]) == (464, 14)
 
 
 def test_the_fixed_json_keys():
