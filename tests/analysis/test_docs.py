@@ -54,7 +54,7 @@ def test_the_walkthrough_runs(tmp_path):
         (finding,) = trace.check().findings
     assert len(steps) == 7
     for command, shown in steps:
-        command = re.sub(r"0x\w+", hex(finding.address), command).replace("--at 63", f"--at {finding.call}")
+        command = re.sub(r"0x\w+", hex(finding.address), command).replace("--at 51", f"--at {finding.call}")
         finished = cli(*shlex.split(command), cwd=tmp_path)
         # A fault is reported at the submit or at the wait, whichever the replay had got to.
         wanted = words(shown).removesuffix(" ...").rpartition("a fault at")[2]
