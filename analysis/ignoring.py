@@ -24,12 +24,14 @@ class Ignored:
 
     @staticmethod
     def _parse(pattern: str) -> tuple[str, str]:
-        given, _, buffer = pattern.partition(":")
+        given, colon, buffer = pattern.partition(":")
         kind = given.strip().lower().replace("_", "-")
         if kind not in KINDS:
             raise UsageError(
                 f"{given!r} is no kind of finding; give KIND or KIND:BUFFER, with one of {', '.join(KINDS)}"
             )
+        if colon and not buffer:
+            raise UsageError(f"{pattern!r} names no buffer; add one, or leave out the colon to ignore the whole kind")
         return kind, buffer
 
     def _find_silenced(self, inventory: Inventory) -> set[tuple[str, int | None]]:

@@ -7,13 +7,22 @@ from typing import Any
 from ..formats.arguments import Typed, wrong_argument
 from ..formats.errors import UsageError
 from ..formats.messages import announce, printable
-from ..formats.numbers import Counted
+from ..formats.numbers import Counted, without_stage
 from .objects import Allocation, Buffer, Shader
 
 ANY_OBJECT = "object"
 
 _MOST_IDS_LISTED = 8
-_NOUNS_OF_ANY_OBJECT = "object|buffer|memory|image|shader|pipeline|acceleration structure|Vk[a-z0-9]+?"
+# The kinds that messages name, each with a pattern for the commands that make one. A pipeline may hold its own shaders.
+_MAKERS = {
+    "buffer": "vkCreateBuffer$",
+    "memory": "vkAllocateMemory",
+    "image": "vkCreateImage$|vkGetSwapchainImages",
+    "shader": "Shader|Pipelines",
+    "pipeline": "Pipelines",
+    "acceleration structure": "AccelerationStructure",
+}
+_NOUNS_OF_ANY_OBJECT = f"object|{'|'.join(_MAKERS)}|Vk[a-z0-9]+?"
 
 
 def _noun_pattern(noun: str) -> str:
@@ -21,9 +30,11 @@ def _noun_pattern(noun: str) -> str:
 
 
 def _id_in(text: str, noun: str) -> int | None:
-    """From 14, #14, "buffer 14", "buffer 14 'rock'", or srcBuffer=#14 as `dump` prints it."""
+    """From 14, #14, "buffer 14", "buffer 14 'rock'", "buffer 'rock' (id 14)", or srcBuffer=#14 as `dump` prints it."""
+    if after_name := re.fullmatch(rf"\s*{_noun_pattern(noun)}\s.*\((id \d+)\)[,.:;]?\s*", text, re.I | re.S):
+        return Counted("id", lowest=0).parse(after_name[1])
     words = rf"\s*(?:\w+=(?=#)|{_noun_pattern(noun)}[\s_]*)?(.*?)(?:\s'.*',?\s*)?"
-    found = re.fullmatch(words, text, re.IGNORECASE | re.DOTALL)
+    found = re.fullmatch(words, without_stage(text), re.IGNORECASE | re.DOTALL)
     return Counted("id", lowest=0).parse(found[1]) if found else None
 
 
@@ -31,6 +42,12 @@ def _name_in(text: str, noun: str) -> str:
     """From 'rock', "rock" or buffer 'rock'. Any other text is a name as it stands."""
     found = re.fullmatch(rf"""\s*(?:{_noun_pattern(noun)}\s+)?(['"`])(.*)\1[,.:;]?\s*""", text, re.IGNORECASE | re.S)
     return found[2] if found else text
+
+
+def makers_of_kind(key: str) -> str | None:
+    """If the key starts with a kind, as in "pipeline 13", a pattern for the commands that make such an object."""
+    found = re.match(rf"""\s*({"|".join(_MAKERS)})[\s_]*[\d#'"`]""", without_stage(key), re.IGNORECASE)
+    return _MAKERS[found[1].lower()] if found else None
 
 
 def plain_id(key: Any, noun: str) -> int | None:
@@ -60,7 +77,7 @@ def find_ids(key: Any, noun: str, names: Mapping[int, str], is_one: Callable[[in
             return exact
         return [other for other, name in names.items() if printable(name) == wanted and is_one(other)]
 
-    by_name = named(key) or named(_name_in(key, noun))
+    by_name = named(key) or named(_name_in(without_stage(key), noun))
     object_id = _id_in(key, noun)
     if object_id is None or not is_one(object_id) or by_name == [object_id]:
         return by_name

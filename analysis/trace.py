@@ -1,5 +1,6 @@
 """The library's view of a trace."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from typing import Self, overload
 
 from ..formats.arguments import as_flag, as_list, as_texts
 from ..formats.errors import UsageError
+from ..formats.messages import announce
 from ..formats.numbers import CALL, FRAME, THREAD
 from ..formats.paths import StrPath
 from ..formats.reader import TraceFile
@@ -17,7 +19,7 @@ from .decoding import Decoder
 from .findings import CheckResult
 from .ignoring import Ignored
 from .inventory import Inventory
-from .keys import ANY_OBJECT, find_ids, key_text, only_id, plain_id
+from .keys import ANY_OBJECT, find_ids, key_text, makers_of_kind, only_id, plain_id
 from .objects import Allocation, Buffer, Shader
 from .pointers import Pointer
 from .reading import guarded
@@ -79,11 +81,25 @@ class Trace:
     def allocations(self) -> tuple[Allocation, ...]:
         return tuple(self._inventory.allocations.values())
 
+    def _lacks(self, what: str) -> str:
+        """If the trace is cut short, the cut may be the cause."""
+        cut = "" if self.complete else f"is incomplete, and up to call {self.call_count:,} it "
+        return f"{self.path} {cut}has no {what}"
+
+    def _cut_warning(self) -> str | None:
+        if self.complete:
+            return None
+        return f"{self.path} is incomplete; its first {self.call_count:,} calls are intact, and were used"
+
+    def _warn_if_cut(self) -> None:
+        if warning := self._cut_warning():
+            announce(warning)
+
     def _buffer_ids(self, key: int | str | Buffer) -> list[int]:
         """At least one, and several if they share the name."""
         ids = find_ids(key, "buffer", self._inventory.names, self._inventory.buffers.__contains__)
         if not ids:
-            raise UsageError(f"{self.path} has no buffer {key_text(key)}; `bdatrace buffers` lists them")
+            raise UsageError(self._lacks(f"buffer {key_text(key)}; `bdatrace buffers` lists them"))
         return ids
 
     def buffer(self, key: int | str | Buffer) -> Buffer:
@@ -94,12 +110,21 @@ class Trace:
         inventory = self._inventory
         if object_id in inventory.names or object_id in inventory.buffers or object_id in inventory.allocations:
             return True
-        return next(select(Decoder(self._file), object_id=object_id), None) is not None
+        return bool(self._first_command(object_id))
+
+    def _first_command(self, object_id: int) -> str:
+        """The first to mention an object is the one that made it. Empty if there is none."""
+        decoder = Decoder(self._file)
+        return next((Call(record, decoder).name for record in select(decoder, object_id=object_id)), "")
 
     def _object_id(self, key: int | str | Buffer | Allocation | Shader) -> int:
-        if ids := find_ids(key, ANY_OBJECT, self._inventory.names, self._is_object):
-            return only_id(ids, key, ANY_OBJECT)
-        raise UsageError(f"{self.path} has no object {key_text(key)}; `bdatrace dump` shows ids and debug names")
+        names = self._inventory.names
+        ids = find_ids(key, ANY_OBJECT, names, self._is_object)
+        if isinstance(key, str) and (makers := makers_of_kind(key)):
+            ids = [found for found in ids if names.get(found) == key or re.search(makers, self._first_command(found))]
+        if not ids:
+            raise UsageError(self._lacks(f"object {key_text(key)}; `bdatrace dump` shows ids and debug names"))
+        return only_id(ids, key, ANY_OBJECT)
 
     def name_of(self, object_id: int | str | Buffer | Allocation | Shader | None) -> str | None:
         """The last debug name that any kind of object was given."""

@@ -110,6 +110,7 @@ def read_buffer(
         raise wrong_argument("as_type", as_type, "the name of a type, such as 'uint'")
     with Trace(path) as trace:
         subject = find_subject(trace, buffer, trace._moment(at), as_type)
+        trace._warn_if_cut()
         fetched = fetch_bytes(trace, subject, options)
         if fetched.note and fetched.origin == "trace":
             warnings.warn(fetched.note, stacklevel=2)

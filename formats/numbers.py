@@ -133,6 +133,11 @@ LEVEL = Counted("level", lowest=0)
 LAYER = Counted("layer", lowest=0)
 
 
+def without_stage(text: str) -> str:
+    """Messages call a shader by its stage, as in "compute shader 12", but its id or name alone says which it is."""
+    return re.sub(r"^\s*(?:[a-z-]+ ){1,2}(?=shader [\d#'])", "", text, flags=re.IGNORECASE)
+
+
 def _shown(given: object) -> str:
     text = repr(given)
     return text if len(text) <= 80 else f"{text[:77]}..."

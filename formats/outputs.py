@@ -66,6 +66,8 @@ def is_stream(path: str) -> bool:
 
 
 def check_output_folder(path: str, contents: str) -> None:
+    if not path:
+        raise UsageError(f"the name of the folder for the {contents} is empty; name one, or give . for this one")
     if path == STANDARD_OUTPUT:
         raise UsageError(f"{contents} are separate files, which cannot go to standard output; name a folder")
 

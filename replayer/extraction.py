@@ -113,6 +113,7 @@ def extract_buffer(
         found = trace.buffer(buffer)
         moment = trace._moment(at)
         first, last = calls_with_bytes(trace, found, moment)
+        trace._warn_if_cut()
         if is_sparse(found):
             # By the end of its life, the program may have freed what was bound to it.
             last = last_submit_between(trace._file, first, last)

@@ -57,9 +57,9 @@ def _find(trace: Trace, key: int | str) -> _Found:
     if len(found) != 1:
         listed = ", ".join(label("image", image, trace.name_of(image), True) for image in (found or ids)[:_MOST_LISTED])
         listed += ", ..." * (len(found or ids) > _MOST_LISTED)
-        missing = f"{trace.path} has no image {key_text(key)}"
+        missing = trace._lacks(f"image {key_text(key)}")
         cause = f"{len(found):,} images are named {key!r}" if found else missing
-        raise UsageError(f"{cause}; give the id of one ({listed})" if ids else f"{trace.path} has no images")
+        raise UsageError(f"{cause}; give the id of one ({listed})" if ids else trace._lacks("images"))
     origin = origins[found[0]]
     ends = [origins[other].ended for other in lineage.with_needs(found) if other == found[0] or other in origin.needs]
     last_call = min(filter(None, ends), default=trace.call_count + 1) - 1
@@ -116,6 +116,7 @@ def extract_image(
             raise UsageError(
                 f"{found.label} is not there at call {at}; choose a call from {found.first_call} to {found.last_call}"
             )
+        trace._warn_if_cut()
         work = Work()
         images = Images()
         layouts = Layouts(work, images)

@@ -175,6 +175,13 @@ def _rounding_warning(frames: list[int]) -> str:
     )
 
 
+def _missing_screenshots(frames: int, is_trimmed: bool) -> str:
+    if not frames:
+        return "the trace has no frames, so there are no screenshots; `bdatrace extract --image` writes other images"
+    counting = "; a trimmed trace counts its frames from 1 again" if is_trimmed else ""
+    return f"the trace's frames end at {frames}, so there are no screenshots of later ones{counting}"
+
+
 def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> ReplayResult:
     def texts(kind: str, key: str) -> tuple[str, ...]:
         return tuple(dict.fromkeys(event[key] for event in outcome.events if event["kind"] == kind))
@@ -195,7 +202,7 @@ def result_of(job: Job, outcome: Outcome, forgives_contents: bool = False) -> Re
             )
             problems.append(Problem("incomplete-trace", status["calls"], message))
         if any(last > end["frames"] for _, last in job.screenshots):
-            warnings.append(f"the trace's frames end at {end['frames']}, so there are no screenshots of later ones")
+            warnings.append(_missing_screenshots(end["frames"], end["is_trimmed"]))
     if alike := [event["frame"] for event in outcome.events if event["kind"] == "frame-alike"]:
         warnings.append(_rounding_warning(alike))
     return ReplayResult(

@@ -142,7 +142,8 @@ class Player:
         if self._stopwatch:
             self._reporter.send("times", **self._stopwatch.readings())
         is_complete = not self._stops if self._job.stops else self._is_complete
-        self._reporter.send("finished", is_complete=is_complete, frames=self._windows.frames)
+        is_trimmed = "trimmed" in trace.header
+        self._reporter.send("finished", is_complete=is_complete, frames=self._windows.frames, is_trimmed=is_trimmed)
 
     def _run_through_stops(self) -> bool:
         """Until the piece is used up. False after the last stop."""

@@ -23,12 +23,24 @@ def why_unproven(path: StrPath) -> str:
     )
 
 
+def _proves_all(path: str) -> bool:
+    from ..formats.reader import TraceFile
+
+    with contextlib.closing(TraceFile(path)) as file:
+        return next(file.records(commands=(), tags=["proved"]), None) is not None
+
+
 def _why_nothing_was_checked(job: Job) -> str:
     if not job.checks_contents:
         return "--contents off turns the check off; leave that out"
     remedy = "if it changes any buffer here, capture it again with --prove all"
     if job.ignored_buffers:
         return f"the trace has no digest of a buffer that is not ignored; leave out --ignore-buffer, or {remedy}"
+    if _proves_all(job.path):
+        return (
+            "the trace was captured with --prove all, but the device changed no buffer in it and presented no frame; "
+            "capture or trim a range in which it does"
+        )
     return f"the trace has no digest of what the device wrote; {remedy}"
 
 

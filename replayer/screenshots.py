@@ -17,13 +17,17 @@ def texel_size(image_format: int) -> int | None:
     return aspect.block_size if has_colour_texels and can_decode(described, aspect) else None
 
 
-def write_png(path: str, texels: bytes, image_format: int, width: int, height: int) -> str | None:
+def write_png(path: str, texels: bytes, image_format: int, width: int, height: int) -> list[str]:
     """Without alpha, as an opaque window shows it. The format must be one that has a `texel_size`.
 
-    Gives a remark on values that had to be clamped or scaled.
+    Gives remarks on values that had to be clamped or scaled, and on a different file that was replaced.
     """
     described = formats.image_format(image_format)
     assert described is not None
     png = png_of(texels, described, described.aspects[0], width, height, is_opaque=True)
-    Path(path).write_bytes(png.data)
-    return png.remark
+    remarks = [png.remark] if png.remark else []
+    file = Path(path)
+    if file.is_file() and file.read_bytes() != png.data:
+        remarks.append("a different file of this name was replaced; use --screenshot-dir to keep runs apart")
+    file.write_bytes(png.data)
+    return remarks

@@ -180,10 +180,10 @@ class Windows:
         texels = bytes(ffi.buffer(found, width * height * texel_size))
         path = os.path.join(self._job.screenshot_dir, f"frame_{self.frames}{f'_{window + 1}' if window else ''}.png")
         try:
-            remark = screenshots.write_png(path, texels, info.format, width, height)
+            remarks = screenshots.write_png(path, texels, info.format, width, height)
         except OSError as error:
             raise Ended("usage", text=f"cannot write {path}: {error.strerror}; choose another folder") from None
-        if remark:
+        for remark in remarks:
             self._reporter.send("warning", text=f"{path}: {remark}")
         self._reporter.send("screenshot", path=path)
 

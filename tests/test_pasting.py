@@ -109,6 +109,7 @@ def test_several_addresses():
     [
         *((key, [5], "") for key in (5, "5", "#5", "rock", "'rock'", "buffer 'rock',", "buffer 5 'ro...'", "src=#5")),
         ("twin", [9, 11], ""),
+        ("buffer 'twin' (id 11)", [11], ""),
         ("buffer 11 'twin'", [11], ""),
         ("'quoted'", [17], ""),
         ("a\\nb", [19], ""),
@@ -135,6 +136,31 @@ def test_calls_by_an_object_however_it_is_given():
     assert numbers[0] == buffer.created
     dumped = call_cli("DUMP", LIST, "--object", buffer, "--thread", "t1", "--calls", "#1 to 1,000", "--command", "VK*")
     assert tuple(int(line.split()[0]) for line in dumped.stdout.splitlines()) == numbers
+
+
+def test_the_kind_before_an_id_or_a_name_counts(trace):
+    with bdatrace.open(LIST) as opened:
+        (shader,) = opened.shaders()
+        pipeline = next(opened.calls("vkCreateComputePipelines")).args["pPipelines"][0]
+    records = read_records(LIST)
+    (naming,) = calls_of(records, "vkSetDebugUtilsObjectNameEXT")
+    place = records.index(naming)
+    records[place:place] = [[*naming[:2], [*naming[2][:-2], named, "twin"], 0] for named in (shader.id, pipeline)]
+    with bdatrace.open(write_records(trace, records)) as opened:
+        for key in (f"compute shader {shader.id}", f"closest-hit shader {shader.id} 'twin'"):
+            assert next(opened.calls(object=key)).name == "vkCreateShaderModule"
+        with pytest.raises(bdatrace.UsageError, match="has no object"):
+            opened.calls(object=f"buffer {shader.id}")
+        with pytest.raises(bdatrace.UsageError, match="2 objects are named"):
+            opened.calls(object="twin")
+        assert opened._object_id("pipeline 'twin'") == pipeline
+
+
+def test_a_shader_to_replace_as_the_sanitizer_names_it(tmp_path):
+    with bdatrace.open(LIST) as opened:
+        (shader,) = opened.shaders()
+    (tmp_path / "same.spv").write_bytes(shader.code)
+    assert call_cli("replay", LIST, "--replace-shader", f"compute shader {shader.id}={tmp_path}/same.spv").status == 0
 
 
 @pytest.mark.parametrize(

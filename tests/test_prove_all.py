@@ -66,5 +66,5 @@ def test_what_only_the_host_wrote_is_no_proof(captured, trace):
 def test_a_replay_that_checked_nothing_suggests_it(captured, trace):
     records = read_records(captured(POINTERS, **GPU))
     write_records(trace, without(records, tagged(records, "digest")))
-    assert "a capture with --prove all" in cli("replay", trace, **GPU).stdout
+    assert "capture with --prove all" in cli("replay", trace, **GPU).stdout
     assert "--prove all" in only_problem(replay(trace, "--require-proof", status=1, **GPU), "missing-proof")

@@ -9,7 +9,7 @@ import bdatrace
 from bdatrace.layer.settings import with_checked_settings
 
 from .in_process import FRAMES, LIST, call_cli
-from .support import cli, environment, workload
+from .support import cli, environment, read_records, tagged, without, workload, write_records
 
 
 @pytest.mark.parametrize("missing", [5, 50_000])
@@ -23,6 +23,70 @@ def test_a_cut_trace_never_passes(trace, missing):
     with bdatrace.open(trace) as opened:
         for result in (opened.check(), bdatrace.diff(trace, trace), bdatrace.replay(trace, env=environment())):
             assert (bool(result), result.ok, result.status) == (False, False, 4)
+
+
+def test_what_is_taken_from_a_cut_trace_comes_with_a_warning(trace, tmp_path):
+    trace.write_bytes(LIST.read_bytes()[:-5])
+    for what in (["--buffer", "result"], ["--shaders"]):
+        finished = cli("extract", trace, *what, "-o", tmp_path / what[0])
+        assert (finished.returncode, finished.stderr.count("is incomplete")) == (0, 1)
+    trace.write_bytes(FRAMES.read_bytes()[:-5])
+    with bdatrace.open(trace) as opened:
+        image = next(opened.calls("vkCreateImage")).args["pImage"]
+    assert "is incomplete" in cli("extract", trace, "--image", image, "-o", tmp_path / "image").stderr
+
+
+@pytest.mark.parametrize(
+    "arguments", [["show", "x"], ["dump", "--object", "x"], ["extract", "--image", "x", "-o", "-"]]
+)
+def test_an_object_may_be_missing_because_of_the_cut(trace, arguments):
+    trace.write_bytes(LIST.read_bytes()[:-5])
+    assert "is incomplete, and up to call 108 it has no" in call_cli(arguments[0], trace, *arguments[1:]).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["check", LIST, "--ignore", "dangling-pointer:"], 2, "names no buffer"),
+        (["extract", LIST, "--shaders", "-o", ""], 2, "folder for the shaders is empty"),
+        (["sanitize", "vkcube", "--c", "1"], 2, "put -- before it"),
+        (["sanitize", "/bin/true"], 2, "put -- before it"),
+        (["replay", LIST, "--screenshots", "1"], 0, "has no frames"),
+        (["replay", FRAMES, "--screenshots", "251"], 0, "counts its frames from 1 again"),
+        (["replay", LIST, "--screenshot-dir", "shots"], 0, "does nothing without --screenshots"),
+    ],
+)
+def test_a_message_names_its_own_cause(arguments, status, words):
+    finished = call_cli(*arguments)
+    assert (finished.status, words in finished.stderr) == (status, True), finished.stderr
+
+
+def test_the_program_is_not_its_own_output(tmp_path):
+    program = tmp_path / "run.sh"
+    program.write_text("#!/bin/sh\n")
+    program.chmod(0o755)
+    with pytest.raises(bdatrace.UsageError, match="is the program itself"):
+        bdatrace.capture(["./run.sh"], program, force=True, working_dir=tmp_path)
+
+
+def test_a_report_fails_if_its_sanitizer_cannot_start(tmp_path):
+    page = tmp_path / "page.html"
+    assert call_cli("report", LIST, "--sanitize", "-o", page, VK_ICD_FILENAMES="/none").status == 5
+    assert page.exists()
+
+
+def test_replacing_another_picture_is_said(tmp_path):
+    (tmp_path / "frame_1.png").write_text("another")
+    first, second = (
+        bdatrace.replay(FRAMES, screenshots=1, screenshot_dir=tmp_path, env=environment()).warnings for _ in range(2)
+    )
+    assert ["was replaced" in "".join(warnings) for warnings in (first, second)] == [True, False]
+
+
+def test_prove_all_is_not_suggested_for_a_trace_that_has_it(trace):
+    write_records(trace, without(records := read_records(FRAMES), tagged(records, "frame")))
+    (problem,) = bdatrace.replay(trace, require_proof=True, env=environment()).problems
+    assert "was captured with --prove all" in problem.message
 
 
 def test_a_result_is_true_only_for_success(trace):

@@ -37,6 +37,12 @@ def default_output(program: str) -> str:
     return f"{os.path.splitext(os.path.basename(program))[0] or 'trace'}.bdat"
 
 
+def _refuse_to_replace_program(output: str, program: str) -> None:
+    with contextlib.suppress(OSError, ValueError):
+        if os.path.samefile(output, program):
+            raise UsageError(f"{output} is the program itself; give another name with -o")
+
+
 class Session:
     def __init__(self, on_warning: Callable[[str], None] | None = None) -> None:
         self._on_warning = on_warning
@@ -77,7 +83,10 @@ class Session:
         environment = with_checked_settings(environment)
         if working_dir is not None and not os.path.isdir(working_dir):
             raise UsageError(f"the working directory {working_dir} is not a folder")
-        outputs = Outputs(default_output(command[0]) if output is None else output, force)
+        output = default_output(command[0]) if output is None else output
+        if "/" in command[0]:
+            _refuse_to_replace_program(output, os.path.join(working_dir or "", command[0]))
+        outputs = Outputs(output, force)
         with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
             environment = with_layers(environment, capturing=True)
             environment |= {"BDATRACE_RECORDER": listener.path, "BDATRACE_RECORDER_NAME": listener.name}

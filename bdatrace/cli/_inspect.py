@@ -14,9 +14,9 @@ def inspected(path: str) -> Iterator[Trace]:
     with Trace(path) as trace:
         with progress("reading") as trace._file.on_progress:
             yield trace
-            is_complete = trace.complete
-        if not is_complete:
-            say(f"warning: {path} is incomplete; its first {trace.call_count:,} calls are intact, and were used")
+            warning = trace._cut_warning()
+        if warning:
+            say(f"warning: {warning}")
 
 
 def _require_call(trace: Trace, call: int | None) -> None:

@@ -10,7 +10,7 @@ from ..formats.arguments import Typed
 from ..formats.numbers import LAYER, LEVEL
 from ..formats.outputs import check_output, check_output_folder, output_name, write_output
 from ..replayer.extraction import extract_buffer
-from ._inspect import call_meant
+from ._inspect import call_meant, inspected
 from ._options import (
     CALL,
     PATH,
@@ -49,7 +49,7 @@ def _write_image(file: str, key: str, output: str, **options: Any) -> list[dict[
 def _write_shaders(file: str, folder: str, force: bool) -> list[dict[str, Any]]:
     written: dict[str, dict[str, Any]] = {}
     check_output_folder(folder, "shaders")
-    with Trace(file) as trace:
+    with inspected(file) as trace:
         os.makedirs(folder, exist_ok=True)
         for shader in trace.shaders():
             stem = os.path.join(folder, f"shader_{shader.id}{f'_{shader.stage}' if shader.stage else ''}")

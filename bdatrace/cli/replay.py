@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..formats.numbers import SHADER
+from ..formats.numbers import SHADER, without_stage
 from ..replayer.parent import replay
 from ..replayer.proof_gaps import why_unproven
 from ..replayer.results import ReplayResult, Tally, Timing
@@ -29,7 +29,7 @@ def _parse_replacements(_context: click.Context, _option: click.Parameter, texts
     replacements = {}
     for text in texts:
         key, _, path = text.partition("=")
-        shader = SHADER.parse(key)
+        shader = SHADER.parse(without_stage(key))
         if shader is None or not path:
             raise click.BadParameter(f"{text!r} is not ID=FILE, as in 12=fixed.spv; `extract --shaders` gives the ids")
         if shader in replacements:
@@ -112,7 +112,7 @@ def _print_summary(file: str, result: ReplayResult, checks_contents: bool) -> No
         if not result.addresses.checked:
             print("nothing was checked, so this replay proves only that the calls ran")
         if checks_contents:
-            print("if the device changes any buffer here, a capture with --prove all has that checked")
+            print("capture with --prove all to have every frame checked, and every buffer that the device changes")
     if result.timing:
         _print_timing(result.timing)
 
@@ -158,6 +158,8 @@ def say_problems(result: ReplayResult) -> None:
 @json_option
 def command(file: str, as_json: bool, no_opaque_addresses: bool, **options: Any) -> int:
     """Run a trace again, and prove its addresses and contents."""
+    if options["screenshot_dir"] != "." and options["screenshots"] is None:
+        say("warning: --screenshot-dir does nothing without --screenshots, which names the frames to write")
     with progress("replaying") as show:
         result = replay(file, opaque_addresses=not no_opaque_addresses, progress=show, **options)
     say_problems(result)

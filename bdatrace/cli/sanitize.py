@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shlex
+import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -35,11 +36,22 @@ from .replay import replay_as_json, say_problems
 _NOT_LOOKED_AT = "accesses through descriptors"
 
 
+def _is_program(name: str) -> bool:
+    """By its first bytes, since some file systems mark every file as executable."""
+    path = name if os.path.exists(name) else shutil.which(name)
+    if path and os.path.isfile(path):
+        with contextlib.suppress(OSError), open(path, "rb") as file:
+            return file.read(4).startswith((b"\x7fELF", b"#!"))
+    return False
+
+
 class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # Click drops the "--", which is what tells a program from a trace.
         split = args.index("--") if "--" in args else len(args)
         ctx.meta["program"] = tuple(args[split + 1 :]) if "--" in args else None
+        if "--" not in args and args and _is_program(args[0]):
+            raise UsageError(f"{args[0]} is a program, not a trace; put -- before it, as in `sanitize -- {args[0]}`")
         return super().parse_args(ctx, args[:split])
 
 
