@@ -32,6 +32,8 @@ from .support import (
     validate_rewritten_shaders,
 )
 
+RELEASED = ROOT / "tests" / "traces"
+RADV_DESCRIPTORS = RELEASED / "v2-radv-descriptors.bdat"
 # The buffer in which each program checks its own result. On RADV, where nothing executes, it finds none there.
 RESULTS = {
     "linked_list": "result",
@@ -110,11 +112,17 @@ def test_a_trace_from_a_driver_without_capture_replay(captured, driver):
     assert_contents_proven(replay_portably(captured(workload("hidden"), **MOVED), driver=driver))
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests" / "traces").glob("*.bdat")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(set(RELEASED.glob("*.bdat")) - {RADV_DESCRIPTORS}), ids=lambda path: path.name)
 def test_the_traces_of_every_release(path):
     report = replay_portably(path, driver="lavapipe25")
     assert report["contents"]["matched"] == report["contents"]["checked"]
     assert report["contents"]["checked"] or report["frames"]["checked"]
+
+
+def test_a_released_trace_with_descriptor_buffers_moves_only_where_their_sizes_allow():
+    assert replay_portably(RADV_DESCRIPTORS, "--contents", "off", **radv("navi31"))["problems"] == []
+    refused = replay_portably(RADV_DESCRIPTORS, status=5, driver="lavapipe25")
+    assert "descriptors have other sizes" in only_problem(refused, "no-device")
 
 
 @pytest.mark.parametrize("case", [("reissue",), ("many_allocations",), ("roam_briefly", 20000), ("heap_import",)])
