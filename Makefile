@@ -13,7 +13,7 @@ FUZZ_SECONDS ?= 900
 C_FILES = $(shell find formats layer replayer tests tracer -type f -name '*.[ch]')
 ESLINT := scripts/eslint
 
-.PHONY: demo test lint wheel bench clients fuzz tsan install test-tools clean
+.PHONY: demo test soak lint wheel bench clients fuzz tsan install test-tools clean
 
 demo: install
 	$(BIN)/bdatrace capture --force -o build/demo.bdat -- $(BIN)/python samples/linked_list.py
@@ -21,6 +21,9 @@ demo: install
 
 test: test-tools
 	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)
+
+soak: test-tools
+	SOAK=1 $(BIN)/pytest -n 2 tests/test_main_job.py tests/test_endings.py tests/test_model.py
 
 lint: install $(ESLINT)/node_modules/installed
 	$(BIN)/ruff check

@@ -8,6 +8,8 @@ from .support import DRIVERS, capture
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Importing numpy starts threads that spin for a tenth of a second, on a core that other tests need.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(params=DRIVERS)

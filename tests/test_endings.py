@@ -10,6 +10,7 @@ import pytest
 
 import bdatrace
 
+from .repeats import KILL_SEEDS
 from .support import assert_proven, capture, capturing, only_problem, program_of, replay, summary_of, workload
 
 
@@ -34,11 +35,10 @@ def test_the_fatal_submit_is_there_with_its_uploads(trace, driver):
     assert "a fault at address 0x1" in only_problem(replay(trace, status=6, driver=driver), "crash")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(KILL_SEEDS))
 def test_a_threaded_program_killed_at_random_moments(seed, trace, tmp_path):
-    """Fifty moments for each seed."""
     moments, journal = random.Random(seed), tmp_path / "journal"
-    for attempt in range(50):
+    for attempt in range(25):
         with capturing(trace, workload("journal"), JOURNAL_FILE=journal) as recorder:
             assert recorder.stdout.readline() == "ready\n"
             time.sleep(moments.uniform(0, 0.03))

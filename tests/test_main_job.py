@@ -8,6 +8,7 @@ import pytest
 import bdatrace
 
 from .building import preload
+from .repeats import REPLAYS
 from .support import (
     DRIVERS,
     assert_proven,
@@ -38,10 +39,10 @@ SAMPLES = [
 
 
 @pytest.mark.parametrize("name", WORKLOADS + SAMPLES)
-def test_replays_fifty_times_out_of_fifty(name, trace):
+def test_replays_every_time(name, trace):
     variables = environment("lavapipe25" if name in ("ray_query", "descriptor_buffer") else "lavapipe")
-    for attempt in range(50):
-        if attempt % 25 == 0:
+    for attempt in range(REPLAYS):
+        if attempt % (REPLAYS // 2) == 0:
             command = workload(name) if name in WORKLOADS else sample(name)
             assert bdatrace.capture(command, trace, force=True, env=variables).status == 0
         result = bdatrace.replay(trace, env=variables)

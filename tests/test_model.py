@@ -3,7 +3,6 @@
 MODEL_SEEDS=100-199 chooses other seeds. `python -m tests.model SEED DEVICE` prints a script.
 """
 
-import os
 from random import Random
 
 import pytest
@@ -15,16 +14,16 @@ from .building import program
 from .gpus import as_gpu
 from .model.generator import DEVICES, generate
 from .model.tampering import blank_host_write, remove_device_write
+from .repeats import MODEL_SEEDS
 from .support import environment, read_records, run, submit_count, write_records
 
-DEFAULT_SEEDS = "1-10"
 GPU_TRAITS = ("queues", "non-coherent", "device-local", "uncached")
 SYNCHRONIZATION_VALIDATION = "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT"
 REPLAY_TIMEOUT = 60
 
 
 def chosen_seeds():
-    first, _, last = os.environ.get("MODEL_SEEDS", DEFAULT_SEEDS).partition("-")
+    first, _, last = MODEL_SEEDS.partition("-")
     return range(int(first), int(last or first) + 1)
 
 
