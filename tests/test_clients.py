@@ -79,7 +79,7 @@ def assert_last_submits_stand_alone(command, status, trace, **options):
     # Chromium sometimes draws on into a multisampled image. No cut can carry that, and trim advises an earlier start.
     for start in range(first, 0, -1):
         finished = cli("trim", trace, "--submits", f"{start}-{submit_count(trace)}", "-o", cut, **options)
-        if "has several samples" not in finished.stderr:
+        if not re.search(r"error: .*cannot carry image .* several samples", finished.stderr):
             break
     assert finished.returncode == 0, finished.stderr
     report = replay(cut, "--require-proof", "--timeout", 60, **options)
