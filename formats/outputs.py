@@ -43,6 +43,12 @@ def open_standard_output(is_text: bool = False) -> int:
     return os.dup(1)
 
 
+def refuse_to_replace(path: str, source: StrPath, noun: str) -> None:
+    """Not even --force lets an output take the place of what it is made from."""
+    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
+        raise UsageError(f"{path} is the {noun} itself; give another name with -o")
+
+
 def check_output(path: str, force: bool, source: StrPath | None = None, is_text: bool = False) -> None:
     """Call this before the work starts. `source` is the trace that is being read."""
     if path == STANDARD_OUTPUT:
@@ -52,8 +58,8 @@ def check_output(path: str, force: bool, source: StrPath | None = None, is_text:
         raise UsageError("the output's name is empty; name a file with -o")
     if os.path.isdir(path):
         raise UsageError(f"cannot write {path}: it is a folder; name a file with -o")
-    if source and os.path.exists(path) and os.path.exists(source) and os.path.samefile(source, path):
-        raise UsageError(f"{path} is the trace itself; give another name with -o")
+    if source:
+        refuse_to_replace(path, source, "trace")
     if os.path.lexists(path) and not force:
         raise UsageError(f"{path} exists; give --force to replace it, or another name with -o")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):

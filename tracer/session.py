@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from ..formats.errors import UsageError
-from ..formats.outputs import STANDARD_OUTPUT
+from ..formats.outputs import STANDARD_OUTPUT, refuse_to_replace
 from ..layer.environment import loader_bypass_advice, with_layers
 from ..layer.settings import with_checked_settings
 from .channel import Channel
@@ -35,12 +35,6 @@ class ProgramError(UsageError):
 
 def default_output(program: str) -> str:
     return f"{os.path.splitext(os.path.basename(program))[0] or 'trace'}.bdat"
-
-
-def _refuse_to_replace_program(output: str, program: str) -> None:
-    with contextlib.suppress(OSError, ValueError):
-        if os.path.samefile(output, program):
-            raise UsageError(f"{output} is the program itself; give another name with -o")
 
 
 class Session:
@@ -85,7 +79,7 @@ class Session:
             raise UsageError(f"the working directory {working_dir} is not a folder")
         output = default_output(command[0]) if output is None else output
         if "/" in command[0]:
-            _refuse_to_replace_program(output, os.path.join(working_dir or "", command[0]))
+            refuse_to_replace(output, os.path.join(working_dir or "", command[0]), "program")
         outputs = Outputs(output, force)
         with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
             environment = with_layers(environment, capturing=True)
