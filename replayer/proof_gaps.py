@@ -1,17 +1,14 @@
 """Says what a replay could not compare with the capture, and why."""
 
-import contextlib
-
 from ..formats.paths import StrPath
+from .late_reading import opened_trace
 from .protocol import Job
 from .results import ReplayResult
 
 
 def why_unproven(path: StrPath) -> str:
     """The cause and the remedy, which follow from the trace's format version."""
-    from ..formats.reader import TraceFile
-
-    with contextlib.closing(TraceFile(path)) as file:
+    with opened_trace(path) as file:
         if file.version == 1:
             return (
                 "either the host or the device may have written there, so the bytes came from the trace; "
@@ -24,9 +21,7 @@ def why_unproven(path: StrPath) -> str:
 
 
 def _proves_all(path: str) -> bool:
-    from ..formats.reader import TraceFile
-
-    with contextlib.closing(TraceFile(path)) as file:
+    with opened_trace(path) as file:
         return next(file.records(commands=(), tags=["proved"]), None) is not None
 
 

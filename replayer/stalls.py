@@ -3,6 +3,7 @@
 import contextlib
 
 from ..formats.errors import TraceError
+from .late_reading import opened_trace
 
 _OPENING = "the replay has made no progress"
 
@@ -15,11 +16,9 @@ def is_stall_warning(text: str) -> bool:
 def _place(path: str, status: dict[str, int]) -> str:
     if not status["call"]:
         return "start-up"
-    from ..formats.reader import TraceFile
-
     place = f"call {status['call']}"
     # The file may have been removed or replaced since the child opened it.
-    with contextlib.suppress(TraceError, OSError, IndexError), contextlib.closing(TraceFile(path)) as file:
+    with contextlib.suppress(TraceError, OSError, IndexError), opened_trace(path) as file:
         place += f" ({file.schema.command_names[status['command']]})"
     if status["last_submit"] not in (0, status["call"]):
         place += f", after the submit at call {status['last_submit']}"
