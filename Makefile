@@ -13,7 +13,7 @@ FUZZ_SECONDS ?= 900
 C_FILES = $(shell find formats layer replayer tests tracer -type f -name '*.[ch]')
 ESLINT := scripts/eslint
 
-.PHONY: demo test soak lint wheel bench clients fuzz tsan install test-tools clean
+.PHONY: demo test test-platforms platform-tools soak lint wheel bench clients fuzz tsan install test-tools clean
 
 demo: install
 	$(BIN)/bdatrace capture --force -o build/demo.bdat -- $(BIN)/python samples/linked_list.py
@@ -21,6 +21,9 @@ demo: install
 
 test: test-tools
 	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)
+
+test-platforms: platform-tools
+	$(BIN)/pytest -n 2 -m platforms tests/platforms $(PYTEST_FLAGS)
 
 soak: test-tools
 	SOAK=1 $(BIN)/pytest -n 2 tests/test_main_job.py tests/test_endings.py tests/test_model.py
@@ -77,6 +80,10 @@ $(ESLINT)/node_modules/installed: $(ESLINT)/package-lock.json | $(VENV)/installe
 test-tools: install
 	@scripts/install-system-packages $(TEST_PACKAGES)
 	@test -e build/radv-25/icd.json || scripts/fetch-test-drivers build
+
+# Each script installs one kind of platform under build/, and does nothing if that is there already.
+platform-tools: test-tools
+	@for script in scripts/platforms/fetch-*; do $$script build || exit; done
 
 clean:
 	rm -rf $(VENV) build bdatrace/_native *.egg-info dist $(ESLINT)/node_modules
