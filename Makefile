@@ -10,7 +10,7 @@ CLIENT_PACKAGES := ffmpeg glmark2-x11 libgl1-mesa-dri mesa-utils mpv qml-qt6 qml
 FUZZ_PACKAGES := clang libclang-rt-dev
 WHEEL_TOOLS := auditwheel~=6.8.2 build patchelf ziglang==0.17.0
 FUZZ_SECONDS ?= 900
-C_FILES = $(shell find formats layer replayer tests tracer -type f -name '*.[ch]')
+C_FILES = $(shell find formats layer replayer scripts/platforms tests tracer -type f -name '*.[ch]')
 ESLINT := scripts/eslint
 
 .PHONY: demo test test-platforms platform-tools soak lint wheel bench clients fuzz tsan install test-tools clean
