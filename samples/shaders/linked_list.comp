@@ -24,11 +24,12 @@ layout(push_constant) uniform Walk {
 void main() {
     uint count = 0;
     uint sum = 0;
-    // SwiftShader crashes on a local variable of pointer type, so the cursor alone is a uvec2.
-    for (uvec2 cursor = uvec2(head); cursor != uvec2(0) && count < limit; count++) {
+    uvec2 cursor = uvec2(head); // SwiftShader crashes on a local variable of pointer type.
+    do { // The list is never empty. With the test at the top, lavapipe 26.2 would read through the final null.
         sum += Node(cursor).value;
         cursor = uvec2(Node(cursor).next);
-    }
+        count++;
+    } while (cursor != uvec2(0) && count < limit);
     result.count = count;
     result.sum = sum;
 }

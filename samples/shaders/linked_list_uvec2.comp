@@ -23,10 +23,12 @@ layout(push_constant) uniform Walk {
 void main() {
     uint count = 0;
     uint sum = 0;
-    for (uvec2 node = head; node != uvec2(0) && count < limit; count++) {
+    uvec2 node = head;
+    do { // The list is never empty. With the test at the top, lavapipe 26.2 would read through the final null.
         sum += Node(node).value;
         node = Node(node).next;
-    }
+        count++;
+    } while (node != uvec2(0) && count < limit);
     Totals(result).count = count;
     Totals(result).sum = sum;
 }
