@@ -68,11 +68,17 @@ class SummaryBuilder:
         self._ending: dict[str, Any] | None = None
         self._is_closed = False
 
+    def _has_room_for_note(self, kind: str) -> bool:
+        """A flood of one kind must not hide the first of another, which may decide the status of the capture."""
+        if len(self._notes) < _MOST_KEPT:
+            return True
+        return len(self._notes) < 2 * _MOST_KEPT and all(kind != kept for kept, _ in self._notes)
+
     def add(self, record: Record) -> None:
         match record.values:
             case ["device", _, dict(facts)] if facts not in self._devices and len(self._devices) < _MOST_KEPT:
                 self._devices.append(facts)
-            case ["note", kind, text] if len(self._notes) < _MOST_KEPT:
+            case ["note", kind, text] if self._has_room_for_note(as_text(kind)):
                 self._notes.append([as_text(kind), as_text(text)])
             case ["hidden", hidden] if len(self._hidden) < _MOST_KEPT:
                 self._hidden |= _texts(hidden)

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 
+from ..formats.descriptors import open_memory_file
 from ..formats.errors import Error
 from ..formats.paths import PACKAGE_FOLDER
 from ..layer.environment import with_layers
@@ -69,7 +70,7 @@ class Child:
         self.environment = environment
         job_source, self.job_fd = map(_out_of_the_way, os.pipe())
         self.events_fd, events_sink = map(_out_of_the_way, os.pipe())
-        self.shared_fd = _out_of_the_way(os.memfd_create("bdatrace-replay"))
+        self.shared_fd = _out_of_the_way(open_memory_file("bdatrace-replay"))
         # Layers and shaders print to standard output, which is for results.
         moves = [(job_source, 0), *([(2, 1)] if sys.__stderr__ else []), (events_sink, 3), (self.shared_fd, 4)]
         actions = [(os.POSIX_SPAWN_DUP2, *move) for move in moves]

@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ..formats.descriptors import open_process
+
 _PIDFD_GET_INFO = 0xC040FF0B
 _PIDFD_INFO_EXIT = 8
 _PATIENCE_SECONDS = 5
@@ -36,8 +38,8 @@ class Process:
         self.program = tuple(argument.decode(errors="backslashreplace") for argument in arguments)
         self._await_return_code = await_return_code
         self._pidfd: int | None = None
-        with contextlib.suppress(OSError, AttributeError):
-            self._pidfd = os.pidfd_open(pid)
+        with contextlib.suppress(OSError):
+            self._pidfd = open_process(pid)
 
     def close(self) -> None:
         if self._pidfd is not None:

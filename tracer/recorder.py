@@ -18,6 +18,7 @@ _FRAME_SIZE = 1 << 20
 _POLL_MILLISECONDS = 25
 # A recorder that is killed loses what it has not written: at most this, a poll, and one frame's compression.
 _FLUSH_SECONDS = 0.2
+_NOTES_OF_LOSS = ("call-too-large", "missed-write")
 
 
 class Recorder:
@@ -52,7 +53,7 @@ class Recorder:
                 f"{os.path.basename(self.process.program[0])} made no device, perhaps because bdatrace hides these: "
                 f"{', '.join(summary.hidden)}. `bdatrace info` says why"
             )
-        is_complete = not self._has_failed and all(kind != "call-too-large" for kind, _ in notes)
+        is_complete = not self._has_failed and all(kind not in _NOTES_OF_LOSS for kind, _ in notes)
         calls = summary.calls if summary else 0
         size = self._writer.size if self._writer else 0
         signal = summary.ending.get("signal") if summary and summary.ending else None

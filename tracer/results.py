@@ -12,7 +12,7 @@ class CapturedTrace(NamedTuple):
     calls: int
     size: int
     complete: bool
-    """False if some of the process's calls are missing from it."""
+    """False if some of the process's calls are missing from it, or capture found one of its writes too late."""
     signal: int | None = None
     """The signal that killed the process, if one did."""
 
