@@ -1,10 +1,9 @@
 """Capture and replay Vulkan programs with every buffer at its original device address."""
 
-import importlib
-from typing import TYPE_CHECKING
-
 from ._version import VERSION
 
+# The command cannot handle Ctrl-C until this file has run, so it loads nothing slow, such as `typing`.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._capture import capture as capture
     from ._reading import read_buffer as read_buffer
@@ -75,6 +74,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        import importlib
+
         return getattr(importlib.import_module(_HOMES[name], __name__), name)
 
     def __dir__() -> list[str]:

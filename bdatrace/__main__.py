@@ -4,6 +4,12 @@ import sys
 
 
 def main() -> None:
+    try:
+        from .formats.interruption import end_at_signals
+
+        end_at_signals()
+    except KeyboardInterrupt:
+        sys.exit(130)
     if sys.argv[1:2] == ["replay"]:
         from .replayer.launch import give_head_start
 

@@ -19,9 +19,9 @@ def open_memory_file(name: str) -> int:
     if hasattr(libc, "memfd_create"):
         return _checked(libc.memfd_create(name.encode(), _MFD_CLOEXEC))
     # glibc has it from 2.27. Loading this would slow the start-up of every replay.
-    import tempfile
+    from .temporary import temporary_file
 
-    with tempfile.TemporaryFile() as file:
+    with temporary_file() as file:
         return os.dup(file.fileno())
 
 

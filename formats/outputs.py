@@ -9,11 +9,13 @@ from typing import IO, Any
 
 from .arguments import as_path
 from .errors import UsageError
+from .interruption import cleaned_up_by
 from .paths import StrPath
 
 STANDARD_OUTPUT = "-"
 
 _PIECE_SIZE = 1 << 20
+_OTHER_NAME = "give another name with -o"
 
 
 def as_output(given: Any, name: str = "output") -> str:
@@ -78,20 +80,38 @@ def check_output_folder(path: str, contents: str) -> None:
         raise UsageError(f"{contents} are separate files, which cannot go to standard output; name a folder")
 
 
+def remove_quietly(path: str) -> None:
+    with contextlib.suppress(OSError):
+        os.unlink(path)
+
+
+def _open_nameless(folder: str) -> int | None:
+    """A file that can be given a name later. None where the system has no such files."""
+    with contextlib.suppress(OSError):
+        if os.path.isdir("/proc/self/fd"):
+            return os.open(folder, os.O_WRONLY | os.O_TMPFILE, 0o666)
+    return None
+
+
 @contextlib.contextmanager
 def _replacing_file(path: str) -> Iterator[int]:
     target = os.path.realpath(path)
-    unfinished = os.path.join(os.path.dirname(target), f".bdatrace-{os.urandom(6).hex()}")
-    try:
-        yield os.open(unfinished, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    folder = os.path.dirname(target)
+    unfinished = os.path.join(folder, f".bdatrace-{os.urandom(6).hex()}")
+    with cleaned_up_by(lambda: remove_quietly(unfinished)):
+        # Without a name, not even SIGKILL leaves it behind, and that is how the writer of screenshots is ended.
+        if (nameless := _open_nameless(folder)) is None:
+            yield os.open(unfinished, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        else:
+            with open(nameless, "wb"):
+                yield os.dup(nameless)
+                # The descriptor is not used, but without one Python calls link(), which does not follow this link.
+                os.link(f"/proc/self/fd/{nameless}", unfinished, src_dir_fd=nameless)
         os.replace(unfinished, target)
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(unfinished)
 
 
 @contextlib.contextmanager
-def replacing(path: str) -> Iterator[int]:
+def replacing(path: str, remedy: str = _OTHER_NAME) -> Iterator[int]:
     """A descriptor, which the caller closes. A file takes the place of `path` only if the block succeeds.
 
     Standard output, a device or a pipe is written to as it is.
@@ -107,11 +127,11 @@ def replacing(path: str) -> Iterator[int]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise UsageError(f"cannot write {output_name(path)}: {error.strerror}; give another name with -o") from None
+        raise UsageError(f"cannot write {output_name(path)}: {error.strerror}; {remedy}") from None
 
 
-def write_output(path: str, data: bytes) -> None:
-    with replacing(path) as fd, open(fd, "wb") as file:
+def write_output(path: str, data: bytes, remedy: str = _OTHER_NAME) -> None:
+    with replacing(path, remedy) as fd, open(fd, "wb") as file:
         file.write(data)
 
 

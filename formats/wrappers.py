@@ -3,7 +3,7 @@
 import contextlib
 import os
 
-from .errors import TraceError
+from .errors import Error, TraceError
 
 GZIP_MAGIC = b"\x1f\x8b"
 TELLING_SIZE = 512
@@ -37,12 +37,13 @@ def gunzipped(fd: int, path: str) -> int:
     """The descriptor of a temporary file with what the gzip file holds. One that is cut short gives its intact part."""
     # Few traces are gzipped, and loading these would slow the start-up of every replay.
     import gzip
-    import tempfile
     import zlib
+
+    from .temporary import temporary_file
 
     limit = max(os.fstat(fd).st_size * _MOST_GROWTH, _SIZE_ALWAYS_UNPACKED)
     try:
-        with open(fd, "rb", closefd=False) as source, gzip.open(source) as packed, tempfile.TemporaryFile() as unpacked:
+        with open(fd, "rb", closefd=False) as source, gzip.open(source) as packed, temporary_file() as unpacked:
             with contextlib.suppress(EOFError):
                 while piece := packed.read1(_PIECE_SIZE):
                     unpacked.write(piece)
@@ -55,8 +56,9 @@ def gunzipped(fd: int, path: str) -> int:
             return os.dup(unpacked.fileno())
     except (gzip.BadGzipFile, zlib.error) as error:
         raise TraceError(f"{path} is gzipped, and damaged ({error}); copy it again") from None
+    except TraceError:
+        raise
+    except Error as error:
+        raise TraceError(f"{path} is gzipped, and {error}, or unpack it with gunzip") from None
     except OSError as error:
-        raise TraceError(
-            f"{path} is gzipped, and cannot be unpacked to a temporary file: {error.strerror}; "
-            "set TMPDIR to a folder with room, or unpack it with gunzip"
-        ) from None
+        raise TraceError(f"{path} is gzipped, and cannot be unpacked: {error.strerror}; try gunzip") from None

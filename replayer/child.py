@@ -3,7 +3,6 @@
 import marshal
 import mmap
 import os
-import signal
 from typing import NoReturn
 
 from ..formats.errors import Error, TraceError
@@ -31,12 +30,17 @@ def _play(reporter: Reporter, status: memoryview) -> None:
     from .player import Player
 
     native.watch_process()
-    Player(job, reporter, status, trace).play()
+    try:
+        Player(job, reporter, status, trace).play()
+    except OSError as error:
+        from ..formats.temporary import is_lack_of_room
+
+        if job.saved_path and is_lack_of_room(error):
+            raise Ended("cannot-save", errno=error.errno) from None
+        raise
 
 
 def main() -> NoReturn:
-    # The parent gets Ctrl-C too, and ends this process.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.ftruncate(SHARED_FD, STATUS_SIZE)
     status = memoryview(mmap.mmap(SHARED_FD, STATUS_SIZE)).cast("Q")
     reporter = Reporter(EVENTS_FD, status)

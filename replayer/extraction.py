@@ -1,7 +1,7 @@
 """Gets a buffer's exact bytes by replaying up to a call."""
 
 import contextlib
-import tempfile
+import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO
 
@@ -14,6 +14,7 @@ from ..analysis.trace import Trace
 from ..formats.errors import Error, UsageError
 from ..formats.messages import announce
 from ..formats.paths import StrPath
+from ..formats.temporary import named_temporary_file
 from .options import ReplayOptions, replay_options
 from .parent import result_of, run_job
 from .protocol import Job
@@ -38,14 +39,18 @@ def saved_by(
 
     Contents and frames are checked on the way only if there is an `on_mismatch`, which is told of the first.
     """
-    with tempfile.NamedTemporaryFile(prefix="bdatrace-") as file:
+    with named_temporary_file() as file:
         job = job._replace(
             gpu=options.gpu,
             is_portable=options.is_portable,
             checks_contents=on_mismatch is not None,
             saved_path=file.name,
         )
-        result = result_of(job, run_job(job, options), forgives_contents=True)
+        outcome = run_job(job, options)
+        for event in outcome.events:
+            if event["kind"] == "cannot-save":
+                raise OSError(event["errno"], os.strerror(event["errno"]))
+        result = result_of(job, outcome, forgives_contents=True)
         problems = [problem for problem in result.problems if not problem.is_warning]
         # A portable replay goes on after a bad access, and what that leaves in a buffer is worth seeing.
         if fatal := [problem for problem in problems if problem.kind != "bad-access"]:

@@ -9,6 +9,7 @@ import sys
 
 from ..formats.descriptors import open_memory_file
 from ..formats.errors import Error
+from ..formats.interruption import register_cleanup, uninterrupted, unregister_cleanup
 from ..formats.paths import PACKAGE_FOLDER
 from ..layer.environment import with_layers
 
@@ -57,7 +58,8 @@ def _spawn_randomised(command: list[str], environment: dict[str, str], actions: 
     if is_fixed:
         _set_personality(personality & ~_ADDR_NO_RANDOMIZE)
     try:
-        return os.posix_spawn(command[0], command, environment, file_actions=actions)
+        # Ctrl-C reaches the parent too, which ends the child.
+        return os.posix_spawn(command[0], command, environment, file_actions=actions, setsigmask=[signal.SIGINT])
     finally:
         if is_fixed:
             _set_personality(personality)
@@ -77,17 +79,22 @@ class Child:
         command = python_command(f"{__package__}.child")
         tunables = ":".join(filter(None, (_MALLOC_TUNING, environment.get("GLIBC_TUNABLES"))))
         try:
-            self.pid = _spawn_randomised(command, environment | {"GLIBC_TUNABLES": tunables}, actions)
+            with uninterrupted():
+                self.pid = _spawn_randomised(command, environment | {"GLIBC_TUNABLES": tunables}, actions)
+                register_cleanup(self.end)
         finally:
             os.close(job_source)
             os.close(events_sink)
 
     def end(self) -> int:
         """Returns the child's return code. If it has died already, the signal does not change that."""
-        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+        try:
             os.kill(self.pid, signal.SIGKILL)
             return os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-        return 1
+        except (ProcessLookupError, ChildProcessError):
+            return 1
+        finally:
+            unregister_cleanup(self.end)
 
 
 _early_children: list[Child] = []

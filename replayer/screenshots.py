@@ -4,7 +4,10 @@ from pathlib import Path
 
 from ..analysis.images import formats
 from ..analysis.images.texels import can_decode, png_of
+from ..formats.outputs import write_output
 from .binding import lib
+
+_REMEDY = "choose another folder"
 
 
 def texel_size(image_format: int) -> int | None:
@@ -29,5 +32,5 @@ def write_png(path: str, texels: bytes, image_format: int, width: int, height: i
     file = Path(path)
     if file.is_file() and file.read_bytes() != png.data:
         remarks.append("a different file of this name was replaced; use --screenshot-dir to keep runs apart")
-    file.write_bytes(png.data)
+    write_output(path, png.data, _REMEDY)
     return remarks

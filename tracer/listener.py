@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable, Iterator
 
 from ..formats.errors import Error
+from ..formats.interruption import uninterrupted
 
 _BACKLOG = 128
 
@@ -18,7 +19,7 @@ def _bind_nameless(listener: socket.socket) -> int:
     for parent in filter(None, (os.environ.get("TMPDIR"), "/tmp", "/dev/shm", ".")):
         folder = os.path.join(parent, f"bdatrace-{os.urandom(8).hex()}")
         try:
-            with contextlib.ExitStack() as cleanup:
+            with uninterrupted(), contextlib.ExitStack() as cleanup:
                 os.mkdir(folder, 0o700)
                 cleanup.callback(os.rmdir, folder)
                 folder_fd = os.open(folder, os.O_PATH)

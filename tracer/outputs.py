@@ -5,7 +5,8 @@ import os
 import stat
 
 from ..formats.errors import UsageError
-from ..formats.outputs import STANDARD_OUTPUT, check_output, open_standard_output
+from ..formats.interruption import register_cleanup, uninterrupted, unregister_cleanup
+from ..formats.outputs import STANDARD_OUTPUT, check_output, open_standard_output, remove_quietly
 
 _CREATE = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 
@@ -29,7 +30,9 @@ class Outputs:
             return
         try:
             # An existing file is emptied only when there is a trace to put in it.
-            self._first = os.open(path, _CREATE if self._is_new else os.O_WRONLY | os.O_CREAT, 0o666)
+            with uninterrupted() if self._is_new else contextlib.nullcontext():
+                self._first = os.open(path, _CREATE if self._is_new else os.O_WRONLY | os.O_CREAT, 0o666)
+                register_cleanup(self._remove_if_unused)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
             raise UsageError(f"cannot write {path}: {cause}; name another file with -o") from None
@@ -50,9 +53,12 @@ class Outputs:
             with contextlib.suppress(FileExistsError):
                 return path, os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC if self._force else _CREATE, 0o666)
 
+    def _remove_if_unused(self) -> None:
+        if self._first is not None and self._is_new:
+            remove_quietly(self._path)
+
     def close(self) -> None:
+        self._remove_if_unused()
+        unregister_cleanup(self._remove_if_unused)
         if self._first is not None:
             os.close(self._first)
-            if self._is_new:
-                with contextlib.suppress(OSError):
-                    os.unlink(self._path)

@@ -19,6 +19,25 @@ _POLL_MILLISECONDS = 25
 # A recorder that is killed loses what it has not written: at most this, a poll, and one frame's compression.
 _FLUSH_SECONDS = 0.2
 _NOTES_OF_LOSS = ("call-too-large", "missed-write")
+_ADDRESS_QUERIES = ("vkGetBufferDeviceAddress", "vkGetAccelerationStructureDeviceAddress")
+_ADDRESS_USERS = (
+    *("vkCmdDispatch", "vkCmdDraw", "vkCmdTraceRays", "vkCmdBuild", "vkCmdExecuteGeneratedCommands"),
+    *("vkCmdCopyMemory", "vkCmdDecompressMemory"),
+)
+
+
+def _count(commands: dict[str, int], *prefixes: str) -> int:
+    return sum(count for name, count in commands.items() if name.startswith(prefixes))
+
+
+def _why_unwritten(path: str, error: Exception) -> str:
+    # Few captures come to this, and loading it would slow the start of each.
+    from ..formats.temporary import full_folder_text, is_in_temporary_folder, is_lack_of_room
+
+    cause = error.strerror if isinstance(error, OSError) else str(error) or "out of memory"
+    if is_lack_of_room(error) and is_in_temporary_folder(path):
+        return full_folder_text(cause)
+    return f"cannot write {output_name(path)}: {cause}"
 
 
 class Recorder:
@@ -57,7 +76,20 @@ class Recorder:
         calls = summary.calls if summary else 0
         size = self._writer.size if self._writer else 0
         signal = summary.ending.get("signal") if summary and summary.ending else None
-        return CapturedTrace(self._path, self.process.pid, self.process.program, calls, size, is_complete, signal)
+        commands = summary.commands if summary else {}
+        submits = _count(commands, "vkQueueSubmit")
+        used_addresses = bool(submits and _count(commands, *_ADDRESS_QUERIES) and _count(commands, *_ADDRESS_USERS))
+        return CapturedTrace(
+            self._path,
+            self.process.pid,
+            self.process.program,
+            calls,
+            size,
+            is_complete,
+            signal,
+            submits,
+            used_addresses,
+        )
 
     def _run(self, channel: Channel) -> None:
         facts = {"writer": VERSION, "program": self.process.program, "pid": self.process.pid, "time": int(time.time())}
@@ -67,10 +99,7 @@ class Recorder:
         except (OSError, MemoryError, BadRecord) as error:
             self._has_failed = True
             channel.stop()
-            cause = error.strerror if isinstance(error, OSError) else str(error) or "out of memory"
-            self._warn(
-                f"cannot write {output_name(self._path)}: {cause}; the trace ends here and the program goes on untraced"
-            )
+            self._warn(f"{_why_unwritten(self._path, error)}; the trace ends here and the program goes on untraced")
         except BaseException:
             self._has_failed = True
             raise

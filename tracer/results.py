@@ -15,6 +15,9 @@ class CapturedTrace(NamedTuple):
     """False if some of the process's calls are missing from it, or capture found one of its writes too late."""
     signal: int | None = None
     """The signal that killed the process, if one did."""
+    submits: int = 0
+    used_addresses: bool = False
+    """Whether it asked for a device address, and submitted work that can follow one."""
 
 
 class CaptureResult(NamedTuple):

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from signal import SIGKILL
 
 from ..formats.errors import UsageError
+from ..formats.interruption import cleaned_up_by, end_by, uninterrupted
 from ..formats.outputs import STANDARD_OUTPUT, refuse_to_replace
 from ..layer.environment import loader_bypass_advice, with_layers
 from ..layer.settings import with_checked_settings
@@ -38,23 +40,36 @@ def default_output(program: str) -> str:
 
 
 class Session:
-    def __init__(self, on_warning: Callable[[str], None] | None = None) -> None:
+    def __init__(self, on_warning: Callable[[str], None] | None = None, ending_signals: Collection[int] = ()) -> None:
+        """`ending_signals` also go to the recorded processes that the program leaves behind."""
         self._on_warning = on_warning
         self._warnings: list[str] = []
         self._recorders: list[Recorder] = []
         self._program: subprocess.Popen[bytes] | None = None
         self._has_exited = threading.Event()
-        self._early_signals: list[int] = []
+        self._ending_signals = ending_signals
+        self._signals_for_program_alone: list[int] = []
+        self.signals: list[int] = []
+        """Those that came while the program ran."""
         self._missed_a_process = False
         self._refused_users: set[int] = set()
 
-    def send_signal(self, number: int) -> None:
-        """To the program or, once that has gone, to the processes that are still being recorded."""
+    def take_signal(self, number: int, has_reached_group: bool) -> None:
+        """Until the program runs, a signal ends the command. Afterwards it is the program's."""
         if not self._program:
-            self._early_signals.append(number)
+            end_by(number)
             return
+        self.signals.append(number)
+        if has_reached_group:
+            return
+        if not self._has_exited.is_set():
+            self._signals_for_program_alone.append(number)
+        self._send_signal(number, self._program)
+
+    def _send_signal(self, number: int, program: subprocess.Popen[bytes]) -> None:
+        """To the program or, once that has gone, to the processes that are still being recorded."""
         survivors = [recorder.process.pid for recorder in self._recorders if recorder.thread.is_alive()]
-        for pid in survivors if self._has_exited.is_set() else [self._program.pid]:
+        for pid in survivors if self._has_exited.is_set() else [program.pid]:
             with contextlib.suppress(OSError):
                 os.kill(pid, number)
 
@@ -81,16 +96,17 @@ class Session:
         if "/" in command[0]:
             refuse_to_replace(output, os.path.join(working_dir or "", command[0]), "program")
         outputs = Outputs(output, force)
-        with contextlib.closing(outputs), contextlib.closing(Listener()) as listener:
+        with contextlib.closing(outputs), contextlib.closing(Listener()) as listener, contextlib.ExitStack() as stack:
             environment = with_layers(environment, capturing=True)
             environment |= {"BDATRACE_RECORDER": listener.path, "BDATRACE_RECORDER_NAME": listener.name}
             if exact_mappings:
                 environment["BDATRACE_EXACT_MAPPINGS"] = "1"
             if prove:
                 environment["BDATRACE_PROVE"] = prove
-            self._program = program = _start(command, working_dir, environment, output == STANDARD_OUTPUT)
-            for number in self._early_signals:
-                self.send_signal(number)
+            with uninterrupted():
+                program = _start(command, working_dir, environment, output == STANDARD_OUTPUT)
+                stack.enter_context(cleaned_up_by(lambda: _kill(program)))
+                self._program = program
             acceptor = threading.Thread(target=self._accept, args=(listener, outputs, program), daemon=True)
             acceptor.start()
             try:
@@ -118,6 +134,8 @@ class Session:
 
     def _await_all(self, program: subprocess.Popen[bytes], listener: Listener) -> None:
         self._await_program(program)
+        for number in set(self._signals_for_program_alone) & set(self._ending_signals):
+            self._send_signal(number, program)
         deadline = time.monotonic() + _GRACE_SECONDS
         while True:
             if running := [recorder for recorder in self._recorders if recorder.thread.is_alive()]:
@@ -176,6 +194,14 @@ def _never_used_vulkan(environment: Mapping[str, str]) -> str:
         "bdatrace's files, or have found no driver; `bdatrace doctor` checks this machine",
     ]
     return " ".join(sentences)
+
+
+def _kill(program: subprocess.Popen[bytes]) -> None:
+    """Goes round `Popen`, since the signal's handler may have interrupted a wait that holds its lock."""
+    if program.returncode is None:
+        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+            os.kill(program.pid, SIGKILL)
+            os.waitpid(program.pid, 0)
 
 
 def _descends_from(pid: int, ancestor: int) -> bool:

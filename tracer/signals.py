@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import NoReturn
 
+from ..formats.interruption import cleaned_up_by
+
 _RELAYED = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGUSR1, signal.SIGUSR2)
 
 
@@ -20,8 +22,8 @@ def _witness(questions: int, answers: int) -> NoReturn:
 
 
 @contextlib.contextmanager
-def relayed(send: Callable[[int], None]) -> Iterator[None]:
-    """Pass signals that only this process got to `send`. For the main thread of a process that has no others yet.
+def relayed(on_signal: Callable[[int, bool], None]) -> Iterator[None]:
+    """Gives `on_signal` each signal, and whether the whole group got it. For a process that has no threads yet.
 
     A signal does not say whether the whole process group got it, program included, and a second Ctrl-C makes many
     programs give up their clean exit. So a child waits in the group as a witness.
@@ -37,20 +39,24 @@ def relayed(send: Callable[[int], None]) -> Iterator[None]:
     os.close(answers)
 
     def relay(number: int, _frame: FrameType | None) -> None:
+        has_reached_group = False
         with contextlib.suppress(OSError):
             os.write(to_witness, bytes([number]))
-            if os.read(from_witness, 1) == b"y":
-                return
-        send(number)
+            has_reached_group = os.read(from_witness, 1) == b"y"
+        on_signal(number, has_reached_group)
+
+    def end_witness() -> None:
+        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+            os.kill(witness, signal.SIGKILL)
+            os.waitpid(witness, 0)
 
     handlers = {number: signal.signal(number, relay) for number in numbers}
-    signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     try:
-        yield
+        with cleaned_up_by(end_witness):
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
         os.close(to_witness)
         os.close(from_witness)
-        with contextlib.suppress(ChildProcessError):
-            os.waitpid(witness, 0)

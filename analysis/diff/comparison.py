@@ -1,6 +1,5 @@
 """Walks through the first trace, and finds each call's counterpart in the second."""
 
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import cache
@@ -12,6 +11,7 @@ from ...formats.arguments import as_progress
 from ...formats.numbers import positive_count
 from ...formats.paths import StrPath
 from ...formats.schema import Field
+from ...formats.temporary import temporary_file
 from ..decoding import Decoder
 from ..inventory import Inventory
 from ..reading import guarded
@@ -228,7 +228,7 @@ def diff(
     progress = as_progress(progress)
     with ExitStack() as stack:
         runs = Run(stack.enter_context(Trace(first))), Run(stack.enter_context(Trace(second)))
-        comparison = _Comparison(runs, lambda: stack.enter_context(tempfile.TemporaryFile()))
+        comparison = _Comparison(runs, lambda: stack.enter_context(temporary_file()))
         for stream in comparison.streams:
             stack.enter_context(closing(stream.entries))
         runs[1].file.on_progress = progress

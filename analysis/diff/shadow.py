@@ -68,11 +68,18 @@ class Shadow:
             for chunk, start, count in _pieces(offset, size)
         )
 
+    def _write(self, data: memoryview, place: int) -> None:
+        # A disk that fills takes a part, and fails only the next write.
+        while data:
+            written = os.pwrite(self._fd, data, place)
+            data = data[written:]
+            place += written
+
     def _place(self, memory: Memory, chunk: int) -> int:
         if chunk not in memory.places:
             if self._spare:
                 memory.places[chunk] = self._spare.pop()
-                os.pwrite(self._fd, bytes(CHUNK), memory.places[chunk])
+                self._write(memoryview(bytes(CHUNK)), memory.places[chunk])
             else:
                 memory.places[chunk] = self._end
                 self._end += CHUNK
@@ -83,7 +90,7 @@ class Shadow:
             raise BadRecord("a write lies outside any memory")
         for chunk, start, size in _pieces(offset, len(data)):
             done = chunk * CHUNK + start - offset
-            os.pwrite(self._fd, memoryview(data)[done : done + size], self._place(memory, chunk) + start)
+            self._write(memoryview(data)[done : done + size], self._place(memory, chunk) + start)
             masks[chunk] = masks.get(chunk, 0) | (mask >> done & (1 << size) - 1) << start
 
     def _settle(self, memory: Memory, offset: int, size: int) -> None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 
 from ..formats.errors import UsageError
+from ..formats.interruption import cleaned_up_by
 from ..formats.messages import printable as printable
 from ..formats.outputs import STANDARD_OUTPUT
 
@@ -75,8 +76,9 @@ def progress(activity: str) -> Iterator[Callable[[int, int], None]]:
             # The cursor goes back, so that other output overwrites the line.
             _tell(f"{_CLEAR_LINE}{activity} {100 * done // max(total, 1):3}%\r")
 
-    try:
-        yield show
-    finally:
+    def clear() -> None:
         if is_shown:
             _tell(_CLEAR_LINE)
+
+    with cleaned_up_by(clear):
+        yield show

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ..formats.interruption import end_by
 from ..formats.outputs import STANDARD_OUTPUT, is_stream, output_name
 from ..tracer.results import CapturedTrace, CaptureResult
 from ..tracer.session import Session
@@ -15,7 +16,8 @@ from ..tracer.signals import relayed
 from ._options import PATH, choice_of
 from ._output import count, say, signal_name, size_text
 
-_REQUESTS_TO_STOP = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGPIPE)
+_REQUESTS_TO_END = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
+_REQUESTS_TO_STOP = (*_REQUESTS_TO_END, signal.SIGINT, signal.SIGPIPE)
 
 
 def _users_environment() -> dict[str, str]:
@@ -29,7 +31,12 @@ def _users_environment() -> dict[str, str]:
     return environment
 
 
-def capture_program(
+def _warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def _capture(
+    session: Session,
     program: tuple[str, ...],
     output: str | None,
     force: bool,
@@ -37,9 +44,22 @@ def capture_program(
     exact_mappings: bool = False,
     prove: str | None = None,
 ) -> CaptureResult:
-    session = Session(on_warning=lambda message: say(f"warning: {message}"))
-    with relayed(session.send_signal):
+    with relayed(session.take_signal):
         return session.run(program, output, force, working_dir, _users_environment(), exact_mappings, prove)
+
+
+def capture_program(program: tuple[str, ...], output: str | None, force: bool, **options: Any) -> CaptureResult:
+    """For a command that goes on to use the trace. A signal that asks it to end does so once the trace is finished.
+
+    Ctrl-C only ends the program, if that has submitted anything, since many programs have no other end.
+    """
+    session = Session(_warn, _REQUESTS_TO_END)
+    result = _capture(session, program, output, force, **options)
+    has_work = any(trace.submits for trace in result.traces)
+    for number in session.signals:
+        if number in _REQUESTS_TO_END or (number == signal.SIGINT and not has_work):
+            end_by(number)
+    return result
 
 
 def _death(number: int) -> str:
@@ -87,7 +107,7 @@ def command(**options: Any) -> int:
 
     The program keeps its standard streams, and its exit status becomes this command's.
     """
-    result = capture_program(**options)
+    result = _capture(Session(_warn), **options)
     for trace in result.traces:
         process = f" of {os.path.basename(trace.program[0])} (process {trace.pid})" if len(result.traces) > 1 else ""
         state = "" if trace.complete else "; it is incomplete"

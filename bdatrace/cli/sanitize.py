@@ -4,7 +4,6 @@ import contextlib
 import os
 import shlex
 import shutil
-import tempfile
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -17,6 +16,7 @@ from ..analysis.objects import hexadecimal
 from ..analysis.sanitized import sentences_of
 from ..formats.errors import TraceError, UsageError
 from ..formats.outputs import STANDARD_OUTPUT, check_output, copy_output, is_stream
+from ..formats.temporary import temporary_folder
 from ..replayer.sanitizer.results import SanitizeResult
 from ..replayer.sanitizer.running import sanitize
 from ..tracer.results import CaptureResult
@@ -156,7 +156,7 @@ def command(
         raise UsageError("-o keeps the trace of a program; leave it out, since you gave a trace")
     Ignored(options["ignore"])
     printing = results_beside(output, as_json)
-    with tempfile.TemporaryDirectory(prefix="bdatrace-") as folder:
+    with temporary_folder() as folder:
         if file:
             processes = {file: ""}
             is_all_recorded = True

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ from ...formats.numbers import FRAME, SUBMIT, Span
 from ...formats.outputs import STANDARD_OUTPUT, as_output, check_output, copy_output, is_stream, replacing
 from ...formats.paths import StrPath
 from ...formats.reader import TraceFile
+from ...formats.temporary import temporary_file
 from ..extraction import saved_by
 from ..options import replay_options
 from ..protocol import Job
@@ -39,7 +39,7 @@ def _write(output: str, survey: Survey, carrier: Carrier, facts: dict[str, Any])
     """Gives the size, the number of calls in all, and that of those that restore the state."""
     if output == STANDARD_OUTPUT or is_stream(output):
         # What has gone down a pipe cannot be taken back, so the trace is finished first.
-        with tempfile.TemporaryFile() as finished:
+        with temporary_file() as finished:
             counts = write_trace(os.dup(finished.fileno()), survey, carrier, facts)
             copy_output(output, finished)
             return finished.tell(), *counts
