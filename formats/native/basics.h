@@ -6,13 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #define EXPORT __attribute__((visibility("default")))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define KIB 1024ull
 #define MIB (1024 * KIB)
+// The unit of twins and of address tokens on every system. The kernel's pages are a multiple of it.
 #define PAGE (4 * KIB)
+#define SYSTEM_PAGE ((uint64_t)getpagesize())
 // Durations are in nanoseconds, as Vulkan's are.
 #define MILLISECOND 1000000ull
 #define SECOND (1000 * MILLISECOND)

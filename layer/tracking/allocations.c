@@ -55,7 +55,9 @@ void start_tracking(Memory *memory) {
     }
     // A program may import its mapping of other memory. Touching a withheld page with the lock held would never end.
     uint8_t *pointer = memory->imported_pointer;
-    const Pages *pages = pages_at(&tracker->pool, (uint64_t)pointer);
+    Pages *pages = pages_at(&tracker->pool, (uint64_t)pointer);
+    if (pages)
+        pages_stop_tracking(pages);
     memory->host_side = pages ? pages->own_view + (pointer - pages->program_view) : pointer;
     join_set(memory, SET_IMPORTED);
     set_window(memory, whole_of(memory));
@@ -100,8 +102,8 @@ VkResult open_window(Memory *memory, Range bytes, uint8_t **pointer) {
     memory->host_side = memory->pages.own_view;
     *pointer = memory->pages.program_view;
     close_window(memory);
-    set_window(memory, overlap(widened(overlap(bytes, whole_of(memory)), PAGE), whole_of(memory)));
-    pages_start_using(&memory->pages, widened(memory->window, PAGE));
+    set_window(memory, overlap(widened(overlap(bytes, whole_of(memory)), SYSTEM_PAGE), whole_of(memory)));
+    pages_start_using(&memory->pages, memory->window);
     // What an import came with is nothing that a replay could compute.
     if (memory->origin == ORIGIN_FD_IMPORT && is_first)
         fetch(memory, memory->window, BY_OTHERS);
@@ -117,7 +119,7 @@ void close_window(Memory *memory) {
     if (memory->origin == ORIGIN_HOST_IMPORT || is_empty(memory->window))
         return;
     carry_to_device(memory, memory->window);
-    pages_stop_using(&memory->tracker->pool, &memory->pages, widened(memory->window, PAGE));
+    pages_stop_using(&memory->tracker->pool, &memory->pages, memory->window);
     // Only a window onto everything leaves nothing behind to catch up with.
     if (length_of(memory->window) == memory->size)
         memory->shader_epoch = memory->tracker->shader_epoch;

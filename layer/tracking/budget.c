@@ -53,10 +53,10 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
     Memory *memory = (Memory *)pages_at(&tracker->pool, address);
     uint64_t base = memory ? (uint64_t)memory->pages.program_view : 0;
     uint64_t offset = address - base;
-    if (!memory || !ranges_touch(&memory->pages.withheld, (Range){offset, offset + PAGE}))
-        return (Range){address, address + PAGE};
+    if (!memory || !ranges_touch(&memory->pages.withheld, (Range){offset, offset + SYSTEM_PAGE}))
+        return (Range){address, address + SYSTEM_PAGE};
     bool is_in_sequence = address == tracker->last_touched.end;
-    uint64_t wanted = is_in_sequence ? smaller(2 * length_of(tracker->last_touched), MOST_READ_AHEAD) : PAGE;
+    uint64_t wanted = is_in_sequence ? smaller(2 * length_of(tracker->last_touched), MOST_READ_AHEAD) : SYSTEM_PAGE;
     Range pages = first_inside(&memory->pages.withheld, (Range){offset, offset + wanted});
     fetch_withheld(memory, pages);
     bool has_changed = memory->changed.count;
@@ -76,6 +76,8 @@ static uint64_t cost_of(const Piece *piece) {
     const Memory *memory = piece->memory;
     // The thread that serves touches has none of the driver's descriptors, and so cannot invalidate.
     if (memory->origin == ORIGIN_HOST_IMPORT || memory->is_shared || !memory->mapping.is_coherent)
+        return 0;
+    if (!pages_can_be_withheld(&memory->tracker->pool, &memory->pages, piece->bytes))
         return 0;
     // Cached memory is quick enough where a program is sure to read it, or where withholding could break the program.
     if (memory->is_cached && (piece->is_written || !memory->tracker->pool.watch.serves_system_calls))
@@ -109,7 +111,7 @@ static void warn_ordinary_user(const Tracker *tracker) {
 }
 
 static bool withhold_piece(Tracker *tracker, const Piece *piece) {
-    if (!pages_withhold(&tracker->pool, &piece->memory->pages, widened(piece->bytes, PAGE)))
+    if (!pages_withhold(&tracker->pool, &piece->memory->pages, piece->bytes))
         return false;
     warn_ordinary_user(tracker);
     return true;

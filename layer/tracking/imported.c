@@ -11,7 +11,7 @@
 #define POPULATE_FOR_WRITING 23
 
 bool populate(const uint8_t *start, uint64_t size, bool for_writing) {
-    Range pages = widened(shifted((Range){0, size}, (uint64_t)start), PAGE);
+    Range pages = widened(shifted((Range){0, size}, (uint64_t)start), SYSTEM_PAGE);
     int advice = for_writing ? POPULATE_FOR_WRITING : POPULATE_FOR_READING;
     return !madvise((void *)pages.start, length_of(pages), advice);
 }
@@ -25,7 +25,7 @@ static void transfer_through_proc(uint8_t *ours, const uint8_t *start, uint64_t 
         uint64_t address = (uint64_t)start + done;
         ssize_t moved =
             is_write ? pwrite(fd, ours + done, size - done, address) : pread(fd, ours + done, size - done, address);
-        done += moved > 0 ? (uint64_t)moved : PAGE - address % PAGE;
+        done += moved > 0 ? (uint64_t)moved : SYSTEM_PAGE - address % SYSTEM_PAGE;
     }
     close(fd);
 }

@@ -2,6 +2,9 @@
 
 #include <sys/mman.h>
 
+#include "backing.h"
+#include "children.h"
+#include "io_ranges.h"
 #include "threads.h"
 
 #define SEGMENT_SIZE (256 * MIB)
@@ -9,63 +12,70 @@
 #define GAP_WORTH_SCANNING (2 * MIB)
 #define SMALLEST_STREAM MIB
 #define MOST_WITHHELD_RANGES 8192
+// Less than one page table covers.
+#define LARGEST_DROP MIB
 
 // Its ranges are addresses in the program's view.
 struct Segment {
-    Range whole;
-    uint8_t *own_view;
+    Backing backing;
     Ranges unclaimed, in_use;
     Ranges written;           // found by a scan, and not visited yet
     Ranges streaming;         // rewritten between most visits, so that comparing them is cheaper than their faults
+    Ranges untracked;         // whole claims, in which writes may go unreported
+    bool is_inherited;        // by a forked child
     LIST_OF(Pages *) claims;  // by address
 };
 
-static Range addresses_of(const Pages *pages, Range range) { return shifted(range, (uint64_t)pages->program_view); }
-static Range whole_claim(const Pages *pages) { return addresses_of(pages, (Range){0, pages->size}); }
-
-static Segment *open_segment(Pool *pool, uint64_t size) {
-    uint8_t *own = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (own == MAP_FAILED)
-        return NULL;
-    // A core dump would fill every hole of a shared mapping.
-    madvise(own, size, MADV_DONTDUMP);
-    uint8_t *program = mremap(own, 0, size, MREMAP_MAYMOVE);
-    if (program == MAP_FAILED) {
-        munmap(own, size);
-        return NULL;
-    }
-    Segment *segment = zeroed(sizeof *segment);
-    segment->whole = shifted((Range){0, size}, (uint64_t)program);
-    segment->own_view = own;
-    ranges_add(&segment->unclaimed, segment->whole);
-    watch_writes(&pool->watch, segment->whole);
-    LIST_APPEND(pool->segments, segment);
-    return segment;
+static Range addresses_of(const Pages *pages, Range range) {
+    return shifted(widened(range, SYSTEM_PAGE), (uint64_t)pages->program_view);
 }
 
-static void *unmap_and_free(void *closed) {
+static Range offsets_of(const Pages *pages, Range addresses) {
+    return shifted(addresses, -(uint64_t)pages->program_view);
+}
+
+static Range whole_claim(const Pages *pages) { return shifted((Range){0, pages->size}, (uint64_t)pages->program_view); }
+
+static void *close_and_free(void *closed) {
     Segment *segment = closed;
-    munmap((void *)segment->whole.start, length_of(segment->whole));
-    munmap(segment->own_view, length_of(segment->whole));
+    backing_close(&segment->backing);
     free(segment);
     return NULL;
+}
+
+static Segment *open_segment(Pool *pool, uint64_t size) {
+    Segment *segment = zeroed(sizeof *segment);
+    if (!backing_open(&segment->backing, size)) {
+        free(segment);
+        return NULL;
+    }
+    Range whole = segment->backing.whole;
+    ranges_add(&segment->unclaimed, whole);
+    watch_writes(&pool->watch, whole);
+    // System calls on a segment that is not in the table would go unseen.
+    pool->watch.works &= io_ranges_add(whole);
+    LIST_APPEND(pool->segments, segment);
+    return segment;
 }
 
 // The kernel takes a while to free many pages, and the program need not wait for that.
 static void close_segment(Pool *pool, size_t index, bool in_background) {
     Segment *segment = pool->segments.items[index];
-    ranges_remove(&pool->ever_withheld, segment->whole);
+    io_ranges_remove(segment->backing.whole);
+    ranges_remove(&pool->ever_withheld, segment->backing.whole);
     ranges_release(&segment->unclaimed);
     ranges_release(&segment->in_use);
     ranges_release(&segment->written);
     ranges_release(&segment->streaming);
+    ranges_release(&segment->untracked);
     free(segment->claims.items);
     LIST_REMOVE_AT(pool->segments, index);
+    private_fd_close(&segment->backing.file);
     pthread_t thread;
-    if (in_background && start_thread(&thread, unmap_and_free, segment))
+    if (in_background && start_thread(&thread, close_and_free, segment))
         pthread_detach(thread);
     else
-        unmap_and_free(segment);
+        close_and_free(segment);
 }
 
 void pool_open(Pool *pool) { watch_open(&pool->watch); }
@@ -74,6 +84,7 @@ void pool_close(Pool *pool) {
     while (pool->segments.count)
         close_segment(pool, pool->segments.count - 1, false);
     free(pool->segments.items);
+    free(pool->in_calls.items);
     ranges_release(&pool->ever_withheld);
     watch_close(&pool->watch);
 }
@@ -97,7 +108,7 @@ static bool claim_in(Segment *segment, Pages *pages) {
             continue;
         pages->segment = segment;
         pages->program_view = (uint8_t *)gap->start;
-        pages->own_view = segment->own_view + (gap->start - segment->whole.start);
+        pages->own_view = segment->backing.own_view + backing_offset(&segment->backing, gap->start);
         size_t index = first_claim_ending_after(segment, gap->start);
         LIST_APPEND(segment->claims, pages);
         Pages **place = segment->claims.items + index;
@@ -110,7 +121,7 @@ static bool claim_in(Segment *segment, Pages *pages) {
 }
 
 bool pages_claim(Pool *pool, Pages *pages, uint64_t size) {
-    *pages = (Pages){.size = round_up(size, PAGE)};
+    *pages = (Pages){.size = round_up(size, SYSTEM_PAGE)};
     for (size_t i = 0; i < pool->segments.count && !pages->segment; i++)
         claim_in(pool->segments.items[i], pages);
     if (!pages->segment) {
@@ -131,12 +142,14 @@ static void make_unclaimed(Pool *pool, const Pages *pages) {
     if (ranges_touch(&pool->ever_withheld, addresses))
         watch_writes_only(&pool->watch, addresses);
     ranges_remove(&pool->ever_withheld, addresses);
-    mprotect(pages->program_view, pages->size, PROT_READ | PROT_WRITE);
-    madvise(pages->own_view, pages->size, MADV_REMOVE);
+    backing_clear(&segment->backing, addresses);
     ranges_remove(&segment->in_use, addresses);
     ranges_remove(&segment->written, addresses);
     ranges_remove(&segment->streaming, addresses);
-    ranges_add(&segment->unclaimed, addresses);
+    ranges_remove(&segment->untracked, addresses);
+    // Pages that keep the program's protection are of no use to another allocation.
+    if (!mprotect(pages->program_view, pages->size, PROT_READ | PROT_WRITE))
+        ranges_add(&segment->unclaimed, addresses);
     size_t index = first_claim_ending_after(segment, addresses.start);
     LIST_REMOVE_AT(segment->claims, index);
 }
@@ -173,20 +186,10 @@ void pages_start_using(Pages *pages, Range range) {
     }
 }
 
-void pages_stop_using(Pool *pool, Pages *pages, Range range) {
-    Segment *segment = pages->segment;
-    Range addresses = addresses_of(pages, range);
-    FOR_EACH_PART(part, first_inside, &segment->in_use, addresses)
-        watch_scan(&pool->watch, part, &segment->written);
-    ranges_remove(&segment->in_use, addresses);
-    ranges_remove(&segment->streaming, addresses);
-}
-
 static void scan_pages_in_use(Pool *pool, Segment *segment, Range within) {
-    uint64_t gap_worth_scanning = pool->watch.works ? GAP_WORTH_SCANNING : 0;
     Range run = {0, 0};
     FOR_EACH_PART(part, first_inside, &segment->in_use, within) {
-        if (!is_empty(run) && part.start - run.end > gap_worth_scanning) {
+        if (!is_empty(run) && part.start - run.end > GAP_WORTH_SCANNING) {
             watch_scan(&pool->watch, run, &segment->written);
             run = part;
         }
@@ -195,9 +198,37 @@ static void scan_pages_in_use(Pool *pool, Segment *segment, Range within) {
     watch_scan(&pool->watch, run, &segment->written);
 }
 
+static void assume_touched_pages_written(Segment *segment, Range within) {
+    const Ranges *populated = backing_populated(&segment->backing, within);
+    FOR_EACH_PART(used, first_inside, &segment->in_use, within) {
+        FOR_EACH_PART(part, first_inside, populated, used)
+            ranges_add(&segment->written, part);
+    }
+}
+
+static void find_written(Pool *pool, Segment *segment, Range within) {
+    if (pool->watch.works && !segment->is_inherited)
+        scan_pages_in_use(pool, segment, within);
+    // That scan may have been the first to fail.
+    if (!pool->watch.works || segment->is_inherited) {
+        assume_touched_pages_written(segment, within);
+        return;
+    }
+    FOR_EACH_PART(part, first_inside, &segment->untracked, within)
+        assume_touched_pages_written(segment, part);
+}
+
+void pages_stop_using(Pool *pool, Pages *pages, Range range) {
+    Segment *segment = pages->segment;
+    Range addresses = addresses_of(pages, range);
+    find_written(pool, segment, addresses);
+    ranges_remove(&segment->in_use, addresses);
+    ranges_remove(&segment->streaming, addresses);
+}
+
 static void visit_written_in(Pool *pool, Segment *segment, Range within, VisitWritten visit) {
     FOR_EACH_PART(part, first_outside, &segment->streaming, within)
-        scan_pages_in_use(pool, segment, part);
+        find_written(pool, segment, part);
     FOR_EACH_PART(part, first_inside, &segment->streaming, within)
         ranges_add(&segment->written, part);
     FOR_EACH_PART(run, first_inside, &segment->written, within) {
@@ -206,7 +237,7 @@ static void visit_written_in(Pool *pool, Segment *segment, Range within, VisitWr
             Range part = overlap(run, whole_claim(pages));
             if (is_empty(part))
                 break;
-            size_t changed = visit(pages, shifted(part, -(uint64_t)pages->program_view));
+            size_t changed = visit(pages, offsets_of(pages, part));
             bool is_stream = length_of(part) >= SMALLEST_STREAM && 2 * changed * PAGE > length_of(part);
             if (is_stream && is_empty(first_outside(&segment->in_use, part)))
                 ranges_add(&segment->streaming, part);
@@ -218,12 +249,76 @@ static void visit_written_in(Pool *pool, Segment *segment, Range within, VisitWr
 }
 
 void pool_visit_written(Pool *pool, VisitWritten visit) {
-    FOR_EACH(segment, pool->segments)
-        visit_written_in(pool, *segment, (*segment)->whole, visit);
+    FOR_EACH(place, pool->segments) {
+        Segment *segment = *place;
+        // Asked first, so that this visit sees the last that a child wrote.
+        bool stays_inherited = segment->is_inherited && has_child_with_our_mappings();
+        visit_written_in(pool, segment, segment->backing.whole, visit);
+        segment->is_inherited = stays_inherited;
+    }
 }
 
 void pages_visit_written(Pool *pool, Pages *pages, Range range, VisitWritten visit) {
     visit_written_in(pool, pages->segment, addresses_of(pages, range), visit);
+}
+
+void pages_note_written(Pages *pages, Range range) { ranges_add(&pages->segment->written, addresses_of(pages, range)); }
+
+bool pages_are_tracked(const Pool *pool, const Pages *pages) {
+    const Segment *segment = pages->segment;
+    return segment && pool->watch.works && !segment->is_inherited &&
+           !ranges_touch(&segment->untracked, whole_claim(pages));
+}
+
+void pages_stop_tracking(Pages *pages) {
+    Segment *segment = pages->segment;
+    ranges_add(&segment->untracked, whole_claim(pages));
+    FOR_EACH_PART(part, first_touched, pages, ((Range){0, pages->size}))
+        pages_note_written(pages, part);
+}
+
+void pool_note_fork(Pool *pool) {
+    FOR_EACH(segment, pool->segments)
+        (*segment)->is_inherited = true;
+}
+
+static bool is_in_call(const Pool *pool, Range addresses) {
+    FOR_EACH(passed, pool->in_calls) {
+        if (!is_empty(overlap(*passed, addresses)))
+            return true;
+    }
+    return false;
+}
+
+bool pages_expect_write(Pool *pool, Pages *pages, Range page) {
+    Segment *segment = pages->segment;
+    Range addresses = addresses_of(pages, page);
+    if (ranges_touch(&segment->streaming, addresses) || is_in_call(pool, addresses))
+        return true;
+    watch_scan(&pool->watch, addresses, &segment->written);
+    return !pool->watch.works || ranges_touch(&segment->written, addresses);
+}
+
+Range first_touched(const Pages *pages, Range within) {
+    if (is_empty(within))
+        return within;
+    Range addresses = addresses_of(pages, within);
+    Range touched = first_inside(backing_populated(&pages->segment->backing, addresses), addresses);
+    return is_empty(touched) ? (Range){0, 0} : overlap(offsets_of(pages, touched), within);
+}
+
+bool pages_can_be_withheld(const Pool *pool, const Pages *pages, Range range) {
+    return pages_are_tracked(pool, pages) && !is_in_call(pool, addresses_of(pages, range));
+}
+
+// The kernel remembers in its page tables which pages were written. Linux 6.14 and later free a table that one call
+// has emptied, and some then report nothing there. False for pages that the program has locked.
+static bool drop_from_view(Range addresses) {
+    for (uint64_t start = addresses.start; start < addresses.end; start += LARGEST_DROP) {
+        if (madvise((void *)start, smaller(LARGEST_DROP, addresses.end - start), MADV_DONTNEED))
+            return false;
+    }
+    return true;
 }
 
 bool pages_withhold(Pool *pool, Pages *pages, Range range) {
@@ -232,12 +327,12 @@ bool pages_withhold(Pool *pool, Pages *pages, Range range) {
     if (is_new && (pool->ever_withheld.count >= MOST_WITHHELD_RANGES || !watch_touches(&pool->watch, addresses)))
         return false;
     ranges_add(&pool->ever_withheld, addresses);
-    // This fails on pages that the program has locked.
-    if (madvise((void *)addresses.start, length_of(addresses), MADV_DONTNEED))
+    find_written(pool, pages->segment, addresses);
+    if (!drop_from_view(addresses))
         return false;
-    // The kernel still knows which of them were written.
+    // This looks again, for what another thread wrote meanwhile.
     pages_stop_using(pool, pages, range);
-    ranges_add(&pages->withheld, range);
+    ranges_add(&pages->withheld, offsets_of(pages, addresses));
     return true;
 }
 

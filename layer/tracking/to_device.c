@@ -202,7 +202,7 @@ static size_t carry_chunk(Memory *memory, const Contended *contended, Range chun
         source = carry.snapshot;
     }
     // Without the kernel's word for it, most pages turn out to be as they were. So do new ones that the program zeroes.
-    bool is_written = memory->tracker->pool.watch.works && memory->origin != ORIGIN_HOST_IMPORT;
+    bool is_written = pages_are_tracked(&memory->tracker->pool, &memory->pages);
     FOR_EACH_RUN(page, PAGE, chunk) {
         uint64_t at = page.start - chunk.start;
         // The processor does not read ahead across pages by itself.

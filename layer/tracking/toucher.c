@@ -19,7 +19,7 @@ typedef struct Toucher {
 // A page can be mapped in only if it exists, and reading it through our own view sees to that.
 static void map_in_and_resume(Tracker *tracker, Range addresses) {
     const Pages *pages = pages_at(&tracker->pool, addresses.start);
-    for (uint64_t page = addresses.start; pages && page < addresses.end; page += PAGE)
+    for (uint64_t page = addresses.start; pages && page < addresses.end; page += SYSTEM_PAGE)
         (void)*(volatile uint8_t *)(pages->own_view + (page - (uint64_t)pages->program_view));
     watch_resume(&tracker->pool.watch, addresses);
 }
@@ -33,7 +33,7 @@ static void *serve_touches(void *argument) {
         // The lock is kept until the pages are back, or they could be withheld again in between.
         pthread_mutex_lock(&tracker->lock);
         is_serving = page != (uint64_t)toucher->doorbell.program_view;
-        map_in_and_resume(tracker, is_serving ? toucher->serve(tracker, page) : (Range){page, page + PAGE});
+        map_in_and_resume(tracker, is_serving ? toucher->serve(tracker, page) : (Range){page, page + SYSTEM_PAGE});
         pthread_mutex_unlock(&tracker->lock);
     }
     return NULL;
@@ -41,7 +41,8 @@ static void *serve_touches(void *argument) {
 
 static bool start_serving(Toucher *toucher) {
     Pool *pool = &toucher->tracker->pool;
-    if (!pages_claim(pool, &toucher->doorbell, PAGE) || !pages_withhold(pool, &toucher->doorbell, (Range){0, PAGE}) ||
+    if (!pages_claim(pool, &toucher->doorbell, SYSTEM_PAGE) ||
+        !pages_withhold(pool, &toucher->doorbell, (Range){0, SYSTEM_PAGE}) ||
         !start_thread(&toucher->thread, serve_touches, toucher))
         return false;
     TEMP_FAILURE_RETRY(sem_wait(&toucher->is_ready));

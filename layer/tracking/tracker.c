@@ -5,6 +5,7 @@
 #include "budget.h"
 #include "carrier.h"
 #include "census.h"
+#include "children.h"
 #include "digests.h"
 #include "pieces.h"
 #include "proof.h"
@@ -26,16 +27,27 @@
 static pthread_mutex_t trackers_lock = PTHREAD_MUTEX_INITIALIZER;
 static LIST_OF(Tracker *) trackers;
 
-static void before_fork(void) {
-    pthread_mutex_lock(&trackers_lock);
+static void share_with_child(void) {
     FOR_EACH(tracker, trackers) {
         pthread_mutex_lock(&(*tracker)->lock);
         fetch_all_withheld(*tracker);
+        pool_note_fork(&(*tracker)->pool);
         pthread_mutex_unlock(&(*tracker)->lock);
     }
 }
 
-static void after_fork_in_parent(void) { pthread_mutex_unlock(&trackers_lock); }
+static void before_fork(void) {
+    pthread_mutex_lock(&trackers_lock);
+    if (trackers.count)
+        watch_children();
+    share_with_child();
+}
+
+// Until the child existed, another thread may have found that there was none.
+static void after_fork_in_parent(void) {
+    share_with_child();
+    pthread_mutex_unlock(&trackers_lock);
+}
 
 static void after_fork_in_child(void) {
     trackers.count = 0;

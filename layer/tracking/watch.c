@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
 #include <sys/ioctl.h>
-#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -32,45 +31,23 @@ typedef struct {
     (UFFD_FEATURE_MISSING_SHMEM | UFFD_FEATURE_MINOR_SHMEM | FEATURE_PROTECT_SHARED | FEATURE_PROTECT_UNPOPULATED | \
      FEATURE_PROTECT_ASYNCHRONOUSLY)
 
-// Keeps the low numbers, which the application may expect, free.
-static int move_high(int fd) {
-    int moved = fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, 512);
-    if (moved < 0)
-        return fd;
-    close(fd);
-    return moved;
-}
-
-static ino_t inode_of(int fd) {
-    struct stat status;
-    return fstat(fd, &status) ? 0 : status.st_ino;
-}
-
 void watch_open(Watch *watch) {
-    *watch = (Watch){.faults = -1, .pagemap = -1};
+    *watch = (Watch){.faults.number = -1, .pagemap.number = -1};
     const char *choice = getenv("BDATRACE_WRITE_TRACKING");
     if (choice && !strcmp(choice, "compare"))
         return;
     int faults = syscall(SYS_userfaultfd, O_CLOEXEC);
     watch->serves_system_calls = faults >= 0;
-    watch->faults = move_high(faults >= 0 ? faults : syscall(SYS_userfaultfd, O_CLOEXEC | USER_MODE_ONLY));
-    watch->faults_inode = inode_of(watch->faults);
-    if (ioctl(watch->faults, UFFDIO_API, &(struct uffdio_api){.api = UFFD_API, .features = FEATURES}))
+    watch->faults = private_fd_adopt(faults >= 0 ? faults : syscall(SYS_userfaultfd, O_CLOEXEC | USER_MODE_ONLY));
+    if (ioctl(watch->faults.number, UFFDIO_API, &(struct uffdio_api){.api = UFFD_API, .features = FEATURES}))
         return;
-    watch->pagemap = move_high(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
-    watch->pagemap_inode = inode_of(watch->pagemap);
-    watch->works = watch->pagemap >= 0;
-}
-
-// The program may have closed the descriptor, and been given its number for a file of its own.
-static void close_if_ours(int fd, ino_t inode) {
-    if (fd >= 0 && inode_of(fd) == inode)
-        close(fd);
+    watch->pagemap = private_fd_adopt(open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC));
+    watch->works = watch->pagemap.number >= 0;
 }
 
 void watch_close(Watch *watch) {
-    close_if_ours(watch->faults, watch->faults_inode);
-    close_if_ours(watch->pagemap, watch->pagemap_inode);
+    private_fd_close(&watch->faults);
+    private_fd_close(&watch->pagemap);
 }
 
 static struct uffdio_range kernel_range(Range addresses) {
@@ -79,7 +56,7 @@ static struct uffdio_range kernel_range(Range addresses) {
 
 static bool register_range(const Watch *watch, Range addresses, uint64_t more_modes) {
     struct uffdio_register request = {.range = kernel_range(addresses), .mode = UFFDIO_REGISTER_MODE_WP | more_modes};
-    return watch->works && !ioctl(watch->faults, UFFDIO_REGISTER, &request);
+    return watch->works && !ioctl(watch->faults.number, UFFDIO_REGISTER, &request);
 }
 
 void watch_writes(Watch *watch, Range addresses) { watch->works = register_range(watch, addresses, 0); }
@@ -90,8 +67,7 @@ bool watch_touches(Watch *watch, Range addresses) {
 
 void watch_writes_only(Watch *watch, Range addresses) {
     struct uffdio_range range = kernel_range(addresses);
-    if (watch->works)
-        ioctl(watch->faults, UFFDIO_UNREGISTER, &range);
+    watch->works = watch->works && !ioctl(watch->faults.number, UFFDIO_UNREGISTER, &range);
     watch_writes(watch, addresses);
 }
 
@@ -106,40 +82,37 @@ void watch_scan(Watch *watch, Range addresses, Ranges *written) {
                            .required = WRITTEN,
                            .returned = WRITTEN};
     for (; watch->works && request.start < request.end; request.start = request.walk_end) {
-        int count = ioctl(watch->pagemap, SCAN_PAGEMAP, &request);
+        int count = ioctl(watch->pagemap.number, SCAN_PAGEMAP, &request);
         watch->works = count >= 0 && request.walk_end > request.start;
         for (int i = 0; i < count; i++)
             ranges_add(written, (Range){regions[i].start, regions[i].end});
     }
-    if (!watch->works)
-        ranges_add(written, addresses);
 }
 
 bool watch_take_descriptor(const Watch *watch) {
-    if (syscall(SYS_close_range, watch->faults + 1, ~0u, CLOSE_RANGE_UNSHARE))
+    int own = watch->faults.number;
+    if (syscall(SYS_close_range, own + 1, ~0u, CLOSE_RANGE_UNSHARE) || (own && syscall(SYS_close_range, 0, own - 1, 0)))
         return false;
-    if (watch->faults)
-        syscall(SYS_close_range, 0, watch->faults - 1, 0);
-    return inode_of(watch->faults) == watch->faults_inode;
+    return private_fd_is_open(&watch->faults);
 }
 
 uint64_t watch_next_touch(const Watch *watch) {
     struct uffd_msg message;
-    if (TEMP_FAILURE_RETRY(read(watch->faults, &message, sizeof message)) != sizeof message)
+    if (TEMP_FAILURE_RETRY(read(watch->faults.number, &message, sizeof message)) != sizeof message)
         return 0;
-    return round_down(message.arg.pagefault.address, PAGE);
+    return round_down(message.arg.pagefault.address, SYSTEM_PAGE);
 }
 
 static bool map_in(const Watch *watch, Range addresses) {
-    return !ioctl(watch->faults, UFFDIO_CONTINUE, &(struct uffdio_continue){.range = kernel_range(addresses)});
+    return !ioctl(watch->faults.number, UFFDIO_CONTINUE, &(struct uffdio_continue){.range = kernel_range(addresses)});
 }
 
 void watch_resume(const Watch *watch, Range addresses) {
     if (map_in(watch, addresses))
         return;
     // Some page is mapped in already, or the program has split the range with mprotect.
-    for (uint64_t page = addresses.start; page < addresses.end; page += PAGE)
-        map_in(watch, (Range){page, page + PAGE});
+    for (uint64_t page = addresses.start; page < addresses.end; page += SYSTEM_PAGE)
+        map_in(watch, (Range){page, page + SYSTEM_PAGE});
     struct uffdio_range range = kernel_range(addresses);
-    ioctl(watch->faults, UFFDIO_WAKE, &range);
+    ioctl(watch->faults.number, UFFDIO_WAKE, &range);
 }

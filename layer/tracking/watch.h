@@ -1,13 +1,11 @@
 // The kernel's help with pages of our own, through userfaultfd (Linux 6.7). It involves no signals, so system calls,
 // debuggers and the program's own handlers are not disturbed. Addresses are those that the program sees.
 #pragma once
-#include <sys/types.h>
-
+#include "private_fd.h"
 #include "ranges.h"
 
 typedef struct {
-    int faults, pagemap;  // descriptors
-    ino_t faults_inode, pagemap_inode;
+    PrivateFd faults, pagemap;
     bool works;                // false without the kernel's help, and once the program has closed the descriptors
     bool serves_system_calls;  // false for an ordinary user: a system call on a withheld page then fails
 } Watch;
@@ -17,7 +15,7 @@ void watch_close(Watch *watch);
 
 // Has the kernel note writes to these pages.
 void watch_writes(Watch *watch, Range addresses);
-// Adds the pages written since their last scan to `written`. If the kernel cannot tell, that is all of them.
+// Adds the pages written since their last scan to `written`. If the kernel cannot tell, it clears `works`.
 void watch_scan(Watch *watch, Range addresses, Ranges *written);
 
 // From now on, a thread that touches one of these pages while it is not mapped in stops until watch_resume.
