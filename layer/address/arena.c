@@ -10,6 +10,8 @@
 #define SEGMENT (256 * MIB)
 #define SEGMENT_COUNT (2 * WINDOW_SIZE / SEGMENT)
 #define QUARANTINE_SIZE 8192
+// Advice for madvise, which older headers lack.
+#define DONTNEED_LOCKED 24
 #define GUARD_INSTALL 102
 #define GUARD_REMOVE 103
 
@@ -27,6 +29,7 @@ static uint64_t cursors[2];
 static pid_t cursors_owner;
 static Range quarantine[QUARANTINE_SIZE];
 static size_t quarantined;
+static bool has_installed_guards;
 
 static size_t segment_index(uint64_t address) { return (address - WINDOW_START) / SEGMENT; }
 static Range segment_range(size_t index) {
@@ -83,15 +86,34 @@ static void close_if_unused(size_t index) {
     segments[index] = NULL;
 }
 
+static bool advise(Range range, int advice) { return !madvise((void *)range.start, length_of(range), advice); }
+
+static bool protect(Range range, int protection) {
+    return !mprotect((void *)range.start, length_of(range), protection);
+}
+
 static void protect_freed_range(Range part) {
-    if (!settings.without_guard_pages && !madvise((void *)part.start, part.end - part.start, GUARD_INSTALL))
+    if (!settings.without_guard_pages && advise(part, GUARD_INSTALL)) {
+        has_installed_guards = true;
         return;
-    // Without guard pages every hole costs a mapping, so only the latest stay inaccessible.
+    }
+    // Without guard pages every hole costs a mapping, so only the latest stay inaccessible. A range whose protection
+    // cannot be lifted here gets another try when it is claimed.
     Range *oldest = &quarantine[quarantined++ % QUARANTINE_SIZE];
     if (!is_empty(*oldest) && segments[segment_index(oldest->start)])
-        mprotect((void *)oldest->start, oldest->end - oldest->start, PROT_READ | PROT_WRITE);
-    mprotect((void *)part.start, part.end - part.start, PROT_NONE);
-    *oldest = part;
+        protect(*oldest, PROT_READ | PROT_WRITE);
+    *oldest = protect(part, PROT_NONE) ? part : (Range){0, 0};
+}
+
+static bool lift_protection(Range part) {
+    return (!has_installed_guards || advise(part, GUARD_REMOVE)) &&
+           (!quarantined || protect(part, PROT_READ | PROT_WRITE));
+}
+
+// The next allocation here is promised zeros. The kernel does not drop pages that the program has locked.
+static void clear_pages(Range part) {
+    if (!advise(part, MADV_DONTNEED) && !advise(part, DONTNEED_LOCKED))
+        memset((void *)part.start, 0, length_of(part));
 }
 
 static void release_part(size_t index, Range part, bool make_inaccessible) {
@@ -100,7 +122,7 @@ static void release_part(size_t index, Range part, bool make_inaccessible) {
     if (segment->piecewise) {
         unmap_range(part);
     } else {
-        madvise((void *)part.start, part.end - part.start, MADV_DONTNEED);
+        clear_pages(part);
         if (make_inaccessible) {
             protect_freed_range(part);
             segment->has_inaccessible_pages = true;
@@ -116,14 +138,10 @@ static bool claim_part(size_t index, Range part) {
         retired[index] = false;
     }
     Segment *segment = segments[index];
-    if (!is_free(segment, part) || (segment->piecewise && !map_range(part, false))) {
+    if (!is_free(segment, part) || (segment->piecewise && !map_range(part, false)) ||
+        (segment->has_inaccessible_pages && !lift_protection(part))) {
         close_if_unused(index);
         return false;
-    }
-    if (segment->has_inaccessible_pages) {
-        madvise((void *)part.start, part.end - part.start, GUARD_REMOVE);
-        if (quarantined)
-            mprotect((void *)part.start, part.end - part.start, PROT_READ | PROT_WRITE);
     }
     mark_pages(segment, part, true);
     return true;
@@ -141,7 +159,7 @@ static bool claim_range(Range range) {
 }
 
 // A spare page follows each allocation: drivers read a little past the end, and a pointer just past it has one owner.
-static uint64_t footprint(uint64_t size) { return round_up(size, PAGE) + PAGE; }
+static uint64_t footprint(uint64_t size) { return round_up(size, SYSTEM_PAGE) + SYSTEM_PAGE; }
 
 static void choose_bases(void) {
     uint64_t random[2];
@@ -167,7 +185,7 @@ Range arena_claim_anywhere(Window window, uint64_t size) {
         uint64_t start = before + size < bounds.end ? before : bounds.start;
         if (claim_range((Range){start, start + size}))
             range = (Range){start, start + size};
-        cursors[window] = is_empty(range) ? smaller(round_up(start + 1, SEGMENT), bounds.end - PAGE) : range.end;
+        cursors[window] = is_empty(range) ? smaller(round_up(start + 1, SEGMENT), bounds.end - SYSTEM_PAGE) : range.end;
         close_if_unused(segment_index(before));
     }
     pthread_mutex_unlock(&lock);
@@ -177,7 +195,7 @@ Range arena_claim_anywhere(Window window, uint64_t size) {
 Range arena_claim_at(uint64_t address, uint64_t size) {
     Range range = {address, address + footprint(size)};
     Range bounds = window_range(WINDOW_REPLAYABLE);
-    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end)
+    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end || address % SYSTEM_PAGE)
         return (Range){0, 0};
     pthread_mutex_lock(&lock);
     bool claimed = claim_range(range);
@@ -193,7 +211,7 @@ void arena_release(Range range, bool make_inaccessible) {
 }
 
 bool arena_contains(const void *bytes, uint64_t size) {
-    Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, PAGE)};
+    Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, SYSTEM_PAGE)};
     if (!in_windows(range.start) || !in_windows(range.end))
         return imports_contain(range);
     pthread_mutex_lock(&lock);

@@ -17,7 +17,7 @@ static bool map_inaccessible(Range range, int placement) {
 }
 
 Range imports_claim(uint64_t address, uint64_t size) {
-    Range range = {address, address + round_up(size, PAGE)};
+    Range range = {address, address + round_up(size, SYSTEM_PAGE)};
     bool claimed = !is_empty(range);
     pthread_mutex_lock(&lock);
     FOR_EACH_PART(part, first_outside, &owned, range) {

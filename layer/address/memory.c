@@ -43,7 +43,7 @@ static VkResult place_allocation(Device *device, const VkMemoryAllocateInfo *inf
             warn("memory that is shared as a file descriptor cannot be placed, so addresses in it will differ at "
                  "replay");
         }
-    } else if (size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) {
+    } else if (size / SYSTEM_PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) {
         // Left to the driver, which decides whether so much may be had.
         if (token)
             return VK_ERROR_OUT_OF_DEVICE_MEMORY;
@@ -86,7 +86,7 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
         chain_remove(info, STRUCTURE(MEMORY_DEDICATED_ALLOCATE_INFO));
         chain_remove(info, import.sType);
         chain_insert(info, &import);
-        info->allocationSize = round_up(info->allocationSize, PAGE);
+        info->allocationSize = round_up(info->allocationSize, SYSTEM_PAGE);
     }
     if (result == VK_SUCCESS)
         result = device->AllocateMemory(handle, info, allocator, memory);

@@ -1,7 +1,6 @@
 // Finds out what a driver can do by trying it: drivers deny host import and yet do it, and no query tells
 // whether a device address is a host pointer.
 #include <sys/mman.h>
-#include <unistd.h>
 
 #include "address.h"
 
@@ -23,7 +22,7 @@ static bool address_is_pointer(const Device *device, VkDeviceMemory memory, void
 }
 
 bool probe_import(const Device *device, bool with_address) {
-    void *page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *page = mmap(NULL, SYSTEM_PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     void *mapped = NULL;
     if (page == MAP_FAILED)
         return false;
@@ -33,13 +32,14 @@ bool probe_import(const Device *device, bool with_address) {
                                                with_address ? &flags : NULL, HOST_ALLOCATION, page};
     VkDeviceMemory memory;
     bool works = !device->AllocateMemory(
-        device->handle, &(VkMemoryAllocateInfo){STRUCTURE(MEMORY_ALLOCATE_INFO), &import, PAGE, 0}, NULL, &memory);
+        device->handle, &(VkMemoryAllocateInfo){STRUCTURE(MEMORY_ALLOCATE_INFO), &import, SYSTEM_PAGE, 0}, NULL,
+        &memory);
     if (works) {
-        works = !device->MapMemory(device->handle, memory, 0, PAGE, 0, &mapped) && mapped == page &&
+        works = !device->MapMemory(device->handle, memory, 0, SYSTEM_PAGE, 0, &mapped) && mapped == page &&
                 (!with_address || address_is_pointer(device, memory, page));
         device->FreeMemory(device->handle, memory, NULL);
     }
-    munmap(page, PAGE);
+    munmap(page, SYSTEM_PAGE);
     return works;
 }
 
@@ -47,7 +47,7 @@ static Physical examine_physical(Instance *instance, VkPhysicalDevice handle) {
     Physical physical = {.handle = handle};
     VkPhysicalDeviceProperties properties;
     instance->GetPhysicalDeviceProperties(handle, &properties);
-    if (properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU || sysconf(_SC_PAGESIZE) != PAGE)
+    if (properties.deviceType != VK_PHYSICAL_DEVICE_TYPE_CPU)
         return physical;
 
     uint32_t count;

@@ -77,7 +77,7 @@ void mapping_fill_with_zeros(const Mapping *mapping) {
     if (starts_as_zeros && starts_as_zeros(mapping->bytes, mapping->size))
         return;
     // Programs probe for the largest allocation, which a CPU driver grants although no machine could fill it.
-    if (mapping->size / PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES))
+    if (mapping->size / SYSTEM_PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES))
         return;
     memset(mapping->bytes, 0, mapping->size);
     mapping_flush(mapping, 0, mapping->size);
