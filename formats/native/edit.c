@@ -79,6 +79,13 @@ bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
     return (export && export->handleTypes) || (import && import->handleType);
 }
 
+bool enables_imageless_framebuffers(const VkDeviceCreateInfo *info) {
+    const VkPhysicalDeviceVulkan12Features *core12 = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES));
+    const VkPhysicalDeviceImagelessFramebufferFeatures *own =
+        chain_find(info, STRUCTURE(PHYSICAL_DEVICE_IMAGELESS_FRAMEBUFFER_FEATURES));
+    return (core12 && core12->imagelessFramebuffer) || (own && own->imagelessFramebuffer);
+}
+
 void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, const VkDeviceCreateInfo *info) {
     for (const VkBaseInStructure *node = info->pNext; node; node = node->pNext) {
         int index = struct_index(node->sType);

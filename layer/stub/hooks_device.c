@@ -144,13 +144,6 @@ static bool enables_part_word_stores(const VkDeviceCreateInfo *info) {
            chain_find(info, STRUCTURE(PHYSICAL_DEVICE_8BIT_STORAGE_FEATURES));
 }
 
-static bool enables_imageless_framebuffers(const VkDeviceCreateInfo *info) {
-    const VkPhysicalDeviceVulkan12Features *core12 = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES));
-    const VkPhysicalDeviceImagelessFramebufferFeatures *own =
-        chain_find(info, STRUCTURE(PHYSICAL_DEVICE_IMAGELESS_FRAMEBUFFER_FEATURES));
-    return (core12 && core12->imagelessFramebuffer) || (own && own->imagelessFramebuffer);
-}
-
 static void open_tracker(const Dispatcher *instance, Dispatcher *device, const Args_vkCreateDevice *a) {
     VkPhysicalDeviceProperties properties;
     NEXT(instance, vkGetPhysicalDeviceProperties)(a->physicalDevice, &properties);

@@ -48,6 +48,8 @@ static inline Stop dispatch(Call *call) {
             return skip(call);
         if (lacks_output(call))
             return bad_trace("a call that succeeded has no output");
+        if (call->dispatcher && call->dispatcher->has_imageless_framebuffers)
+            keep_usage_of_views(call);
     }
     uint8_t handler = executor.handlers[command->canonical];
     if (UNLIKELY(!call->dispatcher) && command->canonical != CMD_vkCreateInstance)

@@ -74,7 +74,7 @@ typedef struct Dispatcher {
     LIST_OF(VkSemaphore) retired_semaphores;
     bool repeats_addresses, repeats_descriptors;  // whether its capture-replay features are on
     Swaps to_replayed, to_recorded;               // of descriptors
-    bool has_stale_descriptors;
+    bool has_stale_descriptors, has_imageless_framebuffers;
     struct Portable *portable;  // NULL unless the replay is portable
     bool is_captured_device;    // it has the captured driver too, and so lays images out as that did
 } Dispatcher;
@@ -161,6 +161,12 @@ typedef void (*WritePatcher)(const void *table_addresses, const uint32_t **code,
 #define OBJECT_BUCKETS (1 << 17)
 #endif
 
+// What the program asked for, where the replay has added to it.
+typedef struct {
+    uint64_t id;  // of an image or a swapchain
+    VkImageUsageFlags usage, of_stencil;
+} ImageUsage;
+
 // A hook takes the place of `execute`.
 typedef Stop (*Hook)(Call *call);
 
@@ -177,6 +183,7 @@ typedef struct {
     LIST_OF(Unfinished) unfinished;
     LIST_OF(uint64_t) ignored_buffers;
     Ranges copyable_images, unrepeatable;  // ids
+    LIST_OF(ImageUsage) programs_usages;
     uint8_t *swapped_bytes;
     bool has_shared_signals;
     Dispatcher *devices;
@@ -263,6 +270,11 @@ static inline Stop run_hooked(Call *call) { return executor.hooks[call->command-
 // hooks.c
 // Makes those pipelines of the call that are among its outputs.
 Stop create_pipelines(Call *call, void *infos, size_t info_size, uint32_t *count, VkPipeline *pipelines);
+
+// image_usage.c
+Stop create_copyable_image(Call *call);
+// An imageless framebuffer names the usage of its views. On a device that has those, call this before any creation.
+void keep_usage_of_views(const Call *call);
 
 // draining.c
 VkResult replace_by_signalled(const Driver *driver, Object *fence);

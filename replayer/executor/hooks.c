@@ -143,39 +143,6 @@ static Stop create_compute_pipelines(Call *call) {
     return create_pipelines(call, (void *)a->pCreateInfos, sizeof *a->pCreateInfos, &a->createInfoCount, a->pPipelines);
 }
 
-static VkMemoryRequirements requirements_for(Dispatcher *device, const VkImageCreateInfo *info) {
-    VkMemoryRequirements needs = {0};
-    VkImage image;
-    if (info->flags & VK_IMAGE_CREATE_DISJOINT_BIT)
-        return needs;
-    if (FUNCTION(device, vkCreateImage)(device->device, info, NULL, &image) != VK_SUCCESS)
-        return needs;
-    FUNCTION(device, vkGetImageMemoryRequirements)(device->device, image, &needs);
-    FUNCTION(device, vkDestroyImage)(device->device, image, NULL);
-    return needs;
-}
-
-static bool make_copyable(const Call *call) {
-    uint64_t id = executor.outputs.count ? executor.outputs.items[0].id : 0;
-    if (!ranges_touch(&executor.copyable_images, (Range){id, id + 1}))
-        return true;
-    VkImageCreateInfo *info = (VkImageCreateInfo *)((Args_vkCreateImage *)call->arguments)->pCreateInfo;
-    VkMemoryRequirements before = requirements_for(call->dispatcher, info);
-    info->usage |= VK_IMAGE_USAGE_TRANSFER_SRC_BIT | VK_IMAGE_USAGE_TRANSFER_DST_BIT;
-    VkMemoryRequirements after = requirements_for(call->dispatcher, info);
-    bool fits = after.size <= before.size && after.alignment <= before.alignment &&
-                !(before.memoryTypeBits & ~after.memoryTypeBits);
-    // A portable replay gives a misfit memory of its own.
-    return fits || call->dispatcher->portable;
-}
-
-static Stop create_image(Call *call) {
-    return make_copyable(call) ? execute(call) : report(PROBLEM_UNCOPYABLE, executor.outputs.items[0].id, 0, 0);
-}
-
-// For the vkCreateImage that Python has been handed.
-EXPORT bool executor_prepare_image(void) { return make_copyable(&executor.call); }
-
 static Stop update_buffer(Call *call) {
     ARGUMENTS(vkCmdUpdateBuffer);
     void *data = swaps_descriptors(call->dispatcher) ? decoder_allocate(&executor.decoder, a->dataSize) : NULL;
@@ -204,7 +171,7 @@ const Hook CALL_HOOKS[COMMAND_COUNT] = {
     [CMD_vkCreateGraphicsPipelines] = create_graphics_pipelines,
     [CMD_vkCreateComputePipelines] = create_compute_pipelines,
     [CMD_vkCmdUpdateBuffer] = update_buffer,
-    [CMD_vkCreateImage] = create_image,
+    [CMD_vkCreateImage] = create_copyable_image,
     [CMD_vkSetDebugUtilsObjectNameEXT] = name_object,
     [CMD_vkSetDebugUtilsObjectTagEXT] = name_object,
     [CMD_vkDebugMarkerSetObjectNameEXT] = name_object,

@@ -50,7 +50,8 @@ EXPORT uint64_t executor_output_id(const uint64_t *slot) {
 
 EXPORT uint64_t executor_input_id(const void *slot) { return object_in(slot) ? object_in(slot)->id : 0; }
 
-static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
+static Dispatcher *open_dispatcher(Object *object, const Call *call) {
+    const Dispatcher *instance = call->dispatcher;
     Dispatcher *dispatcher = zeroed(sizeof *dispatcher);
     dispatcher->instance = instance ? instance->instance : (VkInstance)object->handle;
     if (!instance)
@@ -58,6 +59,8 @@ static Dispatcher *open_dispatcher(Object *object, const Dispatcher *instance) {
     dispatcher->object = object;
     dispatcher->repeats_addresses = executor.handoff.repeats_addresses;
     dispatcher->repeats_descriptors = executor.handoff.repeats_descriptors;
+    dispatcher->has_imageless_framebuffers =
+        enables_imageless_framebuffers(((Args_vkCreateDevice *)call->arguments)->pCreateInfo);
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");
@@ -103,7 +106,7 @@ static void add_object(const Reference *output, const Call *call, bool is_absent
                        .parent = parent};
     *bucket = object;
     if (has_own_dispatcher(object))
-        object->dispatcher = open_dispatcher(object, call->dispatcher);
+        object->dispatcher = open_dispatcher(object, call);
     if (!parent)
         return;
     object->next_sibling = parent->first_child;

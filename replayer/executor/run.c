@@ -41,6 +41,7 @@ EXPORT void executor_close(void) {
     free(executor.submit_times.items);
     ranges_release(&executor.copyable_images);
     ranges_release(&executor.unrepeatable);
+    free(executor.programs_usages.items);
     free(executor.swapped_bytes);
     memset(&executor, 0, offsetof(Executor, objects));
 }

@@ -1,10 +1,11 @@
 // An X11 window whose frames are each one colour. Half way it grows, and the swapchain is made again.
 #include <xcb/xcb.h>
 
-#include "support.h"
+#include "carry.h"
 
-enum { FRAMES_PER_SWAPCHAIN = 4 };
+enum { FRAMES_PER_SWAPCHAIN = 4, ATTACHMENT_USAGE = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT };
 static const VkExtent2D sizes[] = {{64, 48}, {80, 60}};
+static bool is_imageless;
 
 static void skip_unless_presentable(VkSurfaceKHR surface) {
     VkBool32 supported;
@@ -30,7 +31,7 @@ static VkSwapchainKHR create_swapchain(VkSurfaceKHR surface, VkExtent2D size, Vk
                                      .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
                                      .imageExtent = size,
                                      .imageArrayLayers = 1,
-                                     .imageUsage = IMAGE_COPY_USAGE,
+                                     .imageUsage = is_imageless ? ATTACHMENT_USAGE : IMAGE_COPY_USAGE,
                                      .preTransform = capabilities.currentTransform,
                                      .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
                                      .presentMode = VK_PRESENT_MODE_FIFO_KHR,
@@ -38,8 +39,32 @@ static VkSwapchainKHR create_swapchain(VkSurfaceKHR surface, VkExtent2D size, Vk
     return OWN(SwapchainKHR, create_object("vkCreateSwapchainKHR", &info));
 }
 
-static VkCommandBuffer clear_and_read_back(VkImage image, const uint8_t rgb[3], Buffer corner) {
-    VkClearColorValue colour = {{rgb[0] / 255.0f, rgb[1] / 255.0f, rgb[2] / 255.0f, 1}};
+// The framebuffer states the image's usage, which allows no copy. So `corner` only gets a note of the colour.
+static VkCommandBuffer clear_in_imageless_pass(VkImage image, VkExtent2D size, VkClearColorValue colour, Buffer corner,
+                                               uint32_t texel) {
+    const VkFormat format = VK_FORMAT_B8G8R8A8_UNORM;
+    VkImageView view = CREATE(ImageView, TYPE(IMAGE_VIEW_CREATE_INFO), .image = image,
+                              .viewType = VK_IMAGE_VIEW_TYPE_2D, .format = format, .subresourceRange = COLOUR_RANGE);
+    VkAttachmentDescription cleared =
+        stored_attachment(format, VK_SAMPLE_COUNT_1_BIT, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_PRESENT_SRC_KHR);
+    VkRenderPass pass = pass_with(&cleared, 1);
+    VkFramebufferAttachmentImageInfo wanted = {
+        TYPE(FRAMEBUFFER_ATTACHMENT_IMAGE_INFO), NULL, 0, ATTACHMENT_USAGE, size.width, size.height, 1, 1, &format};
+    VkFramebufferAttachmentsCreateInfo images = {TYPE(FRAMEBUFFER_ATTACHMENTS_CREATE_INFO), NULL, 1, &wanted};
+    VkFramebuffer framebuffer = CREATE(Framebuffer, TYPE(FRAMEBUFFER_CREATE_INFO), &images,
+                                       VK_FRAMEBUFFER_CREATE_IMAGELESS_BIT, pass, 1, NULL, size.width, size.height, 1);
+    VkRenderPassAttachmentBeginInfo views = {TYPE(RENDER_PASS_ATTACHMENT_BEGIN_INFO), NULL, 1, &view};
+    VkRenderPassBeginInfo info = {TYPE(RENDER_PASS_BEGIN_INFO), &views, pass, framebuffer, {.extent = size}, 1,
+                                  &(VkClearValue){colour}};
+    VkCommandBuffer commands = begin_commands();
+    vkCmdBeginRenderPass(commands, &info, VK_SUBPASS_CONTENTS_INLINE);
+    vkCmdEndRenderPass(commands);
+    vkCmdFillBuffer(commands, corner.handle, 0, BYTES, texel);
+    end_commands(commands);
+    return commands;
+}
+
+static VkCommandBuffer clear_and_read_back(VkImage image, VkClearColorValue colour, Buffer corner) {
     VkCommandBuffer commands = begin_commands();
     change_layout(commands, image, VK_IMAGE_LAYOUT_UNDEFINED, VK_IMAGE_LAYOUT_GENERAL);
     vkCmdClearColorImage(commands, image, VK_IMAGE_LAYOUT_GENERAL, &colour, 1, &COLOUR_RANGE);
@@ -60,7 +85,10 @@ static void present_frame(VkSwapchainKHR swapchain, const VkImage *images, VkExt
         wait_for(acquired_fence);
 
     const uint8_t rgb[] = {30 * frame, 255 - 20 * frame, 7 * frame};
-    VkCommandBuffer commands = clear_and_read_back(images[index], rgb, corner);
+    VkClearColorValue colour = {{rgb[0] / 255.0f, rgb[1] / 255.0f, rgb[2] / 255.0f, 1}};
+    uint32_t texel = 0xff000000u | rgb[0] << 16 | rgb[1] << 8 | rgb[2];
+    VkCommandBuffer commands = is_imageless ? clear_in_imageless_pass(images[index], size, colour, corner, texel)
+                                            : clear_and_read_back(images[index], colour, corner);
     VkSemaphore cleared = CREATE(Semaphore, TYPE(SEMAPHORE_CREATE_INFO));
     VkFence done = CREATE(Fence, TYPE(FENCE_CREATE_INFO));
     VkPipelineStageFlags stage = VK_PIPELINE_STAGE_ALL_COMMANDS_BIT;
@@ -72,15 +100,19 @@ static void present_frame(VkSwapchainKHR swapchain, const VkImage *images, VkExt
     CHECK(result);
     wait_for(done);
     for (uint32_t i = 0; i < WORDS; i++)
-        expect_word(corner.words[i], 0xff000000u | rgb[0] << 16 | rgb[1] << 8 | rgb[2]);
+        expect_word(corner.words[i], texel);
     printf("frame %u: %ux%u #%06x\n", frame, size.width, size.height, corner.words[0] & 0xffffff);
 }
 
-CASE(window) {
+static void present_frames(void) {
     xcb_connection_t *connection = xcb_connect(NULL, NULL);
     if (xcb_connection_has_error(connection))
         skip("an X display");
-    open_device((Needs){.instance_extensions = {"VK_KHR_surface", "VK_KHR_xcb_surface"}, {"VK_KHR_swapchain"}});
+    VkPhysicalDeviceVulkan12Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES),
+                                                 .imagelessFramebuffer = VK_TRUE};
+    open_device((Needs){.instance_extensions = {"VK_KHR_surface", "VK_KHR_xcb_surface"},
+                        {"VK_KHR_swapchain"},
+                        is_imageless ? &features : NULL});
     xcb_screen_t *screen = xcb_setup_roots_iterator(xcb_get_setup(connection)).data;
     xcb_window_t window = xcb_generate_id(connection);
     // Override-redirect keeps a window manager from choosing the size.
@@ -115,4 +147,11 @@ CASE(window) {
     vkDestroySurfaceKHR(instance, surface, allocator);
     close_device();
     xcb_disconnect(connection);
+}
+
+CASE(window) { present_frames(); }
+
+CASE(window_imageless) {
+    is_imageless = true;
+    present_frames();
 }
