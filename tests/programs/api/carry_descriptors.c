@@ -32,8 +32,9 @@ static uint32_t next_block_word = 70000;
 static void open_sets(VkDescriptorBindingFlags partial_flags) {
     VkPhysicalDeviceVulkan12Features indexing = {TYPE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES),
                                                  .descriptorBindingPartiallyBound = partial_flags != 0};
+    // Without maintenance4, the validation layer objects to a pipeline that outlives its set layout.
     VkPhysicalDeviceVulkan13Features features = {TYPE(PHYSICAL_DEVICE_VULKAN_1_3_FEATURES), &indexing,
-                                                 .inlineUniformBlock = VK_TRUE};
+                                                 .inlineUniformBlock = VK_TRUE, .maintenance4 = VK_TRUE};
     open_device((Needs){VK_API_VERSION_1_3, .features = &features});
     values = create_buffer(SLOTS * BYTES, STORAGE_USAGE | VK_BUFFER_USAGE_UNIFORM_BUFFER_BIT);
     for (uint32_t i = 0; i < SLOTS * WORDS; i++)

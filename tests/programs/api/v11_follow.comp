@@ -9,11 +9,13 @@ layout(push_constant) uniform List { uvec2 head; };
 void main() {
     uint total = 0;
     uvec2 address = head;
-    for (uint i = 0; i < words.length() && address != uvec2(0); i++) {
+    uint i = 0;
+    // The list is never empty. With the test at the top, lavapipe 26.2 would read through the final null.
+    do {
         Node node = Node(address);
         total = total * 31 + node.value;
         node.total = total;
-        words[i] = total;
+        words[i++] = total;
         address = node.next;
-    }
+    } while (i < words.length() && address != uvec2(0));
 }
