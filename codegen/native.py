@@ -17,7 +17,7 @@ PACKAGE = ROOT / "bdatrace"
 GENERATED = ROOT / "build" / "generated"
 SOURCE_FOLDERS = (
     "formats/native", "layer/common", "layer/ordering", "layer/stream", "layer/tracking", "layer/stub", "layer/address",
-    "replayer/executor", "replayer/portable",
+    "layer/preload", "replayer/executor", "replayer/portable",
 )  # fmt: skip
 INCLUDE_FLAGS = tuple(f"-I{PACKAGE / name}" for name in SOURCE_FOLDERS)
 LANGUAGE_FLAGS = ("-std=gnu11", "-pthread", "-fno-strict-aliasing", "-D_GNU_SOURCE", "-Wall", "-Wextra")
@@ -39,6 +39,7 @@ LIBRARIES = {
     "libbdatrace_scanner.so": (
         "formats/native/scan.c formats/native/columns.c formats/native/unpack.c formats/native/match.c"
     ),
+    "preload/libbdatrace_io.so": "layer/preload/*.c",
     "libbdatrace_drain.so": "tracer/drain.c layer/stream/channel.c",
 }
 
@@ -143,7 +144,8 @@ def build(destination: Path, objects_folder: Path = ROOT / "build" / "objects") 
         inputs = [str(objects[source]) for source in sources(patterns)]
         # The loader unloads layers between instances, which would lose their state.
         unfinished = library.with_suffix(".new")
-        subprocess.run([*_linker(), "-shared", "-Wl,-z,nodelete,-z,defs", *inputs, "-o", str(unfinished)], check=True)
+        flags = ["-shared", "-Wl,-z,nodelete,-z,defs,--as-needed"]
+        subprocess.run([*_linker(), *flags, *inputs, "-ldl", "-o", str(unfinished)], check=True)
         unfinished.replace(library)
     for folder in LAYERS:
         _write_manifests(destination / folder)

@@ -143,7 +143,8 @@ REACHES = {
     "vkCmdBuildAccelerationStructures(Indirect)?KHR|vkCmdCopyAccelerationStructureToMemoryKHR": (
         "REACHES_LISTED | REACHES_ANYTHING"
     ),
-    "vkCmd(CopyBufferTo|Copy|Blit|Resolve|ClearColor|ClearDepthStencil)Image2?|vkCmdClearAttachments"
+    "vkCmd(CopyBufferTo|Copy|Blit)Image2?": "REACHES_LISTED | REACHES_IMAGES",
+    "vkCmd(Resolve|ClearColor|ClearDepthStencil)Image2?|vkCmdClearAttachments"
     "|vkCmd(BeginRenderPass|NextSubpass|EndRenderPass)2?|vkCmd(Begin|End)Rendering(2KHR)?": "REACHES_IMAGES",
     "vkCmd(Begin|End)(Query.*|ConditionalRenderingEXT)|vkCmdResetQueryPool|vkCmdWriteTimestamp2?"
     "|vkCmdWriteAccelerationStructuresPropertiesKHR": "REACHES_NOTHING",

@@ -36,10 +36,10 @@ def _users_folders(environment: Mapping[str, str]) -> list[str]:
 _open_folders: dict[str, int] = {}
 
 
-def layer_folder(name: str) -> str:
-    """The folder of the "stub" or the "address" layer, by a path that can stand in a list."""
+def layer_folder(name: str, separators: str = ":") -> str:
+    """The folder of the "stub", the "address" layer or the "preload", by a path that holds none of `separators`."""
     folder = native_path(name)
-    if ":" not in folder:
+    if not any(separator in folder for separator in separators):
         return folder
     if folder not in _open_folders:
         _open_folders[folder] = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -81,6 +81,17 @@ def with_layers(environment: Mapping[str, str], *, capturing: bool, extra: Seque
         enabled = _entries(environment.get("VK_LOADER_LAYERS_ENABLE"), ",")
         result["VK_LOADER_LAYERS_ENABLE"] = ",".join([*above, *enabled, *extra, *below])
     return result
+
+
+def with_io_wrappers(environment: Mapping[str, str]) -> dict[str, str]:
+    """`environment` with our wrappers of read() and write() preloaded, unless its settings leave them no work."""
+    if environment.get("BDATRACE_EXACT_MAPPINGS") or environment.get("BDATRACE_WRITE_TRACKING") == "compare":
+        return dict(environment)
+    library = f"{layer_folder('preload', ': $')}/libbdatrace_io.so"
+    preloads = dict.fromkeys([*_entries(environment.get("LD_PRELOAD")), library])
+    # AddressSanitizer would refuse to start behind a preloaded library. Ours hides no call from it.
+    asan_options = ["verify_asan_link_order=0", *filter(None, [environment.get("ASAN_OPTIONS")])]
+    return {**environment, "LD_PRELOAD": ":".join(preloads), "ASAN_OPTIONS": ":".join(asan_options)}
 
 
 def loader_bypass_advice(environment: Mapping[str, str]) -> list[str]:

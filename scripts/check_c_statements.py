@@ -23,7 +23,7 @@ STAND_INS = {
     rb"\bFOR_EACH\w*" + PARENTHESES: b"while(1)",
     rb"\b(?:LIST_OF|_Atomic|__typeof__|typeof)" + PARENTHESES: b"int",
     rb"\b(?:EXPORT|VKAPI_ATTR|VKAPI_CALL|_Thread_local)\b": b"",
-    rb"\b(?:\w*COMMANDS|CREATE_RENDER_PASS|__attribute__)" + PARENTHESES: b"",
+    rb"\b(?:\w*COMMANDS|CREATE_RENDER_PASS|WRAP\w*|__attribute__)" + PARENTHESES: b"",
 }
 
 

@@ -12,7 +12,7 @@ from signal import SIGKILL
 from ..formats.errors import UsageError
 from ..formats.interruption import cleaned_up_by, end_by, uninterrupted
 from ..formats.outputs import STANDARD_OUTPUT, refuse_to_replace
-from ..layer.environment import loader_bypass_advice, with_layers
+from ..layer.environment import loader_bypass_advice, with_io_wrappers, with_layers
 from ..layer.settings import with_checked_settings
 from .channel import Channel
 from .listener import Listener
@@ -103,6 +103,7 @@ class Session:
                 environment["BDATRACE_EXACT_MAPPINGS"] = "1"
             if prove:
                 environment["BDATRACE_PROVE"] = prove
+            environment = with_io_wrappers(environment)
             with uninterrupted():
                 program = _start(command, working_dir, environment, output == STANDARD_OUTPUT)
                 stack.enter_context(cleaned_up_by(lambda: _kill(program)))

@@ -207,7 +207,7 @@ void record_note(const char *kind, const char *format, ...) {
     Writer *w = record_open(&record, "note", 2);
     put_string(w, kind);
     put_string(w, text);
-    stream_append(w, NULL, 0);
+    stream_append_unowned(w, NULL, 0);
 }
 
 static void end_thread(void *unused __attribute__((unused))) {

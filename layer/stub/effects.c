@@ -11,7 +11,9 @@ typedef enum {
     ON_BUFFER,
     ON_SCRATCH,  // at an address
     ON_ADDRESS,
-    ON_HOST_EVENT,  // which is waited for
+    ON_HOST_EVENT,     // which is waited for
+    ON_SOURCE_BUFFER,  // which is only read
+    ON_SOURCE_IMAGE,
 } Target;
 
 // Handles are looked up only at the submit: recording has to be quick, and memory may be bound in between.
@@ -38,7 +40,20 @@ static void add_varying_at(Effects *effects, Target target, uint64_t address, ui
     add_effect(effects, (Effect){target, WRITE_VARYING, address, 0, size, VK_NULL_HANDLE, 0});
 }
 
+static void add_read(Effects *effects, Target target, const void *handle, uint64_t offset, uint64_t size) {
+    add_effect(effects, (Effect){.target = target, .handle = (uint64_t)handle, .offset = offset, .size = size});
+}
+
+static void add_image_read(Effects *effects, VkImage image) {
+    add_read(effects, ON_SOURCE_IMAGE, image, 0, VK_WHOLE_SIZE);
+}
+
 // Both versions of each command use the same names.
+#define TEXELS_SIZE(image, region)                                                                    \
+    (texels_size(image, (region)->imageSubresource, (region)->imageExtent, (region)->bufferRowLength, \
+                 (region)->bufferImageHeight)                                                         \
+         ?: VK_WHOLE_SIZE)
+
 #define ADD_COPIES(info)                                                                                            \
     do {                                                                                                            \
         for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {                   \
@@ -47,14 +62,18 @@ static void add_varying_at(Effects *effects, Target target, uint64_t address, ui
         }                                                                                                           \
     } while (0)
 
-#define ADD_TEXEL_COPIES(info)                                                                               \
-    do {                                                                                                     \
-        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {            \
-            add_write(effects, WRITE_SOME, (info)->dstBuffer, r->bufferOffset,                               \
-                      texels_size((info)->srcImage, r->imageSubresource, r->imageExtent, r->bufferRowLength, \
-                                  r->bufferImageHeight)                                                      \
-                          ?: VK_WHOLE_SIZE);                                                                 \
-        }                                                                                                    \
+#define ADD_UPLOADS(info)                                                                                              \
+    do {                                                                                                               \
+        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++) {                      \
+            add_read(effects, ON_SOURCE_BUFFER, (info)->srcBuffer, r->bufferOffset, TEXELS_SIZE((info)->dstImage, r)); \
+        }                                                                                                              \
+    } while (0)
+
+#define ADD_TEXEL_COPIES(info)                                                                                    \
+    do {                                                                                                          \
+        add_image_read(effects, (info)->srcImage);                                                                \
+        for (__auto_type r = (info)->pRegions; r < (info)->pRegions + (info)->regionCount; r++)                   \
+            add_write(effects, WRITE_SOME, (info)->dstBuffer, r->bufferOffset, TEXELS_SIZE((info)->srcImage, r)); \
     } while (0)
 
 static void add_query_copy(Effects *effects, const Args_vkCmdCopyQueryPoolResults *a) {
@@ -108,6 +127,21 @@ void list_effects(Effects *effects, uint32_t canonical, const void *arguments) {
         break;
     case CMD_vkCmdCopyImageToBuffer2:
         ADD_TEXEL_COPIES(((const Args_vkCmdCopyImageToBuffer2 *)arguments)->pCopyImageToBufferInfo);
+        break;
+    case CMD_vkCmdCopyBufferToImage:
+        ADD_UPLOADS((const Args_vkCmdCopyBufferToImage *)arguments);
+        break;
+    case CMD_vkCmdCopyBufferToImage2:
+        ADD_UPLOADS(((const Args_vkCmdCopyBufferToImage2 *)arguments)->pCopyBufferToImageInfo);
+        break;
+    // A blit's arguments begin as a copy's do.
+    case CMD_vkCmdCopyImage:
+    case CMD_vkCmdBlitImage:
+        add_image_read(effects, ((const Args_vkCmdCopyImage *)arguments)->srcImage);
+        break;
+    case CMD_vkCmdCopyImage2:
+    case CMD_vkCmdBlitImage2:
+        add_image_read(effects, ((const Args_vkCmdCopyImage2 *)arguments)->pCopyImageInfo->srcImage);
         break;
     case CMD_vkCmdFillBuffer: {
         const Args_vkCmdFillBuffer *a = arguments;
@@ -180,6 +214,7 @@ static void add_buffer_write(Work *work, const Effect *effect) {
     if (source) {
         write.source = source->buffer.tenant.memory;
         write.source_start = source->buffer.tenant.bytes.start + effect->source_offset;
+        work_add_read(work, write.source, bytes_in(&source->buffer.tenant, effect->source_offset, effect->size));
     }
     work_add_write(work, write);
 }
@@ -204,12 +239,22 @@ static Work *work_of(Tracker *tracker, Batch *batch) {
     return batch->work;
 }
 
+static void add_source(Tracker *tracker, Batch *batch, const Effect *effect) {
+    const Object *source =
+        effect->target == ON_SOURCE_IMAGE ? FIND(IMAGE, effect->handle) : FIND(BUFFER, effect->handle);
+    const Tenant *tenant = source ? &source->buffer.tenant : NULL;
+    if (tenant && tenant->memory && tenant->memory->host_side && tenant->kind != TENANT_OPAQUE_IMAGE)
+        work_add_read(work_of(tracker, batch), tenant->memory, bytes_in(tenant, effect->offset, effect->size));
+}
+
 void add_effects(Tracker *tracker, Batch *batch, const Effects *effects) {
     if (effects->reach & REACHES_ANYTHING || (effects->reach & REACHES_IMAGES && tracker->has_images_to_fetch))
         work_of(tracker, batch)->runs_shaders = true;
     FOR_EACH(effect, effects->listed) {
         if (effect->target == ON_HOST_EVENT)
             add_use(&batch->host_events, state_of(FIND(EVENT, effect->handle)), 0, false);
+        else if (effect->target == ON_SOURCE_BUFFER || effect->target == ON_SOURCE_IMAGE)
+            add_source(tracker, batch, effect);
         else if (effect->target == ON_BUFFER)
             add_buffer_write(work_of(tracker, batch), effect);
         else

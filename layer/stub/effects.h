@@ -1,4 +1,5 @@
-// Notes what the commands in a command buffer may write, and tells the tracker when the command buffer is submitted.
+// Notes what the commands in a command buffer may write and what their transfers read, and tells the tracker when the
+// command buffer is submitted.
 #pragma once
 #include "objects.h"
 

@@ -12,27 +12,31 @@
 #define UNCACHED_COST 16
 #define COST_OF_A_PIECE KIB
 #define BUDGET (4 * MIB)
-// Withholding can make an unprivileged user's system calls fail, so for them it starts later.
-#define BUDGET_OF_ORDINARY_USER (64 * MIB)
+// Where withholding can make a system call fail, it starts later.
+#define BUDGET_IF_UNSAFE (64 * MIB)
 #define MOST_READ_AHEAD MIB
 
-static bool is_being_debugged(void) {
-    static const char LABEL[] = "TracerPid:";
-    FILE *status = fopen("/proc/self/status", "re");
-    if (!status)
+static bool has_line(const char *path, bool (*matches)(const char *line)) {
+    FILE *file = fopen(path, "re");
+    if (!file)
         return false;
     char line[256];
-    bool has_tracer = false;
-    while (fgets(line, sizeof line, status)) {
-        if (!strncmp(line, LABEL, strlen(LABEL)))
-            has_tracer = strtol(line + strlen(LABEL), NULL, 10) != 0;
-    }
-    fclose(status);
-    return has_tracer;
+    bool is_found = false;
+    while (!is_found && fgets(line, sizeof line, file))
+        is_found = matches(line);
+    fclose(file);
+    return is_found;
 }
 
+static bool names_debugger(const char *line) {
+    static const char LABEL[] = "TracerPid:";
+    return !strncmp(line, LABEL, strlen(LABEL)) && strtol(line + strlen(LABEL), NULL, 10);
+}
+
+static bool names_io_ring(const char *line) { return strstr(line, "[io_uring]") || strstr(line, "[aio]"); }
+
 // A debugger cannot read a withheld page.
-bool may_withhold(void) { return !getenv("BDATRACE_EXACT_MAPPINGS") && !is_being_debugged(); }
+bool may_withhold(void) { return !getenv("BDATRACE_EXACT_MAPPINGS") && !has_line("/proc/self/status", names_debugger); }
 
 static void fetch_withheld(Memory *memory, Range pages) {
     pages_stop_withholding(&memory->pages, pages);
@@ -80,13 +84,13 @@ static uint64_t cost_of(const Piece *piece) {
     if (!pages_can_be_withheld(&memory->tracker->pool, &memory->pages, piece->bytes))
         return 0;
     // Cached memory is quick enough where a program is sure to read it, or where withholding could break the program.
-    if (memory->is_cached && (piece->is_written || !memory->tracker->pool.watch.serves_system_calls))
+    if (memory->is_cached && (piece->is_written || !memory->tracker->system_calls_are_safe))
         return 0;
     return COST_OF_A_PIECE + length_of(piece->bytes) * (memory->is_cached ? 1 : UNCACHED_COST);
 }
 
 static uint64_t highest_affordable_cost(const Tracker *tracker, const Pieces *pieces) {
-    uint64_t budget = tracker->pool.watch.serves_system_calls ? BUDGET : BUDGET_OF_ORDINARY_USER;
+    uint64_t budget = tracker->system_calls_are_safe ? BUDGET : BUDGET_IF_UNSAFE;
     uint64_t total_by_bit_length[64] = {0};
     uint64_t total = 0;
     FOR_EACH(piece, *pieces) {
@@ -102,9 +106,9 @@ static uint64_t highest_affordable_cost(const Tracker *tracker, const Pieces *pi
     return UINT64_MAX;
 }
 
-static void warn_ordinary_user(const Tracker *tracker) {
+static void warn_if_unsafe(const Tracker *tracker) {
     static _Atomic bool has_warned;
-    if (tracker->pool.watch.serves_system_calls || atomic_exchange(&has_warned, true))
+    if (tracker->system_calls_are_safe || atomic_exchange(&has_warned, true))
         return;
     warn("large uncached mappings are now fetched only when the program touches them, so a system call such as read() "
          "or write() on one can fail with EFAULT; if that happens, use `bdatrace capture --exact-mappings`");
@@ -113,7 +117,7 @@ static void warn_ordinary_user(const Tracker *tracker) {
 static bool withhold_piece(Tracker *tracker, const Piece *piece) {
     if (!pages_withhold(&tracker->pool, &piece->memory->pages, piece->bytes))
         return false;
-    warn_ordinary_user(tracker);
+    warn_if_unsafe(tracker);
     return true;
 }
 
@@ -123,6 +127,11 @@ void withhold_beyond_budget(Tracker *tracker, Pieces *pieces) {
     uint64_t affordable = highest_affordable_cost(tracker, pieces);
     if (affordable == UINT64_MAX)
         return;
+    // No wrapper sees what a program does through a ring.
+    if (!tracker->toucher && tracker->system_calls_are_safe && !tracker->pool.watch.serves_system_calls) {
+        tracker->system_calls_are_safe = !has_line("/proc/self/maps", names_io_ring);
+        affordable = highest_affordable_cost(tracker, pieces);
+    }
     tracker->may_withhold = toucher_start(tracker, serve_touch);
     size_t kept = 0;
     FOR_EACH(piece, *pieces) {

@@ -2,6 +2,7 @@
 
 #include <time.h>
 
+#include "audit.h"
 #include "budget.h"
 #include "pieces.h"
 #include "proof.h"
@@ -13,8 +14,10 @@
 // The program's own calls carry changes too, so while it makes them the carrier looks only this often.
 #define PAUSE_BESIDE_CALLS (4 * MILLISECOND)
 #define LONGEST_GAP_BESIDE_CALLS (50 * MILLISECOND)
-// A pause is at least this many times as long as the last round took, and this share of the time since any change.
+// The thread rests this many times as long as its last round took. A program that makes no calls may be polling, and
+// then the rest is cut to the longest pause, or to the length of the round.
 #define REST_FACTOR 20
+// A pause is at least this share of the time since any change.
 #define QUIET_DIVISOR 8
 // A shader may never stop writing until the host has seen its flag.
 #define MOST_RESTLESS_ROUNDS 100
@@ -48,28 +51,37 @@ static void pause_for(Tracker *tracker, uint64_t pause) {
     pthread_cond_timedwait(&carrier->wake, &tracker->lock, &(struct timespec){end / SECOND, end % SECOND});
 }
 
+static bool has_rested(uint64_t rest, uint64_t round_time, uint64_t time_without_calls) {
+    return rest >= REST_FACTOR * round_time || smaller(rest, time_without_calls) >= larger(LONGEST_PAUSE, round_time);
+}
+
 static void *carry_now_and_then(void *argument) {
     Tracker *tracker = argument;
     uint64_t calls_seen = 0;
     uint64_t last_round = time_now();
     uint64_t last_change = last_round;
-    uint64_t rested = 0;
+    uint64_t last_call = last_round;
+    uint64_t round_time = 0;
     uint64_t restless_rounds = 0;
     pthread_mutex_lock(&tracker->lock);
     while (!tracker->carrier->should_stop) {
+        audit_next_pages(tracker);
         uint64_t start = time_now();
         bool is_quiet = calls_seen == tracker->calls_with_effect;
         calls_seen = tracker->calls_with_effect;
-        if (!is_quiet)
+        if (!is_quiet) {
+            last_call = start;
             last_change = start;
-        bool is_due = start >= rested && (is_quiet || start - last_round > LONGEST_GAP_BESIDE_CALLS);
+        }
+        uint64_t rest = start - last_round;
+        bool is_due = has_rested(rest, round_time, start - last_call) && (is_quiet || rest > LONGEST_GAP_BESIDE_CALLS);
         if (is_due && is_needed(tracker)) {
             Activity activity = carry_both_ways(tracker, restless_rounds >= MOST_RESTLESS_ROUNDS);
             restless_rounds = activity == DEVICE_IS_WRITING ? restless_rounds + 1 : 0;
             if (activity != DEVICE_IS_QUIET)
                 last_change = start;
             last_round = time_now();
-            rested = last_round + REST_FACTOR * (last_round - start);
+            round_time = last_round - start;
         }
         uint64_t pause = larger(SHORTEST_PAUSE, smaller((start - last_change) / QUIET_DIVISOR, LONGEST_PAUSE));
         pause_for(tracker, is_quiet ? pause : PAUSE_BESIDE_CALLS);

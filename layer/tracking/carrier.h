@@ -1,5 +1,5 @@
 // The thread that carries changes both ways now and then while work is running. It serves programs that poll a mapped
-// word or read breadcrumbs, and shaders that spin on a word that the host writes later.
+// word or read breadcrumbs, and shaders that spin on a word that the host writes later. It also drives the audit.
 #pragma once
 #include "state.h"
 

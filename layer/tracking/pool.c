@@ -293,7 +293,8 @@ static bool is_in_call(const Pool *pool, Range addresses) {
 bool pages_expect_write(Pool *pool, Pages *pages, Range page) {
     Segment *segment = pages->segment;
     Range addresses = addresses_of(pages, page);
-    if (ranges_touch(&segment->streaming, addresses) || is_in_call(pool, addresses))
+    if (ranges_touch(&segment->written, addresses) || ranges_touch(&segment->streaming, addresses) ||
+        is_in_call(pool, addresses))
         return true;
     watch_scan(&pool->watch, addresses, &segment->written);
     return !pool->watch.works || ranges_touch(&segment->written, addresses);

@@ -48,10 +48,11 @@ typedef enum {
 // The tracker keeps these sets so that it never has to go through every allocation.
 typedef enum {
     SET_ALL,
-    SET_EXPOSED,     // the program can see, without our hearing of it, bytes that shaders may write
-    SET_UNDIGESTED,  // has bytes in `changed`, `unchanged` or `doubtful`
-    SET_IMPORTED,    // imported from a host pointer
-    SET_SHARED,      // mapped, and open to other processes
+    SET_EXPOSED,      // the program can see, without our hearing of it, bytes that shaders may write
+    SET_UNDIGESTED,   // has bytes in `changed`, `unchanged` or `doubtful`
+    SET_IMPORTED,     // imported from a host pointer
+    SET_SHARED,       // mapped, and open to other processes
+    SET_COPIED_FROM,  // has bytes in `copied_from`
     SET_COUNT,
 } MemorySet;
 
@@ -77,14 +78,15 @@ struct Memory {
     Range window;        // what the program has mapped, in whole pages but for the end of the allocation
     Tenant *tenants;
     size_t place_in_set[SET_COUNT];  // from 1; 0 if it is not in the set
-    size_t pending_writes;           // the writes of unfinished work that name this allocation
+    size_t pending_uses;             // the reads and writes of unfinished work that name this allocation
     uint64_t shader_epoch;           // the tracker's, when all of this was last up to date
 
     Ranges shader_writable;
-    Ranges opaque;     // laid out by the driver, for an image or an acceleration structure, now or earlier
-    Ranges varying;    // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
-    Ranges outdated;   // written by transfers while the program did not have them mapped
-    Ranges uncounted;  // the host has written here, and the census does not know yet
+    Ranges opaque;       // laid out by the driver, for an image or an acceleration structure, now or earlier
+    Ranges varying;      // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
+    Ranges outdated;     // written by transfers while the program did not have them mapped
+    Ranges uncounted;    // the host has written here, and the census does not know yet
+    Ranges copied_from;  // work that is being released will copy these, and the audit has not checked them
 
     // Fetched bytes wait in these for their digest.
     Ranges changed;    // the device has written here
@@ -106,15 +108,7 @@ typedef struct {
     uint64_t source_start;
 } Write;
 
-// What one batch may write.
-typedef struct Work {
-    Tracker *tracker;
-    struct Work *previous, *next;
-    bool runs_shaders, has_started;
-    LIST_OF(Write) writes;
-} Work;
-
-// Bytes that are to be brought back to the program.
+// Bytes that are to be brought back to the program, or that a transfer reads.
 typedef struct {
     Memory *memory;
     Range bytes;
@@ -122,6 +116,16 @@ typedef struct {
 } Piece;
 
 typedef LIST_OF(Piece) Pieces;
+
+// What one batch may write, and what its transfers read.
+typedef struct Work {
+    Tracker *tracker;
+    struct Work *previous, *next;
+    bool runs_shaders, has_started;
+    LIST_OF(Write) writes;
+    Pieces reads;
+    uint32_t submitted_at;  // in the tracker's `releases`
+} Work;
 
 // A word of eight bytes that the device changed in the middle of its work.
 typedef struct {
@@ -131,6 +135,14 @@ typedef struct {
 } Sighting;
 
 typedef LIST_OF(Sighting) Sightings;
+
+// How far audit.h has come.
+typedef struct {
+    size_t place;  // in SET_ALL
+    uint64_t offset;
+    uint64_t paid_until;  // the time by which its share will cover the work done so far
+    bool has_found_write;
+} Audit;
 
 struct Tracker {
     pthread_mutex_t lock;
@@ -160,7 +172,10 @@ struct Tracker {
     bool doubtful_may_be_read;   // the program has had reason to read doubtful bytes
     uint64_t bytes_read;         // from the driver's mappings
     uint64_t calls_with_effect;  // tells the carrier whether the program is quiet
+    uint32_t releases;           // the calls so far that let the device read memory
+    Audit audit;
     bool may_withhold;           // see budget.h
+    bool system_calls_are_safe;  // none should fail on a withheld page
     Range last_touched;          // addresses, for reading ahead
     struct Toucher *toucher;
     struct Carrier *carrier;

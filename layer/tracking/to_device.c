@@ -208,7 +208,9 @@ static size_t carry_chunk(Memory *memory, const Contended *contended, Range chun
         // The processor does not read ahead across pages by itself.
         for (uint64_t ahead = at + 2 * PAGE; ahead < smaller(at + 3 * PAGE, length_of(chunk)); ahead += CACHE_LINE)
             __builtin_prefetch(source + ahead);
-        const Twin *twin = twin_at(memory, page.start);
+        Twin *twin = twin_at(memory, page.start);
+        if (is_written)
+            twin->compared_at = memory->tracker->releases;
         bool is_likely_same = !is_written || (!twin->kept && length_of(chunk) == CHUNK);
         if (is_likely_same && length_of(page) == PAGE && twin_equals(twin, source + at))
             continue;

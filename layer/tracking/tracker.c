@@ -2,17 +2,19 @@
 
 #include <time.h>
 
+#include "audit.h"
 #include "budget.h"
 #include "carrier.h"
 #include "census.h"
-#include "children.h"
 #include "digests.h"
+#include "io_calls.h"
 #include "pieces.h"
 #include "proof.h"
 #include "records.h"
 #include "stream.h"
 #include "to_device.h"
 #include "toucher.h"
+#include "trackers.h"
 #include "work.h"
 
 // A shader may be spinning on a word that the waiting thread is yet to write.
@@ -24,64 +26,23 @@
 // A program that never waits must not make the order grow without end.
 #define CROWD 1024
 
-static pthread_mutex_t trackers_lock = PTHREAD_MUTEX_INITIALIZER;
-static LIST_OF(Tracker *) trackers;
-
-static void share_with_child(void) {
-    FOR_EACH(tracker, trackers) {
-        pthread_mutex_lock(&(*tracker)->lock);
-        fetch_all_withheld(*tracker);
-        pool_note_fork(&(*tracker)->pool);
-        pthread_mutex_unlock(&(*tracker)->lock);
-    }
-}
-
-static void before_fork(void) {
-    pthread_mutex_lock(&trackers_lock);
-    if (trackers.count)
-        watch_children();
-    share_with_child();
-}
-
-// Until the child existed, another thread may have found that there was none.
-static void after_fork_in_parent(void) {
-    share_with_child();
-    pthread_mutex_unlock(&trackers_lock);
-}
-
-static void after_fork_in_child(void) {
-    trackers.count = 0;
-    pthread_mutex_unlock(&trackers_lock);
-}
-
-// Handlers that are registered later run earlier, and this one needs the locks that the stub's others take.
-static void guard_fork(void) { pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child); }
-
 void tracker_open(Tracker *tracker) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, guard_fork);
     pthread_mutex_init(&tracker->lock, NULL);
     pthread_rwlock_init(&tracker->queues_in_use, NULL);
     tracker->order = (Order){.on_start = work_start, .on_finish = work_finish};
     pool_open(&tracker->pool);
     tracker->may_withhold = may_withhold();
+    tracker->system_calls_are_safe = follow_io_calls() || tracker->pool.watch.serves_system_calls;
     tracker->crowd_limit = CROWD;
     tracker->ferry = (Ferry){.driver = &tracker->driver, .patience = PATIENCE_FOR_COPIES};
     tracker->snapshot = must(malloc(CHUNK));
     tracker->scratch = must(malloc(CHUNK));
     tracker->columns = must(malloc(CHUNK));
-    pthread_mutex_lock(&trackers_lock);
-    LIST_APPEND(trackers, tracker);
-    pthread_mutex_unlock(&trackers_lock);
+    trackers_add(tracker);
 }
 
 void tracker_stop(Tracker *tracker) {
-    pthread_mutex_lock(&trackers_lock);
-    for (size_t i = trackers.count; i--;) {
-        if (trackers.items[i] == tracker)
-            LIST_REMOVE_AT(trackers, i);
-    }
-    pthread_mutex_unlock(&trackers_lock);
+    trackers_remove(tracker);
     carrier_stop(tracker);
     toucher_stop(tracker);
     ferry_release(&tracker->ferry);
@@ -168,17 +129,12 @@ static void save_proofs(Tracker *tracker) {
         settle_running_work(tracker, PATIENCE_FOR_POLLED_RESULTS);
 }
 
-void after_shared_wait(void) {
-    pthread_mutex_lock(&trackers_lock);
-    FOR_EACH(place, trackers) {
-        Tracker *tracker = *place;
-        pthread_mutex_lock(&tracker->lock);
-        if (tracker->unfinished && (!settle_running_work(tracker, PATIENCE_FOR_POLLED_RESULTS) || tracker->unfinished))
-            after_wait(tracker, true);
-        pthread_mutex_unlock(&tracker->lock);
-    }
-    pthread_mutex_unlock(&trackers_lock);
+static void look_at_unfinished_work(Tracker *tracker, void *unused __attribute__((unused))) {
+    if (tracker->unfinished && (!settle_running_work(tracker, PATIENCE_FOR_POLLED_RESULTS) || tracker->unfinished))
+        after_wait(tracker, true);
 }
+
+void after_shared_wait(void) { trackers_visit(look_at_unfinished_work, NULL); }
 
 static bool has_running_work(const Tracker *tracker) {
     for (const Work *work = tracker->unfinished; work; work = work->next) {
@@ -227,9 +183,16 @@ void before_release(Tracker *tracker) {
     }
     fetch_from_others(tracker);
     record_sightings(tracker);
+    tracker->releases++;
     carry_all_to_device(tracker);
+    audit_transfer_sources(tracker);
+    audit_next_pages(tracker);
     if (tracker->proves_all && is_recording)
         discount_host_writes(tracker);
 }
 
-void after_release(Tracker *tracker) { carrier_wake(tracker); }
+void after_release(Tracker *tracker) {
+    // These belong to work that was held until now.
+    audit_transfer_sources(tracker);
+    carrier_wake(tracker);
+}

@@ -12,6 +12,7 @@ typedef uint64_t ByteSet;
 typedef struct {
     uint8_t *blocks;  // those that are kept, packed; the others are zeros
     BlockSet kept;
+    uint32_t compared_at;                       // with the program's page, in the tracker's `releases`
     bool host_has_written, device_has_written;  // at any time so far
 } Twin;
 

@@ -9,14 +9,32 @@ Work *work_create(Tracker *tracker) {
 void work_add_write(Work *work, Write write) {
     if (!write.memory || is_empty(write.bytes))
         return;
-    write.memory->pending_writes++;
+    write.memory->pending_uses++;
     if (write.source)
-        write.source->pending_writes++;
+        write.source->pending_uses++;
     LIST_APPEND(work->writes, write);
+}
+
+void work_add_read(Work *work, Memory *memory, Range bytes) {
+    if (!memory || !memory->host_side || is_empty(bytes))
+        return;
+    memory->pending_uses++;
+    LIST_APPEND(work->reads, (Piece){memory, bytes, false});
+}
+
+static void have_reads_audited(const Work *work) {
+    FOR_EACH(read, work->reads) {
+        if (!read->memory)
+            continue;
+        ranges_add(&read->memory->copied_from, read->bytes);
+        join_set(read->memory, SET_COPIED_FROM);
+    }
 }
 
 void work_count(Work *work) {
     Tracker *tracker = work->tracker;
+    work->submitted_at = tracker->releases + 1;
+    have_reads_audited(work);
     work->next = tracker->unfinished;
     if (work->next)
         work->next->previous = work;
@@ -44,6 +62,8 @@ void work_start(void *started) {
     Work *work = started;
     work->has_started = true;
     work->tracker->started_shader_work += work->runs_shaders;
+    if (work->submitted_at != work->tracker->releases)
+        have_reads_audited(work);
     FOR_EACH(write, work->writes) {
         if (write->memory)
             follow_varying(write);
@@ -52,10 +72,10 @@ void work_start(void *started) {
 
 static void finish_write(Tracker *tracker, const Write *write) {
     if (write->source)
-        write->source->pending_writes--;
+        write->source->pending_uses--;
     if (!write->memory)
         return;
-    write->memory->pending_writes--;
+    write->memory->pending_uses--;
     if (write->memory->is_host_visible)
         LIST_APPEND(tracker->finished_writes, (Piece){write->memory, write->bytes, true});
 }
@@ -70,20 +90,29 @@ void work_finish(void *finished) {
     tracker->is_census_due = true;
     FOR_EACH(write, work->writes)
         finish_write(tracker, write);
+    FOR_EACH(read, work->reads) {
+        if (read->memory)
+            read->memory->pending_uses--;
+    }
     if (work->next)
         work->next->previous = work->previous;
     *(work->previous ? &work->previous->next : &tracker->unfinished) = work->next;
     free(work->writes.items);
+    free(work->reads.items);
     free(work);
 }
 
 void work_forget_memory(Memory *memory) {
-    for (Work *work = memory->tracker->unfinished; work && memory->pending_writes; work = work->next) {
+    for (Work *work = memory->tracker->unfinished; work && memory->pending_uses; work = work->next) {
         FOR_EACH(write, work->writes) {
             if (write->memory == memory)
                 write->memory = NULL;
             if (write->source == memory)
                 write->source = NULL;
+        }
+        FOR_EACH(read, work->reads) {
+            if (read->memory == memory)
+                read->memory = NULL;
         }
     }
 }
@@ -95,7 +124,7 @@ Contended find_contended(const Memory *memory, WorkChoice choice) {
                             [HELD_WORK] = tracker->shader_work - tracker->started_shader_work,
                             [ALL_WORK] = tracker->shader_work};
     Contended contended = {.by_shaders = shader_work[choice] ? &memory->shader_writable : &NONE};
-    for (const Work *work = tracker->unfinished; work && memory->pending_writes; work = work->next) {
+    for (const Work *work = tracker->unfinished; work && memory->pending_uses; work = work->next) {
         if (choice != ALL_WORK && work->has_started != (choice == STARTED_WORK))
             continue;
         FOR_EACH(write, work->writes) {

@@ -4,7 +4,8 @@
 
 Work *work_create(Tracker *tracker);
 void work_add_write(Work *work, Write write);
-// Call this once the work is described whole, before its batch goes into the order.
+void work_add_read(Work *work, Memory *memory, Range bytes);
+// Call this once the work is described whole, ahead of before_release and of its batch going into the order.
 void work_count(Work *work);
 // The order calls these two when a batch's work may have started, and when it has finished.
 void work_start(void *started);
