@@ -7,13 +7,12 @@
 
 static void record_fills(Clear *clear, const Driver *driver, const FreshMemory *fresh) {
     for (uint64_t offset = 0; offset < fresh->size; offset += LARGEST_ALIAS) {
-        Alias alias = create_alias(driver, round_down(smaller(LARGEST_ALIAS, fresh->size - offset), 4));
+        uint64_t room = round_down(smaller(LARGEST_ALIAS, fresh->size - offset), 4);
+        Alias alias = create_alias(driver, room, fresh->type_index);
         if (!alias.buffer)
             return;
         LIST_APPEND(clear->aliases, alias.buffer);
-        bool takes_buffers = fresh->holds_buffer || alias.memory_types >> fresh->type_index % VK_MAX_MEMORY_TYPES & 1;
-        if (!takes_buffers ||
-            driver->BindBufferMemory(driver->device, alias.buffer, fresh->handle, offset) != VK_SUCCESS)
+        if (driver->BindBufferMemory(driver->device, alias.buffer, fresh->handle, offset) != VK_SUCCESS)
             return;
         driver->CmdFillBuffer(clear->errand.commands, alias.buffer, 0, VK_WHOLE_SIZE, 0);
     }

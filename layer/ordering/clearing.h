@@ -7,7 +7,6 @@ typedef struct {
     VkDeviceMemory handle;
     uint64_t size;
     uint32_t type_index;
-    bool holds_buffer;  // one of the program's, which shows that its type takes buffers
 } FreshMemory;
 
 typedef struct {

@@ -9,6 +9,7 @@ void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_pr
         driver->memory_properties = *memory_properties;
     driver->atom_size = larger(atom_size, 1);
     driver->starts_as_zeros = (StartsAsZeros)get_proc(device, STARTS_AS_ZEROS_NAME);
+    driver->has_descriptor_buffers = get_proc(device, "vkGetDescriptorEXT");
 #define LOAD(name) driver->name = (PFN_vk##name)get_proc(device, "vk" #name);
     DRIVER_COMMANDS(LOAD)
 #undef LOAD
@@ -24,10 +25,12 @@ VkResult await_fence(const Driver *driver, VkFence fence, uint64_t patience) {
     return driver->WaitForFences(driver->device, 1, &fence, VK_TRUE, patience);
 }
 
-VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryRequirements *needs) {
+VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkBufferUsageFlags further_usage,
+                                VkMemoryRequirements *needs) {
     VkBufferCreateInfo info = {.sType = STRUCTURE(BUFFER_CREATE_INFO),
                                .size = size,
-                               .usage = VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT};
+                               .usage =
+                                   VK_BUFFER_USAGE_TRANSFER_SRC_BIT | VK_BUFFER_USAGE_TRANSFER_DST_BIT | further_usage};
     VkBuffer buffer;
     if (!size || driver->CreateBuffer(driver->device, &info, NULL, &buffer) != VK_SUCCESS)
         return VK_NULL_HANDLE;

@@ -19,6 +19,7 @@ typedef struct {
     VkDevice device;
     uint64_t atom_size;             // nonCoherentAtomSize
     StartsAsZeros starts_as_zeros;  // NULL unless the address layer places this device's memory
+    bool has_descriptor_buffers;
     VkPhysicalDeviceMemoryProperties memory_properties;
     DRIVER_COMMANDS(DECLARE_DRIVER_COMMAND)
 } Driver;
@@ -29,7 +30,8 @@ void driver_open(Driver *driver, VkDevice device, PFN_vkGetDeviceProcAddr get_pr
 VkFence create_fence(const Driver *driver, VkFenceCreateFlags flags);
 VkResult await_fence(const Driver *driver, VkFence fence, uint64_t patience);
 // Makes an unbound buffer for copies and fills. Returns a null handle if the driver fails.
-VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkMemoryRequirements *needs);
+VkBuffer create_transfer_buffer(const Driver *driver, uint64_t size, VkBufferUsageFlags further_usage,
+                                VkMemoryRequirements *needs);
 
 // The driver's mapping of a whole allocation.
 typedef struct {
@@ -38,6 +40,7 @@ typedef struct {
     uint8_t *bytes;  // NULL while it is not mapped
     uint64_t size;
     bool is_coherent;
+    uint32_t type_index;
 } Mapping;
 
 // Maps the memory, unless it is mapped already.

@@ -52,19 +52,27 @@ void destroy_errand(Errand *errand, const Driver *driver) {
     *errand = (Errand){0};
 }
 
-Alias create_alias(const Driver *driver, uint64_t room) {
+static Alias try_alias(const Driver *driver, uint64_t room, uint32_t type_index, VkBufferUsageFlags further_usage) {
     VkMemoryRequirements needs;
     uint64_t size = room;
-    VkBuffer buffer = create_transfer_buffer(driver, size, &needs);
+    VkBuffer buffer = create_transfer_buffer(driver, size, further_usage, &needs);
     if (buffer && needs.size > room) {
         // The driver pads buffers, so none of the program's can reach the last few bytes either.
         driver->DestroyBuffer(driver->device, buffer, NULL);
         size = round_down(room, larger(needs.alignment, 4));
-        buffer = create_transfer_buffer(driver, size, &needs);
+        buffer = create_transfer_buffer(driver, size, further_usage, &needs);
     }
-    if (buffer && needs.size <= room)
-        return (Alias){buffer, size, needs.memoryTypeBits};
+    if (buffer && needs.size <= room && needs.memoryTypeBits >> type_index % VK_MAX_MEMORY_TYPES & 1)
+        return (Alias){buffer, size};
     if (buffer)
         driver->DestroyBuffer(driver->device, buffer, NULL);
     return (Alias){0};
+}
+
+Alias create_alias(const Driver *driver, uint64_t room, uint32_t type_index) {
+    Alias alias = try_alias(driver, room, type_index, 0);
+    // Further usage narrows a buffer's memory types, except that descriptor buffers may have types of their own.
+    if (!alias.buffer && driver->has_descriptor_buffers)
+        return try_alias(driver, room, type_index, VK_BUFFER_USAGE_RESOURCE_DESCRIPTOR_BUFFER_BIT_EXT);
+    return alias;
 }

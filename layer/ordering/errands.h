@@ -22,8 +22,7 @@ void destroy_errand(Errand *errand, const Driver *driver);
 typedef struct {
     VkBuffer buffer;  // null if none fits
     uint64_t size;
-    uint32_t memory_types;
 } Alias;
 
-// Makes the largest alias that fits in `room` bytes. It is not bound yet.
-Alias create_alias(const Driver *driver, uint64_t room);
+// Makes the largest alias that fits in `room` bytes of that memory type. It is not bound yet.
+Alias create_alias(const Driver *driver, uint64_t room, uint32_t type_index);

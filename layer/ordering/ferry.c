@@ -23,7 +23,8 @@ static bool allocate_staging(Ferry *ferry, const VkMemoryRequirements *needs, Vk
         VkDeviceMemory memory;
         if (driver->AllocateMemory(driver->device, &info, NULL, &memory) != VK_SUCCESS)
             return false;
-        ferry->staging = (Mapping){driver, memory, NULL, needs->size, flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT};
+        ferry->staging =
+            (Mapping){driver, memory, NULL, needs->size, flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, type};
         return true;
     }
     return false;
@@ -36,7 +37,7 @@ static bool reserve_staging(Ferry *ferry, uint64_t size) {
     destroy_staging(ferry);
     VkMemoryRequirements needs;
     // A driver may round its requirement up, and all of that has to be within the buffer.
-    ferry->buffer = create_transfer_buffer(driver, round_up(size, 64 * KIB), &needs);
+    ferry->buffer = create_transfer_buffer(driver, round_up(size, 64 * KIB), 0, &needs);
     if (!ferry->buffer)
         return false;
     if (!allocate_staging(ferry, &needs, QUICK_TO_READ) && !allocate_staging(ferry, &needs, MAPPABLE))
@@ -86,7 +87,7 @@ static Range begin_with_alias(Ferry *ferry, const Queue *queue, const Mapping *m
     Range around = overlap(widened(bytes, FERRY_LOAD), (Range){0, memory->size});
     if (!begin_trip(ferry, queue, length_of(around)))
         return (Range){0, 0};
-    Alias alias = create_alias(driver, length_of(around));
+    Alias alias = create_alias(driver, length_of(around), memory->type_index);
     ferry->alias = alias.buffer;
     around.end = around.start + alias.size;
     if (!alias.buffer || around.end < bytes.end ||

@@ -22,7 +22,7 @@ static void record_clear(const Dispatcher *device, const Object *queue) {
     FOR_EACH(fresh, device->fresh.waiting) {
         put_array(w, 2);
         put_handle(w, VK_OBJECT_TYPE_DEVICE_MEMORY, (uint64_t)fresh->handle);
-        put_uint(w, fresh->holds_buffer);
+        put_uint(w, 0);
     }
     stream_append(w, NULL, 0);
 }
@@ -33,15 +33,14 @@ static void clear_waiting(Dispatcher *device, const Object *queue_object) {
     pthread_mutex_lock(&tracker->lock);
     // Behind work that waits for the host, the zeros could land on what another queue has written by then.
     bool is_held = queue->first_held[WILL_FINISH];
-    FOR_EACH(fresh, device->fresh.waiting) {
-        Memory *memory = find_memory(fresh->handle);
-        for (const Tenant *tenant = memory->tenants; tenant && !fresh->holds_buffer; tenant = tenant->next)
-            fresh->holds_buffer = tenant->kind == TENANT_BUFFER;
-        if (is_held)
+    if (is_held) {
+        FOR_EACH(fresh, device->fresh.waiting) {
+            Memory *memory = find_memory(fresh->handle);
             ranges_add(&memory->varying, whole_of(memory));
-    }
-    if (!is_held)
+        }
+    } else {
         record_clear(device, queue_object);
+    }
     pthread_rwlock_rdlock(&tracker->queues_in_use);
     pthread_mutex_unlock(&tracker->lock);
     if (!is_held) {

@@ -9,6 +9,7 @@ typedef struct {
     VkStructureType sType;
     const void *pNext;
     uint64_t handle;
+    uint64_t nv_handle;  // only in the query for a structure, which has to leave it null
 } DataQuery;
 
 typedef VkResult (*GetData)(VkDevice, const DataQuery *, void *);
@@ -42,7 +43,8 @@ void record_descriptor_data(const Dispatcher *device, const Object *object) {
     GetData get = (GetData)device->next[kind->command];
     size_t size = load_scalar((const char *)&device->descriptor_properties + kind->size_offset, sizeof size);
     void *data = zeroed(size);
-    if (get && is_traced(device) && get(device->device, &(DataQuery){kind->query, NULL, object->handle}, data) >= 0) {
+    DataQuery query = {.sType = kind->query, .handle = object->handle};
+    if (get && is_traced(device) && get(device->device, &query, data) >= 0) {
         Record record;
         Writer *w = record_open(&record, "descriptor_data", 2);
         put_uint(w, object->id);

@@ -41,6 +41,7 @@ static Allocation plan_allocation(const Dispatcher *device, VkMemoryAllocateInfo
         chain_remove(info, host->sType);
         info->memoryTypeIndex = type_for_import(device, info->memoryTypeIndex);
     }
+    allocation.type_index = info->memoryTypeIndex;
     allocation.properties = properties_of(device, info->memoryTypeIndex);
     // Dedication is only a hint for such memory, and would forbid the buffer through which it is cleared.
     if (is_cleared_by_device(info, allocation.properties))
@@ -100,10 +101,8 @@ static void track_allocation(Call *call, Object *object, const VkMemoryAllocateI
             "shared-memory",
             "memory was imported from a file descriptor; what others write there is recorded only while it is mapped");
     }
-    if (is_cleared) {
-        add_fresh_memory(call->dispatcher,
-                         (FreshMemory){allocation.handle, memory->size, info->memoryTypeIndex, false});
-    }
+    if (is_cleared)
+        add_fresh_memory(call->dispatcher, (FreshMemory){allocation.handle, memory->size, allocation.type_index});
 }
 
 static void report_opaque_address(Call *call, const Answer *answer, const Object *object) {

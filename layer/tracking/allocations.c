@@ -16,7 +16,7 @@ Memory *open_memory(Tracker *tracker, const Allocation *allocation) {
                        .id = allocation->id,
                        .size = allocation->size,
                        .mapping = {&tracker->driver, allocation->handle, NULL, allocation->size,
-                                   properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT},
+                                   properties & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT, allocation->type_index},
                        .is_host_visible = properties & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT,
                        .is_cached = properties & VK_MEMORY_PROPERTY_HOST_CACHED_BIT,
                        .is_shared = allocation->origin == ORIGIN_FD_IMPORT,

@@ -7,6 +7,7 @@ typedef struct {
     VkDeviceMemory handle;
     uint64_t id, size;
     VkMemoryPropertyFlags properties;
+    uint32_t type_index;
     bool has_addresses;
     Origin origin;
     void *imported_pointer;

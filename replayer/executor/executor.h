@@ -107,7 +107,6 @@ struct Object {
     union {
         struct {
             Mapping mapping;
-            uint32_t type_index;
             Intervals swapped;  // where this replay's descriptors were put; the detail is the Swap
         } memory;
         // A semaphore or an event.

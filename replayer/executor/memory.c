@@ -7,9 +7,12 @@ void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPrope
     if (!memory || memory->is_absent || !memory->dispatcher->device)
         return;
     Mapping *mapping = &memory->memory.mapping;
-    *mapping = (Mapping){&memory->dispatcher->driver, (VkDeviceMemory)memory->handle, NULL, info->allocationSize,
-                         flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT};
-    memory->memory.type_index = info->memoryTypeIndex;
+    *mapping = (Mapping){&memory->dispatcher->driver,
+                         (VkDeviceMemory)memory->handle,
+                         NULL,
+                         info->allocationSize,
+                         flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT,
+                         info->memoryTypeIndex};
     if (flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT && mapping_open(mapping) == VK_SUCCESS)
         mapping_fill_with_zeros(mapping);
 }

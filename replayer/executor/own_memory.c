@@ -22,7 +22,7 @@ void clear_own_memory(Dispatcher *device, const Queue *queue) {
 // Python's entry points, which act on the device of the call that it has been handed.
 
 EXPORT void executor_add_own_memory(VkDeviceMemory memory, uint64_t size, uint32_t type_index) {
-    add_own_memory(executor.call.dispatcher, (FreshMemory){memory, size, type_index, false});
+    add_own_memory(executor.call.dispatcher, (FreshMemory){memory, size, type_index});
 }
 
 EXPORT void executor_withdraw_own_memory(VkDeviceMemory memory) {

@@ -211,11 +211,11 @@ Stop run_clear(void) {
         if (take_array(r) != 2)
             reader_fail(r, "a record of a clear is malformed");
         const Object *memory = if_on_device(find_object(take_uint(r)), VK_OBJECT_TYPE_DEVICE_MEMORY, queue->dispatcher);
-        bool holds_buffer = take_uint(r);
+        take_uint(r);
         // Memory that this device can map was filled when it was made.
         if (memory && !memory->memory.mapping.bytes) {
             LIST_APPEND(fresh, (FreshMemory){(VkDeviceMemory)memory->handle, memory->memory.mapping.size,
-                                             memory->memory.type_index, holds_buffer});
+                                             memory->memory.mapping.type_index});
         }
     }
     if (!r->error && fresh.count)

@@ -111,8 +111,8 @@ static Stop free_memory(Call *call) {
 
 bool fits_in(const Object *memory, uint64_t offset, const VkMemoryRequirements *needs) {
     uint64_t room = memory->memory.mapping.size;
-    return needs->memoryTypeBits >> memory->memory.type_index & 1 && offset % larger(needs->alignment, 1) == 0 &&
-           offset <= room && needs->size <= room - offset;
+    return needs->memoryTypeBits >> memory->memory.mapping.type_index & 1 &&
+           offset % larger(needs->alignment, 1) == 0 && offset <= room && needs->size <= room - offset;
 }
 
 // Changes the arguments if the buffer has to have a home. False if there is no room for one.

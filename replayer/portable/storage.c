@@ -10,7 +10,8 @@ static bool try_type(const Portable *portable, Storage *storage, uint64_t size, 
                                        VK_MEMORY_ALLOCATE_DEVICE_ADDRESS_BIT, 0};
     VkMemoryAllocateInfo info = {STRUCTURE(MEMORY_ALLOCATE_INFO), portable->fit.has_addresses ? &flags : NULL, size,
                                  type};
-    storage->mapping = (Mapping){.driver = &portable->device->driver, .size = size, .is_coherent = true};
+    storage->mapping =
+        (Mapping){.driver = &portable->device->driver, .size = size, .is_coherent = true, .type_index = type};
     return CALL(portable, vkAllocateMemory)(portable->device->device, &info, NULL, &storage->mapping.memory) >= 0;
 }
 
@@ -51,7 +52,7 @@ Storage *create_home(Portable *portable, const VkMemoryRequirements *needs, Acce
     Storage *home = new_storage(portable);
     int type = allocate(portable, home, needs, access);
     if (type >= 0 && access == ON_DEVICE) {
-        add_own_memory(portable->device, (FreshMemory){home->mapping.memory, needs->size, type, false});
+        add_own_memory(portable->device, (FreshMemory){home->mapping.memory, needs->size, type});
     } else if (type < 0 || !map_zeros(home)) {
         destroy_storage(portable, home);
         return NULL;

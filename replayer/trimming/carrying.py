@@ -93,7 +93,7 @@ class Carrier:
                 if not memory.is_mappable(allocation) and (
                     memory.holds_buffer(key) or key in self._survey.cleared_memory
                 ):
-                    fresh[allocation.device].append([key, int(memory.holds_buffer(key))])
+                    fresh[allocation.device].append([key, 0])
         for device, allocations in fresh.items():
             queue = errands.queue_of(device, up_to_call)
             errands.composer.record("clear", queue.id, sorted(allocations))

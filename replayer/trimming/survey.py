@@ -30,7 +30,7 @@ class _ClearedMemory:
 
     @reads("clear")
     def _read_clear(self, _: int, values: tuple[Any, ...]) -> None:
-        self.ids.update(memory for memory, _holds_buffer in values[2])
+        self.ids.update(memory for memory, _unused in values[2])
 
 
 class _Unfinished:
