@@ -35,9 +35,11 @@ formats/native/changes.c has the verbs.
 class Device:
     """A device of the replay."""
 
-    def __init__(self, handle: Any, physical: Any, recorded_types: list[int], has_feature: bool) -> None:
+    def __init__(self, handle: Any, physical: Any, recorded_types: list[int], has_feature: bool, is_same: bool) -> None:
         self.handle = handle
         self.has_feature = has_feature
+        self.is_same = is_same
+        """Whether it is the captured device, with the captured driver."""
         self.fitting: Fitting | None = None
         """How the device was fitted to the trace. Only a portable replay has one."""
         self._recorded_types = recorded_types
@@ -203,7 +205,7 @@ class Devices:
         created = ffi.cast("VkDevice *", arguments[3])
         result: int = lib.vkCreateDevice(candidate.physical, info, NULL, created)
         if result >= 0:
-            device = Device(created[0], candidate.physical, facts["memory_types"], has_feature)
+            device = Device(created[0], candidate.physical, facts["memory_types"], has_feature, is_same)
             device.fitting = fitting
             handoff.words[native.MEMORY_PROPERTIES] = number(device.memory_properties)
             self._by_handle[number(created[0])] = device

@@ -198,8 +198,10 @@ class Windows:
         if likeness is Likeness.IDENTICAL:
             self._reporter.count("frames_matched")
         else:
-            kind = "frame-alike" if likeness is Likeness.ALIKE else "frame"
-            self._reporter.send(kind, frame=present.frame, window=present.window)
+            is_alike = likeness is Likeness.ALIKE
+            # Only another driver's rounding excuses a difference.
+            kind = "frame-alike" if is_alike and not swapchain.device.is_same else "frame"
+            self._reporter.send(kind, frame=present.frame, window=present.window, is_alike=is_alike)
 
     def call_on_absent_object(self) -> int:
         """Handles a call on a surface or a swapchain. Most only set or ask something, and are left out."""

@@ -72,6 +72,17 @@ def test_another_drivers_rounding_is_a_warning(cube):
     assert (report["problems"], "round differently" in report["warnings"][0]) == ([], True)
 
 
+@pytest.mark.parametrize("flags", [[], ["--portable"]])
+def test_a_slight_difference_on_the_captured_driver_is_a_mismatch(cube, trace, flags):
+    records = read_records(cube)
+    second = tagged(records, "frame")[1]
+    second[3] ^= 1
+    report = replay(write_records(trace, records), *flags, status=1)
+    assert "frame 2 differs slightly" in only_problem(report, "frame-mismatch")
+    assert (report["frames"]["checked"] - report["frames"]["matched"], report["warnings"]) == (1, [])
+    assert replay(trace, *flags, "--contents", "warn")["problems"][0]["is_warning"]
+
+
 def test_a_frame_that_nobody_drew_matches_where_new_memory_is_junk(captured, display):
     report = replay(
         captured(workload("present_fence"), DISPLAY=display, driver="lavapipe25"), **as_gpu(), driver="lavapipe25"
@@ -91,6 +102,7 @@ def test_floating_point_frames(captured, display, trace, tmp_path):
     records = read_records(captured(api_case("window"), DISPLAY=display))
     for call in calls_of(records, "vkCreateSwapchainKHR"):
         call[2][4] = RGBA16_FLOAT
+    tagged(records, "device")[0][2]["driver_version"] += 1
     write_records(trace, without(records, calls_of(records, "vkCmdCopyImageToBuffer"), tagged(records, "digest")))
     report = replay(trace, "--screenshots", 2, "--screenshot-dir", tmp_path)
     assert (report["frames"]["checked"] >= 3, report["frames"]["matched"]) == (True, 0)

@@ -96,7 +96,12 @@ def changed_frames(context: Context, first: Event) -> str:
         others = f", and so do {len(later):,} later frames"
     elif later:
         others = f", and so does frame {later[0]}"
+    verb = "looks different than at capture"
+    remedy = ""
+    if first["is_alike"]:
+        verb = "differs slightly from the capture, on the same device and driver"
+        remedy = ". If the program's frames vary from run to run, use --contents warn"
     return (
-        f"{context.place(first)}: frame {frame}{f' of window {window + 1}' if window else ''} looks different than "
-        f"at capture{others}. `--screenshots {frame}` writes it out, and `bdatrace report` shows it as captured"
+        f"{context.place(first)}: frame {frame}{f' of window {window + 1}' if window else ''} {verb}{others}. "
+        f"`--screenshots {frame}` writes it out, and `bdatrace report` shows it as captured{remedy}"
     )
