@@ -68,12 +68,12 @@ table_addresses = _function("table_addresses", "_Bool (*)(uint64_t *)")
 finds_bad_access = _function("finds_bad_access", "_Bool (*)(void)")
 
 # These are for the sanitizer.
-sanitize = _function("sanitize", "void (*)(_Bool)")
+sanitize = _function("sanitize", "void (*)(_Bool, uint32_t)")
 doom = _function("doom", "void (*)(uint64_t, uint64_t)")
 claim_slots = _function("claim_slots", "uint64_t (*)(uint32_t)")
 take_samples = _function("take_samples", "char *(*)(size_t *)")
 marker_offset = _function("marker_offset", "uint32_t (*)(void)")
-stop_marking = _function("stop_marking", "void (*)(void)")
+marks_work = _function("marks_work", "_Bool (*)(void)")
 
 # These concern the call that Python has been handed.
 invoke = _function("invoke", "int64_t (*)(void)")

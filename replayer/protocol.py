@@ -56,6 +56,8 @@ class Job(NamedTuple):
     sanitizing: int = Sanitizing.OFF
     doomed: tuple[tuple[int, int], ...] = ()
     """The first submit still in flight when a buffer or an allocation goes, and that object's id."""
+    push_constants_read: int = 0
+    """How many bytes of push constants the trace's shaders may read. The thorough run leaves those alone."""
 
 
 class Ended(Exception):

@@ -3,6 +3,7 @@
 import struct
 from typing import TYPE_CHECKING, Any
 
+from ..analysis.spirv.binary import SYMPTOMS_OF_BAD_CODE, entry_points
 from ..analysis.spirv.spec import Capability, Op
 from ..formats.scanner import BadRecord
 from . import native
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from .portable.fitting import Fitting
     from .sanitizer.watching import Watcher
 
-_SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
 # Looking for these bytes spares a trace without pointers the time that it takes to import the rewriter.
 # An instruction starts with its opcode and its number of words.
 _SIGNS_OF_ADDRESSES = (
@@ -65,15 +65,17 @@ class Shaders:
     def _replaced(self, object_id: int, code: bytes) -> bytes:
         if not (replacement := self._replacements.get(object_id)):
             return code
-        from ..analysis.spirv.binary import entry_points
-
         # A pipeline may hold its shaders itself, and then the stage says which is meant.
         return replacement if entry_points(replacement) & entry_points(code) else code
+
+    def _report_uncovered(self, object_id: int, reason: str) -> None:
+        if self._watcher:
+            self._reporter.send("uncovered", shader=object_id, text=reason)
 
     def _fitted(self, object_id: int, code: bytes, fitting: "Fitting") -> bytes:
         if needs := fitting.lacks.of_shader(code):
             raise CannotRun(self._reasons[self._reasons.missing(needs)])
-        if not fitting.fit.has_addresses or not any(sign in code for sign in _SIGNS_OF_ADDRESSES):
+        if not any(sign in code for sign in _SIGNS_OF_ADDRESSES):
             return code
         from .portable.lookup import TableAddresses
         from .portable.redirecting import needs_rewriting
@@ -82,17 +84,19 @@ class Shaders:
         try:
             if not needs_rewriting(code):
                 return code
+            if not fitting.fit.has_addresses:
+                self._report_uncovered(object_id, "has pointers, although bufferDeviceAddress is not enabled")
+                return code
             addresses = ffi.new("uint64_t[]", len(TableAddresses._fields))
             if not native.table_addresses(addresses):
                 raise CannotRun("needs the address table, for which the device has no room")
-            if self._watcher and fitting.reports_accesses:
+            lacking = [feature for model, _ in entry_points(code) if (feature := fitting.missing_stores.get(model))]
+            if lacking:
+                self._report_uncovered(object_id, f"cannot report its accesses, since the device lacks {min(lacking)}")
+            elif self._watcher:
                 return self._watcher.rewrite(object_id, code, TableAddresses(*addresses))
-            if self._watcher:
-                self._reporter.send(
-                    "uncovered", shader=object_id, text="needs to write in every stage, which the device cannot"
-                )
-            return Translator(code, TableAddresses(*addresses), fitting.reports_accesses).rewrite()
-        except _SYMPTOMS_OF_BAD_CODE as error:
+            return Translator(code, TableAddresses(*addresses), reports=not lacking).rewrite()
+        except SYMPTOMS_OF_BAD_CODE as error:
             cause = error if isinstance(error, BadRecord) else "it is not valid SPIR-V"
             raise CannotRun(f"cannot be rewritten: {cause}") from None
 
@@ -107,8 +111,7 @@ class Shaders:
             code = self._replaced(object_id, recorded)
             code = self._fitted(object_id, code, fitting) if fitting else code
         except CannotRun as reason:
-            if self._watcher:
-                self._reporter.send("uncovered", shader=object_id, text=str(reason))
+            self._report_uncovered(object_id, str(reason))
             return self._reasons.number_of(str(reason))
         if code is not recorded:
             self._hand_over(code, pointer, size)

@@ -8,6 +8,7 @@ from .spec import Op
 
 MAGIC = 0x07230203
 HEADER_WORDS = 5
+SYMPTOMS_OF_BAD_CODE = (BadRecord, ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
 
 Instruction = tuple[int, Sequence[int]]
 """An opcode and its operands."""

@@ -4,6 +4,7 @@ from .binary import Instruction
 from .code import Code, Word
 from .editor import Editor
 from .module import Module
+from .push_constants import push_constant_reach
 from .spec import BuiltIn, Decoration, Op, Storage
 from .stages import stage_of
 
@@ -24,7 +25,7 @@ class Invocation:
         """The variable that holds the number of the call which is running."""
         self._variables = {operands[1]: operands for op, operands in editor.declarations if op == Op.VARIABLE}
         self._blocks = [name for name, operands in self._variables.items() if operands[2] == Storage.PUSH_CONSTANT]
-        self.takes_marker_word = any(module.size(self._type_of(block)) > marker_offset for block in self._blocks)
+        self._takes_marker_word = push_constant_reach(module) > marker_offset
         self._built_ins = {
             operands[2]: operands[0]
             for op, operands in editor.annotations
@@ -155,7 +156,7 @@ class Invocation:
             numbers.append(self._read_built_in(code, BuiltIn.DRAW_INDEX, entry)[0] + 1)
         code.write(self.identity, [model, *numbers, 0, 0, 0][:4])
         block = self._block_of(function) or self._add_block()
-        if block in self._marker_members and not self.takes_marker_word:
+        if block in self._marker_members and not self._takes_marker_word:
             editor.list_global(entry, block)
             code.do(Op.STORE, self.marker, self._load_member(code, block, self._marker_members[block], editor.word))
         return code.instructions
@@ -163,7 +164,7 @@ class Invocation:
     def add_prologues(self) -> None:
         """Call this last. It has each entry point fill in `identity` and `marker`."""
         editor = self._editor
-        for block in () if self.takes_marker_word else self._blocks:
+        for block in () if self._takes_marker_word else self._blocks:
             self._extend_block(block)
         for entry in range(len(editor.entry_points)):
             wanted = editor.entry_points[entry][1][1]

@@ -84,7 +84,7 @@ class Module:
                     function.parameters.append(operands[1])
 
     def _declare(self, op: int, operands: Sequence[int]) -> None:
-        if Op.INT <= op <= Op.POINTER:
+        if Op.INT <= op <= Op.POINTER or op == Op.UNTYPED_POINTER:
             self.types[operands[0]] = op, operands[1:]
         elif op == Op.CONSTANT:
             self.constants[operands[1]] = operands[2]
@@ -141,6 +141,9 @@ class Module:
 
     def offset(self, struct: int, member: int) -> int:
         return self._decorations.get((struct, member, Decoration.OFFSET), 0)
+
+    def matrix_stride(self, struct: int, member: int) -> int:
+        return self._decorations.get((struct, member, Decoration.MATRIX_STRIDE), 0)
 
     def member_name(self, struct: int, member: int) -> str | None:
         name = self._names.get((struct, member))

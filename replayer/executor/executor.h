@@ -192,6 +192,7 @@ typedef struct {
     WritePatcher write_patcher;
     bool is_command_watched[COMMAND_COUNT];
     bool sanitizes, takes_samples;
+    uint32_t push_constants_read;  // in bytes, by any shader of the trace
     bool times_submits;
     LIST_OF(uint64_t) submit_times;  // when each began, and when its work was done
     bool holds_calls;                // see holding.h

@@ -38,9 +38,10 @@ EXPORT void executor_watch_shaders(PrepareShader prepare, WritePatcher write_pat
         executor.decoder.is_watched[SEPARATE_INFOS[i]] = true;
 }
 
-EXPORT void executor_sanitize(bool takes_samples) {
+EXPORT void executor_sanitize(bool takes_samples, uint32_t push_constants_read) {
     executor.sanitizes = true;
     executor.takes_samples = takes_samples;
+    executor.push_constants_read = push_constants_read;
 }
 
 // Tells where the table lies, for the shader that Python is preparing. False if there is no room.

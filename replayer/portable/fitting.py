@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from ...analysis.api_versions import api_version_parts
 from ...analysis.drivers import adds_offsets
+from ...analysis.spirv.spec import ExecutionModel
 from ...analysis.vulkan_enums import IndirectCommandsTokenType
 from .. import native
 from ..binding import NULL, ffi, lib, number, struct, text
@@ -13,7 +14,16 @@ from .lacks import Lacks, Test, belongs_to, promoted_after, without_unmet
 from .reasons import Reasons
 
 _GRAPHICS_AND_COMPUTE = (lib.VK_QUEUE_COMPUTE_BIT, lib.VK_QUEUE_GRAPHICS_BIT)
-_STORES_IN_ALL_STAGES = ("vertexPipelineStoresAndAtomics", "fragmentStoresAndAtomics")
+# The stages that may write to memory only with a feature.
+_STAGES_BY_STORE_FEATURE = {
+    "vertexPipelineStoresAndAtomics": (
+        ExecutionModel.VERTEX,
+        ExecutionModel.TESSELLATION_CONTROL,
+        ExecutionModel.TESSELLATION_EVALUATION,
+        ExecutionModel.GEOMETRY,
+    ),
+    "fragmentStoresAndAtomics": (ExecutionModel.FRAGMENT,),
+}
 _NAMES_IN_NOTE = 12
 
 _READS_ADDRESSES = "has the device read addresses from memory in a way that --portable cannot translate"
@@ -77,7 +87,8 @@ class Fitting:
         self._dropped = [*sorted(asked - extensions - DISPENSABLE_EXTENSIONS), *sorted(dropped_features)]
         self.lacks = Lacks(wanted - extensions, dropped_features, extensions, features, version)
         has_addresses = "bufferDeviceAddress" in features
-        self.reports_accesses = has_addresses and self._allow_stores_in_all_stages()
+        self.missing_stores = self._allow_stores() if has_addresses else {}
+        """For each execution model that cannot write, and so cannot report an access, the feature that it lacks."""
         self.fit = Fit(
             number(candidate.physical),
             *self._fold_queues(facts),
@@ -126,19 +137,22 @@ class Fitting:
         kept = set(self._candidate.features_in(self._info, turn_off_missing=True).offered)
         return kept, {name for name in (*asked.offered, *asked.missing) if "CaptureReplay" not in name} - kept
 
-    def _allow_stores_in_all_stages(self) -> bool:
+    def _allow_stores(self) -> dict[int, str]:
+        """Lets every stage write that can, and gives `missing_stores`."""
         offered = struct("VkPhysicalDeviceFeatures")
         lib.vkGetPhysicalDeviceFeatures(self._candidate.physical, offered)
-        if not all(getattr(offered, name) for name in _STORES_IN_ALL_STAGES):
-            return False
         if chained := native.chain_find(self._info, lib.VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_FEATURES_2):
             enabled = ffi.cast("VkPhysicalDeviceFeatures2 *", chained).features
         else:
             enabled = self._info.pEnabledFeatures or self._keep_alive(struct("VkPhysicalDeviceFeatures"))
             self._info.pEnabledFeatures = enabled
-        for name in _STORES_IN_ALL_STAGES:
-            setattr(enabled, name, True)
-        return True
+        missing: dict[int, str] = {}
+        for name, models in _STAGES_BY_STORE_FEATURE.items():
+            if getattr(offered, name):
+                setattr(enabled, name, True)
+            else:
+                missing |= dict.fromkeys(models, name)
+        return missing
 
     def _fold_queues(self, facts: dict[str, Any]) -> tuple[bool, int, int, bool]:
         """On another device, moves all queues to its ablest family, since a trace does not say what each could do.

@@ -19,6 +19,7 @@ void open_marking(Portable *portable) {
                                        .pushConstantRangeCount = 1,
                                        .pPushConstantRanges = &portable->push_range};
     portable->marks_work =
+        executor.push_constants_read <= marker_offset(portable) &&
         CALL(portable, vkCreatePipelineLayout)(portable->device->device, &info, NULL, &portable->marker_layout) >= 0;
     for (size_t i = 0; i < COUNT_OF(NAMING_PUSH_CONSTANTS); i++)
         executor.decoder.is_watched[NAMING_PUSH_CONSTANTS[i]] = true;
@@ -68,4 +69,4 @@ void close_marking(Portable *portable) {
 
 EXPORT uint32_t executor_marker_offset(void) { return marker_offset(executor.call.dispatcher->portable); }
 
-EXPORT void executor_stop_marking(void) { executor.call.dispatcher->portable->marks_work = false; }
+EXPORT bool executor_marks_work(void) { return executor.call.dispatcher->portable->marks_work; }

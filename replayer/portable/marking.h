@@ -1,5 +1,6 @@
 // Tells shaders which call they run for. Nothing can write to memory between the draws of a render pass, so the call's
 // number goes into the last word of the push constants. Every layout is given all of those, for all stages.
+// If any shader of the trace may read that word, nothing is marked.
 #pragma once
 #include "portable.h"
 
@@ -14,5 +15,4 @@ void close_marking(Portable *portable);
 
 // The two functions below concern the device of the shader that Python is preparing.
 EXPORT uint32_t executor_marker_offset(void);
-// Call this when a shader reads the last word of the push constants itself.
-EXPORT void executor_stop_marking(void);
+EXPORT bool executor_marks_work(void);

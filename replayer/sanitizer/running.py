@@ -7,8 +7,12 @@ from ...analysis.in_flight import destroyed_in_flight
 from ...analysis.objects import label
 from ...analysis.reading import guarded
 from ...analysis.sanitized import Coverage
+from ...analysis.spirv.binary import SYMPTOMS_OF_BAD_CODE
+from ...analysis.spirv.module import Module
+from ...analysis.spirv.push_constants import UNBOUNDED, push_constant_reach
 from ...analysis.submits import SUBMITS
 from ...analysis.trace import Trace
+from ...formats.errors import TraceError
 from ...formats.paths import StrPath
 from ...formats.reader import TraceFile
 from ..options import replay_options
@@ -38,6 +42,14 @@ def _may_hold_stale_pointers(file: TraceFile) -> bool:
         if record.call > first_end or record.values[0] in structures:
             return True
     return False
+
+
+def _push_constants_read(trace: Trace) -> int:
+    """By any shader, with or without pointers. A shader may be made after the commands that precede its own."""
+    try:
+        return max((push_constant_reach(Module(shader.code)) for shader in trace.shaders()), default=0)
+    except (TraceError, *SYMPTOMS_OF_BAD_CODE):
+        return UNBOUNDED
 
 
 def _not_covered(trace: Trace, outcome: Outcome, submits_left: int) -> Iterator[str]:
@@ -93,7 +105,8 @@ def sanitize(
         )
         outcome = run_job(job, options)
         if any(event["kind"] in _SUSPECT_ENDINGS for event in outcome.events):
-            outcome = run_job(job._replace(sanitizing=Sanitizing.THOROUGH), options)
+            job = job._replace(sanitizing=Sanitizing.THOROUGH, push_constants_read=_push_constants_read(trace))
+            outcome = run_job(job, options)
         found = Findings(trace, outcome.events, in_flight).sorted(ignored, _may_hold_stale_pointers(trace._file))
         coverage = _coverage(trace, outcome)
     others = [event for event in outcome.events if event["kind"] not in _OWN_EVENTS]

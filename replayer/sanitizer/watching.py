@@ -43,7 +43,7 @@ class Watcher:
         self._sample_count = 0
         self._stray_addresses: set[int] = set()
         self._unsent_repeats: Counter[int] = Counter()
-        native.sanitize(self._is_thorough)
+        native.sanitize(self._is_thorough, job.push_constants_read)
         for first_submit, object_id in sorted(job.doomed):
             native.doom(object_id, first_submit)
 
@@ -63,9 +63,7 @@ class Watcher:
 
         prober = Prober(code, table, native.marker_offset(), claim_slots)
         shader.sites = prober.sites
-        if prober.invocation.takes_marker_word:
-            native.stop_marking()
-            self._has_markers = False
+        self._has_markers &= native.marks_work()
         return prober.rewrite()
 
     def handle_problem(self, kind: str, last_submit: int, address: int) -> None:

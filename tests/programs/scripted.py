@@ -4,10 +4,12 @@ import json
 import struct
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "samples"))
 
 from common.api import buffer_address, ffi, vk
+from common.descriptors import DescriptorSet
 from common.gpu import open_gpu
 from common.memory import MAPPABLE, allocate, choose_memory_type
 from common.pipelines import create_layout
@@ -27,13 +29,15 @@ class Program:
         self._top = 0
         self._buffers = {}
         self._pipelines = {}
+        self._descriptors = None
         self._layout = create_layout(gpu, vk.VK_SHADER_STAGE_ALL, PUSH_SIZE)
         pool_info = vk.VkCommandPoolCreateInfo(queueFamilyIndex=gpu.queue_family)
         self._pool = gpu.own(vk.vkCreateCommandPool(gpu.device, pool_info, None), vk.vkDestroyCommandPool)
 
     def buffer(self, name, size, in_place_of=None):
         gpu = self._gpu
-        info = vk.VkBufferCreateInfo(size=size, usage=vk.VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT)
+        usage = vk.VK_BUFFER_USAGE_SHADER_DEVICE_ADDRESS_BIT | vk.VK_BUFFER_USAGE_STORAGE_BUFFER_BIT
+        info = vk.VkBufferCreateInfo(size=size, usage=usage)
         handle = vk.vkCreateBuffer(gpu.device, info, None)
         gpu.set_name(vk.VK_OBJECT_TYPE_BUFFER, handle, name)
         if not self._memory:
@@ -44,6 +48,12 @@ class Program:
         self._top = max(self._top, offset + size + -size % 256)
         vk.vkBindBufferMemory(gpu.device, handle, self._memory, offset)
         self._buffers[name] = handle, offset, buffer_address(gpu.device, handle)
+
+    def bind(self, name):
+        """Gives the pipelines that follow this buffer at binding 0."""
+        self._descriptors = DescriptorSet(self._gpu, vk.VK_SHADER_STAGE_ALL, [vk.VK_DESCRIPTOR_TYPE_STORAGE_BUFFER])
+        self._descriptors.set_buffer(0, SimpleNamespace(handle=self._buffers[name][0]), 256)
+        self._layout = create_layout(self._gpu, vk.VK_SHADER_STAGE_ALL, PUSH_SIZE, self._descriptors)
 
     def destroy(self, name):
         vk.vkDestroyBuffer(self._gpu.device, self._buffers[name][0], None)
@@ -95,6 +105,9 @@ class Program:
         begin_label = vk.vkGetInstanceProcAddr(self._gpu.instance, "vkCmdBeginDebugUtilsLabelEXT")
         begin_label(commands, vk.VkDebugUtilsLabelEXT(pLabelName=label))
         vk.vkCmdBindPipeline(commands, int(is_compute), handle)
+        if self._descriptors:
+            sets = [self._descriptors.handle]
+            vk.vkCmdBindDescriptorSets(commands, int(is_compute), self._layout, 0, 1, sets, 0, None)
         pushed = ffi.from_buffer(self._packed(values).ljust(PUSH_SIZE, b"\0"))
         vk.vkCmdPushConstants(commands, self._layout, vk.VK_SHADER_STAGE_ALL, 0, PUSH_SIZE, pushed)
         if is_compute:

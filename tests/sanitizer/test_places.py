@@ -74,3 +74,23 @@ def test_a_shader_that_takes_every_push_constant_keeps_them(scene):
     (finding,) = scene.pipeline(comp=shader).then("submit", *work).sanitize("swiftshader").findings
     assert (finding.count, finding.work) == (1, None)
     assert "by one of 2 commands that use this shader" in finding.message
+
+
+@pytest.mark.parametrize(
+    ("members", "last_word"),
+    [
+        ("layout(offset = 124) uint last;", "last"),
+        ("layout(offset = 96, row_major) mat4x2 rows;", "floatBitsToUint(rows[3][1])"),
+        ("layout(offset = 64) uint words[COUNT];", "words[15]"),
+    ],
+)
+def test_a_shader_without_pointers_keeps_its_last_push_constant(members, last_word, scene):
+    """It hands that word to a shader with pointers, as an index. SwiftShader has 128 bytes."""
+    declarations = f"""layout(constant_id = 0) const int COUNT = 16;
+        layout(push_constant) uniform Push {{ {members} }};
+        layout(binding = 0) buffer Index {{ uint index; }};"""
+    scene.then("bind", "before").pipeline("choose", comp=f"{declarations}\nvoid main() {{ index = {last_word}; }}\n")
+    scene.pipeline(comp=COPY.replace("push.index", "push.target.w[0]"))
+    scene.then("submit", ["choosing", "choose", [*[0] * 15, 70 << 32]]).then("wait").run("data", "before")
+    (finding,) = scene.sanitize("swiftshader").findings
+    assert "That is 24 bytes into buffer 'after'" in finding.message

@@ -17,6 +17,7 @@ static bool *trait_named(const char *word) {
         {"uncached", &traits.uncached},
         {"taken-is-oom", &traits.taken_is_oom},
         {"no-group-replay", &traits.no_group_replay},
+        {"no-vertex-stores", &traits.no_vertex_stores},
         {"low-latency", &traits.low_latency},
         {"external-sync", &traits.external_sync},
     };

@@ -16,8 +16,9 @@ typedef struct {
     bool uncached;         // "uncached": the coherent type is not HOST_CACHED
     bool taken_is_oom;     // "taken-is-oom": a taken opaque address gives VK_ERROR_OUT_OF_DEVICE_MEMORY, as on ANV
     bool no_group_replay;  // "no-group-replay": ray tracing without capture and replay of group handles
-    bool low_latency;      // "low-latency": VK_NV_low_latency2, of which only vkLatencySleepNV is there
-    bool external_sync;    // "external-sync": semaphores and fences as opaque and sync fds. Not with "queues"
+    bool no_vertex_stores;  // "no-vertex-stores": vkGetPhysicalDeviceFeatures lacks vertexPipelineStoresAndAtomics
+    bool low_latency;       // "low-latency": VK_NV_low_latency2, of which only vkLatencySleepNV is there
+    bool external_sync;     // "external-sync": semaphores and fences as opaque and sync fds. Not with "queues"
 } Traits;
 
 extern Traits traits;
@@ -25,6 +26,7 @@ extern Traits traits;
 #define INSTANCE_COMMANDS(X)                  \
     X(DestroyInstance)                        \
     X(EnumerateDeviceExtensionProperties)     \
+    X(GetPhysicalDeviceFeatures)              \
     X(GetPhysicalDeviceFeatures2)             \
     X(GetPhysicalDeviceMemoryProperties)      \
     X(GetPhysicalDeviceMemoryProperties2)     \

@@ -35,6 +35,11 @@ static void get_families2(VkPhysicalDevice physical, uint32_t *count, VkQueueFam
         families[0].queueFamilyProperties.queueCount = 2;
 }
 
+static void get_features(VkPhysicalDevice physical, VkPhysicalDeviceFeatures *features) {
+    instance_of(physical)->GetPhysicalDeviceFeatures(physical, features);
+    features->vertexPipelineStoresAndAtomics = VK_FALSE;
+}
+
 static void get_features2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2 *features) {
     instance_of(physical)->GetPhysicalDeviceFeatures2(physical, features);
     VkPhysicalDeviceRayTracingPipelineFeaturesKHR *rays =
@@ -100,6 +105,7 @@ const Hook PHYSICAL_HOOKS[] = {
     HOOK(GetPhysicalDeviceMemoryProperties2, get_memory_properties2, NULL),
     HOOK(GetPhysicalDeviceQueueFamilyProperties, get_families, &traits.queues),
     HOOK(GetPhysicalDeviceQueueFamilyProperties2, get_families2, &traits.queues),
+    HOOK(GetPhysicalDeviceFeatures, get_features, &traits.no_vertex_stores),
     HOOK(GetPhysicalDeviceFeatures2, get_features2, &traits.no_group_replay),
     HOOK(EnumerateDeviceExtensionProperties, enumerate_extensions, NULL),
     HOOK(GetPhysicalDeviceExternalSemaphoreProperties, get_semaphore_properties, &traits.external_sync),
