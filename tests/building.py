@@ -74,6 +74,8 @@ def _compile_gpu_layer(sources: list[Path], library: Path) -> None:
             {"name": "VK_NV_low_latency2", "spec_version": "2"},
             {"name": "VK_KHR_external_semaphore_fd", "spec_version": "1"},
             {"name": "VK_KHR_external_fence_fd", "spec_version": "1"},
+            {"name": "VK_KHR_internally_synchronized_queues", "spec_version": "1"},
+            {"name": "VK_KHR_extended_flags", "spec_version": "1"},
         ],
     }
     library.with_suffix(".json").write_text(json.dumps({"file_format_version": "1.1.0", "layer": layer}))

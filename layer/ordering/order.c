@@ -1,12 +1,16 @@
 #include "order.h"
 
-Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family) {
+Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family, VkDeviceQueueCreateFlags flags) {
     for (Queue *queue = order->queues; queue; queue = queue->next) {
         if (queue->handle == handle)
             return queue;
     }
     Queue *queue = zeroed(sizeof *queue);
-    *queue = (Queue){.next = order->queues, .handle = handle, .family = family};
+    *queue = (Queue){.next = order->queues,
+                     .handle = handle,
+                     .family = family,
+                     .is_internally_synchronized = flags & VK_DEVICE_QUEUE_CREATE_INTERNALLY_SYNCHRONIZED_BIT_KHR,
+                     .submitting = PTHREAD_MUTEX_INITIALIZER};
     order->queues = queue;
     return queue;
 }

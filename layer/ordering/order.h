@@ -1,6 +1,8 @@
 // The order of a device's work: what may have started, what will finish by itself, and what is known to have finished.
 // A batch is finished when anything that waited on it is. The stub and the executor both keep one, from the same calls.
 #pragma once
+#include <pthread.h>
+
 #include "types.h"
 
 typedef struct Queue Queue;
@@ -61,11 +63,13 @@ struct Queue {
     Queue *next;
     VkQueue handle;
     uint32_t family;
-    bool runs_commands;              // commands were submitted to it, so its family can make copies
-    uint64_t submitted, finished;    // serial numbers of batches, from 1
-    Batch *oldest, *newest;          // of those that are not finished
-    Batch *first_held[LEVEL_COUNT];  // the first that has not reached the level
-    LIST_OF(Marker) markers;         // see markers.h
+    bool is_internally_synchronized;  // the program's threads may use it at the same time
+    pthread_mutex_t submitting;       // the stub holds this from recording a submission until the driver has it
+    bool runs_commands;               // commands were submitted to it, so its family can make copies
+    uint64_t submitted, finished;     // serial numbers of batches, from 1
+    Batch *oldest, *newest;           // of those that are not finished
+    Batch *first_held[LEVEL_COUNT];   // the first that has not reached the level
+    LIST_OF(Marker) markers;          // see markers.h
 };
 
 typedef struct {
@@ -77,7 +81,7 @@ typedef struct {
     bool has_seen_shared;  // a value of a shared semaphore was reached; the owner resets this
 } Order;
 
-Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family);
+Queue *order_add_queue(Order *order, VkQueue handle, uint32_t family, VkDeviceQueueCreateFlags flags);
 void order_close(Order *order);
 
 Semaphore *semaphore_create(bool is_timeline, uint64_t value);

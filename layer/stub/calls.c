@@ -1,5 +1,6 @@
 // The steps of recording a call, and the order they come in where no hook says otherwise.
 #include "commands.h"
+#include "plain_flags.h"
 #include "stub.h"
 
 // A command starts in its thread's slot only if this much is free; a larger one moves to the heap.
@@ -138,6 +139,16 @@ void pass_and_record(Call *call) {
         adopt_outputs(call, NULL);
         record_call(call);
     }
+}
+
+void create_with_plain_flags(Call *call, Hook create) {
+    // All three have their create info second.
+    ARGUMENTS(vkCreateImage);
+    Copies copies;
+    copies_open(&copies);
+    a->pCreateInfo = with_plain_flags(&copies, a->pCreateInfo);
+    create(call);
+    copies_release(&copies);
 }
 
 void destroy_with_lock(Call *call) {

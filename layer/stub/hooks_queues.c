@@ -5,24 +5,24 @@
 #include "tenants.h"
 #include "work.h"
 
-static void note_queue(Call *call, VkQueue handle, uint32_t family) {
+static void note_queue(Call *call, VkQueue handle, uint32_t family, VkDeviceQueueCreateFlags flags) {
     Object *queue = FIND(QUEUE, handle);
     LOCK();
     if (queue)
-        queue->state = order_add_queue(&TRACKER->order, handle, family);
+        queue->state = order_add_queue(&TRACKER->order, handle, family, flags);
     UNLOCK();
 }
 
 static void get_queue(Call *call) {
     ARGUMENTS(vkGetDeviceQueue);
     pass_and_record(call);
-    note_queue(call, *a->pQueue, a->queueFamilyIndex);
+    note_queue(call, *a->pQueue, a->queueFamilyIndex, 0);
 }
 
 static void get_queue2(Call *call) {
     ARGUMENTS(vkGetDeviceQueue2);
     pass_and_record(call);
-    note_queue(call, *a->pQueue, a->pQueueInfo->queueFamilyIndex);
+    note_queue(call, *a->pQueue, a->pQueueInfo->queueFamilyIndex, a->pQueueInfo->flags);
 }
 
 static void release_semaphore(Object *object) { semaphore_release(object->state); }
@@ -73,14 +73,9 @@ static void note_fences(const Call *call, Point point) {
 }
 
 // The lock is held from the carrying until the order has the batches, so that no digest is taken in between.
-static void give_to_queue(Call *call) {
+static void give_to_queue(Call *call, Queue *queue) {
     static const HandleReader READER = {find_semaphore, add_commands};
     uint32_t command = COMMANDS[call->command].canonical;
-    Queue *queue = state_of(FIND(QUEUE, *(VkQueue *)call->arguments));
-    if (!queue) {
-        pass_and_record(call);
-        return;
-    }
     LOCK();
     if (runs_commands(command, call->arguments))
         before_commands(TRACKER, queue);
@@ -118,11 +113,23 @@ static void give_to_queue(Call *call) {
 }
 
 static void submit(Call *call) {
+    const Object *object = FIND(QUEUE, *(VkQueue *)call->arguments);
+    Queue *queue = state_of(object);
+    if (!queue) {
+        pass_and_record(call);
+        return;
+    }
+    // Threads that share a queue have to reach the driver in the recorded order.
+    pthread_mutex_lock(&queue->submitting);
+    if (runs_commands(COMMANDS[call->command].canonical, call->arguments))
+        clear_fresh_memory(call->dispatcher, object);
+    give_to_queue(call, queue);
+    pthread_mutex_unlock(&queue->submitting);
+}
+
+static void submit_commands(Call *call) {
     stream_check_recorder();
-    const Object *queue = FIND(QUEUE, *(VkQueue *)call->arguments);
-    if (state_of(queue) && runs_commands(COMMANDS[call->command].canonical, call->arguments))
-        clear_fresh_memory(call->dispatcher, queue);
-    give_to_queue(call);
+    submit(call);
 }
 
 static void note_sparse_binds(const VkSparseMemoryBind *binds, uint32_t count, bool is_image) {
@@ -146,7 +153,7 @@ static void bind_sparse(Call *call) {
             note_sparse_binds(info->pImageOpaqueBinds[i].pBinds, info->pImageOpaqueBinds[i].bindCount, true);
     }
     UNLOCK();
-    give_to_queue(call);
+    submit(call);
 }
 
 // Carries the host's writes across, records the call, and then lets the driver signal. A null semaphore is one that is
@@ -229,10 +236,10 @@ const HookEntry QUEUE_HOOKS[] = {
     {CMD_vkDestroySemaphore, destroy_with_lock},
     {CMD_vkCreateEvent, create_event},
     {CMD_vkDestroyEvent, destroy_with_lock},
-    {CMD_vkQueueSubmit, submit},
-    {CMD_vkQueueSubmit2, submit},
+    {CMD_vkQueueSubmit, submit_commands},
+    {CMD_vkQueueSubmit2, submit_commands},
     {CMD_vkQueueBindSparse, bind_sparse},
-    {CMD_vkQueuePresentKHR, give_to_queue},
+    {CMD_vkQueuePresentKHR, submit},
     {CMD_vkSignalSemaphore, signal_semaphore},
     {CMD_vkSetEvent, set_event},
     {CMD_vkResetEvent, reset_event},

@@ -1,5 +1,6 @@
 // The creation and the end of buffers, images and acceleration structures. Python decides what to change in each.
 #include "answers.h"
+#include "plain_flags.h"
 #include "tenants.h"
 
 #define BUFFER_USAGE_OF_SHADERS                                                                      \
@@ -84,6 +85,7 @@ static void get_image_requirements(Call *call) {
     Copies copies;
     copies_open(&copies);
     VkDeviceImageMemoryRequirements info = *a->pInfo;
+    info.pCreateInfo = with_plain_flags(&copies, info.pCreateInfo);
     const Answer *answer = answer_for(call->dispatcher, &STRUCTS[STRUCT_VkImageCreateInfo], info.pCreateInfo, NULL);
     info.pCreateInfo = carry_out(answer, &copies, info.pCreateInfo);
     pass_down(call, &(Args_vkGetDeviceImageMemoryRequirements){a->device, &info, a->pMemoryRequirements});
@@ -117,7 +119,7 @@ static void get_buffer_address(Call *call) {
         atomic_store_explicit(&buffer->buffer.tenant.address, call->result, memory_order_relaxed);
 }
 
-static void create_image(Call *call) {
+static void create_plain_image(Call *call) {
     ARGUMENTS(vkCreateImage);
     VkImageCreateInfo changed = *a->pCreateInfo;
     // It has to be like the swapchain's own images, which were made readable.
@@ -146,6 +148,8 @@ static void create_image(Call *call) {
     image->image.is_copied_by_host = info->usage & VK_IMAGE_USAGE_HOST_TRANSFER_BIT;
     image->release = release_tenant;
 }
+
+static void create_image(Call *call) { create_with_plain_flags(call, create_plain_image); }
 
 const HookEntry RESOURCE_HOOKS[] = {
     {CMD_vkCreateBuffer, create_buffer},

@@ -1,6 +1,8 @@
 // The calls from which the program learns that the device has done something. Each then fetches what it may read.
 #include "stub.h"
 
+typedef LIST_OF(Point) Points;
+
 // The functions below tell the order what the call showed. They return whether the program may also have learnt of
 // work that the order cannot name.
 
@@ -34,7 +36,7 @@ static bool reach_semaphores(Order *order, const VkSemaphoreWaitInfo *info) {
     return false;
 }
 
-static bool reach_what_was_shown(const Call *call) {
+static bool reach_what_was_shown(const Call *call, const Points *ends) {
     Order *order = &TRACKER->order;
     switch (COMMANDS[call->command].canonical) {
     case CMD_vkGetFenceStatus:
@@ -48,14 +50,10 @@ static bool reach_what_was_shown(const Call *call) {
         order_reach_value(order, state_of(FIND(SEMAPHORE, a->semaphore)), *a->pValue);
         return false;
     }
-    case CMD_vkQueueWaitIdle: {
-        Queue *queue = state_of(FIND(QUEUE, ((Args_vkQueueWaitIdle *)call->arguments)->queue));
-        if (queue)
-            order_reach_point(order, end_of(queue));
-        return false;
-    }
+    case CMD_vkQueueWaitIdle:
     case CMD_vkDeviceWaitIdle:
-        order_reach_idle(order);
+        FOR_EACH(end, *ends)
+            order_reach_point(order, *end);
         return false;
     default:
         return true;
@@ -79,14 +77,14 @@ static bool has_shown_progress(const Call *call) {
     }
 }
 
-static void wait_and_fetch(Call *call) {
-    pass_and_record(call);
+// `ends` are the points that an idle wait covers.
+static void fetch_after_wait(Call *call, const Points *ends) {
     // After a loss, the program may go on to read its breadcrumbs.
     bool is_lost = call->result == VK_ERROR_DEVICE_LOST;
     if (!is_lost && !has_shown_progress(call))
         return;
     LOCK();
-    after_wait(TRACKER, is_lost || reach_what_was_shown(call));
+    after_wait(TRACKER, is_lost || reach_what_was_shown(call, ends));
     if (!is_lost)
         prove_all_buffers(TRACKER);
     bool has_seen_shared = TRACKER->order.has_seen_shared;
@@ -94,6 +92,30 @@ static void wait_and_fetch(Call *call) {
     UNLOCK();
     if (has_seen_shared)
         after_shared_wait();
+}
+
+static void wait_and_fetch(Call *call) {
+    pass_and_record(call);
+    fetch_after_wait(call, &(Points){0});
+}
+
+// Other threads may go on submitting to an internally synchronized queue, and the wait says nothing of that work.
+static void wait_for_idle(Call *call) {
+    VkQueue only = call->command == CMD_vkQueueWaitIdle ? ((Args_vkQueueWaitIdle *)call->arguments)->queue : NULL;
+    LOCK();
+    Queue *first = TRACKER->order.queues;
+    UNLOCK();
+    Points ends = {0};
+    for (Queue *queue = first; queue; queue = queue->next) {
+        if (only && queue->handle != only)
+            continue;
+        pthread_mutex_lock(&queue->submitting);
+        LIST_APPEND(ends, end_of(queue));
+        pthread_mutex_unlock(&queue->submitting);
+    }
+    pass_and_record(call);
+    fetch_after_wait(call, &ends);
+    free(ends.items);
 }
 
 static void note_acquire_fence(Call *call, VkFence handle) {
@@ -116,8 +138,8 @@ const HookEntry WAIT_HOOKS[] = {
     {CMD_vkGetFenceStatus, wait_and_fetch},
     {CMD_vkWaitSemaphores, wait_and_fetch},
     {CMD_vkGetSemaphoreCounterValue, wait_and_fetch},
-    {CMD_vkQueueWaitIdle, wait_and_fetch},
-    {CMD_vkDeviceWaitIdle, wait_and_fetch},
+    {CMD_vkQueueWaitIdle, wait_for_idle},
+    {CMD_vkDeviceWaitIdle, wait_for_idle},
     {CMD_vkGetEventStatus, wait_and_fetch},
     {CMD_vkGetQueryPoolResults, wait_and_fetch},
     {CMD_vkWaitForPresentKHR, wait_and_fetch},

@@ -29,7 +29,7 @@ static void describe_swapchain(const Dispatcher *device, VkSwapchainKHR handle, 
     attach_state(FIND(SWAPCHAIN_KHR, handle), swapchain);
 }
 
-static void create_swapchain(Call *call) {
+static void create_plain_swapchain(Call *call) {
     ARGUMENTS(vkCreateSwapchainKHR);
     if (!can_be_read(call->dispatcher, a->pCreateInfo)) {
         pass_and_record(call);
@@ -49,6 +49,8 @@ static void create_swapchain(Call *call) {
     record_call(call);
 }
 
+static void create_swapchain(Call *call) { create_with_plain_flags(call, create_plain_swapchain); }
+
 static void destroy_swapchain(Call *call) {
     FrameTaker *taker = &call->dispatcher->frames;
     pthread_mutex_lock(&taker->lock);
@@ -58,7 +60,7 @@ static void destroy_swapchain(Call *call) {
 }
 
 // An imageless framebuffer names the usage of its views, which therefore must not inherit what we added.
-static void create_view(Call *call) {
+static void create_plain_view(Call *call) {
     ARGUMENTS(vkCreateImageView);
     const Object *image = FIND(IMAGE, a->pCreateInfo->image);
     const Object *owner = image ? image->parent : NULL;
@@ -71,6 +73,8 @@ static void create_view(Call *call) {
     }
     create_and_report(call, &STRUCTS[STRUCT_VkImageViewCreateInfo], &info);
 }
+
+static void create_view(Call *call) { create_with_plain_flags(call, create_plain_view); }
 
 const HookEntry WINDOW_HOOKS[] = {
     {CMD_vkCreateSwapchainKHR, create_swapchain},

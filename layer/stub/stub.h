@@ -68,6 +68,9 @@ void record_call(const Call *call);
 void record_result(const Call *call);
 // For a destroying call: records it while its handle still has its id, before the driver can reissue the handle.
 void record_and_forget(Call *call);
+// For a hook of vkCreateImage, vkCreateImageView or vkCreateSwapchainKHR: runs `create` on arguments that have been
+// through with_plain_flags.
+void create_with_plain_flags(Call *call, Hook create);
 // A hook for destroying what the tracker knows of.
 void destroy_with_lock(Call *call);
 

@@ -10,20 +10,21 @@ static Object *own_object_in(const void *slot, VkObjectType type) {
     return if_on_device(object_in(slot), type, executor.call.dispatcher);
 }
 
-static Stop note_queue(Call *call, uint32_t family) {
+static Stop note_queue(Call *call, uint32_t family, VkDeviceQueueCreateFlags flags) {
     Stop stop = execute(call);
     Object *queue = if_on_device(first_output(), VK_OBJECT_TYPE_QUEUE, call->dispatcher);
     if (queue)
-        queue->queue = order_add_queue(&call->dispatcher->order, (VkQueue)queue->handle, family);
+        queue->queue = order_add_queue(&call->dispatcher->order, (VkQueue)queue->handle, family, flags);
     return stop;
 }
 
 static Stop get_queue(Call *call) {
-    return note_queue(call, ((Args_vkGetDeviceQueue *)call->arguments)->queueFamilyIndex);
+    return note_queue(call, ((Args_vkGetDeviceQueue *)call->arguments)->queueFamilyIndex, 0);
 }
 
 static Stop get_queue2(Call *call) {
-    return note_queue(call, ((Args_vkGetDeviceQueue2 *)call->arguments)->pQueueInfo->queueFamilyIndex);
+    ARGUMENTS(vkGetDeviceQueue2);
+    return note_queue(call, a->pQueueInfo->queueFamilyIndex, a->pQueueInfo->flags);
 }
 
 static Stop create_sync_object(Call *call, VkObjectType type, Semaphore *semaphore) {

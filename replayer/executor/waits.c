@@ -87,16 +87,28 @@ static Stop wait_for_semaphores(Call *call) {
     return stop;
 }
 
+// A wait is recorded when it returns. By then another thread may have submitted work that waits for a later call.
+static bool may_hold_later_work(const Queue *queue) {
+    return queue->is_internally_synchronized && queue->first_held[WILL_FINISH];
+}
+
 static Stop wait_for_queue(Call *call) {
-    if (call->parent->queue)
-        release_for_point(end_of(call->parent->queue));
+    Queue *queue = call->parent->queue;
+    if (!queue)
+        return execute(call);
+    if (may_hold_later_work(queue))
+        return conclude(call, drain(call->dispatcher));
+    release_for_point(end_of(queue));
     Stop stop = execute(call);
-    if (call->parent->queue)
-        order_reach_point(&call->dispatcher->order, end_of(call->parent->queue));
+    order_reach_point(&call->dispatcher->order, end_of(queue));
     return stop;
 }
 
 static Stop wait_for_device(Call *call) {
+    for (const Queue *queue = call->dispatcher->order.queues; queue; queue = queue->next) {
+        if (may_hold_later_work(queue))
+            return conclude(call, drain(call->dispatcher));
+    }
     release_for_device(call->dispatcher);
     Stop stop = execute(call);
     order_reach_idle(&call->dispatcher->order);

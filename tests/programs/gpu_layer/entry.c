@@ -20,6 +20,8 @@ static bool *trait_named(const char *word) {
         {"no-vertex-stores", &traits.no_vertex_stores},
         {"low-latency", &traits.low_latency},
         {"external-sync", &traits.external_sync},
+        {"synchronized-queues", &traits.synchronized_queues},
+        {"extended-flags", &traits.extended_flags},
     };
     for (size_t i = 0; i < COUNT_OF(WORDS); i++) {
         if (!strcmp(word, WORDS[i].word))
@@ -130,8 +132,9 @@ static PFN_vkVoidFunction find_hook(const Hook *hook, const char *name) {
 }
 
 static PFN_vkVoidFunction get_device_proc(VkDevice handle, const char *name) {
-    static const Hook *const TABLES[] = {EXTERNAL_HOOKS, RELAY_HOOKS, MEMORY_HOOKS, CACHE_HOOKS,
-                                         QUEUE_HOOKS,    WAIT_HOOKS,  COMMAND_HOOKS};
+    static const Hook *const TABLES[] = {SYNCHRONIZED_HOOKS, EXTENDED_FLAGS_HOOKS, EXTERNAL_HOOKS,
+                                         RELAY_HOOKS,        MEMORY_HOOKS,         CACHE_HOOKS,
+                                         QUEUE_HOOKS,        WAIT_HOOKS,           COMMAND_HOOKS};
     if (strstr(name, "BDATRACE"))
         return NULL;
     if (!strcmp(name, "vkGetDeviceProcAddr"))

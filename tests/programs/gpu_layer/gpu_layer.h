@@ -16,9 +16,11 @@ typedef struct {
     bool uncached;         // "uncached": the coherent type is not HOST_CACHED
     bool taken_is_oom;     // "taken-is-oom": a taken opaque address gives VK_ERROR_OUT_OF_DEVICE_MEMORY, as on ANV
     bool no_group_replay;  // "no-group-replay": ray tracing without capture and replay of group handles
-    bool no_vertex_stores;  // "no-vertex-stores": vkGetPhysicalDeviceFeatures lacks vertexPipelineStoresAndAtomics
-    bool low_latency;       // "low-latency": VK_NV_low_latency2, of which only vkLatencySleepNV is there
-    bool external_sync;     // "external-sync": semaphores and fences as opaque and sync fds. Not with "queues"
+    bool no_vertex_stores;     // "no-vertex-stores": vkGetPhysicalDeviceFeatures lacks vertexPipelineStoresAndAtomics
+    bool low_latency;          // "low-latency": VK_NV_low_latency2, of which only vkLatencySleepNV is there
+    bool external_sync;        // "external-sync": semaphores and fences as opaque and sync fds. Not with "queues"
+    bool synchronized_queues;  // "synchronized-queues": VK_KHR_internally_synchronized_queues. Not with "queues"
+    bool extended_flags;       // "extended-flags": VK_KHR_extended_flags, for the usage of images and swapchains
 } Traits;
 
 extern Traits traits;
@@ -38,6 +40,8 @@ extern Traits traits;
     X(AllocateMemory)                    \
     X(CmdFillBuffer)                     \
     X(CreateFence)                       \
+    X(CreateImage)                       \
+    X(CreateSwapchainKHR)                \
     X(CreateSemaphore)                   \
     X(DestroyDevice)                     \
     X(DestroyFence)                      \
@@ -108,7 +112,7 @@ typedef struct {
 
 // Each table ends with an empty entry.
 extern const Hook PHYSICAL_HOOKS[], MEMORY_HOOKS[], CACHE_HOOKS[], QUEUE_HOOKS[], WAIT_HOOKS[], COMMAND_HOOKS[];
-extern const Hook EXTERNAL_HOOKS[], EXTERNAL_FD_HOOKS[], RELAY_HOOKS[];
+extern const Hook EXTERNAL_HOOKS[], EXTERNAL_FD_HOOKS[], RELAY_HOOKS[], SYNCHRONIZED_HOOKS[], EXTENDED_FLAGS_HOOKS[];
 
 // Lavapipe has one memory type, which backs them all. The further ones follow it, so that its index never changes.
 static inline uint32_t memory_type_count(void) { return 1 + traits.device_local + traits.non_coherent; }

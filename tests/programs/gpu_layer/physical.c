@@ -44,10 +44,18 @@ static void get_features2(VkPhysicalDevice physical, VkPhysicalDeviceFeatures2 *
     instance_of(physical)->GetPhysicalDeviceFeatures2(physical, features);
     VkPhysicalDeviceRayTracingPipelineFeaturesKHR *rays =
         chain_find(features, STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_FEATURES_KHR));
-    if (!rays)
-        return;
-    rays->rayTracingPipelineShaderGroupHandleCaptureReplay = VK_FALSE;
-    rays->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
+    if (rays && traits.no_group_replay) {
+        rays->rayTracingPipelineShaderGroupHandleCaptureReplay = VK_FALSE;
+        rays->rayTracingPipelineShaderGroupHandleCaptureReplayMixed = VK_FALSE;
+    }
+    VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR *queues =
+        chain_find(features, STRUCTURE(PHYSICAL_DEVICE_INTERNALLY_SYNCHRONIZED_QUEUES_FEATURES_KHR));
+    if (queues)
+        queues->internallySynchronizedQueues = traits.synchronized_queues;
+    VkPhysicalDeviceExtendedFlagsFeaturesKHR *flags =
+        chain_find(features, STRUCTURE(PHYSICAL_DEVICE_EXTENDED_FLAGS_FEATURES_KHR));
+    if (flags)
+        flags->extendedFlags = traits.extended_flags;
 }
 
 // The manifest names the extensions too, so the loader accepts them and keeps them from the driver.
@@ -60,6 +68,8 @@ static VkResult enumerate_extensions(VkPhysicalDevice physical, const char *laye
         {{VK_NV_LOW_LATENCY_2_EXTENSION_NAME, 2}, &traits.low_latency},
         {{VK_KHR_EXTERNAL_SEMAPHORE_FD_EXTENSION_NAME, 1}, &traits.external_sync},
         {{VK_KHR_EXTERNAL_FENCE_FD_EXTENSION_NAME, 1}, &traits.external_sync},
+        {{VK_KHR_INTERNALLY_SYNCHRONIZED_QUEUES_EXTENSION_NAME, 1}, &traits.synchronized_queues},
+        {{VK_KHR_EXTENDED_FLAGS_EXTENSION_NAME, 1}, &traits.extended_flags},
     };
     uint32_t room = extensions ? *count : 0;
     VkResult result = instance_of(physical)->EnumerateDeviceExtensionProperties(physical, layer, count, extensions);
@@ -106,7 +116,7 @@ const Hook PHYSICAL_HOOKS[] = {
     HOOK(GetPhysicalDeviceQueueFamilyProperties, get_families, &traits.queues),
     HOOK(GetPhysicalDeviceQueueFamilyProperties2, get_families2, &traits.queues),
     HOOK(GetPhysicalDeviceFeatures, get_features, &traits.no_vertex_stores),
-    HOOK(GetPhysicalDeviceFeatures2, get_features2, &traits.no_group_replay),
+    HOOK(GetPhysicalDeviceFeatures2, get_features2, NULL),
     HOOK(EnumerateDeviceExtensionProperties, enumerate_extensions, NULL),
     HOOK(GetPhysicalDeviceExternalSemaphoreProperties, get_semaphore_properties, &traits.external_sync),
     HOOK(GetPhysicalDeviceExternalFenceProperties, get_fence_properties, &traits.external_sync),

@@ -7,13 +7,15 @@ typedef struct {
     void *data;
 } Image;
 
-static Image create_image(uint32_t width, uint32_t height, VkImageTiling tiling) {
+// `chained` may give the usage, in place of the plain field.
+static Image create_image(uint32_t width, uint32_t height, VkImageTiling tiling, const void *chained) {
     Image made;
     CHECK(vkCreateImage(gpu.device,
-                        &(VkImageCreateInfo){VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO, .imageType = VK_IMAGE_TYPE_2D,
-                                             .format = VK_FORMAT_R8G8B8A8_UINT, .extent = {width, height, 1},
-                                             .mipLevels = 1, .arrayLayers = 1, .samples = VK_SAMPLE_COUNT_1_BIT,
-                                             .tiling = tiling, .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT},
+                        &(VkImageCreateInfo){VK_STRUCTURE_TYPE_IMAGE_CREATE_INFO, .pNext = chained,
+                                             .imageType = VK_IMAGE_TYPE_2D, .format = VK_FORMAT_R8G8B8A8_UINT,
+                                             .extent = {width, height, 1}, .mipLevels = 1, .arrayLayers = 1,
+                                             .samples = VK_SAMPLE_COUNT_1_BIT, .tiling = tiling,
+                                             .usage = chained ? 0 : VK_IMAGE_USAGE_TRANSFER_DST_BIT},
                         NULL, &made.image));
     VkMemoryRequirements needs;
     vkGetImageMemoryRequirements(gpu.device, made.image, &needs);
@@ -43,7 +45,7 @@ static void clear_and_wait(Image image, uint8_t level) {
 // The host uploads 8 MiB of noise once. Each frame the device copies it to the target, from another offset.
 static void mapped_render_target(long frames) {
     enum { WIDTH = 1920, HEIGHT = 1080, NOISE_SIZE = 8 * MIB };
-    Image target = create_image(WIDTH, HEIGHT, VK_IMAGE_TILING_OPTIMAL);
+    Image target = create_image(WIDTH, HEIGHT, VK_IMAGE_TILING_OPTIMAL, NULL);
     Buffer noise = create_buffer(NOISE_SIZE);
     for (size_t i = 0; i < NOISE_SIZE / 8; i++)
         ((uint64_t *)noise.data)[i] = next_random(&random_state);
@@ -66,7 +68,7 @@ static void mapped_render_target(long frames) {
 static void zeros_over_image(UNUSED long size) {
     enum { SIDE = 64, SIZE = SIDE * SIDE * 4 };
     create_result(SIZE);
-    Image image = create_image(SIDE, SIDE, VK_IMAGE_TILING_OPTIMAL);
+    Image image = create_image(SIDE, SIDE, VK_IMAGE_TILING_OPTIMAL, NULL);
     clear_and_wait(image, 0x77);
     vkDestroyImage(gpu.device, image.image, NULL);
 
@@ -87,7 +89,7 @@ static void zeros_over_image(UNUSED long size) {
 
 static void linear_image(long rounds) {
     enum { SIDE = 64 };
-    Image image = create_image(SIDE, SIDE, VK_IMAGE_TILING_LINEAR);
+    Image image = create_image(SIDE, SIDE, VK_IMAGE_TILING_LINEAR, NULL);
     VkSubresourceLayout layout;
     vkGetImageSubresourceLayout(gpu.device, image.image, &(VkImageSubresource){VK_IMAGE_ASPECT_COLOR_BIT}, &layout);
     for (long round = 1; round <= rounds; round++) {
@@ -103,9 +105,21 @@ static void linear_image(long rounds) {
     destroy_image(image);
 }
 
+static void chained_image_usage(UNUSED long size) {
+    VkImageUsageFlags2CreateInfoKHR usage = {VK_STRUCTURE_TYPE_IMAGE_USAGE_FLAGS_2_CREATE_INFO_KHR,
+                                             .usage = VK_IMAGE_USAGE_TRANSFER_DST_BIT};
+    Image image = create_image(8, 8, VK_IMAGE_TILING_OPTIMAL, &usage);
+    clear_and_wait(image, 0x77);
+    destroy_image(image);
+}
+
+static const Extras EXTENDED_FLAGS = {.device_extensions = {"VK_KHR_extended_flags"},
+                                      .features = &extended_flags_feature};
+
 const Case IMAGE_CASES[] = {
     {"mapped_render_target", mapped_render_target, DEVICE_AND_RESULT, 20},
     {"zeros_over_image", zeros_over_image, DEVICE_ONLY},
     {"linear_image", linear_image, DEVICE_AND_RESULT, 2},
+    {"chained_image_usage", chained_image_usage, DEVICE_AND_RESULT, 0, &EXTENDED_FLAGS},
     {0},
 };

@@ -12,7 +12,8 @@ typedef struct {
     List list;
 } Window;
 
-static Window open_window(void) {
+// `chained` may give the usage, in place of the plain field.
+static Window open_window_with(const void *chained) {
     Window window = {.acquired = create_semaphore(), .list = create_list(4, 0)};
     PFN_vkCreateHeadlessSurfaceEXT create_surface =
         (PFN_vkCreateHeadlessSurfaceEXT)vkGetInstanceProcAddr(gpu.instance, "vkCreateHeadlessSurfaceEXT");
@@ -24,9 +25,10 @@ static Window open_window(void) {
     CHECK(vkCreateSwapchainKHR(
         gpu.device,
         &(VkSwapchainCreateInfoKHR){
-            VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR, .surface = window.surface,
+            VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR, .pNext = chained, .surface = window.surface,
             .minImageCount = capabilities.minImageCount, .imageFormat = VK_FORMAT_B8G8R8A8_UNORM,
-            .imageExtent = {64, 64}, .imageArrayLayers = 1, .imageUsage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
+            .imageExtent = {64, 64}, .imageArrayLayers = 1,
+            .imageUsage = chained ? 0 : VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT,
             .preTransform = capabilities.currentTransform, .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR,
             .presentMode = VK_PRESENT_MODE_FIFO_KHR},
         NULL, &window.swapchain));
@@ -38,6 +40,8 @@ static Window open_window(void) {
         window.drawn[i] = create_semaphore();
     return window;
 }
+
+static Window open_window(void) { return open_window_with(NULL); }
 
 static void close_window(Window window) {
     CHECK(vkDeviceWaitIdle(gpu.device));
@@ -152,6 +156,13 @@ static void latency_sleep(long frames) {
     close_window(window);
 }
 
+static void chained_swapchain_usage(UNUSED long size) {
+    Window window = open_window_with(&(VkImageUsageFlags2CreateInfoKHR){
+        VK_STRUCTURE_TYPE_IMAGE_USAGE_FLAGS_2_CREATE_INFO_KHR, .usage = VK_IMAGE_USAGE_COLOR_ATTACHMENT_BIT});
+    draw_and_wait(&window, gpu.queue, acquire(&window, window.acquired, VK_NULL_HANDLE), window.acquired);
+    close_window(window);
+}
+
 #define SURFACE "VK_KHR_surface", "VK_EXT_headless_surface"
 
 static const Extras ONE_QUEUE = {.instance_extensions = {SURFACE}, .device_extensions = {"VK_KHR_swapchain"}};
@@ -168,11 +179,16 @@ static const Extras PRESENT_FENCES = {
 static const Extras LOW_LATENCY = {.instance_extensions = {SURFACE},
                                    .device_extensions = {"VK_KHR_swapchain", "VK_NV_low_latency2"}};
 
+static const Extras EXTENDED_FLAGS = {.instance_extensions = {SURFACE},
+                                      .device_extensions = {"VK_KHR_swapchain", "VK_KHR_extended_flags"},
+                                      .features = &extended_flags_feature};
+
 const Case PRESENTING_CASES[] = {
     {"present_fence", present_fence, DEVICE_AND_RESULT, 20, &PRESENT_FENCES},
     {"present_beside_held_queue", present_beside_held_queue, DEVICE_AND_RESULT, 6, &TWO_QUEUES},
     {"present_on_held_queue", present_on_held_queue, DEVICE_AND_RESULT, 0, &TWO_QUEUES},
     {"acquire_fence_ahead_of_gate", acquire_fence_ahead_of_gate, DEVICE_AND_RESULT, 2, &ONE_QUEUE},
     {"latency_sleep", latency_sleep, DEVICE_AND_RESULT, 3, &LOW_LATENCY},
+    {"chained_swapchain_usage", chained_swapchain_usage, DEVICE_AND_RESULT, 0, &EXTENDED_FLAGS},
     {0},
 };

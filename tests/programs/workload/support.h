@@ -41,6 +41,7 @@ typedef enum {
 typedef struct {
     bool vulkan_1_3;
     bool second_queue;
+    VkDeviceQueueCreateFlags queue_flags;
     const char *instance_extensions[MAX_EXTENSIONS];
     const char *device_extensions[MAX_EXTENSIONS];
     void *features;
@@ -111,6 +112,7 @@ typedef struct {
 extern Gpu gpu;  // The device that every function here works on.
 // Guards the queue, the shared fence and the start of the result buffer.
 extern pthread_mutex_t shared_queue_lock;
+extern VkPhysicalDeviceExtendedFlagsFeaturesKHR extended_flags_feature;
 extern _Thread_local uint64_t random_state;
 
 static inline uint64_t next_random(uint64_t *state) {

@@ -11,6 +11,8 @@
 #include "size_grid_comp.h"
 
 Gpu gpu;
+VkPhysicalDeviceExtendedFlagsFeaturesKHR extended_flags_feature = {
+    VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_EXTENDED_FLAGS_FEATURES_KHR, .extendedFlags = VK_TRUE};
 
 static uint32_t count_extensions(const char *const *names) {
     uint32_t count = 0;
@@ -58,8 +60,8 @@ static void create_device_with(Setup setup, const Extras *extras) {
             .enabledExtensionCount = count_extensions(extras->device_extensions),
             .ppEnabledExtensionNames = extras->device_extensions, .queueCreateInfoCount = 1,
             .pQueueCreateInfos =
-                &(VkDeviceQueueCreateInfo){VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, .queueCount = queue_count,
-                                           .pQueuePriorities = (float[]){1, 1}}},
+                &(VkDeviceQueueCreateInfo){VK_STRUCTURE_TYPE_DEVICE_QUEUE_CREATE_INFO, .flags = extras->queue_flags,
+                                           .queueCount = queue_count, .pQueuePriorities = (float[]){1, 1}}},
         NULL, &gpu.device);
     if (created == VK_ERROR_FEATURE_NOT_PRESENT)
         quit(EXIT_UNSUPPORTED, "the device lacks a feature");
@@ -125,7 +127,11 @@ void create_pipeline(Shader shader) {
 
 void open_gpu_with(Setup setup, const Extras *extras) {
     create_device_with(setup, extras);
-    vkGetDeviceQueue(gpu.device, 0, 0, &gpu.queue);
+    VkDeviceQueueInfo2 flagged = {VK_STRUCTURE_TYPE_DEVICE_QUEUE_INFO_2, .flags = extras->queue_flags};
+    if (flagged.flags)
+        vkGetDeviceQueue2(gpu.device, &flagged, &gpu.queue);
+    else
+        vkGetDeviceQueue(gpu.device, 0, 0, &gpu.queue);
     if (extras->second_queue)
         vkGetDeviceQueue(gpu.device, 0, 1, &gpu.second_queue);
     gpu.fence = create_fence();
