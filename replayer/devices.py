@@ -6,7 +6,8 @@ from ..analysis.api_versions import API_VERSION_1_0, API_VERSION_1_2
 from ..layer.environment import VALIDATION_LAYER
 from ..layer.interceptors import DESCRIPTORS
 from . import native
-from .binding import NULL, create, enumerated, extension_names, ffi, layer_names, lib, number, struct
+from .binding import NULL, create, enumerated, extension_names, ffi, lib, number, struct
+from .layers import ask_for_validation, why_no_address_layer, why_no_validation
 from .portable.reasons import Reasons
 from .protocol import Ended, Job, Reporter
 from .wishes import Candidate, Versions, extensions_in
@@ -117,8 +118,6 @@ class Devices:
         return self._by_handle[number(handle)]
 
     def create_instance(self, arguments: Any) -> int:
-        if self._job.validates and VALIDATION_LAYER not in layer_names():
-            raise Ended("no-device", text=f"missing: {VALIDATION_LAYER}; install vulkan-validationlayers")
         info = ffi.cast("VkInstanceCreateInfo *", arguments[0])
         # The chain holds callbacks and settings for layers.
         info.pNext = NULL
@@ -132,7 +131,11 @@ class Devices:
             application.apiVersion = versions.replayed
             info.pApplicationInfo = application
         created = ffi.cast("VkInstance *", arguments[2])
+        if self._job.validates:
+            ask_for_validation(info)
         result: int = lib.vkCreateInstance(info, NULL, created)
+        if self._job.validates and result == lib.VK_ERROR_LAYER_NOT_PRESENT:
+            raise Ended("no-device", text=f"missing: {VALIDATION_LAYER}; {why_no_validation()}")
         if result < 0:
             raise Ended("no-instance", found=result)
         self._versions[number(created[0])] = versions
@@ -173,7 +176,7 @@ class Devices:
             return True
         self.all_have_feature = False
         warning = f"nothing provides capture-replay addresses on {candidate.name}, so addresses can only be compared"
-        self._reporter.send("warning", text=warning)
+        self._reporter.send("warning", text=": ".join(filter(None, [warning, why_no_address_layer()])))
         return False
 
     def _fit_to_candidate(self, candidate: Candidate, info: Any, facts: dict[str, Any], is_same: bool) -> "Fitting":

@@ -52,6 +52,9 @@ def repository(folder):
 
 
 def assert_captures_and_replays(bdatrace, folder, **options):
+    bare = environment(HOME=folder, PATH="/nonesuch")
+    examined = subprocess.run([*bdatrace, "doctor"], env=bare, capture_output=True, text=True, **options)
+    assert (examined.returncode, "its addresses and contents" in examined.stdout) == (0, True), examined
     shutil.copy(workload("hidden")[0], folder)
     shutil.copy(ROOT / "tests" / "programs" / "python_host.py", folder)
     shutil.copytree(Path(vulkan.__file__).parent, folder / "vulkan")

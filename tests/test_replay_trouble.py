@@ -1,6 +1,5 @@
 """When the driver crashes, hangs or lacks something, the replay says where and what."""
 
-import json
 import os
 import pty
 import subprocess
@@ -109,22 +108,3 @@ def test_a_result_that_differs(captured, trace, command):
     (tagged(records, "result")[0] if command == "vkQueueSubmit" else call)[-1] = -1
     message = only_problem(replay(write_records(trace, records), status=1), "result-mismatch")
     assert f"({command}) gave VK_SUCCESS, and gave VK_ERROR_OUT_OF_HOST_MEMORY at capture" in message
-
-
-class TestDoctor:
-    def test_a_healthy_machine(self, driver, tracking):
-        finished = cli("doctor", "--json", driver=driver, **tracking)
-        (device,) = json.loads(finished.stdout)["devices"]
-        assert (finished.returncode, device["provider"]) == (0, "address layer")
-        assert device["write_tracking"] == tracking["BDATRACE_WRITE_TRACKING"]
-
-    @pytest.mark.parametrize(
-        ("variables", "remedy"),
-        [
-            ({"VK_ICD_FILENAMES": "/nonesuch.json"}, "install mesa-vulkan-drivers"),
-            ({"BDATRACE_ADDRESS_LAYER": "off"}, "BDATRACE_ADDRESS_LAYER unset"),
-        ],
-    )
-    def test_each_problem_comes_with_its_remedy(self, variables, remedy):
-        finished = cli("doctor", **variables)
-        assert (finished.returncode, remedy in finished.stdout) == (5, True)

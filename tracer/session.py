@@ -12,8 +12,9 @@ from signal import SIGKILL
 from ..formats.errors import UsageError
 from ..formats.interruption import cleaned_up_by, end_by, uninterrupted
 from ..formats.outputs import STANDARD_OUTPUT, refuse_to_replace
-from ..layer.environment import loader_bypass_advice, with_io_wrappers, with_layers
+from ..layer.environment import with_io_wrappers, with_layers
 from ..layer.settings import with_checked_settings
+from .absence import why_no_address_layer, why_no_trace
 from .channel import Channel
 from .listener import Listener
 from .outputs import Outputs
@@ -121,7 +122,9 @@ class Session:
                     recorder.thread.join()
         traces = tuple(recorder.result() for recorder in self._recorders)
         if not (traces or self._missed_a_process or self._refused_users):
-            self._warn(_never_used_vulkan(environment))
+            self._warn(why_no_trace(command[0], working_dir, environment))
+        elif cause := why_no_address_layer(command[0], working_dir, environment):
+            self._warn(cause)
         signal = -program.returncode if program.returncode < 0 else None
         is_complete = not self._missed_a_process and all(trace.complete for trace in traces)
         status = 128 + signal if signal else program.returncode
@@ -185,16 +188,6 @@ class Session:
             listener.stop()
             for _ in listener.introductions(self._note_refusal):
                 pass
-
-
-def _never_used_vulkan(environment: Mapping[str, str]) -> str:
-    sentences = [
-        "the program never used Vulkan through the loader, so there is no trace.",
-        *loader_bypass_advice(environment),
-        "It may load a driver by itself, reset XDG_CONFIG_DIRS, be set-uid or 32-bit, run as a user who cannot read "
-        "bdatrace's files, or have found no driver; `bdatrace doctor` checks this machine",
-    ]
-    return " ".join(sentences)
 
 
 def _kill(program: subprocess.Popen[bytes]) -> None:
