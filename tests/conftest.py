@@ -4,7 +4,7 @@ import subprocess
 import pytest
 from hypothesis import settings
 
-from .support import DRIVERS, capture
+from .support import DRIVERS, capture, ordinary_user
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -21,6 +21,13 @@ def driver(request):
 def tracking(request):
     """The variable that chooses each way of finding the host's writes."""
     return {"BDATRACE_WRITE_TRACKING": request.param}
+
+
+@pytest.fixture(params=["kernel", "kernel-ordinary-user", "compare"])
+def tracking_and_user(request):
+    """As `tracking`, with a `launcher` too. Only the kernel's tracker treats an ordinary user differently."""
+    tracker, _, user = request.param.partition("-")
+    return {"BDATRACE_WRITE_TRACKING": tracker, "launcher": tuple(ordinary_user() if user else ())}
 
 
 @pytest.fixture

@@ -51,6 +51,11 @@ WINDOW_CASES = {
 }
 
 
+@pytest.fixture
+def tracking(tracking_and_user):
+    return tracking_and_user
+
+
 def prove(trace, command, tracking, **gpu):
     """Captures the command and returns the report of a replay that proved all of it."""
     capture(trace, command, **gpu, **tracking)

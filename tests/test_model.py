@@ -77,9 +77,14 @@ def test_alone_a_program_is_valid_and_reads_what_the_model_says(model, command, 
     assert finished.stdout.splitlines() == model.expected_output()
 
 
-def test_a_replay_proves_the_program_and_misses_no_write(model, command, seed, device_variables, tracking, trace):
+def test_a_replay_proves_the_program_and_misses_no_write(
+    model, command, seed, device_variables, tracking_and_user, trace
+):
     output = trace.with_name("output.txt")
-    captured = bdatrace.capture([*command, output], trace, env=environment(**device_variables, **tracking))
+    launcher = tracking_and_user.pop("launcher")
+    captured = bdatrace.capture(
+        [*launcher, *command, output], trace, env=environment(**device_variables, **tracking_and_user)
+    )
     assert captured.status == 0, captured
     assert output.read_text().splitlines() == model.expected_output()
 

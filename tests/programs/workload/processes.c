@@ -185,6 +185,21 @@ static void child_reads_result(long kib) {
     expect_sequence(gpu.result.data, kib * KIB, 5);
 }
 
+// A GPU's mapping is shared with the child. A CPU driver's is not, so this case is for capture alone.
+static void child_writes_node(long rounds) {
+    Buffer node = create_node(0);
+    for (uint32_t round = 1; round <= rounds; round++) {
+        pid_t child = fork_or_quit();
+        if (!child) {
+            ((Node *)node.data)->value = round;
+            _exit(0);
+        }
+        expect_success(child);
+        expect(walk(node.address, 0), (Result){round, 1});
+    }
+    destroy_buffer(node);
+}
+
 // Pages that a tool fetches on touch must not depend on a descriptor that the program can close.
 static void closes_fds_then_reads(long kib) {
     enum { LIMIT = 1024 };
@@ -208,6 +223,7 @@ const Case PROCESS_CASES[] = {
     {"own_segv_handler", own_segv_handler, DEVICE_AND_RESULT, 5},
     {"closes_fds", closes_fds, DEVICE_AND_RESULT},
     {"child_reads_result", child_reads_result, DEVICE_ONLY, 32 * 1024},
+    {"child_writes_node", child_writes_node, DEVICE_AND_RESULT, 3},
     {"closes_fds_then_reads", closes_fds_then_reads, DEVICE_ONLY, 32 * 1024},
     {0},
 };
