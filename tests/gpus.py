@@ -81,7 +81,8 @@ def stand_in(name: str) -> dict[str, str]:
 def validated(variables: dict[str, str]) -> dict[str, str]:
     """The same driver under its validation layer: `validated(stand_in("nvk"))`. See `support.validation_messages`."""
     layers = [VALIDATION_LAYER, *filter(None, [variables.get("VK_INSTANCE_LAYERS")])]
-    return variables | {"VK_INSTANCE_LAYERS": ":".join(layers)}
+    # By default the layer keeps its warnings to itself.
+    return variables | {"VK_INSTANCE_LAYERS": ":".join(layers), "VK_KHRONOS_VALIDATION_REPORT_FLAGS": "error,warn,perf"}
 
 
 def spirv_tool(name: str) -> str:
