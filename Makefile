@@ -13,7 +13,7 @@ FUZZ_SECONDS ?= 900
 C_FILES = $(shell find formats layer replayer scripts/platforms tests tracer -type f -name '*.[ch]')
 ESLINT := scripts/eslint
 
-.PHONY: demo test test-platforms platform-tools soak lint wheel bench clients fuzz tsan install test-tools clean
+.PHONY: demo test test-platforms test-aarch64 platform-tools soak lint wheel bench clients fuzz tsan install test-tools clean
 
 demo: install
 	$(BIN)/bdatrace capture --force -o build/demo.bdat -- $(BIN)/python samples/linked_list.py
@@ -24,6 +24,10 @@ test: test-tools
 
 test-platforms: platform-tools
 	$(BIN)/pytest -n 2 -m platforms tests/platforms $(PYTEST_FLAGS)
+
+test-aarch64: test-tools
+	scripts/platforms/install-aarch64 build
+	$(BIN)/pytest -v -m aarch64 tests/platforms/test_aarch64.py $(PYTEST_FLAGS)
 
 soak: test-tools
 	SOAK=1 $(BIN)/pytest -n 2 tests/test_main_job.py tests/test_endings.py tests/test_model.py

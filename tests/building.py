@@ -5,6 +5,7 @@ import fcntl
 import functools
 import json
 import os
+import shlex
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,7 @@ SHADER_SUFFIXES = {
     *(".comp", ".vert", ".frag", ".geom", ".tesc", ".tese", ".mesh", ".task"),
     *(".rgen", ".rmiss", ".rchit", ".rahit", ".rint", ".rcall"),
 }
+_COMPILER = shlex.split(os.environ.get("CC", "cc"))
 _WARNINGS = ["-Wall", "-Wextra", "-Wno-missing-field-initializers", *(["-Werror"] if os.environ.get("CI") else [])]
 
 
@@ -29,10 +31,11 @@ def _compile(folder: Path, executable: Path) -> None:
             ["glslangValidator", "--quiet", "--target-env", target, "--vn", name, "-o", header, shader], check=True
         )
     includes = [f"-I{BUILD / 'generated'}", f"-I{executable.parent}"]
-    libraries = ["-Wl,--as-needed", "-l:libvulkan.so.1", "-lxcb", "-lpthread"]
+    libraries = ["-Wl,--as-needed", "-l:libvulkan.so.1", "-l:libxcb.so.1", "-lpthread"]
     unfinished = executable.with_suffix(".new")
     subprocess.run(
-        ["cc", "-O2", *_WARNINGS, *includes, *sorted(folder.glob("*.c")), "-o", unfinished, *libraries], check=True
+        [*_COMPILER, "-O2", *_WARNINGS, *includes, *sorted(folder.glob("*.c")), "-o", unfinished, *libraries],
+        check=True,
     )
     unfinished.replace(executable)
 
@@ -62,7 +65,7 @@ def _compile_gpu_layer(sources: list[Path], library: Path) -> None:
     # Dropping unused functions spares the layer the generated tables, which the rest of edit.c needs.
     linking = ["-shared", "-pthread", "-ffunction-sections", "-Wl,--gc-sections,-z,nodelete"]
     unfinished = library.with_suffix(".new")
-    subprocess.run(["cc", *flags, *includes, *linking, *sources, "-o", unfinished], check=True)
+    subprocess.run([*_COMPILER, *flags, *includes, *linking, *sources, "-o", unfinished], check=True)
     layer = {
         "name": GPU_LAYER,
         "type": "GLOBAL",
@@ -98,7 +101,7 @@ def preload(name: str, folder: Path) -> str:
     source, library = ROOT / "tests" / "programs" / "preloads" / f"{name}.c", folder / f"{name}.so"
     with _is_stale(library, [source]) as is_stale:
         if is_stale:
-            subprocess.run(["cc", *_WARNINGS, "-shared", "-fPIC", source, "-o", library], check=True)
+            subprocess.run([*_COMPILER, *_WARNINGS, "-shared", "-fPIC", source, "-o", library], check=True)
     return str(library)
 
 
