@@ -163,7 +163,10 @@ class Result(IntEnum):
     TIMEOUT = 2
     EVENT_RESET = 4
     SUBOPTIMAL = 1000001003
+    ERROR_OUT_OF_HOST_MEMORY = -1
+    ERROR_OUT_OF_DEVICE_MEMORY = -2
     ERROR_DEVICE_LOST = -4
+    ERROR_MEMORY_MAP_FAILED = -5
 
 
 class SemaphoreType(IntEnum):

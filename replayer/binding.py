@@ -7,12 +7,14 @@ VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS, and have hundreds of wrong constants. `
 from collections.abc import Callable
 from typing import Any
 
+from ..formats.memory_limit import with_memory_limit
 from .protocol import Ended
 
 try:
     import vulkan
 except OSError:
-    raise Ended("no-device", text="the Vulkan loader (libvulkan.so.1) is not installed; install libvulkan1") from None
+    _MISSING = with_memory_limit("the Vulkan loader (libvulkan.so.1) cannot be loaded; install libvulkan1")
+    raise Ended("no-device", text=_MISSING) from None
 
 ffi: Any = vulkan.ffi
 lib: Any = vulkan.lib

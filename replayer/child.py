@@ -6,6 +6,7 @@ import os
 from typing import NoReturn
 
 from ..formats.errors import Error, TraceError
+from ..formats.memory_limit import is_lack_of_memory, memory_remedy
 from ..formats.reader import TraceFile
 from .protocol import EVENTS_FD, SHARED_FD, STATUS_SIZE, Ended, Job, Reporter
 
@@ -50,12 +51,13 @@ def main() -> NoReturn:
         reporter.send(ending.kind, **ending.details)
     except TraceError as error:
         reporter.send("damaged", text=str(error))
-    except (Error, OSError) as error:
-        reporter.send("usage", text=str(error))
-    except MemoryError:
-        reporter.send("no-device", text="missing: memory for the replayer itself")
     except Exception as error:
-        reporter.send("own-fault", text=repr(error))
+        if is_lack_of_memory(error):
+            reporter.send("no-device", text=f"the replayer itself ran out of memory; {memory_remedy()}")
+        elif isinstance(error, Error | OSError):
+            reporter.send("usage", text=str(error))
+        else:
+            reporter.send("own-fault", text=repr(error))
     reporter.send("over")
     # The driver may still be running work that will never end, so nothing is torn down.
     os._exit(0)

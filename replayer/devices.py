@@ -196,7 +196,9 @@ class Devices:
         apply_changes(info, [change for change in changes if change not in repeating])
         candidate = self._choose_candidate(info, facts)
         is_same = candidate.is_described_by(facts)
-        self._reporter.send("device", name=candidate.name, captured_on=str(facts.get("name")), is_same=is_same)
+        is_cpu = candidate.properties.deviceType == lib.VK_PHYSICAL_DEVICE_TYPE_CPU
+        captured_on = str(facts.get("name"))
+        self._reporter.send("device", name=candidate.name, captured_on=captured_on, is_same=is_same, is_cpu=is_cpu)
         fitting = self._fit_to_candidate(candidate, info, facts, is_same) if self._job.is_portable else None
         _keep_extensions(info, candidate.extensions)
         has_feature = not fitting and self._enable_capture_replay(candidate, info, repeating)

@@ -3,6 +3,7 @@
 import contextlib
 
 from ..analysis.trace import Trace
+from ..formats.memory_limit import with_memory_limit
 from ..formats.reader import TraceFile
 from .explaining import failures, mismatches
 from .explaining.context import Context
@@ -66,7 +67,8 @@ def _describe(context: Context, event: Event) -> tuple[str, str] | None:
             )
         case "no-instance":
             result = context.result_name(event["found"])
-            return "no-device", f"missing: a Vulkan driver (vkCreateInstance gave {result}); see `bdatrace doctor`"
+            message = f"missing: a Vulkan driver (vkCreateInstance gave {result}); see `bdatrace doctor`"
+            return "no-device", with_memory_limit(message)
         case "no-device" | "incomplete-trace":
             return event["kind"], event["text"]
         case "damaged":

@@ -40,6 +40,17 @@ def test_a_dangling_pointer_is_named(dangling, driver, setting):
         in message
     )
     assert "(vkQueue" in message
+    assert "`bdatrace sanitize`" in message and "--portable" in message
+
+
+def test_a_crash_that_no_pointer_explains(captured, trace):
+    records = read_records(captured(workload("list")))
+    for call in calls_of(records, "vkCreateComputePipelines"):
+        call[4][0][3] = 0  # the layout
+    message = only_problem(replay(write_records(trace, records), status=6), "crash")
+    assert "(vkCreateComputePipelines)" in message and "Try --portable" in message
+    assert "pointer" not in message and "buffer" not in message
+    assert "--portable" not in replay(trace, "--portable", status=6)["problems"][0]["message"]
 
 
 def test_the_library_survives_a_crash(dangling):

@@ -1,7 +1,6 @@
 """Nothing passes in silence: a cut trace, a failed result, a wrong argument or a wrong variable."""
 
 import json
-import signal
 
 import pytest
 
@@ -176,17 +175,3 @@ def test_the_library_checks_the_environment_that_it_is_given(trace):
 def test_the_layers_get_each_value_as_they_expect_it():
     given = {"BDATRACE_PROVE": "All", "BDATRACE_EXACT_MAPPINGS": "0", "BDATRACE_ADDRESS_LAYER": "NO", "OTHER": "Kept"}
     assert with_checked_settings(given) == {"BDATRACE_PROVE": "all", "BDATRACE_ADDRESS_LAYER": "off", "OTHER": "Kept"}
-
-
-@pytest.mark.parametrize(
-    ("ending", "status", "words", "advice"),
-    [
-        ("kill -SEGV $$", 128 + signal.SIGSEGV, "was killed by SIGSEGV", "bdatrace check"),
-        ("kill -TERM $$", 128 + signal.SIGTERM, "was killed by SIGTERM", "bdatrace replay"),
-        ("exit 139", 139, "exited with status 139", "bdatrace check"),
-    ],
-)
-def test_capture_says_how_the_program_ended(tmp_path, ending, status, words, advice):
-    finished = cli("capture", "-o", "a b.bdat", "sh", "-c", f'"$@"; {ending}', "sh", *workload("empty"), cwd=tmp_path)
-    assert finished.returncode == status
-    assert f"the program {words}" in finished.stderr and f"`{advice} 'a b.bdat'`" in finished.stderr

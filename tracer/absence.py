@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 
+from ..formats.memory_limit import with_memory_limit
 from ..layer.environment import ADDRESS_LAYER, CAPTURE_LAYER, loader_bypass_advice
 from ..layer.loader_settings import why_shut_out
 
@@ -24,7 +25,7 @@ def why_no_trace(program: str, working_dir: str | None, environment: Mapping[str
         "reset XDG_CONFIG_DIRS, run as a user who cannot read bdatrace's files, or load a driver by itself.",
         *loader_bypass_advice(environment),
     ]
-    return " ".join(sentences)
+    return with_memory_limit(" ".join(sentences))
 
 
 def why_no_address_layer(program: str, working_dir: str | None, environment: Mapping[str, str]) -> str | None:

@@ -19,15 +19,6 @@ _POLL_MILLISECONDS = 25
 # A recorder that is killed loses what it has not written: at most this, a poll, and one frame's compression.
 _FLUSH_SECONDS = 0.2
 _NOTES_OF_LOSS = ("call-too-large", "missed-write")
-_ADDRESS_QUERIES = ("vkGetBufferDeviceAddress", "vkGetAccelerationStructureDeviceAddress")
-_ADDRESS_USERS = (
-    *("vkCmdDispatch", "vkCmdDraw", "vkCmdTraceRays", "vkCmdBuild", "vkCmdExecuteGeneratedCommands"),
-    *("vkCmdCopyMemory", "vkCmdDecompressMemory"),
-)
-
-
-def _count(commands: dict[str, int], *prefixes: str) -> int:
-    return sum(count for name, count in commands.items() if name.startswith(prefixes))
 
 
 def _why_unwritten(path: str, error: Exception) -> str:
@@ -77,19 +68,9 @@ class Recorder:
         size = self._writer.size if self._writer else 0
         signal = summary.ending.get("signal") if summary and summary.ending else None
         commands = summary.commands if summary else {}
-        submits = _count(commands, "vkQueueSubmit")
-        used_addresses = bool(submits and _count(commands, *_ADDRESS_QUERIES) and _count(commands, *_ADDRESS_USERS))
-        return CapturedTrace(
-            self._path,
-            self.process.pid,
-            self.process.program,
-            calls,
-            size,
-            is_complete,
-            signal,
-            submits,
-            used_addresses,
-        )
+        submits = sum(count for name, count in commands.items() if name.startswith("vkQueueSubmit"))
+        process = self.process
+        return CapturedTrace(self._path, process.pid, process.program, calls, size, is_complete, signal, submits)
 
     def _run(self, channel: Channel) -> None:
         facts = {"writer": VERSION, "program": self.process.program, "pid": self.process.pid, "time": int(time.time())}

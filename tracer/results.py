@@ -16,8 +16,6 @@ class CapturedTrace(NamedTuple):
     signal: int | None = None
     """The signal that killed the process, if one did."""
     submits: int = 0
-    used_addresses: bool = False
-    """Whether it asked for a device address, and submitted work that can follow one."""
 
 
 class CaptureResult(NamedTuple):

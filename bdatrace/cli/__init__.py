@@ -7,6 +7,7 @@ import sys
 from typing import NoReturn
 
 from ..formats.errors import Error
+from ..formats.memory_limit import is_lack_of_memory, memory_remedy
 from ._group import run
 from ._output import say
 
@@ -25,6 +26,11 @@ def run_command() -> int:
     except OSError as error:
         say(f"error: {error.filename or 'cannot go on'}: {error.strerror or error}")
         return 2
+    except Exception as error:
+        if not is_lack_of_memory(error):
+            raise
+    say(f"error: out of memory; {memory_remedy()}")
+    return 2
 
 
 def main() -> NoReturn:

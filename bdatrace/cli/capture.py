@@ -2,22 +2,20 @@
 
 import contextlib
 import os
-import shlex
 import signal
 from typing import Any
 
 import click
 
 from ..formats.interruption import end_by
-from ..formats.outputs import STANDARD_OUTPUT, is_stream, output_name
-from ..tracer.results import CapturedTrace, CaptureResult
+from ..formats.outputs import output_name
+from ..tracer.results import CaptureResult
 from ..tracer.session import Session
 from ..tracer.signals import relayed
 from ._options import PATH, choice_of
 from ._output import count, say, signal_name, size_text
 
 _REQUESTS_TO_END = (signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-_REQUESTS_TO_STOP = (*_REQUESTS_TO_END, signal.SIGINT, signal.SIGPIPE)
 
 
 def _users_environment() -> dict[str, str]:
@@ -77,14 +75,6 @@ def say_endings(result: CaptureResult) -> None:
         say(f"the program exited with status {result.exit_status}")
 
 
-def _next_step(trace: CapturedTrace, killer: int | None) -> str:
-    has_name = trace.path != STANDARD_OUTPUT and not is_stream(trace.path)
-    file = shlex.quote(f"./{trace.path}" if trace.path.startswith("-") else trace.path) if has_name else "FILE"
-    if killer in _REQUESTS_TO_STOP:
-        return f"the trace has the calls up to then; try `bdatrace replay {file}` next"
-    return f"to look for a bad pointer, try `bdatrace check {file}`; `bdatrace sanitize {file}` names its shader line"
-
-
 @click.command("capture", context_settings={"allow_interspersed_args": False})
 @click.option(
     "-o", "--output", metavar="FILE", type=PATH, help="The trace, or - for standard output. [default: PROGRAM.bdat]"
@@ -113,9 +103,10 @@ def command(**options: Any) -> int:
         state = "" if trace.complete else "; it is incomplete"
         say(f"wrote {output_name(trace.path)}: {count(trace.calls, 'call')}{process}, {size_text(trace.size)}{state}")
     say_endings(result)
-    killed = [trace for trace in result.traces if trace.signal]
-    if killed:
-        say(_next_step(killed[0], killed[0].signal))
-    elif result.exit_status and result.traces:
-        say(_next_step(result.traces[0], result.signal))
+    if result.traces and (result.exit_status or any(trace.signal for trace in result.traces)):
+        # Only a failure pays for loading this, and for reading the trace.
+        from ._advice import advice_after
+
+        for advice in advice_after(result):
+            say(advice)
     return result.status

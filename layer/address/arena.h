@@ -20,7 +20,7 @@ static inline uint64_t make_token(TokenKind kind, uint64_t number) { return (uin
 static inline uint64_t token_kind(uint64_t token) { return token >> 48; }
 static inline uint64_t token_address(uint64_t token) { return (token & ((1ull << 48) - 1)) * PAGE; }
 
-// The two claims map fresh pages, and return an empty range when they cannot.
+// The two claims map fresh pages, and return an empty range when they cannot. For want of memory, errno is ENOMEM.
 Range arena_claim_anywhere(Window window, uint64_t size);
 Range arena_claim_at(uint64_t address, uint64_t size);
 void arena_release(Range range, bool make_inaccessible);

@@ -1,4 +1,5 @@
 // Backs allocations with memory at an address of the layer's choice, and keeps their tokens.
+#include <errno.h>
 #include <stdatomic.h>
 #include <unistd.h>
 
@@ -46,14 +47,15 @@ static VkResult place_allocation(Device *device, const VkMemoryAllocateInfo *inf
     } else if (size / SYSTEM_PAGE > (uint64_t)sysconf(_SC_PHYS_PAGES)) {
         // Left to the driver, which decides whether so much may be had.
         if (token)
-            return VK_ERROR_OUT_OF_DEVICE_MEMORY;
+            return VK_ERROR_OUT_OF_HOST_MEMORY;
     } else if (token) {
+        errno = 0;
         if (token_kind(token) == TOKEN_MEMORY)
             placement->range = arena_claim_at(token_address(token), size);
         if (token_kind(token) == TOKEN_IMPORT)
             placement->range = imports_claim(token_address(token), size);
         if (is_empty(placement->range))
-            return VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+            return errno == ENOMEM ? VK_ERROR_OUT_OF_HOST_MEMORY : VK_ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
     } else if (replayable || settings.capturing || settings.replaying) {
         placement->range = arena_claim_anywhere(replayable ? WINDOW_REPLAYABLE : WINDOW_ORDINARY, size);
         if (replayable && !is_empty(placement->range))

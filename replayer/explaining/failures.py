@@ -3,7 +3,9 @@
 import re
 import signal
 
+from ...analysis.suspicion import LACKS_OF_MEMORY, may_have_bad_pointer
 from ...analysis.vulkan_enums import Result
+from ...formats.memory_limit import memory_remedy, with_memory_limit
 from ..portable.lookup import Report
 from ..protocol import Event
 from .context import Context
@@ -19,19 +21,30 @@ _LACKS = {
 }  # fmt: skip
 
 
+def _may_be_bad_pointer(context: Context) -> bool:
+    has_run_work = context.outcome.status["last_submit"]
+    return bool(has_run_work and context.look_up(lambda _: may_have_bad_pointer(context.file)))
+
+
+def _pointer_advice(context: Context) -> list[str]:
+    is_useful = not context.job.sanitizing and _may_be_bad_pointer(context)
+    return ["If a bad pointer is the cause, `bdatrace sanitize` finds its line"] if is_useful else []
+
+
 def wrong_result(context: Context, event: Event) -> tuple[str, str]:
     """Gives the kind of problem and its message, for a call that failed or gave another result than at capture."""
     found = context.result_name(event["found"])
     if event["found"] == Result.ERROR_DEVICE_LOST:
-        return (
-            "device-lost",
-            f"the device was lost ({found}) at {context.place(event)}{context.last_submit_clause(event)}",
-        )
+        place = context.place(event) + context.last_submit_clause(event)
+        return "device-lost", ". ".join([f"the device was lost ({found}) at {place}", *_pointer_advice(context)])
+    if event["found"] in LACKS_OF_MEMORY:
+        return "no-device", f"memory ran out ({found}) at {context.place(event)}; {memory_remedy()}"
     if event["kind"] == "own-call-failed":
         return "no-device", f"at {context.place(event)}, the replayer's own {event['name']} gave {found}"
     recorded = context.result_name(event["recorded"])
     kind = "no-device" if found in _LACKS else "result-mismatch"
-    return kind, f"{context.place(event)} gave {found}, and gave {recorded} at capture"
+    message = f"{context.place(event)} gave {found}, and gave {recorded} at capture"
+    return kind, with_memory_limit(message) if event["found"] < 0 else message
 
 
 def missing_capability(context: Context, event: Event) -> str:
@@ -57,14 +70,20 @@ def bad_access(context: Context, event: Event) -> str:
 def crash(context: Context, event: Event) -> str:
     code = event["return_code"]
     status = context.outcome.status
-    cause = f"exit status {code}"
-    if code < 0:
-        cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
-    message = f"the driver crashed ({cause}) at {context.place(event)}{context.last_submit_clause(event)}"
+    place = context.place(event) + context.last_submit_clause(event)
+    cause = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
+    if code >= 0:
+        message = f"the replaying process exited with status {code} at {place}"
+    else:
+        message = f"{'the driver' if event['call'] else 'the replaying process'} crashed ({cause}) at {place}"
+    advice = []
     if status["has_fault"]:
-        # This fault is the processor's, so its address is exact.
+        # This fault is the processor's, so its address is exact. A portable replay's addresses are not the trace's.
         address = status["fault_address"]
-        # A portable replay's addresses are not the trace's.
-        whose = f"{address:#x}" if context.job.is_portable else context.describe_address(address, status["calls"])
+        is_pointer = not context.job.is_portable and _may_be_bad_pointer(context)
+        whose = context.describe_address(address, status["calls"]) if is_pointer else f"{address:#x}"
         message += f": a fault at address {whose}"
-    return message
+        advice += _pointer_advice(context)
+    if not context.job.is_portable and any(device["is_cpu"] for device in context.events("device")):
+        advice.append("Try --portable, which gets past bad accesses and some bugs of CPU drivers")
+    return with_memory_limit(". ".join([message, *advice]))
