@@ -140,15 +140,15 @@ def facts_source(api: Api, hidden: dict[str, str]) -> str:
         for name in api.registry.extensions
     ]
     hidden_features = [
-        f"    case {struct.structure_type}:"
+        f'    case {struct.structure_type}: return "{struct.extensions[0]}";'
         for struct in api.structs.values()
         if struct.is_features and struct.extensions and all(name in hidden for name in struct.extensions)
     ]
     return "\n".join(
         [
             '#include "facts.h"',
-            *("bool holds_hidden_features(VkStructureType type) {", "    switch (type) {", *hidden_features),
-            *("        return true;", "    default: return false;", "    }", "}"),
+            *("const char *hidden_extension_of(VkStructureType type) {", "    switch (type) {", *hidden_features),
+            *("    default: return NULL;", "    }", "}"),
             *("const Extension EXTENSIONS[] = {", *extensions, "    {NULL, NULL},", "};"),
             *("TexelBlock texel_block(VkFormat format) {", "    switch (format) {", *_format_rows(api.registry)),
             *("    default: return (TexelBlock){{1, 1, 1}, {0}};", "    }", "}", ""),

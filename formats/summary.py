@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from .scanner import BadRecord, Record, Scanner
 from .schema import Schema
 
-SUMMARY_TAGS = ("device", "note", "hidden", "end", "index_at")
+SUMMARY_TAGS = ("device", "note", "hidden", "sought", "end", "index_at")
 _MOST_KEPT = 256
 
 
@@ -22,6 +22,8 @@ class Summary(NamedTuple):
     complete: bool
     hidden: dict[str, str]
     """The extensions and features that the program did not get to see, each with the reason."""
+    sought: dict[str, str]
+    """Those among them whose features the program asked about."""
 
     @classmethod
     def from_index(cls, index: Any) -> "Summary":
@@ -38,7 +40,8 @@ class Summary(NamedTuple):
                 and all(isinstance(device, dict) for device in devices)
                 and all(isinstance(note, list) and [type(part) for part in note] == [str, str] for note in notes)
             ):
-                return cls(calls, frames, commands, devices, notes, ending, True, _texts(index.get("hidden")))
+                hidden, sought = (_texts(index.get(key)) for key in ("hidden", "sought"))
+                return cls(calls, frames, commands, devices, notes, ending, True, hidden, sought)
         raise BadRecord("the index is malformed")
 
 
@@ -65,6 +68,7 @@ class SummaryBuilder:
         self._devices: list[dict[str, Any]] = []
         self._notes: list[list[str]] = []
         self._hidden: dict[str, str] = {}
+        self._sought: dict[str, str] = {}
         self._ending: dict[str, Any] | None = None
         self._is_closed = False
 
@@ -82,6 +86,8 @@ class SummaryBuilder:
                 self._notes.append([as_text(kind), as_text(text)])
             case ["hidden", hidden] if len(self._hidden) < _MOST_KEPT:
                 self._hidden |= _texts(hidden)
+            case ["sought", sought] if len(self._sought) < _MOST_KEPT:
+                self._sought |= _texts(sought)
             case ["end", dict(ending)]:
                 self._ending = ending
             case ["index_at", _]:
@@ -98,5 +104,6 @@ class SummaryBuilder:
             self._notes,
             self._ending,
             self._is_closed,
-            self._hidden,
+            self._hidden | self._sought,
+            self._sought,
         )

@@ -24,6 +24,13 @@ def _read_proc(pid: int | str, name: str) -> bytes:
         return b""
 
 
+def _read_link(pid: int, name: str) -> str:
+    try:
+        return os.readlink(f"/proc/{pid}/{name}")
+    except OSError:
+        return ""
+
+
 def is_inherited_by_any(variable: str) -> bool:
     """Whether a live process has `variable`, given as NAME=VALUE, in its environment."""
     entry = os.fsencode(variable) + b"\0"
@@ -36,6 +43,8 @@ class Process:
         self.pid = pid
         arguments = _read_proc(pid, "cmdline")[: 1 << 15].removesuffix(b"\0").split(b"\0")
         self.program = tuple(argument.decode(errors="backslashreplace") for argument in arguments)
+        self.executable = _read_link(pid, "exe")
+        self.working_dir = _read_link(pid, "cwd")
         self._await_return_code = await_return_code
         self._pidfd: int | None = None
         with contextlib.suppress(OSError):

@@ -1,6 +1,5 @@
 """Records one process: answers its questions and moves its records into a trace."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +10,7 @@ from ..formats.scanner import BadRecord
 from ..formats.writer import TraceWriter
 from ..layer.answers import Answers
 from .channel import Channel
+from .hiding import guess_at_hidden_wish
 from .process import Process
 from .results import CapturedTrace
 
@@ -58,11 +58,8 @@ class Recorder:
         notes = summary.notes if summary else []
         for _, text in notes:
             self._warn(text)
-        if summary and summary.hidden and not summary.devices and all(kind != "hidden-extension" for kind, _ in notes):
-            self._warn(
-                f"{os.path.basename(self.process.program[0])} made no device, perhaps because bdatrace hides these: "
-                f"{', '.join(summary.hidden)}. `bdatrace info` says why"
-            )
+        if summary and (guess := guess_at_hidden_wish(summary, self.process)):
+            self._warn(guess)
         is_complete = not self._has_failed and all(kind not in _NOTES_OF_LOSS for kind, _ in notes)
         calls = summary.calls if summary else 0
         size = self._writer.size if self._writer else 0

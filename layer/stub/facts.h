@@ -9,8 +9,8 @@ typedef struct {
 
 // Ends with a null name.
 extern const Extension EXTENSIONS[];
-// Whether this is the feature struct of a hidden extension.
-bool holds_hidden_features(VkStructureType type);
+// The hidden extension whose feature struct this is; otherwise NULL.
+const char *hidden_extension_of(VkStructureType type);
 
 typedef struct {
     uint8_t extent[3];

@@ -1,5 +1,8 @@
 #include "hidden.h"
 
+#include <dlfcn.h>
+#include <execinfo.h>
+
 #include "facts.h"
 #include "zeros.h"
 
@@ -70,26 +73,50 @@ void put_hidden_extensions(Writer *w, const Dispatcher *instance, VkPhysicalDevi
     free(hidden);
 }
 
-static void record_hidden_feature(const char *name, const char *reason) {
+// `is_sought` says that the program asked about this one in particular.
+static void record_hidden_feature(const char *name, const char *reason, bool is_sought) {
     Record record;
-    Writer *w = record_open(&record, "hidden", 1);
+    Writer *w = record_open(&record, is_sought ? "sought" : "hidden", 1);
     put_map(w, 1);
     put_string(w, name);
     put_string(w, reason);
     stream_append(w, NULL, 0);
 }
 
-// A program may give up before it makes a device, so this is recorded when it first looks at one.
-static void record_hidden_once(const Dispatcher *instance, VkPhysicalDevice physical) {
+// A program may give up before it makes a device, so these two are recorded when its query would have shown them.
+static void record_hidden_sparse(const Dispatcher *instance, VkPhysicalDevice physical) {
     Object *object = FIND(PHYSICAL_DEVICE, physical);
     if (!object || !is_traced(instance) || __atomic_exchange_n(&object->was_looked_at, true, __ATOMIC_RELAXED))
         return;
+    if (is_sparse_hidden(instance, physical))
+        record_hidden_feature("sparseBinding", SPARSE_REASON, false);
+}
+
+static void record_hidden_extensions(const Dispatcher *instance, VkPhysicalDevice physical) {
     Record record;
     Writer *w = record_open(&record, "hidden", 1);
     put_hidden_extensions(w, instance, physical);
     stream_append(w, NULL, 0);
-    if (is_sparse_hidden(instance, physical))
-        record_hidden_feature("sparseBinding", SPARSE_REASON);
+}
+
+// The loader's vkCreateDevice refuses an extension that is not in our list, and no layer would learn which it was.
+// Only the stack tells that query from the program's own.
+static bool is_query_of_create_device(void) {
+    void *frames[8];
+    int count = backtrace(frames, COUNT_OF(frames));
+    Dl_info own;
+    Dl_info frame;
+    if (!count || !dladdr(FEATURES, &own))
+        return false;
+    for (int i = 0; i < count && dladdr(frames[i], &frame); i++) {
+        if (frame.dli_fbase == own.dli_fbase)
+            continue;
+        if (!strstr(frame.dli_fname, "libvulkan.so"))
+            return false;
+        if (frame.dli_sname)
+            return !strcmp(frame.dli_sname, "vkCreateDevice");
+    }
+    return false;
 }
 
 static void enumerate_extensions(Call *call) {
@@ -102,8 +129,9 @@ static void enumerate_extensions(Call *call) {
     uint32_t shown = 0;
     VkExtensionProperties *all =
         device_extensions(NEXT(call->dispatcher, vkEnumerateDeviceExtensionProperties), a->physicalDevice, &count);
+    bool shows_all = is_query_of_create_device();
     for (uint32_t i = 0; i < count; i++) {
-        if (hidden_because(all[i].extensionName))
+        if (!shows_all && hidden_because(all[i].extensionName))
             continue;
         if (a->pProperties && shown == *a->pPropertyCount)
             call->result = VK_INCOMPLETE;
@@ -115,35 +143,46 @@ static void enumerate_extensions(Call *call) {
     *a->pPropertyCount = shown;
     free(all);
     record_call(call);
-    record_hidden_once(call->dispatcher, a->physicalDevice);
+    if (a->pProperties && !shows_all && is_traced(call->dispatcher))
+        record_hidden_extensions(call->dispatcher, a->physicalDevice);
 }
 
-static void get_features(Call *call) {
+// For the queries that show sparse binding. Each has the physical device first.
+static void look_at_device(Call *call) {
     pass_and_record(call);
-    record_hidden_once(call->dispatcher, ((Args_vkGetPhysicalDeviceFeatures *)call->arguments)->physicalDevice);
+    record_hidden_sparse(call->dispatcher, *(VkPhysicalDevice *)call->arguments);
+}
+
+// Returns whether the device had any of them.
+static bool turn_off_features(VkBaseOutStructure *node) {
+    const Type *type = &STRUCTS[struct_index(node->sType)];
+    bool had_any = false;
+    for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
+        if (field->kind != KIND_UINT)
+            continue;
+        had_any |= load_scalar((char *)node + field->offset, field->size) != VK_FALSE;
+        store_scalar((char *)node + field->offset, field->size, VK_FALSE);
+    }
+    return had_any;
 }
 
 static void get_features2(Call *call) {
     ARGUMENTS(vkGetPhysicalDeviceFeatures2);
     pass_down(call, a);
     for (VkBaseOutStructure *node = a->pFeatures->pNext; node; node = node->pNext) {
-        if (!holds_hidden_features(node->sType))
-            continue;
-        const Type *type = &STRUCTS[struct_index(node->sType)];
-        for (const Field *field = type->fields; field < type->fields + type->field_count; field++) {
-            if (field->kind == KIND_UINT)
-                store_scalar((char *)node + field->offset, field->size, VK_FALSE);
-        }
+        const char *extension = hidden_extension_of(node->sType);
+        if (extension && turn_off_features(node))
+            record_hidden_feature(extension, hidden_because(extension), true);
     }
     for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
         VkBool32 *offered = feature_in(a->pFeatures, feature);
         if (!offered || !*offered)
             continue;
         *offered = VK_FALSE;
-        record_hidden_feature(feature->name, feature->reason);
+        record_hidden_feature(feature->name, feature->reason, false);
     }
     record_call(call);
-    record_hidden_once(call->dispatcher, a->physicalDevice);
+    record_hidden_sparse(call->dispatcher, a->physicalDevice);
 }
 
 static VkResult note_refusal(VkResult result, const char *name, const char *reason) {
@@ -152,11 +191,14 @@ static VkResult note_refusal(VkResult result, const char *name, const char *reas
 }
 
 VkResult refuse_hidden(const Dispatcher *instance, VkPhysicalDevice physical, const VkDeviceCreateInfo *info) {
+    VkResult result = VK_SUCCESS;
     for (uint32_t i = 0; i < info->enabledExtensionCount; i++) {
         const char *name = info->ppEnabledExtensionNames[i];
         if (hidden_because(name))
-            return note_refusal(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
+            result = note_refusal(VK_ERROR_EXTENSION_NOT_PRESENT, name, hidden_because(name));
     }
+    if (result != VK_SUCCESS)
+        return result;
     for (const Feature *feature = FEATURES; feature < FEATURES + COUNT_OF(FEATURES); feature++) {
         const VkBool32 *wanted = feature_in(info, feature);
         if (wanted && *wanted)
@@ -171,7 +213,9 @@ VkResult refuse_hidden(const Dispatcher *instance, VkPhysicalDevice physical, co
 
 const HookEntry HIDING_HOOKS[] = {
     {CMD_vkEnumerateDeviceExtensionProperties, enumerate_extensions},
-    {CMD_vkGetPhysicalDeviceFeatures, get_features},
+    {CMD_vkGetPhysicalDeviceFeatures, look_at_device},
     {CMD_vkGetPhysicalDeviceFeatures2, get_features2},
+    {CMD_vkGetPhysicalDeviceQueueFamilyProperties, look_at_device},
+    {CMD_vkGetPhysicalDeviceQueueFamilyProperties2, look_at_device},
     {0, NULL},
 };

@@ -24,6 +24,7 @@ _WRITTEN_ANEW = {
     "descriptor_data",
     "device",
     "hidden",
+    "sought",
     "cut",
     "end",
     "index",

@@ -16,9 +16,23 @@ def identifier_feature():
     print(features.shaderModuleIdentifier)
 
 
-def identifier_extension():
-    names = ["VK_EXT_shader_module_identifier"]
-    vk.vkCreateDevice(physical, vk.VkDeviceCreateInfo(pQueueCreateInfos=queues, ppEnabledExtensionNames=names), None)
+def enabled_extension():
+    vk.vkCreateDevice(
+        physical, vk.VkDeviceCreateInfo(pQueueCreateInfos=queues, ppEnabledExtensionNames=sys.argv[2:]), None
+    )
+
+
+def listed_extension():
+    print(sys.argv[2] in [found.extensionName for found in vk.vkEnumerateDeviceExtensionProperties(physical, None)])
+
+
+def any_extension():
+    print(bool(list(vk.vkEnumerateDeviceExtensionProperties(physical, None))))
+
+
+def sparse_queue():
+    families = vk.vkGetPhysicalDeviceQueueFamilyProperties(physical)
+    print(any(family.queueFlags & vk.VK_QUEUE_SPARSE_BINDING_BIT for family in families))
 
 
 def sparse_feature():
