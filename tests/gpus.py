@@ -22,11 +22,15 @@ STAND_INS = {
 }
 
 
-def as_gpu(*traits: str) -> dict[str, str]:
-    """Lavapipe behind a layer that makes it behave as a GPU. tests/programs/gpu_layer/gpu_layer.h lists the traits."""
-    return {
+def as_gpu(*traits: str, on: dict[str, str] | None = None) -> dict[str, str]:
+    """Lavapipe behind a layer that makes it behave as a GPU. tests/programs/gpu_layer/gpu_layer.h lists the traits.
+
+    `on` takes the variables of another driver, such as `lavapipe26()`.
+    """
+    driver = on or {}
+    return driver | {
         "VK_INSTANCE_LAYERS": GPU_LAYER,
-        "VK_LAYER_PATH": f"{SYSTEM_LAYERS}:{gpu_layer()}",
+        "VK_LAYER_PATH": f"{driver.get('VK_LAYER_PATH', SYSTEM_LAYERS)}:{gpu_layer()}",
         "GPU_LAYER_TRAITS": ",".join(traits),
     }
 
