@@ -1,6 +1,6 @@
 """What the sanitizer finds. It is here so that the report can show it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .findings import Finding
 
@@ -36,10 +36,15 @@ def sentences_of(finding: Finding) -> tuple[str, ...]:
     return finding.sentences if isinstance(finding, AccessFinding) else (finding.message,)
 
 
+def without_count(finding: Finding) -> Finding:
+    """The part of a finding that stays the same while its repeats add up."""
+    return replace(finding, count=0, message="", sentences=()) if isinstance(finding, AccessFinding) else finding
+
+
 @dataclass(frozen=True, slots=True)
 class Coverage:
     shaders: int
-    """How many shaders with pointers were checked."""
+    """How many shaders with pointers were checked. It is 0 if the trace uses none of them."""
     submits: int
     not_covered: tuple[str, ...]
     """Each is a part of the trace that was not checked, with the reason."""

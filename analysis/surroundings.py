@@ -1,10 +1,12 @@
 """Tells what a user would know a draw, dispatch or trace by: its labels, its pipeline and its shaders."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from ..formats.reader import TraceFile
+from ..formats.scanner import LAST_CALL
 from ..formats.summary import as_text
 from .bound_shaders import BoundShaders
 from .objects import label
@@ -44,22 +46,41 @@ class _Recorded:
     shaders: BoundShaders = field(default_factory=BoundShaders)
 
 
+class _Pipelines:
+    def __init__(self) -> None:
+        self.shaders: dict[int, frozenset[int]] = {}
+
+    @reads(*PIPELINE_MAKERS)
+    def _create(self, _: int, call: View) -> None:
+        for pipeline, info in zip(call.pPipelines, call.pCreateInfos, strict=False):
+            linked = getattr(info, "pLibraryInfo", None) or chained(info, "VkPipelineLibraryCreateInfoKHR")
+            inherited = (self.shaders.get(library, ()) for library in (linked.pLibraries if linked else ()))
+            self.shaders[pipeline] = frozenset(stage.module or pipeline for stage in stages_of(info)).union(*inherited)
+
+
+class _BindingFinder:
+    def __init__(self) -> None:
+        self.pipelines = _Pipelines()
+        self.shaders: set[int] = set()
+
+    @reads("vkCmdBindPipeline")
+    def _bind_pipeline(self, _: int, call: View) -> None:
+        self.shaders |= self.pipelines.shaders.get(call.pipeline, frozenset())
+
+    @reads("vkCmdBindShadersEXT")
+    def _bind_shaders(self, _: int, call: View) -> None:
+        self.shaders.update(call.pShaders)
+
+
 class _WorkFinder:
-    def __init__(self, submits: Collection[int]) -> None:
+    def __init__(self, submits: Container[int]) -> None:
         self._submits = submits
-        self._shaders: dict[int, frozenset[int]] = {}
+        self.pipelines = _Pipelines()
         self._recorded: dict[int, _Recorded] = defaultdict(_Recorded)
         self._queue_labels: dict[int, list[str]] = defaultdict(list)
         # A label may begin in one command buffer and end in a later one on the same queue.
         self._open_labels: dict[int, list[str]] = defaultdict(list)
         self.found: dict[int, list[Work]] = {}
-
-    @reads(*PIPELINE_MAKERS)
-    def _create_pipelines(self, _: int, call: View) -> None:
-        for pipeline, info in zip(call.pPipelines, call.pCreateInfos, strict=False):
-            linked = getattr(info, "pLibraryInfo", None) or chained(info, "VkPipelineLibraryCreateInfoKHR")
-            inherited = (self._shaders.get(library, ()) for library in (linked.pLibraries if linked else ()))
-            self._shaders[pipeline] = frozenset(stage.module or pipeline for stage in stages_of(info)).union(*inherited)
 
     @reads("vkBeginCommandBuffer")
     def _begin(self, _: int, call: View) -> None:
@@ -102,7 +123,7 @@ class _WorkFinder:
     def _add_work(self, number: int, call: View, bind_point: int) -> None:
         recorded = self._recorded[call.commandBuffer]
         if pipeline := recorded.shaders.pipelines.get(bind_point):
-            shaders = self._shaders.get(pipeline, frozenset())
+            shaders = self.pipelines.shaders.get(pipeline, frozenset())
         else:
             shaders = frozenset(recorded.shaders.objects(bind_point))
         recorded.items.append(Work(number, struct_name(call), pipeline, shaders))
@@ -155,7 +176,37 @@ class _WorkFinder:
 def work_of_submits(file: TraceFile, submits: Collection[int]) -> dict[int, list[Work]]:
     """The commands of each of these submits, in their order. Call it inside `guarded`."""
     finder, last = _WorkFinder(submits), max(submits, default=0)
-    for record in Reader(file).feed(finder):
+    for record in Reader(file).feed(finder.pipelines, finder):
         if record.call > last:
             break
     return finder.found
+
+
+def _chooses_shaders_on_device(file: TraceFile) -> bool:
+    return "vkCreateIndirectExecutionSetEXT" in file.summary.commands
+
+
+def may_bind_any(file: TraceFile, shaders: set[int]) -> bool:
+    """Whether a command binds one of these. It is much quicker than `those_that_may_run`. Call it inside `guarded`."""
+    if not shaders or _chooses_shaders_on_device(file):
+        return bool(shaders)
+    finder = _BindingFinder()
+    for _ in Reader(file).feed(finder.pipelines, finder):
+        if not shaders.isdisjoint(finder.shaders):
+            break
+    return not shaders.isdisjoint(finder.shaders)
+
+
+def those_that_may_run(file: TraceFile, shaders: set[int]) -> set[int]:
+    """Those of these shaders that a submitted command uses. Call it inside `guarded`."""
+    if not shaders or _chooses_shaders_on_device(file):
+        return shaders
+    finder = _WorkFinder(range(LAST_CALL))
+    unused = set(shaders)
+    # The last step comes once the last record has been read.
+    for _ in chain(Reader(file).feed(finder.pipelines, finder), [None]):
+        if finder.found:
+            unused.difference_update(*(work.shaders for work in finder.found.popitem()[1]))
+        if not unused:
+            break
+    return shaders - unused

@@ -77,6 +77,8 @@ def _describe(context: Context, event: Event) -> tuple[str, str] | None:
             return "bad-trace", str(context.file.malformed(f"{event['text']}, near call {event['call']}"))
         case "crash":
             return "crash", failures.crash(context, event)
+        case "killed":
+            return "crash", failures.killing(context, event)
         case "own-fault":
             return (
                 "crash",

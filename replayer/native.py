@@ -23,6 +23,7 @@ PROBLEM_KINDS = (
     "bad-access",
     "stray-address",
     "work-ran",
+    "work-runs",
 )
 
 # The words of the handoff.
@@ -72,6 +73,8 @@ sanitize = _function("sanitize", "void (*)(_Bool, uint32_t)")
 doom = _function("doom", "void (*)(uint64_t, uint64_t)")
 claim_slots = _function("claim_slots", "uint64_t (*)(uint32_t)")
 take_samples = _function("take_samples", "char *(*)(size_t *)")
+await_samples = _function("await_samples", "_Bool (*)(_Bool)")
+unfinished_batches = _function("unfinished_batches", "uint64_t (*)(void)")
 marker_offset = _function("marker_offset", "uint32_t (*)(void)")
 marks_work = _function("marks_work", "_Bool (*)(void)")
 

@@ -140,25 +140,35 @@ def _doubts_about_commas(screenshots: str, outcome: Outcome) -> list[str]:
     return [f"the commas in {screenshots} were read as separating frames; if they group thousands, write {meant}"]
 
 
-def run_job(job: Job, options: ReplayOptions) -> Outcome:
+def run_job(
+    job: Job,
+    options: ReplayOptions,
+    on_events: Callable[[list[Event]], None] = lambda _: None,
+    gives_up: Callable[[dict[str, int]], bool] = lambda _: False,
+) -> Outcome:
+    """`on_events` is given all events so far, again and again. `gives_up` is asked with the status at each stall."""
     extra = [VALIDATION_LAYER] if job.validates else []
     environment = with_layers(options.environment, capturing=False, extra=extra)
 
-    def on_progress(done: int) -> None:
-        if options.progress and done:
+    def on_poll(status: dict[str, int], events: list[Event]) -> None:
+        on_events(events)
+        if options.progress and (done := status["bytes_read"]):
             # A gzipped trace holds a little more than its file's size.
             options.progress(done, max(done, os.path.getsize(job.path)))
 
     stalls: list[Event] = []
 
-    def on_stall(status: dict[str, int], seconds: float) -> None:
+    def on_stall(status: dict[str, int], seconds: float) -> bool:
+        if gives_up(status):
+            return False
         text = stall_warning(job.path, status, seconds, options.timeout)
         stalls.append({"kind": "warning", "call": status["call"], "command": status["command"], "text": text})
         announce(text)
+        return True
 
     for tries_left in reversed(range(_TRIES_FOR_IMPORTS)):
         attempt = job._replace(forgives_imports=not tries_left)
-        outcome = supervise(attempt, environment, options.timeout, on_progress, on_stall)
+        outcome = supervise(attempt, environment, options.timeout, on_poll, on_stall)
         if not any(event.get("is_import") for event in outcome.events):
             break
     for event in outcome.events:

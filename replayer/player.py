@@ -139,6 +139,8 @@ class Player:
         check(native.drain(), "vkWaitForFences")
         if native.finds_bad_access():
             self._take_problem()
+        if self._watcher and (batches := native.unfinished_batches()):
+            self._reporter.send("unfinished", batches=batches)
         if self._stopwatch:
             self._reporter.send("times", **self._stopwatch.readings())
         is_complete = not self._stops if self._job.stops else self._is_complete
@@ -212,7 +214,7 @@ class Player:
         kind = native.PROBLEM_KINDS[self._handoff.words[native.PROBLEM_KIND]]
         values = self._handoff.signed if kind == "result" else self._handoff.words
         object_id, recorded, found = values[native.ID], values[native.RECORDED], values[native.FOUND]
-        if self._watcher and kind in ("work-ran", "bad-access", "stray-address"):
+        if self._watcher and kind in ("work-ran", "work-runs", "bad-access", "stray-address"):
             self._watcher.handle_problem(kind, object_id, recorded)
             return
         if kind == "lack":

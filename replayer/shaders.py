@@ -91,11 +91,13 @@ class Shaders:
             if not native.table_addresses(addresses):
                 raise CannotRun("needs the address table, for which the device has no room")
             lacking = [feature for model, _ in entry_points(code) if (feature := fitting.missing_stores.get(model))]
-            if lacking:
-                self._report_uncovered(object_id, f"cannot report its accesses, since the device lacks {min(lacking)}")
-            elif self._watcher:
+            if self._watcher and not lacking:
                 return self._watcher.rewrite(object_id, code, TableAddresses(*addresses))
-            return Translator(code, TableAddresses(*addresses), reports=not lacking).rewrite()
+            translator = Translator(code, TableAddresses(*addresses), reports=not lacking)
+            translated = translator.rewrite()
+            if lacking and translator.has_redirected:
+                self._report_uncovered(object_id, f"cannot report its accesses, since the device lacks {min(lacking)}")
+            return translated
         except SYMPTOMS_OF_BAD_CODE as error:
             cause = error if isinstance(error, BadRecord) else "it is not valid SPIR-V"
             raise CannotRun(f"cannot be rewritten: {cause}") from None

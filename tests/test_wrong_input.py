@@ -117,7 +117,7 @@ FUNCTIONS = {
         {"path": 3, "screenshots": 1.5, "screenshot_dir": 1, "contents": None, "ignore_buffers": [1.5], "loop": 1.5}
         | {"replace_shaders": ["a.spv"], "validate": "no", **REPLAYING},
     ),
-    "sanitize": ({"path": LIST}, {"ignore": [1], **REPLAYING}),
+    "sanitize": ({"path": LIST}, {"ignore": [1], "on_finding": 1, **REPLAYING}),
     "extract_buffer": ({"path": LIST, "buffer": "result"}, {"buffer": None, **AT_A_CALL}),
     "extract_image": ({"path": FRAMES, "image": 1}, {"image": [], "level": "top", "layer": 0.5, **REPLAYING}),
     "read_buffer": ({"path": LIST, "buffer": "result"}, {"as_type": int, **AT_A_CALL}),

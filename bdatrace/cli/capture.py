@@ -46,10 +46,13 @@ def _capture(
         return session.run(program, output, force, working_dir, _users_environment(), exact_mappings, prove)
 
 
-def capture_program(program: tuple[str, ...], output: str | None, force: bool, **options: Any) -> CaptureResult:
+def capture_program(
+    program: tuple[str, ...], output: str | None, force: bool, **options: Any
+) -> tuple[CaptureResult, bool]:
     """For a command that goes on to use the trace. A signal that asks it to end does so once the trace is finished.
 
-    Ctrl-C only ends the program, if that has submitted anything, since many programs have no other end.
+    Ctrl-C only ends the program, if that has submitted anything, since many programs have no other end. The second
+    result is whether that happened.
     """
     session = Session(_warn, _REQUESTS_TO_END)
     result = _capture(session, program, output, force, **options)
@@ -57,7 +60,7 @@ def capture_program(program: tuple[str, ...], output: str | None, force: bool, *
     for number in session.signals:
         if number in _REQUESTS_TO_END or (number == signal.SIGINT and not has_work):
             end_by(number)
-    return result
+    return result, signal.SIGINT in session.signals
 
 
 def _death(number: int) -> str:

@@ -4,7 +4,9 @@ import contextlib
 import os
 import shlex
 import shutil
-from collections.abc import Iterator
+import signal
+import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -13,7 +15,7 @@ import click
 from ..analysis.findings import Finding
 from ..analysis.ignoring import Ignored
 from ..analysis.objects import hexadecimal
-from ..analysis.sanitized import sentences_of
+from ..analysis.sanitized import AccessFinding, sentences_of, without_count
 from ..formats.errors import TraceError, UsageError
 from ..formats.outputs import STANDARD_OUTPUT, check_output, copy_output, is_stream
 from ..formats.temporary import temporary_folder
@@ -28,7 +30,7 @@ from ._options import (
     json_option,
     timeout_option,
 )
-from ._output import count, print_json, printable, progress, results_beside, say
+from ._output import count, print_json, printable, progress, results_beside, say, signal_name
 from ._table import styled
 from .capture import capture_program, say_endings
 from .replay import replay_as_json, say_problems
@@ -66,14 +68,16 @@ def _output_sent_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
-def _capture(program: tuple[str, ...], output: str | None, folder: str, force: bool, as_json: bool) -> CaptureResult:
-    """A trace that has no file of its own goes into the folder, since it has to be replayed."""
+def _capture(
+    program: tuple[str, ...], output: str | None, folder: str, force: bool, as_json: bool
+) -> tuple[CaptureResult, int]:
+    """Also gives the status that stands if the traces pass. One that has no file of its own goes into the folder."""
     is_streamed = output is not None and (output == STANDARD_OUTPUT or is_stream(output))
     if output is not None:
         check_output(output, force)
     target = output if output and not is_streamed else os.path.join(folder, "trace.bdat")
     with _output_sent_to_stderr() if as_json or is_streamed else contextlib.nullcontext():
-        captured = capture_program(program, target, force)
+        captured, is_interrupted = capture_program(program, target, force)
     say_endings(captured)
     if not captured.traces:
         raise UsageError(f"{program[0]} left no trace, so there is nothing to check; see the warning above")
@@ -82,7 +86,11 @@ def _capture(program: tuple[str, ...], output: str | None, folder: str, force: b
             say("warning: only the first process's trace is kept; name a file with -o to keep them all")
         with open(target, "rb") as trace:
             copy_output(output, trace)
-    return captured
+    if is_interrupted:
+        say("checking what ran up to Ctrl-C; press it again to leave that out")
+        return captured, 128 + signal.SIGINT
+    has_failed_early = captured.exit_status and not any(trace.submits for trace in captured.traces)
+    return captured, TraceError.status if has_failed_early or not captured.complete else 0
 
 
 def _finding_as_json(finding: Finding) -> dict[str, Any]:
@@ -93,7 +101,9 @@ def _finding_as_json(finding: Finding) -> dict[str, Any]:
 def _as_json(results: list[SanitizeResult], status: int) -> dict[str, Any]:
     worst = max(results, key=lambda result: result.replay.status).replay
     return {
-        **(replay_as_json(worst) if worst.problems else {"problems": [], "warnings": worst.warnings}),
+        **(replay_as_json(worst) if worst.problems else {}),
+        "problems": [problem._asdict() for result in results for problem in result.replay.problems],
+        "warnings": [warning for result in results for warning in result.replay.warnings],
         "status": status,
         "findings": [_finding_as_json(finding) for result in results for finding in result.findings],
         "notes": [_finding_as_json(note) for result in results for note in result.notes],
@@ -112,23 +122,60 @@ def _lines_of(finding: Finding, heading: str) -> Iterator[str]:
     yield from (f"    {sentence}" for sentence in rest)
 
 
-def _lines(result: SanitizeResult) -> Iterator[str]:
-    for finding in result.findings:
-        yield from _lines_of(finding, styled("error", "red", bold=True))
-    for note in result.notes:
-        yield from _lines_of(note, styled("note", "cyan", bold=True))
+def _show(lines: Iterable[str]) -> None:
+    # A reader that leaves early must not turn a failed run into a pass.
+    with contextlib.suppress(BrokenPipeError):
+        print_lines(lines)
+        sys.stdout.flush()
+
+
+def _grown_counts(findings: Iterable[Finding], shown: list[Finding]) -> Iterator[str]:
+    counts = {without_count(item): item.count for item in shown if isinstance(item, AccessFinding)}
+    for finding in findings:
+        if isinstance(finding, AccessFinding) and finding.count > counts[without_count(finding)]:
+            place = f" at {finding.file}:{finding.line}" if finding.file else ""
+            yield printable(f"the {finding.kind} of call {finding.call}{place} happened {finding.count:,} times in all")
+
+
+def _summary(result: SanitizeResult, is_cut_off: bool) -> str:
+    """It gives a count of 0 findings only where that is a pass."""
     coverage = result.coverage
-    ignored = f", {result.ignored:,} ignored" if result.ignored else ""
-    yield printable(
-        f"{count(len(result.findings), 'finding')}, {count(len(result.notes), 'note')}{ignored}; "
-        f"covered {count(coverage.shaders, 'shader')} with pointers and {count(coverage.submits, 'submit')}; "
-        f"not covered: {'; '.join([*coverage.not_covered, _NOT_LOOKED_AT])}"
-    )
+    submits = count(coverage.submits, "submit")
+    covered = f"covered {count(coverage.shaders, 'shader')} with pointers and {submits}"
+    others = count(len(result.notes), "note") + (f", {result.ignored:,} ignored" if result.ignored else "")
+    verdict = f"{count(len(result.findings), 'finding')}, {others}"
+    if not result.findings:
+        has_others = result.notes or result.ignored
+        if result.status or is_cut_off:
+            verdict = "no verdict, since the check is incomplete" + (f"; {others}" if has_others else "")
+        elif result.signal:
+            verdict = f"the program was killed by {signal_name(result.signal)}, but no bad access was found; {others}"
+        elif not coverage.submits and not has_others:
+            return "nothing to check: the program submitted no work"
+        elif not coverage.shaders and not has_others:
+            return f"nothing to check: {submits} ran no shader with pointers; not covered: {_NOT_LOOKED_AT}"
+    return printable(f"{verdict}; {covered}; not covered: {'; '.join([*coverage.not_covered, _NOT_LOOKED_AT])}")
 
 
 def _sanitize(path: str, options: dict[str, Any]) -> SanitizeResult:
     with progress("sanitizing") as on_progress:
         return sanitize(path, progress=on_progress, **options)
+
+
+def _sanitize_aloud(path: str, options: dict[str, Any], is_cut_off: bool) -> SanitizeResult:
+    shown: list[Finding] = []
+
+    def show(finding: Finding) -> None:
+        shown.append(finding)
+        _show(_lines_of(finding, styled("error", "red", bold=True)))
+
+    result = _sanitize(path, options | {"on_finding": show})
+    _show(_grown_counts(result.findings, shown))
+    for note in result.notes:
+        _show(_lines_of(note, styled("note", "cyan", bold=True)))
+    say_problems(result.replay)
+    _show([_summary(result, is_cut_off)])
+    return result
 
 
 @click.command("sanitize", cls=_Command, options_metavar="[OPTIONS]")
@@ -147,7 +194,7 @@ def command(
 ) -> int:
     """Run a trace's shaders, and name the line of each bad access through a pointer.
 
-    With a program, capture that first. The status is 1 if something is found. Notes do not change it.
+    With a program, capture that first. The status is 1 if something is found, and 0 only if all was checked.
     """
     program = context.meta["program"]
     if bool(file) == bool(program):
@@ -159,22 +206,20 @@ def command(
     with temporary_folder() as folder:
         if file:
             processes = {file: ""}
-            is_all_recorded = True
+            capture_status = 0
         else:
-            captured = _capture(program, output, folder, force, as_json)
+            captured, capture_status = _capture(program, output, folder, force, as_json)
             processes = {trace.path: f"process {trace.pid}: {shlex.join(trace.program)}" for trace in captured.traces}
-            is_all_recorded = captured.complete
-        results = [_sanitize(path, options) for path in processes]
+        results = []
+        with printing:
+            for path, process in processes.items():
+                if len(processes) > 1 and not as_json:
+                    _show([printable(process)])
+                is_cut_off = capture_status == TraceError.status
+                results.append(_sanitize(path, options) if as_json else _sanitize_aloud(path, options, is_cut_off))
     status = 1 if any(result.findings for result in results) else max(result.status for result in results)
-    if not status and not is_all_recorded:
-        status = TraceError.status
-    # A reader that leaves early must not turn a failed run into a pass.
-    with contextlib.suppress(BrokenPipeError), printing:
-        if as_json:
+    status = status or capture_status
+    if as_json:
+        with contextlib.suppress(BrokenPipeError):
             print_json(_as_json(results, status))
-        for process, result in () if as_json else zip(processes.values(), results, strict=True):
-            if len(results) > 1:
-                print_lines([printable(process)])
-            say_problems(result.replay)
-            print_lines(_lines(result))
     return status

@@ -26,6 +26,7 @@ typedef enum {
     PROBLEM_ACCESS,         // a shader went to an address in no buffer
     PROBLEM_STRAY_ADDRESS,  // the call has such an address among its arguments
     PROBLEM_WORK_RAN,       // no problem: the sanitizer's samples can be taken
+    PROBLEM_WORK_RUNS,      // the same, but the work has not ended yet
 } Problem;
 
 // Shared with the parent process, which reads it when this one has died.
@@ -192,6 +193,7 @@ typedef struct {
     WritePatcher write_patcher;
     bool is_command_watched[COMMAND_COUNT];
     bool sanitizes, takes_samples;
+    uint64_t abandoned_batches;    // which still waited for the host when their device was destroyed
     uint32_t push_constants_read;  // in bytes, by any shader of the trace
     bool times_submits;
     LIST_OF(uint64_t) submit_times;  // when each began, and when its work was done

@@ -67,6 +67,16 @@ def bad_access(context: Context, event: Event) -> str:
     )
 
 
+def killing(context: Context, event: Event) -> str:
+    number = signal.Signals(-event["return_code"])
+    causes = {
+        signal.SIGKILL: "The kernel does that when memory runs out, which `dmesg` would show; if so, give it more",
+        signal.SIGXCPU: "It reached the limit on processor time; raise that with `ulimit -t`",
+    }
+    cause = causes.get(number, "Another process sent that signal; run it again")
+    return f"the replaying process was killed ({number.name}) at {context.place(event)}. {cause}"
+
+
 def crash(context: Context, event: Event) -> str:
     code = event["return_code"]
     status = context.outcome.status

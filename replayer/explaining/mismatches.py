@@ -67,10 +67,11 @@ def changed_contents(context: Context, event: Event) -> str:
         remedy = "--contents warn"
     is_same = all(device["is_same"] for device in context.events("device"))
     variation = "from run to run, as with an atomic append" if is_same else "between drivers, as floats' rounding does"
-    return (
+    fact = (
         f"after {context.place(event)}: {context.label(noun, event['object'])} does not hold what it did at capture, "
-        f"in {where}.{_first_wrong_submit(context, event)} If a shader varies {variation}, use {remedy}"
+        f"in {where}.{_first_wrong_submit(context, event)}"
     )
+    return fact if context.job.sanitizing else f"{fact} If a shader varies {variation}, use {remedy}"
 
 
 def _first_wrong_submit(context: Context, event: Event) -> str:
@@ -101,7 +102,7 @@ def changed_frames(context: Context, first: Event) -> str:
     if first["is_alike"]:
         verb = "differs slightly from the capture, on the same device and driver"
         remedy = ". If the program's frames vary from run to run, use --contents warn"
-    return (
-        f"{context.place(first)}: frame {frame}{f' of window {window + 1}' if window else ''} {verb}{others}. "
-        f"`--screenshots {frame}` writes it out, and `bdatrace report` shows it as captured{remedy}"
-    )
+    fact = f"{context.place(first)}: frame {frame}{f' of window {window + 1}' if window else ''} {verb}{others}."
+    if context.job.sanitizing:
+        return fact
+    return f"{fact} `--screenshots {frame}` writes it out, and `bdatrace report` shows it as captured{remedy}"

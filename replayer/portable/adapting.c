@@ -75,9 +75,27 @@ static void release_portable(Object *device) {
     free(portable);
 }
 
+// The batches that cannot finish without a signal from the host. At the device's end, they never will.
+static uint64_t count_waiting_batches(const Dispatcher *device) {
+    uint64_t count = count_held_batches(device);
+    for (const Queue *queue = device->order.queues; queue; queue = queue->next)
+        count += queue->submitted - last_at_level(queue, WILL_FINISH);
+    return count;
+}
+
+// Call this at the end of the trace.
+EXPORT uint64_t executor_unfinished_batches(void) {
+    uint64_t count = executor.abandoned_batches;
+    for (const Dispatcher *device = executor.devices; device; device = device->next_device)
+        count += count_waiting_batches(device);
+    return count;
+}
+
 static Stop destroy_device(Call *call) {
     Portable *portable = PORTABLE;
+    release_for_device(portable->device);
     drain(portable->device);
+    executor.abandoned_batches += count_waiting_batches(portable->device);
     Stop found = check_accesses(portable->device);
     FOR_EACH(pool, portable->spare_pools)
         CALL(portable, vkDestroyDescriptorPool)(portable->device->device, *pool, NULL);
@@ -95,14 +113,14 @@ static Stop release_work(Call *call) {
 }
 
 // Samples are taken after each such call, so that they can be told by their submit.
-static Stop then_take_samples(Call *call, Stop stop) {
+static Stop then_take_samples(Stop stop) {
     if (stop != GO_ON || !executor.takes_samples)
         return stop;
-    let_table_users_finish(PORTABLE);
-    return check_accesses(call->dispatcher);
+    bool is_running = executor_await_samples(false);
+    return report(is_running ? PROBLEM_WORK_RUNS : PROBLEM_WORK_RAN, executor.status->last_submit, 0, 0);
 }
 
-static Stop signal_from_host(Call *call) { return then_take_samples(call, release_work(call)); }
+static Stop signal_from_host(Call *call) { return then_take_samples(release_work(call)); }
 
 static Stop submit_now(Call *call) {
     if (call->parent->queue && runs_commands(call->command->canonical, call->arguments))
@@ -111,7 +129,7 @@ static Stop submit_now(Call *call) {
 }
 
 static Stop submit(Call *call) {
-    return then_take_samples(call, PORTABLE->fit.folds_queues ? submit_or_hold(call, submit_now) : submit_now(call));
+    return then_take_samples(PORTABLE->fit.folds_queues ? submit_or_hold(call, submit_now) : submit_now(call));
 }
 
 static Stop wait_and_check(Call *call) {

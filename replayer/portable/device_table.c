@@ -256,11 +256,15 @@ bool take_bad_access(Portable *portable, BadAccess *found) {
     return true;
 }
 
-bool take_sign_of_samples(Portable *portable) {
+bool has_sign_of_samples(const Portable *portable) {
     volatile Reports *reports = reports_of(portable);
-    if (!reports || !reports->has_samples)
+    return reports && reports->has_samples;
+}
+
+bool take_sign_of_samples(Portable *portable) {
+    if (!has_sign_of_samples(portable))
         return false;
-    reports->has_samples = 0;
+    reports_of(portable)->has_samples = 0;
     return true;
 }
 

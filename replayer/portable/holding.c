@@ -113,6 +113,15 @@ bool resume_held_call(Bytes *record, uint64_t *call_number) {
     return true;
 }
 
+uint64_t count_held_batches(const Dispatcher *device) {
+    uint64_t count = 0;
+    for (const Held *held = all_held; held; held = held->next) {
+        for (const Batch *batch = held->batches; batch; batch = batch->next)
+            count += held->device == device;
+    }
+    return count;
+}
+
 void drop_held_calls(const Dispatcher *device) {
     for (Held *held = all_held, *next; held; held = next) {
         next = held->next;

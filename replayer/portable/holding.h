@@ -8,4 +8,5 @@
 Stop submit_or_hold(Call *call, Hook submit);
 // The record of a held call that can go on now. The caller decodes it and runs it again. False if there is none.
 bool resume_held_call(Bytes *record, uint64_t *call_number);
+uint64_t count_held_batches(const Dispatcher *device);
 void drop_held_calls(const Dispatcher *device);

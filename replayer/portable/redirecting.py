@@ -37,6 +37,8 @@ class Redirector(ABC):
         self.variables = LocalVariables([])
         self.place = 0, 0
         """The index of the function that is being rewritten, and that of its current instruction."""
+        self.has_redirected = False
+        """A shader may declare pointers, as a shared header does, and follow none."""
 
     @abstractmethod
     def redirect(self, access: Access) -> int:
@@ -92,6 +94,7 @@ class Redirector(ABC):
                 changed[access.place] = self.redirect(access)
             if op == Op.CONVERT_U_TO_ACCELERATION_STRUCTURE:
                 changed[2] = self.code.join(self.redirect_structure(self._structure_address(operands[2])))
+            self.has_redirected |= changed != list(operands)
             if op in _ENDS_OF_INVOCATION or (is_entry and op == Op.RETURN):
                 self.end_invocation()
             self.code.do(op, *changed)

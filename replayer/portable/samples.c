@@ -21,21 +21,38 @@ EXPORT uint64_t executor_claim_slots(uint32_t count) {
     return storage->address;
 }
 
-void collect_samples(Portable *portable) {
-    BadAccess bad;
-    if (take_bad_access(portable, &bad))
-        LIST_APPEND(collected, (Sample){-1, bad.report, {1, bad.call, bad.address, bad.address, bad.address, {0}}});
-    if (!take_sign_of_samples(portable))
-        return;
+static void list_samples(Portable *portable, bool empties_slots) {
     FOR_EACH(claim, portable->claims) {
         Slot *slots = (Slot *)claim->storage->bytes;
         for (uint32_t i = 0; i < claim->slot_count; i++) {
             if (!slots[i].count)
                 continue;
-            LIST_APPEND(collected, (Sample){claim->number, i, slots[i]});
-            slots[i].count = 0;
+            Sample sample = {claim->number, i, slots[i]};
+            if (empties_slots)
+                slots[i].count = 0;
+            else
+                sample.contents.count = 0;
+            LIST_APPEND(collected, sample);
         }
     }
+}
+
+void collect_samples(Portable *portable) {
+    BadAccess bad;
+    if (take_bad_access(portable, &bad))
+        LIST_APPEND(collected, (Sample){-1, bad.report, {1, bad.call, bad.address, bad.address, bad.address, {0}}});
+    if (take_sign_of_samples(portable))
+        list_samples(portable, true);
+}
+
+EXPORT bool executor_await_samples(bool is_last_try) {
+    Portable *portable = executor.call.dispatcher->portable;
+    bool is_running = portable->device_table && drain_within(portable->device, SECOND) == VK_TIMEOUT;
+    if (!is_running || is_last_try)
+        collect_samples(portable);
+    else if (has_sign_of_samples(portable))
+        list_samples(portable, false);
+    return is_running;
 }
 
 EXPORT const Sample *executor_take_samples(size_t *size) {

@@ -20,5 +20,8 @@ typedef struct {
 EXPORT uint64_t executor_claim_slots(uint32_t count);
 // Empties the device's slots. Call this when no work is running.
 void collect_samples(Portable *portable);
+// Waits up to a second for the work on the current call's device, and collects. True if the work is still running.
+// Unless this is the last try, such work keeps its slots, and their samples have a count of 0.
+EXPORT bool executor_await_samples(bool is_last_try);
 // Returns the samples that were collected since the last call.
 EXPORT const Sample *executor_take_samples(size_t *size);

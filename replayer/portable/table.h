@@ -44,7 +44,8 @@ bool update_device_table(Portable *portable);
 void let_table_users_finish(Portable *portable);
 // Whether a shader has reported an access in no buffer since the last call.
 bool take_bad_access(Portable *portable, BadAccess *found);
-// Whether a shader has filled in one of the sanitizer's slots since the last call.
+// Whether a shader has filled in one of the sanitizer's slots since the sign was last taken.
+bool has_sign_of_samples(const Portable *portable);
 bool take_sign_of_samples(Portable *portable);
 void release_device_table(Portable *portable);
 void release_table(Portable *portable);

@@ -36,21 +36,22 @@ class SortedFindings(NamedTuple):
     ignored: int
 
 
+def _of_kind(events: list[Event], kind: str) -> list[Event]:
+    return [event for event in events if event["kind"] == kind]
+
+
 class Findings:
     """Makes the findings from a replay's events. It reads the trace, so use it inside `guarded`."""
 
-    def __init__(self, trace: Trace, events: list[Event], in_flight: dict[int, InFlight]) -> None:
+    def __init__(self, trace: Trace, in_flight: dict[int, InFlight], ignored: Ignored) -> None:
         self._trace = trace
-        self._events = events
+        self._ignored = ignored
         self._in_flight = in_flight
         self._work: dict[int, list[Work]] = {}
 
     @cached_property
     def _checked(self) -> CheckResult:
         return self._trace.check()
-
-    def _events_of_kind(self, kind: str) -> list[Event]:
-        return [event for event in self._events if event["kind"] == kind]
 
     def _read_work(self, submits: set[int]) -> None:
         if unread := submits - self._work.keys():
@@ -66,10 +67,10 @@ class Findings:
                 return submit, candidates
         return None
 
-    def _accesses_in_samples(self) -> Iterator[_BadAccess]:
-        events = self._events_of_kind("sample")
+    def _accesses_in_samples(self, all_events: list[Event]) -> Iterator[_BadAccess]:
+        events = _of_kind(all_events, "sample")
         samples = [Sample(*event["sample"]) for event in events]
-        repeats = Counter({key: n for event in self._events_of_kind("repeats") for key, n in event["counts"].items()})
+        repeats = Counter({key: n for event in _of_kind(all_events, "repeats") for key, n in event["counts"].items()})
         self._read_work({sample.submits[0] for sample in samples})
         # Work that waited for the host runs after later submits.
         late = [sample for sample in samples if not self._work_that_made(sample, sample.submits[:1])]
@@ -79,11 +80,12 @@ class Findings:
             for verdict in Judge(self._trace._addresses, self._in_flight).verdicts(sample, submit):
                 finding = finding_of(sample, verdict, submit, candidates, self._trace.name_of)
                 instruction = (sample.shader, sample.site, sample.place) if sample.shader else sample.address
-                counted = replace(finding, count=event["count"] + repeats[number])
+                # Work that has not ended has given no count.
+                counted = replace(finding, count=event["count"] + repeats[number] or 1)
                 yield _BadAccess(counted, verdict.is_note, instruction, (sample.origin, sample.root), sample.at)
 
-    def _accesses_in_arguments(self) -> Iterator[_BadAccess]:
-        for event in self._events_of_kind("stray-argument"):
+    def _accesses_in_arguments(self, events: list[Event]) -> Iterator[_BadAccess]:
+        for event in _of_kind(events, "stray-argument"):
             address = event["address"]
             call = event["call"]
             verdict = Judge(self._trace._addresses, self._in_flight).of_argument(address, call)
@@ -123,14 +125,14 @@ class Findings:
         )
         return errors, notes
 
-    def _not_ignored(self, findings: Sequence[Finding], ignored: Ignored) -> Sequence[Finding]:
+    def _not_ignored(self, findings: Sequence[Finding]) -> Sequence[Finding]:
         # Without patterns, the trace need not be read for its buffers.
-        return ignored.remaining(findings, self._trace._inventory) if ignored else findings
+        return self._ignored.remaining(findings, self._trace._inventory) if self._ignored else findings
 
-    def sorted(self, ignored: Ignored, may_be_stale: bool) -> SortedFindings:
+    def sorted(self, events: list[Event], may_be_stale: bool) -> SortedFindings:
         """Merges the repeats of each fault, and sorts what is not ignored into findings and notes."""
-        all_accesses = [*self._accesses_in_samples(), *self._accesses_in_arguments()]
-        remaining = set(self._not_ignored([access.finding for access in all_accesses], ignored))
+        all_accesses = [*self._accesses_in_samples(events), *self._accesses_in_arguments(events)]
+        remaining = set(self._not_ignored([access.finding for access in all_accesses]))
         merged: dict[Hashable, _BadAccess] = {}
         silenced = set()
         for access in all_accesses:
@@ -146,6 +148,6 @@ class Findings:
         errors: list[Finding] = [self._with_cause(access) for access in merged.values() if not access.is_note]
         notes: list[Finding] = [self._with_cause(access) for access in merged.values() if access.is_note]
         static = self._found_only_by_check([access.finding for access in all_accesses]) if may_be_stale else ([], [])
-        static_errors, static_notes = (self._not_ignored(items, ignored) for items in static)
+        static_errors, static_notes = (self._not_ignored(items) for items in static)
         ignored_count = len(silenced) + sum(map(len, static)) - len(static_errors) - len(static_notes)
         return SortedFindings([*errors, *static_errors], [*notes, *static_notes], ignored_count)

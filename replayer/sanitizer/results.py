@@ -8,9 +8,11 @@ from ..results import ReplayResult
 
 @dataclass(frozen=True, slots=True)
 class SanitizeResult(Sanitized):
-    """It is true if nothing was found and the replay ran to its end."""
+    """It is true if nothing was found although every submit ran and every shader that ran was checked."""
 
     replay: ReplayResult
+    signal: int | None = None
+    """The signal that killed the captured program, if one did."""
 
     @property
     def status(self) -> int:

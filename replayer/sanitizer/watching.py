@@ -18,6 +18,8 @@ from .screening import Screener
 _SAMPLE = struct.Struct("<iI II QQQ 4I")
 _SAMPLES_OF_A_SLOT = 32
 _SUBMITS_REMEMBERED = 64
+# A shader may be spinning on a word that the trace writes later, so the wait for work has an end.
+_FURTHER_SECONDS_OF_WAITING = 11
 
 
 class _ProbedShader:
@@ -48,11 +50,13 @@ class Watcher:
             native.doom(object_id, first_submit)
 
     def rewrite(self, shader_id: int, code: bytes, table: TableAddresses) -> bytes:
-        rewritten = self._probe(shader_id, code, table) if self._is_thorough else Screener(code, table).rewrite()
-        self._reporter.send("covered", shader=shader_id)
+        rewriter = self._prober(shader_id, code, table) if self._is_thorough else Screener(code, table)
+        rewritten = rewriter.rewrite()
+        if rewriter.has_redirected:
+            self._reporter.send("covered", shader=shader_id)
         return rewritten
 
-    def _probe(self, shader_id: int, code: bytes, table: TableAddresses) -> bytes:
+    def _prober(self, shader_id: int, code: bytes, table: TableAddresses) -> Prober:
         shader = _ProbedShader(shader_id, code)
 
         def claim_slots(count: int) -> int:
@@ -64,17 +68,28 @@ class Watcher:
         prober = Prober(code, table, native.marker_offset(), claim_slots)
         shader.sites = prober.sites
         self._has_markers &= native.marks_work()
-        return prober.rewrite()
+        return prober
 
     def handle_problem(self, kind: str, last_submit: int, address: int) -> None:
-        """Call this when the executor reports a bad address, or that work ran. It ends a quick run at once."""
+        """Call this when the executor reports a bad address, or on its work. It ends a quick run at once."""
         if not self._is_thorough:
             raise Ended("suspect")
         if kind == "work-ran":
             self._send_new_samples(last_submit)
+        elif kind == "work-runs":
+            self._follow_running_work(last_submit)
         elif len(self._stray_addresses) < _SAMPLES_OF_A_SLOT and address not in self._stray_addresses:
             self._stray_addresses.add(address)
             self._reporter.send("stray-argument", address=address)
+
+    def _follow_running_work(self, last_submit: int) -> None:
+        """Sends samples while the work runs, since a bad access may keep it from ever ending."""
+        self._send_new_samples(last_submit)
+        for tries_left in reversed(range(_FURTHER_SECONDS_OF_WAITING)):
+            is_running = native.await_samples(not tries_left)
+            self._send_new_samples(last_submit)
+            if not is_running:
+                return
 
     def _send_new_samples(self, last_submit: int) -> None:
         if last_submit not in self._submits:

@@ -1,6 +1,8 @@
 """Runs the steps in a JSON file: a program whose buffers, shaders and faults a test chooses. See tests/sanitizer."""
 
 import json
+import os
+import signal
 import struct
 import sys
 from pathlib import Path
@@ -30,6 +32,7 @@ class Program:
         self._buffers = {}
         self._pipelines = {}
         self._descriptors = None
+        self._gate = None
         self._layout = create_layout(gpu, vk.VK_SHADER_STAGE_ALL, PUSH_SIZE)
         pool_info = vk.VkCommandPoolCreateInfo(queueFamilyIndex=gpu.queue_family)
         self._pool = gpu.own(vk.vkCreateCommandPool(gpu.device, pool_info, None), vk.vkDestroyCommandPool)
@@ -121,6 +124,9 @@ class Program:
         info = vk.VkCommandBufferAllocateInfo(commandPool=self._pool, commandBufferCount=1)
         commands = vk.vkAllocateCommandBuffers(self._gpu.device, info)[0]
         vk.vkBeginCommandBuffer(commands, vk.VkCommandBufferBeginInfo())
+        if self._gate:
+            stages = vk.VK_PIPELINE_STAGE_HOST_BIT, vk.VK_PIPELINE_STAGE_ALL_COMMANDS_BIT
+            vk.vkCmdWaitEvents(commands, 1, [self._gate], *stages, 0, None, 0, None, 0, None)
         draws = not self._pipelines[work[0][1]][1]
         if draws:
             area = vk.VkRect2D(extent=vk.VkExtent2D(width=SIDE, height=SIDE))
@@ -134,6 +140,20 @@ class Program:
 
     def wait(self):
         vk.vkQueueWaitIdle(self._gpu.queue)
+
+    def gate(self):
+        """The submits that follow wait for an event, which nothing sets."""
+        self._gate = vk.vkCreateEvent(self._gpu.device, vk.VkEventCreateInfo(), None)
+
+    def exit(self, status):
+        """A negative status is a signal to die of."""
+        if status < 0:
+            signal.raise_signal(-status)
+        os._exit(status)
+
+    def pause(self):
+        print("paused", flush=True)
+        signal.pause()
 
 
 def main():
