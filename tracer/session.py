@@ -122,7 +122,9 @@ class Session:
                     recorder.thread.join()
         traces = tuple(recorder.result() for recorder in self._recorders)
         if not (traces or self._missed_a_process or self._refused_users):
-            self._warn(why_no_trace(command[0], working_dir, environment))
+            was_stopped = self.signals and program.returncode
+            early_end = "the program ended before it used Vulkan, so there is no trace"
+            self._warn(early_end if was_stopped else why_no_trace(command[0], working_dir, environment))
         elif cause := why_no_address_layer(command[0], working_dir, environment):
             self._warn(cause)
         signal = -program.returncode if program.returncode < 0 else None
