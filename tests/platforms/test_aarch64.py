@@ -105,4 +105,6 @@ def test_the_model(programs, device, variables, seed, user, tracker):
 
 def test_a_trace_from_the_host_replays_portably(guest, trace):
     capture(trace, workload("list"))
-    assert_proven(json.loads(guest.text([*BDATRACE, "replay", "--portable", "--json", f"/host{trace}"], **LAVAPIPE)))
+    report = json.loads(guest.text([*BDATRACE, "replay", "--portable", "--json", f"/host{trace}"], **LAVAPIPE))
+    assert report["translated"] > 0
+    assert report["contents"]["matched"] == report["contents"]["checked"] > 0
