@@ -15,6 +15,8 @@ CEILINGS: dict[str, tuple[float | None, float, float]] = {
     "buffers": (1.0, 1.0, 0.1),
     "distinct_buffers": (1.0, 1.0, 0.1),
     "vkcube": (None, 1.0, 0.5),
+    "game": (1.0, 1.0, 0.5),
+    "offscreen_game": (1.0, 1.0, 0.5),
 }
 # Capturing vkcube is nearly all the program's own time, so it is divided by that.
 WINDOWED_CAPTURE_CEILING = 1.1

@@ -11,6 +11,8 @@ SIZES = {
     "buffers": 1_024_000,
     "distinct_buffers": 1_024_000,
     "vkcube": 5_000,
+    "game": 2_000,
+    "offscreen_game": 2_000,
 }
 LONG_VKCUBE = ("vkcube", "--c", "10000")
 

@@ -36,6 +36,7 @@ CASES = {
     "timestamp_overwritten": [],
     "timestamp_copy_recorded_first": [],
     "zeros_over_image": [],
+    "offscreen_game": [],
     "stage_signal": [],
     "split_barrier": [],
     "gated_upload": [],
