@@ -11,8 +11,10 @@ from .support import (
     capture,
     cli,
     ordinary_user,
+    read_records,
     replay,
     summary_of,
+    tagged,
     without_userfaultfd,
     workload,
 )
@@ -61,6 +63,14 @@ def test_a_large_result_is_checked(trace, tracking):
     prove(trace, workload("read_result", LARGE), **tracking)
     report = replay(trace, status=1, **as_gpu("uncached", "no-dispatch"))
     assert report["problems"][0]["kind"] == "content-mismatch"
+
+
+def test_meshes_that_never_change_are_soon_not_read_back(trace):
+    frames, size_of_meshes = 100, 2 << 20
+    capture(trace, workload("offscreen_game", frames), launcher=ordinary_user())
+    ((_, _, bytes_read),) = tagged(read_records(trace), "bytes_read")
+    assert bytes_read < frames * size_of_meshes / 4
+    assert replay(trace)["contents"]["matched"] == frames
 
 
 def test_a_forked_child_may_write(trace, tracking):

@@ -16,6 +16,7 @@ from .support import (
     replay,
     tagged,
     without,
+    workload,
     write_records,
 )
 
@@ -68,3 +69,27 @@ def test_a_replay_that_checked_nothing_suggests_it(captured, trace):
     write_records(trace, without(records, tagged(records, "digest")))
     assert "capture with --prove all" in cli("replay", trace, **GPU).stdout
     assert "--prove all" in only_problem(replay(trace, "--require-proof", status=1, **GPU), "missing-proof")
+
+
+@pytest.mark.parametrize("case", ["non_coherent_fill", "read_result", "mapped_after_fill"])
+def test_a_mapped_result_is_counted_once(captured, case):
+    gpu = as_gpu("non-coherent")
+    some, every = (replay(captured(workload(case), flags=flags, **gpu), **gpu)["contents"] for flags in ((), ALL))
+    assert every["matched"] == some["matched"] > 0
+
+
+@pytest.mark.parametrize("flags", [(), ALL])
+def test_the_rest_of_a_scratch_buffer_is_no_proof(captured, flags):
+    whole = captured(api_case("ray_query"), flags=flags, driver="lavapipe25")
+    with bdatrace.open(whole) as opened:
+        builds = [info for call in opened.calls("vkCmdBuildAccelerationStructuresKHR") for info in call.args["pInfos"]]
+        addresses = [info["scratchData"] for info in builds]
+        scratch = {
+            buffer.id
+            for buffer in opened.buffers
+            for address in addresses
+            if buffer.address and 0 <= address - buffer.address < buffer.size
+        }
+    owners = {digest[4] for digest in tagged(read_records(whole), "digest")}
+    assert len(scratch) == len(builds)
+    assert owners and not owners & scratch

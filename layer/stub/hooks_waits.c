@@ -84,9 +84,10 @@ static void fetch_after_wait(Call *call, const Points *ends) {
     if (!is_lost && !has_shown_progress(call))
         return;
     LOCK();
-    after_wait(TRACKER, is_lost || reach_what_was_shown(call, ends));
-    if (!is_lost)
-        prove_all_buffers(TRACKER);
+    if (is_lost)
+        after_wait(TRACKER, true);
+    else
+        after_progress(TRACKER, reach_what_was_shown(call, ends));
     bool has_seen_shared = TRACKER->order.has_seen_shared;
     TRACKER->order.has_seen_shared = false;
     UNLOCK();

@@ -80,9 +80,9 @@ void close_memory(Memory *memory) {
         free(twin_at(memory, page)->blocks);
     free(memory->twins);
     free(memory->guests.items);
-    Ranges *sets[] = {&memory->shader_writable, &memory->opaque,    &memory->varying,
-                      &memory->outdated,        &memory->changed,   &memory->unchanged,
-                      &memory->doubtful,        &memory->uncounted, &memory->copied_from};
+    Ranges *sets[] = {&memory->shader_writable, &memory->opaque,     &memory->varying,  &memory->outdated,
+                      &memory->changed,         &memory->unchanged,  &memory->doubtful, &memory->uncounted,
+                      &memory->counted,         &memory->copied_from};
     for (size_t i = 0; i < COUNT_OF(sets); i++)
         ranges_release(sets[i]);
     free(memory);

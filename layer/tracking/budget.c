@@ -15,6 +15,12 @@
 // Where withholding can make a system call fail, it starts later.
 #define BUDGET_IF_UNSAFE (64 * MIB)
 #define MOST_READ_AHEAD MIB
+// Most large buffers that shaders could write are only ever read, as meshes are. Such a piece costs its size once more
+// for every so many fetches that found its memory idle, and so is soon left out.
+#define FETCHES_FOR_EACH_SURCHARGE 8
+#define SMALLEST_SURCHARGED_PIECE (128 * KIB)
+// A touch shows that the program does use the memory, and puts the surcharge off by this many fetches.
+#define FETCHES_FREE_AFTER_TOUCH 256
 
 static bool has_line(const char *path, bool (*matches)(const char *line)) {
     FILE *file = fopen(path, "re");
@@ -59,6 +65,7 @@ static Range serve_touch(Tracker *tracker, uint64_t address) {
     uint64_t offset = address - base;
     if (!memory || !ranges_touch(&memory->pages.withheld, (Range){offset, offset + SYSTEM_PAGE}))
         return (Range){address, address + SYSTEM_PAGE};
+    memory->idle_fetches = -FETCHES_FREE_AFTER_TOUCH;
     bool is_in_sequence = address == tracker->last_touched.end;
     uint64_t wanted = is_in_sequence ? smaller(2 * length_of(tracker->last_touched), MOST_READ_AHEAD) : SYSTEM_PAGE;
     Range pages = first_inside(&memory->pages.withheld, (Range){offset, offset + wanted});
@@ -86,7 +93,11 @@ static uint64_t cost_of(const Piece *piece) {
     // Cached memory is quick enough where a program is sure to read it, or where withholding could break the program.
     if (memory->is_cached && (piece->is_written || !memory->tracker->system_calls_are_safe))
         return 0;
-    return COST_OF_A_PIECE + length_of(piece->bytes) * (memory->is_cached ? 1 : UNCACHED_COST);
+    uint64_t cost = length_of(piece->bytes) * (memory->is_cached ? 1 : UNCACHED_COST);
+    bool is_idle = memory->idle_fetches > 0 && !piece->is_written && cost >= SMALLEST_SURCHARGED_PIECE;
+    if (is_idle && memory->tracker->system_calls_are_safe)
+        cost += smaller(cost * (memory->idle_fetches / FETCHES_FOR_EACH_SURCHARGE), BUDGET);
+    return COST_OF_A_PIECE + cost;
 }
 
 static uint64_t highest_affordable_cost(const Tracker *tracker, const Pieces *pieces) {

@@ -5,16 +5,6 @@
 
 typedef enum { RECORD_CHANGES, ONLY_REMEMBER } Purpose;
 
-// The parts of a range that a faithful replay repeats.
-static Ranges steady_parts(const Memory *memory, Range bytes) {
-    Ranges parts = {0};
-    FOR_EACH_PART(steady, first_outside, &memory->varying, bytes) {
-        FOR_EACH_PART(part, first_outside, &memory->opaque, steady)
-            ranges_add(&parts, part);
-    }
-    return parts;
-}
-
 static const uint8_t *read_bytes(Memory *memory, const Queue *queue, Range bytes) {
     if (!memory->is_host_visible)
         return queue ? ferry_read(&memory->tracker->ferry, queue, &memory->mapping, bytes) : NULL;
@@ -40,13 +30,17 @@ static uint64_t fingerprint(const Ranges *parts, Range chunk, const uint8_t *con
 }
 
 static void count_chunk(Tenant *tenant, const Queue *queue, Range chunk, Purpose purpose) {
-    Ranges parts = steady_parts(tenant->memory, chunk);
+    Ranges parts = {0};
+    FOR_EACH_PART(part, first_steady, tenant->memory, chunk)
+        ranges_add(&parts, part);
     const uint8_t *contents = parts.count ? read_bytes(tenant->memory, queue, chunk) : NULL;
     uint64_t *known = &tenant->fingerprints[chunk.start / CHUNK - tenant->bytes.start / CHUNK];
     uint64_t found = contents ? fingerprint(&parts, chunk, contents) : *known;
     if (found != *known && purpose == RECORD_CHANGES) {
-        FOR_EACH(part, parts)
+        FOR_EACH(part, parts) {
             record_digest(DIGEST_OF_CHANGED, tenant, *part, contents + (part->start - chunk.start));
+            ranges_add(&tenant->memory->counted, *part);
+        }
     }
     *known = found;
     ranges_release(&parts);

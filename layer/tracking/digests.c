@@ -4,9 +4,11 @@
 #include "work.h"
 
 static void digest_part(const Tenant *tenant, Range bytes, DigestKind kind) {
+    static const Ranges NONE;
     const Memory *memory = tenant->memory;
-    FOR_EACH_PART(steady, first_outside, &memory->varying, bytes) {
-        FOR_EACH_PART(part, first_outside, &memory->opaque, steady) {
+    const Ranges *counted = kind == DIGEST_OF_CHANGED && !memory->tracker->is_census_due ? &memory->counted : &NONE;
+    FOR_EACH_PART(steady, first_steady, memory, bytes) {
+        FOR_EACH_PART(part, first_outside, counted, steady) {
             FOR_EACH_RUN(run, CHUNK, part)
                 record_digest(kind, tenant, run, read_twins(memory, run));
         }

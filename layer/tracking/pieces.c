@@ -20,6 +20,7 @@ static void add_piece(Pieces *pieces, Piece piece) {
 // Lists the pieces of one allocation that shaders may write, and returns whether there were any.
 static bool add_shader_pieces_of(Memory *memory, Pieces *pieces) {
     size_t count_before = pieces->count;
+    memory->idle_fetches++;
     FOR_EACH_PART(visible, first_outside, &memory->pages.withheld, memory->window) {
         FOR_EACH_PART(part, first_inside, &memory->shader_writable, visible) {
             LIST_APPEND(*pieces, (Piece){memory, part, false});

@@ -23,7 +23,17 @@ void note_exposure(Memory *memory) {
         join_set(memory, SET_EXPOSED);
 }
 
+Range first_steady(const Memory *memory, Range within) {
+    FOR_EACH_PART(part, first_outside, &memory->varying, within) {
+        Range steady = first_outside(&memory->opaque, part);
+        if (!is_empty(steady))
+            return steady;
+    }
+    return (Range){0, 0};
+}
+
 void note_changed(Memory *memory, Range bytes) {
+    note_activity(memory);
     ranges_add(&memory->changed, bytes);
     join_set(memory, SET_UNDIGESTED);
 }

@@ -79,6 +79,7 @@ struct Memory {
     Tenant *tenants;
     size_t place_in_set[SET_COUNT];  // from 1; 0 if it is not in the set
     size_t pending_uses;             // the reads and writes of unfinished work that name this allocation
+    int64_t idle_fetches;            // in a row, in which neither side had changed anything; see budget.c
     uint64_t shader_epoch;           // the tracker's, when all of this was last up to date
 
     Ranges shader_writable;
@@ -86,6 +87,7 @@ struct Memory {
     Ranges varying;      // a faithful replay need not repeat these: times, sizes and layouts that are the driver's own
     Ranges outdated;     // written by transfers while the program did not have them mapped
     Ranges uncounted;    // the host has written here, and the census does not know yet
+    Ranges counted;      // the census gives these their digest, since it has seen them change
     Ranges copied_from;  // work that is being released will copy these, and the audit has not checked them
 
     // Fetched bytes wait in these for their digest.
@@ -204,6 +206,12 @@ void join_set(Memory *memory, MemorySet set);
 void leave_set(Memory *memory, MemorySet set);
 // Call this when the program's view of the memory, or the bytes that shaders may write, have grown.
 void note_exposure(Memory *memory);
+// The first part of `within` that a faithful replay repeats, for FOR_EACH_PART.
+Range first_steady(const Memory *memory, Range within);
+static inline void note_activity(Memory *memory) {
+    if (memory->idle_fetches > 0)
+        memory->idle_fetches = 0;
+}
 // Has the bytes wait for their digest.
 void note_changed(Memory *memory, Range bytes);
 // Call this for bytes of a mappable allocation that came into a buffer by no work of the device's.

@@ -219,6 +219,8 @@ static size_t carry_chunk(Memory *memory, const Contended *contended, Range chun
         carry_page(&carry, page, carry.snapshot + at);
     }
     send_gathered(&carry);
+    if (carry.changed_pages)
+        note_activity(memory);
     return carry.changed_pages;
 }
 

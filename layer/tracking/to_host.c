@@ -71,6 +71,15 @@ static bool read_driver_page(Memory *memory, Range part, uint8_t *contents) {
     return !twin_equals(twin, contents);
 }
 
+// Bytes that merely share a page with scratch or a timestamp are no result.
+static void note_steady_changes(Memory *memory, Range part, const uint8_t *contents) {
+    FOR_EACH_PART(steady, first_steady, memory, part) {
+        const uint8_t *now = contents + steady.start % PAGE;
+        if (length_of(steady) == length_of(part) || memcmp(read_twins(memory, steady), now, length_of(steady)))
+            note_changed(memory, steady);
+    }
+}
+
 bool fetch(Memory *memory, Range bytes, Author author) {
     bool has_changed = false;
     mapping_invalidate(&memory->mapping, bytes.start, length_of(bytes));
@@ -78,10 +87,10 @@ bool fetch(Memory *memory, Range bytes, Author author) {
         uint8_t contents[PAGE];
         if (!read_driver_page(memory, part, contents))
             continue;
-        has_changed |= accept_page(memory, round_down(part.start, PAGE), contents);
         if (author == BY_DEVICE)
-            note_changed(memory, part);
-        else
+            note_steady_changes(memory, part, contents);
+        has_changed |= accept_page(memory, round_down(part.start, PAGE), contents);
+        if (author == BY_OTHERS)
             record_write(memory, part, contents + part.start % PAGE);
     }
     return has_changed;
@@ -123,11 +132,11 @@ bool fetch_all_but_edges(Memory *memory, Range bytes, Sightings *edges) {
             comes_in = false;
             continue;
         }
+        note_steady_changes(memory, part, contents);
         uint64_t page = round_down(part.start, PAGE);
         bool goes_on = part.end + WORD <= bytes.end && has_first_word_changed(memory, part.end);
         comes_in = set_edges_aside(memory, page, contents, comes_in, goes_on, edges);
         has_changed |= accept_page(memory, page, contents);
-        note_changed(memory, part);
     }
     if (edges->count > first_edge) {
         edges->items[first_edge].is_outermost = true;

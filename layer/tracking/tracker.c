@@ -110,10 +110,16 @@ static bool mark_ends_in_turn(Tracker *tracker) {
 }
 
 // Waits for the work that will finish by itself, and has the replay do the same here.
-static bool settle_running_work(Tracker *tracker, uint64_t patience) {
+static bool await_running_work(Tracker *tracker, uint64_t patience) {
     if (!mark_ends_in_turn(tracker) || await_markers(&tracker->driver, &tracker->order, patience) != VK_SUCCESS)
         return false;
     record_settled(tracker);
+    return true;
+}
+
+static bool settle_running_work(Tracker *tracker, uint64_t patience) {
+    if (!await_running_work(tracker, patience))
+        return false;
     after_wait(tracker, false);
     return true;
 }
@@ -144,27 +150,36 @@ static bool has_running_work(const Tracker *tracker) {
     return false;
 }
 
-void prove_all_buffers(Tracker *tracker) {
+// Returns whether a census was taken that covers all work.
+static bool take_census_if_due(Tracker *tracker) {
     if (!tracker->proves_all || !is_recording)
-        return;
+        return false;
     if (has_running_work(tracker) && !tracker->settling_has_failed)
-        tracker->settling_has_failed = !settle_running_work(tracker, PATIENCE_FOR_RESULTS);
+        tracker->settling_has_failed = !await_running_work(tracker, PATIENCE_FOR_RESULTS);
     if (has_running_work(tracker) || !tracker->is_census_due)
-        return;
+        return false;
     bool has_queues = lock_queues(tracker);
     const Queue *queue = has_queues ? queue_for_errands(&tracker->order) : NULL;
     take_census(tracker, queue);
     if (has_queues)
         pthread_rwlock_unlock(&tracker->queues_in_use);
     tracker->is_census_due = !queue;
-    if (queue && !tracker->unfinished)
+    return queue && !tracker->unfinished;
+}
+
+// The census comes first, so that the fetched bytes that it has covered get no second digest.
+void after_progress(Tracker *tracker, bool has_seen_part) {
+    bool is_all_counted = take_census_if_due(tracker);
+    after_wait(tracker, has_seen_part);
+    if (is_all_counted)
         record_proved(tracker);
 }
 
 // A census between any two submits lets a mismatch name the one that went wrong.
 void before_commands(Tracker *tracker, Queue *queue) {
     queue->runs_commands = true;
-    prove_all_buffers(tracker);
+    if (tracker->proves_all)
+        after_progress(tracker, false);
 }
 
 static uint64_t unfinished_batches(const Tracker *tracker) {

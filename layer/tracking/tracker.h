@@ -11,8 +11,6 @@ void tracker_close(Tracker *tracker);
 
 // Call this before a submit that runs commands on this queue.
 void before_commands(Tracker *tracker, Queue *queue);
-// With `--prove all`, waits for the running work and takes a census. Call it when the program has seen work finish.
-void prove_all_buffers(Tracker *tracker);
 // Call this before a call that lets the device, or the driver, read memory, and before that call is recorded.
 void before_release(Tracker *tracker);
 // Call this once the order has been told what the call releases.
@@ -20,6 +18,9 @@ void after_release(Tracker *tracker);
 // Call this once the order has been told what a wait showed. With `has_seen_part`, the program may also read what
 // unfinished work has written so far.
 void after_wait(Tracker *tracker, bool has_seen_part);
+// As after_wait, for a device that is not lost. With `--prove all` it first waits for the running work, and takes a
+// census.
+void after_progress(Tracker *tracker, bool has_seen_part);
 // Call this without the lock, after a wait that depended on a shared semaphore or fence. Its twin may have been
 // signalled by any work of any device in this process.
 void after_shared_wait(void);

@@ -76,6 +76,8 @@ static void finish_write(Tracker *tracker, const Write *write) {
     if (!write->memory)
         return;
     write->memory->pending_uses--;
+    // The census would pass over bytes that are written with what they held.
+    ranges_remove(&write->memory->counted, write->bytes);
     if (write->memory->is_host_visible)
         LIST_APPEND(tracker->finished_writes, (Piece){write->memory, write->bytes, true});
 }

@@ -97,9 +97,19 @@ static void read_into_mapping(long kib) {
     close(file);
 }
 
+static void mapped_after_fill(UNUSED long size) {
+    gpu.result = create_unmapped_buffer(sizeof(Result), COMMON_USAGE);
+    Commands commands = begin();
+    record_fill(commands, gpu.result, 0, VK_WHOLE_SIZE, 7);
+    submit_and_wait(commands);
+    gpu.result.data = map(gpu.result.memory, 0, VK_WHOLE_SIZE);
+    expect(read_result(gpu.result, 0), (Result){7, 7});
+}
+
 const Case READBACK_CASES[] = {
     {"read_result", read_result_whole, DEVICE_ONLY, 16},
     {"write_from_mapping", write_from_mapping, DEVICE_ONLY, 16},
     {"read_into_mapping", read_into_mapping, DEVICE_ONLY, 16},
+    {"mapped_after_fill", mapped_after_fill, DEVICE_ONLY},
     {0},
 };
