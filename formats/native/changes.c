@@ -2,6 +2,10 @@
 
 #include <stdio.h>
 
+#define SPIRV_HEADER_WORDS 5
+#define OP_EXTENSION 10
+#define OP_CAPABILITY 17
+
 bool read_change(Change *change, const char *first, const char *second, uint64_t bits) {
     *change = (Change){.kind = SET_BITS, .bits = bits};
     if (!strcmp(first, "drop struct"))
@@ -39,4 +43,22 @@ void apply_change(Copies *copies, const Change *change, void *root, const Type *
         chain_remove(root, change->name.type->structure_type);
     else if (root_type == &STRUCTS[STRUCT_VkDeviceCreateInfo])
         change_extensions(copies, change, root);
+}
+
+void rename_old_address_extension(Copies *copies, VkShaderModuleCreateInfo *info) {
+    static const char OLD_NAME[] = "SPV_EXT_physical_storage_buffer";
+    size_t count = info->pCode ? info->codeSize / sizeof *info->pCode : 0;
+    // A module begins with its capabilities and its extensions.
+    for (size_t at = SPIRV_HEADER_WORDS, length; at < count; at += length) {
+        uint32_t op = info->pCode[at] & 0xffff;
+        length = info->pCode[at] >> 16;
+        if ((op != OP_CAPABILITY && op != OP_EXTENSION) || !length || length > count - at)
+            return;
+        if ((length - 1) * sizeof *info->pCode != sizeof OLD_NAME ||
+            memcmp(info->pCode + at + 1, OLD_NAME, sizeof OLD_NAME))
+            continue;
+        uint32_t *code = memcpy(copies_allocate(copies, info->codeSize), info->pCode, count * sizeof *code);
+        memcpy(code + at + 1, "SPV_KHR_physical_storage_buffer", sizeof OLD_NAME);
+        info->pCode = code;
+    }
 }

@@ -15,3 +15,6 @@ typedef struct {
 bool read_change(Change *change, const char *first, const char *second, uint64_t bits);
 // `root` and its chain are the caller's own copies.
 void apply_change(Copies *copies, const Change *change, void *root, const Type *root_type);
+// For a device on which VK_KHR_buffer_device_address stands in for the EXT one. Each brings the same extension of
+// SPIR-V under a name of its own. Points `info` to a copy of its code, if that has to change.
+void rename_old_address_extension(Copies *copies, VkShaderModuleCreateInfo *info);

@@ -79,6 +79,14 @@ bool is_shared_with_others(const VkMemoryAllocateInfo *info) {
     return (export && export->handleTypes) || (import && import->handleType);
 }
 
+bool enables_extension(const VkDeviceCreateInfo *info, const char *name) {
+    for (uint32_t i = 0; info->ppEnabledExtensionNames && i < info->enabledExtensionCount; i++) {
+        if (info->ppEnabledExtensionNames[i] && !strcmp(info->ppEnabledExtensionNames[i], name))
+            return true;
+    }
+    return false;
+}
+
 bool enables_imageless_framebuffers(const VkDeviceCreateInfo *info) {
     const VkPhysicalDeviceVulkan12Features *core12 = chain_find(info, STRUCTURE(PHYSICAL_DEVICE_VULKAN_1_2_FEATURES));
     const VkPhysicalDeviceImagelessFramebufferFeatures *own =

@@ -26,6 +26,7 @@ void chain_insert(void *root, void *added);
 void chain_remove(void *root, VkStructureType type);
 // Whether the memory is exported, or imported from a file descriptor.
 bool is_shared_with_others(const VkMemoryAllocateInfo *info);
+bool enables_extension(const VkDeviceCreateInfo *info, const char *name);
 bool enables_imageless_framebuffers(const VkDeviceCreateInfo *info);
 // Chains to `offered` a blank struct for each feature struct in `info`, to be filled by a query.
 void chain_blank_features(Copies *copies, VkPhysicalDeviceFeatures2 *offered, const VkDeviceCreateInfo *info);

@@ -117,18 +117,14 @@ static const void *offered_features(const Dispatcher *instance, Copies *copies, 
     return offered;
 }
 
-static bool enables(const Args_vkCreateDevice *a, const char *extension) {
-    return names_include(a->pCreateInfo->ppEnabledExtensionNames, a->pCreateInfo->enabledExtensionCount, extension);
-}
-
 static void query_sizes(const Dispatcher *instance, Dispatcher *device, const Args_vkCreateDevice *a) {
     VkPhysicalDeviceProperties2 properties = {.sType = STRUCTURE(PHYSICAL_DEVICE_PROPERTIES_2)};
     VkPhysicalDeviceRayTracingPipelinePropertiesKHR rays = {
         .sType = STRUCTURE(PHYSICAL_DEVICE_RAY_TRACING_PIPELINE_PROPERTIES_KHR)};
     device->descriptor_properties.sType = STRUCTURE(PHYSICAL_DEVICE_DESCRIPTOR_BUFFER_PROPERTIES_EXT);
-    if (enables(a, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
+    if (enables_extension(a->pCreateInfo, VK_KHR_RAY_TRACING_PIPELINE_EXTENSION_NAME))
         chain_insert(&properties, &rays);
-    if (enables(a, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
+    if (enables_extension(a->pCreateInfo, VK_EXT_DESCRIPTOR_BUFFER_EXTENSION_NAME))
         chain_insert(&properties, &device->descriptor_properties);
     if (properties.pNext)
         NEXT_ON_INSTANCE(instance, vkGetPhysicalDeviceProperties2)(a->physicalDevice, &properties);
@@ -188,7 +184,10 @@ static void create_device(Call *call) {
         device->answers = atomic_exchange(&unborn.answers, NULL);
         query_sizes(instance, device, a);
         // The interceptors may have put the KHR extension in its place.
-        if (enables(a, VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME) && !device->next[CMD_vkGetBufferDeviceAddressEXT])
+        device->replaces_old_addresses =
+            enables_extension(a->pCreateInfo, VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME) &&
+            !device->next[CMD_vkGetBufferDeviceAddressEXT];
+        if (device->replaces_old_addresses)
             device->next[CMD_vkGetBufferDeviceAddressEXT] = device->next[CMD_vkGetBufferDeviceAddressKHR];
         device->instance_dispatcher = instance;
         device->has_imageless_framebuffers = enables_imageless_framebuffers(a->pCreateInfo);
@@ -200,6 +199,19 @@ static void create_device(Call *call) {
         report_outcome(device, answer, FIND(DEVICE, *a->pDevice), 0);
     }
     forget_answers(&unborn);
+    record_call(call);
+}
+
+static void create_shader_module(Call *call) {
+    ARGUMENTS(vkCreateShaderModule);
+    Copies copies;
+    copies_open(&copies);
+    VkShaderModuleCreateInfo info = *a->pCreateInfo;
+    if (call->dispatcher->replaces_old_addresses)
+        rename_old_address_extension(&copies, &info);
+    pass_down(call, &(Args_vkCreateShaderModule){a->device, &info, a->pAllocator, a->pShaderModule});
+    copies_release(&copies);
+    adopt_outputs(call, NULL);
     record_call(call);
 }
 
@@ -235,6 +247,7 @@ const HookEntry DEVICE_HOOKS[] = {
     {CMD_vkDestroyInstance, close_dispatcher},
     {CMD_vkEnumeratePhysicalDeviceGroups, enumerate_groups},
     {CMD_vkCreateDevice, create_device},
+    {CMD_vkCreateShaderModule, create_shader_module},
     {CMD_vkDestroyDevice, destroy_device},
     {0, NULL},
 };

@@ -26,6 +26,7 @@ typedef struct Dispatcher {
     VkPhysicalDevice physical;
     uint64_t copying_families;  // a bit for each queue family that can make copies
     bool has_imageless_framebuffers;
+    bool replaces_old_addresses;  // the KHR extension stands in for VK_EXT_buffer_device_address
     FrameTaker frames;
     Tracker tracker;
     struct {

@@ -75,7 +75,7 @@ typedef struct Dispatcher {
     LIST_OF(VkSemaphore) retired_semaphores;
     bool repeats_addresses, repeats_descriptors;  // whether its capture-replay features are on
     Swaps to_replayed, to_recorded;               // of descriptors
-    bool has_stale_descriptors, has_imageless_framebuffers;
+    bool has_stale_descriptors, has_imageless_framebuffers, has_old_addresses;
     struct Portable *portable;  // NULL unless the replay is portable
     bool is_captured_device;    // it has the captured driver too, and so lays images out as that did
 } Dispatcher;

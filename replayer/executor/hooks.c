@@ -1,4 +1,5 @@
 // Calls whose arguments need adjusting, or whose results are part of the proof.
+#include "changes.h"
 #include "descriptors.h"
 #include "executor.h"
 
@@ -143,6 +144,15 @@ static Stop create_compute_pipelines(Call *call) {
     return create_pipelines(call, (void *)a->pCreateInfos, sizeof *a->pCreateInfos, &a->createInfoCount, a->pPipelines);
 }
 
+static Stop create_shader_module(Call *call) {
+    ARGUMENTS(vkCreateShaderModule);
+    if (!call->dispatcher->has_old_addresses)
+        rename_old_address_extension(&executor.copies, (VkShaderModuleCreateInfo *)a->pCreateInfo);
+    Stop stop = execute(call);
+    copies_release(&executor.copies);
+    return stop;
+}
+
 static Stop update_buffer(Call *call) {
     ARGUMENTS(vkCmdUpdateBuffer);
     void *data = swaps_descriptors(call->dispatcher) ? decoder_allocate(&executor.decoder, a->dataSize) : NULL;
@@ -170,6 +180,7 @@ const Hook CALL_HOOKS[COMMAND_COUNT] = {
     [CMD_vkResetDescriptorPool] = reset_descriptor_pool,
     [CMD_vkCreateGraphicsPipelines] = create_graphics_pipelines,
     [CMD_vkCreateComputePipelines] = create_compute_pipelines,
+    [CMD_vkCreateShaderModule] = create_shader_module,
     [CMD_vkCmdUpdateBuffer] = update_buffer,
     [CMD_vkCreateImage] = create_copyable_image,
     [CMD_vkSetDebugUtilsObjectNameEXT] = name_object,

@@ -59,8 +59,9 @@ static Dispatcher *open_dispatcher(Object *object, const Call *call) {
     dispatcher->object = object;
     dispatcher->repeats_addresses = executor.handoff.repeats_addresses;
     dispatcher->repeats_descriptors = executor.handoff.repeats_descriptors;
-    dispatcher->has_imageless_framebuffers =
-        enables_imageless_framebuffers(((Args_vkCreateDevice *)call->arguments)->pCreateInfo);
+    const VkDeviceCreateInfo *info = ((Args_vkCreateDevice *)call->arguments)->pCreateInfo;
+    dispatcher->has_imageless_framebuffers = enables_imageless_framebuffers(info);
+    dispatcher->has_old_addresses = enables_extension(info, VK_EXT_BUFFER_DEVICE_ADDRESS_EXTENSION_NAME);
     dispatcher->device = (VkDevice)object->handle;
     dispatcher->get_device_proc =
         (PFN_vkGetDeviceProcAddr)executor.get_instance_proc(instance->instance, "vkGetDeviceProcAddr");

@@ -80,6 +80,15 @@ def test_case(name, kind, case, trace, display):
     assert coverage["submits"] > 0
 
 
+@pytest.mark.parametrize("name", ["nvk", "asahi", "radv"])
+def test_the_older_address_extension(name, trace):
+    """Its shaders name an extension of SPIR-V that the KHR extension, which is enabled in its place, does not bring."""
+    replayed, coverage = capture_replay_and_sanitize(feature_case("ext_address"), trace, **on(name))
+    assert (replayed["addresses"], coverage["shaders"]) == ({"checked": 3, "matched": 3}, 1)
+    with bdatrace.open(trace) as opened:
+        assert b"SPV_EXT_physical_storage_buffer" in next(opened.shaders()).code
+
+
 @pytest.mark.parametrize("name", STAND_INS)
 def test_it_is_the_opaque_address_that_places_a_buffer(name, captured, trace):
     """A driver that ignored it might still repeat its addresses, since it is asked for the same in the same order."""
