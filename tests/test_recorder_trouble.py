@@ -147,11 +147,9 @@ def test_the_default_name_and_the_working_directory(tmp_path):
 
 
 def test_the_program_gets_its_environment_and_signals_as_they_were():
-    command = [
-        "sh",
-        "-c",
-        "grep -E '^Sig(Blk|Ign)' /proc/self/status; ls /proc/self/fd; env | grep -vE '^(XDG_CONFIG|BDATRACE)' | sort",
-    ]
+    ours = "XDG_CONFIG|BDATRACE|LD_PRELOAD=.*/libbdatrace_io.so$|ASAN_OPTIONS=verify_asan_link_order=0$"
+    script = f"grep -E '^Sig(Blk|Ign)' /proc/self/status; ls /proc/self/fd; env | grep -vE '^({ours})' | sort"
+    command = ["sh", "-c", script]
     variables = {"LANG": "C", "LC_ALL": ""}
     assert cli("capture", "--force", "-o", os.devnull, *command, **variables).stdout == run(command, **variables).stdout
 
