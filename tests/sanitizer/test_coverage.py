@@ -9,7 +9,7 @@ import pytest
 import bdatrace
 
 from ..gpus import as_gpu
-from ..support import calls_of, capture, cli, environment, read_records, tagged, workload, write_records
+from ..support import calls_of, capture, cli, environment, read_records, tagged, without, workload, write_records
 from .scenes import ARGUMENTS, COPY
 
 WHOLE_SCREEN = "void main() { gl_Position = vec4(gl_VertexIndex % 2 * 4 - 1, gl_VertexIndex / 2 * 4 - 1, 0, 1); }"
@@ -55,6 +55,14 @@ def test_work_that_the_program_never_lets_run(scene):
     result = bdatrace.sanitize(scene.then("exit", 0).trace(), env=environment("lavapipe25"), timeout=60)
     assert (result.status, result.findings, result.coverage.submits) == (4, (), 1)
     assert result.coverage.not_covered[0].startswith("1 batch of work, which waits for a semaphore or an event")
+
+
+def test_work_that_is_held_back_because_two_queues_became_one(captured, trace):
+    records = read_records(captured(workload("beside_held_queue"), **as_gpu("queues")))
+    signalling = calls_of(records, "vkSignalSemaphore")[0]
+    place = next(index for index, record in enumerate(records) if record is signalling)
+    result = bdatrace.sanitize(write_records(trace, records[:place]), env=environment(), timeout=60)
+    assert result.coverage.not_covered[0].startswith("1 batch of work, which waits")
 
 
 class TestFailureBeforeAnySubmit:
@@ -122,3 +130,11 @@ class TestContents:
         assert "does not hold what it did at capture" in warning
         assert "is submit 2, at call" in warning
         assert warning in cli("sanitize", trace).stderr
+
+    def test_a_frame_that_differs(self, captured, display, trace):
+        records = read_records(captured(["vkcube", "--c", "3"], DISPLAY=display))
+        write_records(trace, without(records, calls_of(records, "vkCmdDraw")))
+        result = bdatrace.sanitize(trace, env=environment())
+        (warning,) = result.replay.warnings
+        assert (result.status, result.replay.frames) == (0, (3, 0))
+        assert "frame 1 looks different than at capture. From there on" in warning
