@@ -5,7 +5,6 @@ import os
 import shlex
 import shutil
 import signal
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
@@ -126,7 +125,7 @@ def _show(lines: Iterable[str]) -> None:
     # A reader that leaves early must not turn a failed run into a pass.
     with contextlib.suppress(BrokenPipeError):
         print_lines(lines)
-        sys.stdout.flush()
+        print(end="", flush=True)
 
 
 def _grown_counts(findings: Iterable[Finding], shown: list[Finding]) -> Iterator[str]:

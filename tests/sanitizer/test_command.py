@@ -47,6 +47,13 @@ def test_each_of_several_processes_is_named(tmp_path):
     assert sorted(("dangling_pointer.py" in part, "\nerror: " in part) for part in parts) == [(False,) * 2, (True,) * 2]
 
 
+@pytest.mark.parametrize("redirection", [">&-", "| true"])
+def test_the_status_stands_if_nobody_reads(redirection, scene):
+    trace = scene.pipeline(comp=COPY).run("data", "out", 64).trace()
+    finished = cli("sanitize", trace, launcher=["bash", "-o", "pipefail", "-c", f'"$@" {redirection}', "bash"])
+    assert (finished.returncode, finished.stderr) == (1, "")
+
+
 def test_a_label_stays_text(scene):
     scene.pipeline(comp=COPY).then("submit", ["\x1b[2Jwiped\nerror: forged", "main", [0, "out"]])
     output = cli("sanitize", scene.trace()).stdout
