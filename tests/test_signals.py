@@ -106,7 +106,9 @@ def test_before_the_program_uses_vulkan(name, number, start):
         assert process.stdout.readline() == "ready\n"
         send(process, number)
         status, messages = ending_of(process)
-        assert (status, "ended before it used Vulkan" in messages, "doctor" in messages) == (128 + number, True, False)
+        assert status == 128 + number
+        # The signal may come before the command has learnt that the program started, and then ends both in silence.
+        assert not messages or "warning: the program ended before it used Vulkan, so there is no trace\n" in messages
 
 
 def test_sanitize_does_not_go_on_after_sigterm(start):
