@@ -6,7 +6,7 @@ import pytest
 
 import bdatrace
 
-from .building import ROOT
+from .building import ROOT, preload
 from .gpus import radv
 from .support import assert_proven, cli, replay
 from .surface import PROMISED, surface
@@ -30,6 +30,10 @@ def test_a_released_trace_opens_whole_and_replays(name, calls, driver):
     report = replay(TRACES / f"{name}.bdat", driver=driver)
     assert_proven(report)
     assert report["calls"] == calls
+
+
+def test_a_trace_replays_on_a_system_with_larger_pages(tmp_path):
+    assert_proven(replay(TRACES / "v1-list.bdat", LD_PRELOAD=preload("large_pages", tmp_path)))
 
 
 def test_a_trimmed_trace_with_frames(driver):

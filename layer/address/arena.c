@@ -67,6 +67,17 @@ static bool is_free(const Segment *segment, Range part) {
     return true;
 }
 
+// The system's pages that `part` touches and no allocation uses. Allocations share pages where a trace comes from a
+// system with smaller ones.
+static Range unused_pages(const Segment *segment, Range part) {
+    Range pages = widened(part, SYSTEM_PAGE);
+    if (!is_free(segment, (Range){pages.start, part.start}))
+        pages.start += SYSTEM_PAGE;
+    if (!is_free(segment, (Range){part.end, pages.end}))
+        pages.end = larger(pages.start, pages.end - SYSTEM_PAGE);
+    return pages;
+}
+
 static void close_if_unused(size_t index) {
     Segment *segment = segments[index];
     if (!segment || segment->live_pages)
@@ -110,25 +121,44 @@ static bool lift_protection(Range part) {
            (!quarantined || protect(part, PROT_READ | PROT_WRITE));
 }
 
+static void fill_with_zeros(Range range) {
+    if (!is_empty(range))
+        memset((void *)range.start, 0, length_of(range));
+}
+
 // The next allocation here is promised zeros. The kernel does not drop pages that the program has locked.
 static void clear_pages(Range part) {
     if (!advise(part, MADV_DONTNEED) && !advise(part, DONTNEED_LOCKED))
-        memset((void *)part.start, 0, length_of(part));
+        fill_with_zeros(part);
+}
+
+static void release_pages(Segment *segment, Range pages, bool make_inaccessible) {
+    if (segment->piecewise) {
+        unmap_range(pages);
+        return;
+    }
+    clear_pages(pages);
+    if (make_inaccessible) {
+        protect_freed_range(pages);
+        segment->has_inaccessible_pages = true;
+    }
 }
 
 static void release_part(size_t index, Range part, bool make_inaccessible) {
     Segment *segment = segments[index];
     mark_pages(segment, part, false);
-    if (segment->piecewise) {
-        unmap_range(part);
-    } else {
-        clear_pages(part);
-        if (make_inaccessible) {
-            protect_freed_range(part);
-            segment->has_inaccessible_pages = true;
-        }
-    }
+    Range pages = unused_pages(segment, part);
+    fill_with_zeros(overlap(part, (Range){0, pages.start}));
+    fill_with_zeros(overlap(part, (Range){pages.end, UINT64_MAX}));
+    if (!is_empty(pages))
+        release_pages(segment, pages, make_inaccessible);
     close_if_unused(index);
+}
+
+static bool open_pages(const Segment *segment, Range pages) {
+    if (is_empty(pages))
+        return true;
+    return segment->piecewise ? map_range(pages, false) : !segment->has_inaccessible_pages || lift_protection(pages);
 }
 
 static bool claim_part(size_t index, Range part) {
@@ -138,8 +168,7 @@ static bool claim_part(size_t index, Range part) {
         retired[index] = false;
     }
     Segment *segment = segments[index];
-    if (!is_free(segment, part) || (segment->piecewise && !map_range(part, false)) ||
-        (segment->has_inaccessible_pages && !lift_protection(part))) {
+    if (!is_free(segment, part) || !open_pages(segment, unused_pages(segment, part))) {
         close_if_unused(index);
         return false;
     }
@@ -159,7 +188,7 @@ static bool claim_range(Range range) {
 }
 
 // A spare page follows each allocation: drivers read a little past the end, and a pointer just past it has one owner.
-static uint64_t footprint(uint64_t size) { return round_up(size, SYSTEM_PAGE) + SYSTEM_PAGE; }
+static uint64_t footprint(uint64_t size, uint64_t page) { return round_up(size, page) + page; }
 
 static void choose_bases(void) {
     uint64_t random[2];
@@ -176,7 +205,7 @@ static void choose_bases(void) {
 Range arena_claim_anywhere(Window window, uint64_t size) {
     Range range = {0, 0};
     Range bounds = window_range(window);
-    size = footprint(size);
+    size = footprint(size, SYSTEM_PAGE);
     pthread_mutex_lock(&lock);
     if (cursors_owner != getpid())
         choose_bases();
@@ -193,9 +222,9 @@ Range arena_claim_anywhere(Window window, uint64_t size) {
 }
 
 Range arena_claim_at(uint64_t address, uint64_t size) {
-    Range range = {address, address + footprint(size)};
+    Range range = {address, address + footprint(size, PAGE)};
     Range bounds = window_range(WINDOW_REPLAYABLE);
-    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end || address % SYSTEM_PAGE)
+    if (is_empty(range) || range.start < bounds.start || range.end > bounds.end)
         return (Range){0, 0};
     pthread_mutex_lock(&lock);
     bool claimed = claim_range(range);
@@ -211,7 +240,7 @@ void arena_release(Range range, bool make_inaccessible) {
 }
 
 bool arena_contains(const void *bytes, uint64_t size) {
-    Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, SYSTEM_PAGE)};
+    Range range = {(uint64_t)bytes, (uint64_t)bytes + round_up(size, PAGE)};
     if (!in_windows(range.start) || !in_windows(range.end))
         return imports_contain(range);
     pthread_mutex_lock(&lock);

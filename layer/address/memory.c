@@ -88,7 +88,7 @@ static VkResult allocate_memory(VkDevice handle, const VkMemoryAllocateInfo *giv
         chain_remove(info, STRUCTURE(MEMORY_DEDICATED_ALLOCATE_INFO));
         chain_remove(info, import.sType);
         chain_insert(info, &import);
-        info->allocationSize = round_up(info->allocationSize, SYSTEM_PAGE);
+        info->allocationSize = round_up(info->allocationSize, placement.was_requested ? PAGE : SYSTEM_PAGE);
     }
     if (result == VK_SUCCESS)
         result = device->AllocateMemory(handle, info, allocator, memory);

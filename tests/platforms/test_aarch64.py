@@ -11,7 +11,7 @@ import tomllib
 import pytest
 
 from ..building import BUILD, GPU_LAYER, ROOT
-from ..support import assert_proven, capture, workload
+from ..support import assert_proven, workload
 from ..test_model import GPU_TRAITS
 from .guest import NOBODY, boot
 from .programs import Programs
@@ -103,8 +103,20 @@ def test_the_model(programs, device, variables, seed, user, tracker):
     programs.check_model(MODEL, seed, device, user, BDATRACE_WRITE_TRACKING=tracker, **variables)
 
 
-def test_a_trace_from_the_host_replays_portably(guest, trace):
-    capture(trace, workload("list"))
-    report = json.loads(guest.text([*BDATRACE, "replay", "--portable", "--json", f"/host{trace}"], **LAVAPIPE))
+def replay_from_host(guest, trace, *flags):
+    return json.loads(guest.text([*BDATRACE, "replay", "--json", *flags, f"/host{trace}"], **LAVAPIPE))
+
+
+def test_a_trace_from_the_host_keeps_its_addresses(guest, captured):
+    """Its allocations share pages here, and some are freed while their neighbours are in use."""
+    assert_proven(replay_from_host(guest, captured(workload("reissue", 20))))
+
+
+def test_an_import_from_the_host_keeps_its_address(guest):
+    assert_proven(replay_from_host(guest, ROOT / "tests" / "traces" / "v1-import.bdat"))
+
+
+def test_a_trace_from_the_host_replays_portably(guest, captured):
+    report = replay_from_host(guest, captured(workload("list")), "--portable")
     assert report["translated"] > 0
     assert report["contents"]["matched"] == report["contents"]["checked"] > 0
