@@ -34,7 +34,13 @@ def _describe(context: Context, event: Event) -> tuple[str, str] | None:
         case "descriptor-layout":
             return "no-device", (
                 f"{context.place(event)}: this device's descriptors have other sizes or places in their buffer "
-                "than at capture, or are too short to be found there; replay on a device of the captured kind"
+                "than at capture; replay on a device of the captured kind"
+            )
+        case "short-descriptor":
+            return "no-device", (
+                f"{context.place(event)}: the descriptor came out otherwise than at capture, and its {event['found']} "
+                "bytes are too few to be told from other data and replaced; replay the whole trace on the captured "
+                "driver without --portable, or capture on a driver with longer descriptors, such as lavapipe 25"
             )
         case "contents":
             return "content-mismatch", mismatches.changed_contents(context, event)

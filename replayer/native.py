@@ -16,6 +16,7 @@ PROBLEM_KINDS = (
     "no-command",
     "descriptor",
     "descriptor-layout",
+    "short-descriptor",
     "unwritable-memory",
     "uncopyable-image",
     "translated",

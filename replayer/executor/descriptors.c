@@ -44,8 +44,10 @@ static Stop get_descriptor(Call *call) {
     if (found[a->dataSize] != UNTOUCHED)
         return report(PROBLEM_DESCRIPTOR_LAYOUT, 0, 0, 0);
     if (!should_repeat(call->dispatcher)) {
-        bool is_learnt = learn_swap(call->dispatcher, recorded, found, a->dataSize);
-        return is_learnt ? GO_ON : report(PROBLEM_DESCRIPTOR_LAYOUT, 0, 0, 0);
+        if (learn_swap(call->dispatcher, recorded, found, a->dataSize))
+            return GO_ON;
+        return report(a->dataSize < SHORTEST_SWAP ? PROBLEM_SHORT_DESCRIPTOR : PROBLEM_DESCRIPTOR_LAYOUT, 0, 0,
+                      a->dataSize);
     }
     bool matches = !memcmp(recorded, found, a->dataSize);
     executor.status->addresses_checked++;

@@ -18,6 +18,7 @@ typedef enum {
     PROBLEM_NO_COMMAND,
     PROBLEM_DESCRIPTOR,         // it has other bytes, although the driver was to repeat it
     PROBLEM_DESCRIPTOR_LAYOUT,  // this device's descriptors cannot stand in for the recorded ones
+    PROBLEM_SHORT_DESCRIPTOR,   // it differs, and its size, which is `found`, is too small for a swap
     PROBLEM_UNWRITABLE,         // memory that the host cannot map could not be filled through a queue
     PROBLEM_UNCOPYABLE,         // an image would outgrow its memory if it allowed copies
     // The rest arise only in a portable replay.

@@ -6,7 +6,7 @@ import pytest
 
 from ..building import ROOT
 from ..gpus import lavapipe26
-from ..support import assert_wholly_proven, capture, cli, replay, run, sample, workload
+from ..support import assert_wholly_proven, capture, cli, feature_case, only_problem, replay, run, sample, workload
 
 pytestmark = pytest.mark.platforms
 
@@ -55,3 +55,10 @@ def test_the_dangling_pointer_is_found_at_its_line(trace):
 def test_encoded_pointers_go_to_an_older_driver_and_come_from_one(captured, tracking):
     assert_wholly_proven(replay(captured(workload("hidden"), **lavapipe26(), **tracking)))
     assert_wholly_proven(replay(captured(workload("hidden"), **tracking), **lavapipe26()))
+
+
+def test_a_structures_short_descriptor_is_repeated_but_cannot_be_moved(trace):
+    capture(trace, feature_case("descriptor_buffer_structure"), **lavapipe26())
+    assert_wholly_proven(replay(trace, **lavapipe26()))
+    refused = replay(trace, "--portable", status=5, **lavapipe26())
+    assert "its 8 bytes are too few" in only_problem(refused, "no-device")
