@@ -10,6 +10,8 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from ..building import BUILD
+
 MEMORY = "2G"
 NOBODY = 65534
 # QEMU's options for each machine, and the machine's console. Pointer authentication is very slow to emulate.
@@ -17,7 +19,7 @@ MACHINES = {
     "x86_64": (["-cpu", "max"], "ttyS0"),
     "aarch64": (["-machine", "virt", "-cpu", "neoverse-n1"], "ttyAMA0"),
 }
-QEMUS_VIRTIOFSD = Path("/usr/lib/qemu/virtiofsd")
+VIRTIOFSD = BUILD / "virtiofsd"
 ANSWER = "guest: "
 
 
@@ -67,14 +69,11 @@ def _pack_initramfs(kernel, root, folder):
 
 
 def _file_server(descriptor):
-    if QEMUS_VIRTIOFSD.exists() and not QEMUS_VIRTIOFSD.is_symlink():
-        # Debian 12's has to be root, if only in a namespace.
-        as_root = ["unshare", "--map-root-user"] if os.geteuid() else []
-        options = "source=/,sandbox=chroot,cache=always,log_level=err"
-        return [*as_root, QEMUS_VIRTIOFSD, f"--fd={descriptor}", "--rlimit-nofile=0", "-o", options]
+    (loader,) = VIRTIOFSD.glob("usr/lib/*-linux-gnu/ld-linux*")
+    server = [loader, "--library-path", loader.parent, VIRTIOFSD / "usr" / "libexec" / "virtiofsd"]
     options = ["--shared-dir=/", "--readonly", "--sandbox=none", "--cache=always", "--log-level=error"]
     # An overlay does not reach into the mounts below its lower folder.
-    return ["/usr/libexec/virtiofsd", f"--fd={descriptor}", *options, "--no-announce-submounts"]
+    return [*server, f"--fd={descriptor}", *options, "--no-announce-submounts"]
 
 
 def _emulator(machine, kernel, initramfs, files):
@@ -100,7 +99,8 @@ def _running(command, **options):
 @contextlib.contextmanager
 def boot(kernel, machine="x86_64", root=Path("/")):
     """`kernel` is a folder that scripts/platforms/unpack-kernel made, and `root` the one that becomes the guest's."""
-    assert kernel.exists(), f"{kernel} is not installed; docs/platforms.md names the make target that installs it"
+    for needed in kernel, VIRTIOFSD:
+        assert needed.exists(), f"{needed} is not installed; `make platform-tools` or `make test-aarch64` installs it"
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         with socket.socket(socket.AF_UNIX) as listener:
