@@ -40,9 +40,11 @@ static void swap_to_recorded(const Object *memory, Range bytes, uint8_t *content
     // The same bytes may have stood for other recorded ones since, so what we put there ourselves is undone first.
     const IntervalList *swapped = swapped_within(memory, bytes);
     FOR_EACH(place, *swapped) {
+        if (!is_within((*place)->range, bytes))
+            continue;
         const Swap *swap = (*place)->detail;
         uint8_t *at = contents + ((*place)->range.start - bytes.start);
-        if (is_within((*place)->range, bytes) && !memcmp(at, swap->to, swap->size))
+        if (!memcmp(at, swap->to, swap->size))
             memcpy(at, swap->from, swap->size);
     }
     // The device has copied the rest here.

@@ -1,6 +1,10 @@
 // The executor's way into a portable replay, and into the replacing of shaders.
 #pragma once
-#include "portable.h"
+#include "table.h"
+
+EXPORT void executor_watch_shaders(PrepareShader prepare, WritePatcher write_patcher);
+EXPORT void executor_sanitize(bool takes_samples, uint32_t push_constants_read);
+EXPORT bool executor_table_addresses(TableAddresses *addresses);
 
 // Call this when Python has made the device, which is `object`.
 void open_portable(Object *object, const Fit *fit);

@@ -2,6 +2,7 @@
 // This build's schema applies unless the stream starts with a header, and so brings its own.
 #include <stdio.h>
 
+#include "adapting.h"
 #include "null_driver.h"
 #include "scan.h"
 
@@ -9,7 +10,16 @@ typedef struct {
     uint8_t flags, failing_call, stop_after, split;
 } Settings;
 
-enum { LACKS_EXTENSIONS = 1, TIMES_OUT = 2, IS_COHERENT = 4, LISTS_ADDRESSES = 8, SKIPS_CONTENTS = 16 };
+enum {
+    LACKS_EXTENSIONS = 1,
+    TIMES_OUT = 2,
+    IS_COHERENT = 4,
+    LISTS_ADDRESSES = 8,
+    SKIPS_CONTENTS = 16,
+    IS_PORTABLE = 32,
+    SANITIZES = 64,
+    IS_LESSER_DEVICE = 128
+};
 
 static Schema own_schema;
 
@@ -78,7 +88,7 @@ static int64_t allocate_memory(Call *call, Settings settings) {
     chain_remove((void *)a->pAllocateInfo, STRUCTURE(IMPORT_MEMORY_HOST_POINTER_INFO_EXT));
     int64_t result = executor_invoke();
     executor.handoff.memory_flags = settings.flags & IS_COHERENT ? VK_MEMORY_PROPERTY_HOST_COHERENT_BIT : 0;
-    if (null_driver_back(*a->pMemory, a->pAllocateInfo->allocationSize))
+    if (null_driver_can_map(*a->pMemory))
         executor.handoff.memory_flags |= VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT;
     return result;
 }
@@ -145,11 +155,36 @@ static void expect_first_buffers(void) {
     executor.handoff.repeats_addresses = true;
 }
 
+// Stands for replayer/shaders.py, but leaves the code as it is.
+static uint32_t prepare_shader(uint64_t id, const void **code, size_t *size, bool is_spirv) {
+    TableAddresses addresses;
+    return id && is_spirv && *code && *size && !executor_table_addresses(&addresses);
+}
+
+static void write_patcher(const void *table_addresses, const uint32_t **code, size_t *size) {
+    *code = table_addresses;
+    *size = sizeof **code;
+}
+
+static void make_portable(Settings settings) {
+    static const Fit SAME = {.has_addresses = true, .traces_rays = true, .adds_offsets = true};
+    static const Fit LESSER = {.folds_families = true,
+                               .queue_count = 1,
+                               .folds_queues = true,
+                               .has_addresses = true,
+                               .missing_image_usage = VK_IMAGE_USAGE_STORAGE_BIT};
+    executor.handoff.fit = settings.flags & IS_LESSER_DEVICE ? &LESSER : &SAME;
+    executor_watch_shaders(prepare_shader, write_patcher);
+    if (settings.flags & SANITIZES)
+        executor_sanitize(settings.flags & IS_COHERENT, 0);
+}
+
 static void replay(const uint8_t *data, size_t size, Settings settings) {
     Status status = {0};
     last_present = (Point){0};
     bool has_own_schema = next_is_map(&(Reader){data, data + size, NULL});
-    null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT});
+    null_driver_open((Faults){settings.failing_call, settings.flags & LACKS_EXTENSIONS, settings.flags & TIMES_OUT,
+                              settings.flags & IS_LESSER_DEVICE});
     executor_open(&status, null_driver_proc, !(settings.flags & SKIPS_CONTENTS), settings.flags & LISTS_ADDRESSES,
                   settings.stop_after ?: UINT64_MAX);
     if (!has_own_schema)
@@ -157,7 +192,10 @@ static void replay(const uint8_t *data, size_t size, Settings settings) {
     for (size_t i = 0; i < COUNT_OF(HANDED_OVER); i++)
         executor_hand_over(HANDED_OVER[i], i + 1);
     executor_ignore_buffer(settings.split);
-    expect_first_buffers();
+    if (settings.flags & IS_PORTABLE)
+        make_portable(settings);
+    else
+        expect_first_buffers();
 
     size_t split = size * settings.split / 256;
     ptrdiff_t left = play(data, split, settings);

@@ -4,14 +4,15 @@
 
 #define MOST_BACKED (4 * MIB)
 
+// A buffer or an allocation.
 typedef struct {
-    VkDeviceMemory memory;
-    void *bytes;
-} Backing;
+    uint64_t handle, size;
+    void *bytes;  // NULL for a buffer, and for memory that is too large to be mapped in a quick run
+} Sized;
 
 static Faults faults;
 static uint64_t last_handle, backed_size;
-static LIST_OF(Backing) backings;
+static LIST_OF(Sized) sized;
 static volatile uint8_t sink;
 
 void null_driver_open(Faults given) {
@@ -21,17 +22,19 @@ void null_driver_open(Faults given) {
 }
 
 void null_driver_close(void) {
-    while (backings.count)
-        free(backings.items[--backings.count].bytes);
+    while (sized.count)
+        free(sized.items[--sized.count].bytes);
 }
 
-bool null_driver_back(VkDeviceMemory memory, uint64_t size) {
-    if (size > MOST_BACKED - backed_size)
-        return false;
-    backed_size += size;
-    LIST_APPEND(backings, (Backing){memory, must(malloc(size))});
-    return true;
+static Sized find_sized(const void *handle) {
+    FOR_EACH(entry, sized) {
+        if (entry->handle == (uint64_t)handle)
+            return *entry;
+    }
+    return (Sized){0};
 }
+
+bool null_driver_can_map(VkDeviceMemory memory) { return find_sized(memory).bytes; }
 
 // ASan knows where each allocation ends, so the two ends stand for all of it.
 static void touch(const uint8_t *bytes, size_t size) {
@@ -116,18 +119,91 @@ static bool is_current(uint32_t command) {
 }
 static VkResult call_if_current(uint32_t command) { return is_current(command) ? null_driver_call() : VK_SUCCESS; }
 
-static VkResult make_fence(VkDevice device, const void *info, const void *allocator, uint64_t *fence) {
-    (void)device;
-    (void)info;
-    (void)allocator;
-    *fence = ++last_handle;
-    return call_if_current(CMD_vkCreateFence);
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+
+static VkResult make(uint32_t command, uint64_t *made) {
+    VkResult result = call_if_current(command);
+    *made = ++last_handle;
+    return result;
+}
+
+// clang-format off
+#define MAKING_COMMANDS(X) \
+    X(vkCreateFence) X(vkCreateCommandPool) X(vkCreateImage) X(vkCreateDescriptorPool) X(vkCreatePipelineLayout) \
+    X(vkCreateShaderModule)
+#define PLAIN_COMMANDS(X) \
+    X(vkDestroyFence) X(vkDestroyCommandPool) X(vkDestroyImage) X(vkDestroyDescriptorPool) X(vkDestroyPipelineLayout) \
+    X(vkDestroyShaderModule) X(vkDestroyPipeline) X(vkDestroyBuffer) X(vkDestroySemaphore) X(vkFreeMemory) \
+    X(vkSignalSemaphore) X(vkQueueSubmit) X(vkResetFences) X(vkBindBufferMemory) X(vkCmdBindPipeline) \
+    X(vkCmdBindShadersEXT) X(vkCmdPushConstants) X(vkCmdDispatchBase) X(vkCmdPipelineBarrier)
+// clang-format on
+
+#define DEFINE_MAKING(name)                                                                                 \
+    static VkResult null_##name(VkDevice device, const void *info, const void *allocator, uint64_t *made) { \
+        return make(CMD_##name, made);                                                                      \
+    }
+#define DEFINE_PLAIN(name) \
+    static VkResult null_##name(void) { return call_if_current(CMD_##name); }
+
+MAKING_COMMANDS(DEFINE_MAKING)
+PLAIN_COMMANDS(DEFINE_PLAIN)
+
+static VkResult create_buffer(VkDevice device, const VkBufferCreateInfo *info, const void *allocator, uint64_t *made) {
+    VkResult result = make(CMD_vkCreateBuffer, made);
+    LIST_APPEND(sized, (Sized){*made, info->size, NULL});
+    return result;
+}
+
+static VkResult allocate(VkDevice device, const VkMemoryAllocateInfo *info, const void *allocator, uint64_t *made) {
+    VkResult result = make(CMD_vkAllocateMemory, made);
+    uint64_t size = info->allocationSize;
+    if (size <= MOST_BACKED - backed_size) {
+        backed_size += size;
+        LIST_APPEND(sized, (Sized){*made, size, must(malloc(size))});
+    }
+    return result;
+}
+
+static VkResult make_pipelines(VkDevice device, VkPipelineCache cache, uint32_t count, const void *infos,
+                                 const void *allocator, uint64_t *made) {
+    for (uint32_t i = 0; i < count; i++)
+        made[i] = ++last_handle;
+    return call_if_current(CMD_vkCreateComputePipelines);
+}
+
+static void get_buffer_needs(VkDevice device, VkBuffer buffer, VkMemoryRequirements *needs) {
+    *needs = (VkMemoryRequirements){find_sized(buffer).size, faults.aligns_coarsely ? 4 * KIB : 4, UINT32_MAX};
+}
+
+static void get_image_needs(VkDevice device, VkImage image, VkMemoryRequirements *needs) {
+    *needs = (VkMemoryRequirements){KIB, faults.aligns_coarsely ? 4 * KIB : 4, UINT32_MAX};
+}
+
+static uint64_t get_address(VkDevice device, const VkBufferDeviceAddressInfo *info) {
+    return executor.handoff.fit ? (uint32_t)(uint64_t)info->buffer * MOST_BACKED : (uint64_t)null_driver_call();
+}
+
+static void get_memory_types(VkPhysicalDevice physical, VkPhysicalDeviceMemoryProperties *memory) {
+    VkMemoryPropertyFlags mappable = VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT | VK_MEMORY_PROPERTY_HOST_COHERENT_BIT;
+    *memory = (VkPhysicalDeviceMemoryProperties){.memoryTypeCount = 1, .memoryTypes[0].propertyFlags = mappable};
+}
+
+static void get_properties(VkPhysicalDevice physical, VkPhysicalDeviceProperties *properties) {
+    *properties = (VkPhysicalDeviceProperties){.limits.maxPushConstantsSize = 128};
+}
+
+static void get_format(VkPhysicalDevice physical, VkFormat format, VkFormatProperties *properties) {
+    memset(properties, faults.lacks_extensions && format % 2 ? 0 : 0xff, sizeof *properties);
+}
+
+static VkResult get_image_format(VkPhysicalDevice physical, VkFormat format, VkImageType type, VkImageTiling tiling,
+                                 VkImageUsageFlags usage, VkImageCreateFlags flags, VkImageFormatProperties *limits) {
+    memset(limits, 0x7f, sizeof *limits);
+    return faults.lacks_extensions && format % 2 ? VK_ERROR_FORMAT_NOT_SUPPORTED : VK_SUCCESS;
 }
 
 static VkResult wait_for_fences(VkDevice device, uint32_t count, const VkFence *fences, VkBool32 all,
                                 uint64_t timeout) {
-    (void)device;
-    (void)all;
     touch((const uint8_t *)fences, count * sizeof *fences);
     // Polls of a millisecond are repeated until the work ends.
     return faults.times_out && timeout > 1000000 && timeout != UINT64_MAX ? VK_TIMEOUT
@@ -135,32 +211,14 @@ static VkResult wait_for_fences(VkDevice device, uint32_t count, const VkFence *
 }
 
 static VkResult wait_for_semaphores(VkDevice device, const VkSemaphoreWaitInfo *info) {
-    (void)device;
     touch((const uint8_t *)info->pValues, info->semaphoreCount * sizeof *info->pValues);
     return call_if_current(CMD_vkWaitSemaphores);
 }
 
 static VkResult map_memory(VkDevice device, VkDeviceMemory memory, uint64_t offset, uint64_t size, VkFlags flags,
                            void **bytes) {
-    (void)device;
-    (void)offset;
-    (void)size;
-    (void)flags;
-    for (size_t i = 0; i < backings.count; i++) {
-        if (backings.items[i].memory == memory) {
-            *bytes = backings.items[i].bytes;
-            return VK_SUCCESS;
-        }
-    }
-    return VK_ERROR_MEMORY_MAP_FAILED;
-}
-
-static VkResult create_pool(VkDevice device, const void *info, const void *allocator, uint64_t *pool) {
-    (void)device;
-    (void)info;
-    (void)allocator;
-    *pool = ++last_handle;
-    return call_if_current(CMD_vkCreateCommandPool);
+    *bytes = find_sized(memory).bytes;
+    return *bytes ? VK_SUCCESS : VK_ERROR_MEMORY_MAP_FAILED;
 }
 
 // A clear would write through the handles, which are only numbers here.
@@ -168,35 +226,35 @@ static VkResult allocate_commands(void) {
     return is_current(CMD_vkAllocateCommandBuffers) ? null_driver_call() : VK_ERROR_OUT_OF_HOST_MEMORY;
 }
 
-static VkResult destroy_pool(void) { return call_if_current(CMD_vkDestroyCommandPool); }
-static VkResult destroy_fence(void) { return call_if_current(CMD_vkDestroyFence); }
-static VkResult signal_semaphore(void) { return call_if_current(CMD_vkSignalSemaphore); }
-static VkResult submit(void) { return call_if_current(CMD_vkQueueSubmit); }
 static VkResult do_nothing(void) { return VK_SUCCESS; }
 
 PFN_vkVoidFunction null_driver_proc(VkInstance instance, const char *name) {
     static const struct {
         const char *name;
         void *function;
-    } OWN[] = {
-        {"vkGetDeviceProcAddr", null_driver_proc},
-        {STARTS_AS_ZEROS_NAME, NULL},
-        {"vkCreateFence", make_fence},
-        {"vkDestroyFence", destroy_fence},
-        {"vkWaitForFences", wait_for_fences},
-        {"vkWaitSemaphores", wait_for_semaphores},
-        {"vkSignalSemaphore", signal_semaphore},
-        {"vkMapMemory", map_memory},
-        {"vkQueueSubmit", submit},
-        {"vkCreateCommandPool", create_pool},
-        {"vkDestroyCommandPool", destroy_pool},
-        {"vkAllocateCommandBuffers", allocate_commands},
-        {"vkFlushMappedMemoryRanges", do_nothing},
-        {"vkInvalidateMappedMemoryRanges", do_nothing},
-        {"vkGetPhysicalDeviceFeatures", do_nothing},
-        {"vkGetPhysicalDeviceFeatures2", do_nothing},
-    };
-    (void)instance;
+    } OWN[] = {{"vkGetDeviceProcAddr", null_driver_proc},
+               {STARTS_AS_ZEROS_NAME, NULL},
+               {"vkCreateBuffer", create_buffer},
+               {"vkAllocateMemory", allocate},
+               {"vkCreateComputePipelines", make_pipelines},
+               {"vkGetBufferMemoryRequirements", get_buffer_needs},
+               {"vkGetImageMemoryRequirements", get_image_needs},
+               {"vkGetBufferDeviceAddress", get_address},
+               {"vkGetAccelerationStructureDeviceAddressKHR", get_address},
+               {"vkGetPhysicalDeviceMemoryProperties", get_memory_types},
+               {"vkGetPhysicalDeviceProperties", get_properties},
+               {"vkGetPhysicalDeviceFormatProperties", get_format},
+               {"vkGetPhysicalDeviceImageFormatProperties", get_image_format},
+               {"vkWaitForFences", wait_for_fences},
+               {"vkWaitSemaphores", wait_for_semaphores},
+               {"vkMapMemory", map_memory},
+               {"vkAllocateCommandBuffers", allocate_commands},
+               {"vkFlushMappedMemoryRanges", do_nothing},
+               {"vkInvalidateMappedMemoryRanges", do_nothing},
+               {"vkGetPhysicalDeviceFeatures", do_nothing},
+               {"vkGetPhysicalDeviceFeatures2", do_nothing},
+#define ENTRY(name) {#name, null_##name},
+               MAKING_COMMANDS(ENTRY) PLAIN_COMMANDS(ENTRY)};
     for (size_t i = 0; i < COUNT_OF(OWN); i++) {
         if (!strcmp(name, OWN[i].name))
             return (PFN_vkVoidFunction)OWN[i].function;

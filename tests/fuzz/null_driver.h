@@ -4,7 +4,7 @@
 
 typedef struct {
     uint64_t failing_call;  // 0 for none
-    bool lacks_extensions, times_out;
+    bool lacks_extensions, times_out, aligns_coarsely;
 } Faults;
 
 void null_driver_open(Faults faults);
@@ -12,5 +12,5 @@ void null_driver_close(void);
 PFN_vkVoidFunction null_driver_proc(VkInstance instance, const char *name);
 // Makes the executor's current call.
 int64_t null_driver_call(void);
-// Backs new memory. False if it is too large to be mapped in a quick run.
-bool null_driver_back(VkDeviceMemory memory, uint64_t size);
+// False for memory that is too large to be mapped in a quick run.
+bool null_driver_can_map(VkDeviceMemory memory);

@@ -7,25 +7,30 @@ import zstandard
 from ..building import program
 from ..formats.crafting import closing_frames, packed
 from ..formats.reshaping import reshaped
+from ..gpus import as_gpu
 from ..support import cli, frame, read_records, run, workload
 
 LONGEST_INPUT = 48 << 10
 UNSIZED = zstandard.ZstdCompressor(write_checksum=True, write_content_size=False)
 WITH_AVAILABILITY, VK_NOT_READY = 4, 1
+# The first byte of an input to native_target.c.
+PORTABLE_FLAGS = (32, 32 | 128, 32 | 64, 32 | 64 | 4)
 WORKLOADS = (
     *("list", "hidden", "two_devices", "mappings", "partial_write", "rewrite", "shared_page", "handover"),
     *("poll_event", "poll_fence", "poll_query", "poll_semaphore", "late_signal", "late_write_event"),
+    *("device_local", "upload_on_second_queue", "gated_upload", "present_on_held_queue", "poll_then_read"),
 )
 
 
 def capture_programs(folder):
     """Cases that need what the driver lacks leave a short trace, which does no harm."""
     folder.mkdir(parents=True, exist_ok=True)
-    commands = [[program("api"), case] for case in run([program("api"), "--list"]).stdout.split()]
-
+    programs = [program("api"), program("features")]
+    commands = [[path, case] for path in programs for case in run([path, "--list"]).stdout.split()]
+    gpu = as_gpu("queues", "device-local")
     for command in [*commands, *map(workload, WORKLOADS)]:
         if not (trace := folder / f"{command[1]}.bdat").exists():
-            cli("capture", "-o", trace, "--", *command, driver="lavapipe25")
+            cli("capture", "-o", trace, "--", *command, driver="lavapipe25", **gpu)
     return sorted(folder.glob("*.bdat"))
 
 
@@ -71,6 +76,8 @@ def write_seeds(traces, native_corpus, reader_corpus):
         small = _small(records)
         seeds = {
             native_corpus / trace.stem: bytes([0, 0, 0, number % 256]) + packed(records[3:]),
+            native_corpus / f"{trace.stem}-portable": bytes([PORTABLE_FLAGS[number % 4], 0, 0, 0])
+            + packed(records[3:]),
             reader_corpus / trace.stem: bytes([number % 256]) + packed(small),
         }
         if number % 8 == 0 or "query" in trace.stem:
