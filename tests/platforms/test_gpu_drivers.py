@@ -119,3 +119,10 @@ def test_and_its_bug(name, trace):
 @pytest.mark.parametrize("name", STAND_INS)
 def test_the_validation_layer_is_heard(name, trace):
     assert validation_messages(cli("capture", "-o", trace, *api_case("unknown_struct"), **on(name)))
+
+
+def test_honeykrisp_cannot_check_a_vertex_shader_and_says_so(trace):
+    run_validly("capture", "-o", trace, *api_case("pointer_vertex_data"), **on("asahi"))
+    sanitized = cli("sanitize", trace, **on("asahi"))
+    assert (sanitized.returncode, validation_messages(sanitized)) == (5, set())
+    assert "lacks vertexPipelineStoresAndAtomics" in sanitized.stderr
