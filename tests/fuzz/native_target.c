@@ -67,19 +67,13 @@ static void scan_all(const uint8_t *data, size_t size, Settings settings) {
 // Stands for replayer/player.py and its handlers.
 
 static const char *const HANDED_OVER[] = {
-    "vkCreateInstance",
-    "vkCreateDevice",
-    "vkCreateBuffer",
-    "vkAllocateMemory",
-    "vkCreateAccelerationStructureKHR",
-    "vkCreateRayTracingPipelinesKHR",
-    "vkCreateSwapchainKHR",
-    "vkDestroySwapchainKHR",
-    "vkGetSwapchainImagesKHR",
-    "vkAcquireNextImageKHR",
-    "vkAcquireNextImage2KHR",
-    "vkQueuePresentKHR",
+    "vkCreateInstance",      "vkCreateDevice",         "vkAllocateMemory",
+    "vkCreateSwapchainKHR",  "vkDestroySwapchainKHR",  "vkGetSwapchainImagesKHR",
+    "vkAcquireNextImageKHR", "vkAcquireNextImage2KHR", "vkQueuePresentKHR",
 };
+
+static const char *const HANDED_OVER_UNLESS_PORTABLE[] = {"vkCreateBuffer", "vkCreateAccelerationStructureKHR",
+                                                          "vkCreateRayTracingPipelinesKHR"};
 
 static int64_t allocate_memory(Call *call, Settings settings) {
     ARGUMENTS(vkAllocateMemory);
@@ -153,6 +147,8 @@ static void expect_first_buffers(void) {
     executor_add_batch_change(executor_expect_buffers(ids, addresses, COUNT_OF(ids)), "VkBufferCreateInfo", "flags",
                               VK_BUFFER_CREATE_DEVICE_ADDRESS_CAPTURE_REPLAY_BIT);
     executor.handoff.repeats_addresses = true;
+    for (size_t i = 0; i < COUNT_OF(HANDED_OVER_UNLESS_PORTABLE); i++)
+        executor_hand_over(HANDED_OVER_UNLESS_PORTABLE[i], COUNT_OF(HANDED_OVER) + i + 1);
 }
 
 // Stands for replayer/shaders.py, but leaves the code as it is.
