@@ -15,7 +15,7 @@ _ADDRESS_USERS = (
 )
 _SHADER_RUNNERS = ("vkCmdDispatch", "vkCmdDraw")
 _POINTER_CAPABILITY = struct.pack("<HHI", Op.CAPABILITY, 2, Capability.PHYSICAL_STORAGE_BUFFER_ADDRESSES)
-_NOTES_THAT_EXPLAIN = ("missed-write", "hidden-extension")
+_NOTES_THAT_EXPLAIN = ("missed-write", "misfit-buffer", "hidden-extension")
 
 LACKS_OF_MEMORY = (Result.ERROR_OUT_OF_HOST_MEMORY, Result.ERROR_OUT_OF_DEVICE_MEMORY, Result.ERROR_MEMORY_MAP_FAILED)
 

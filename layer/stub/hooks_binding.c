@@ -1,13 +1,34 @@
 // The calls that bind buffers and images to memory, which tell the tracker what lies where.
+#include <inttypes.h>
+
 #include "fresh.h"
 #include "guests.h"
 #include "tenants.h"
+
+// On NVK and Honeykrisp the capture-replay flag raises a buffer's alignment to a page. That breaks a program which
+// never asks for the requirements, and has so far got away with it.
+static void warn_of_misfit(const Driver *driver, const Object *buffer, const Memory *memory, uint64_t offset) {
+    static _Atomic bool has_warned;
+    if (has_warned || !buffer->buffer.has_opaque_address || driver->starts_as_zeros)
+        return;
+    VkMemoryRequirements needs;
+    driver->GetBufferMemoryRequirements(driver->device, (VkBuffer)buffer->handle, &needs);
+    bool fits = offset % larger(needs.alignment, 1) == 0 && offset + needs.size <= memory->size;
+    if (fits || atomic_exchange(&has_warned, true))
+        return;
+    record_note("misfit-buffer",
+                "buffer %" PRIu64 " is bound at offset %" PRIu64 " of %" PRIu64 " bytes, but requires %" PRIu64
+                " bytes aligned to %" PRIu64 ". Capture can raise those requirements, and the GPU may then use the "
+                "wrong bytes; have the program follow vkGetBufferMemoryRequirements",
+                buffer->id, offset, memory->size, needs.size, needs.alignment);
+}
 
 static void note_buffer_binding(Call *call, VkBuffer handle, VkDeviceMemory bound, uint64_t offset) {
     Object *buffer = FIND(BUFFER, handle);
     Memory *memory = find_memory(bound);
     if (!buffer || !memory || call->result != VK_SUCCESS)
         return;
+    warn_of_misfit(&TRACKER->driver, buffer, memory, offset);
     Range bytes = {offset, offset + buffer->buffer.size};
     LOCK();
     bind_tenant(&buffer->buffer.tenant, memory, bytes);

@@ -37,6 +37,7 @@ static void create_buffer(Call *call) {
     if (call->result == VK_SUCCESS) {
         Object *buffer = FIND(BUFFER, *a->pBuffer);
         describe_buffer(buffer, a->pCreateInfo);
+        buffer->buffer.has_opaque_address = answer->wants_opaque_address;
         VkBufferDeviceAddressInfo query = {STRUCTURE(BUFFER_DEVICE_ADDRESS_INFO), NULL, *a->pBuffer};
         PFN_vkGetBufferOpaqueCaptureAddress get = NEXT_PROMOTED(call->dispatcher, vkGetBufferOpaqueCaptureAddress);
         report_outcome(call->dispatcher, answer, buffer,

@@ -27,6 +27,7 @@ struct Object {
             Tenant tenant;  // first in a buffer and in an image
             uint64_t size;
             bool is_sparse, is_opaque;
+            bool has_opaque_address;
         } buffer;
         struct {
             Tenant tenant;

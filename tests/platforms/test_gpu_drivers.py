@@ -126,3 +126,9 @@ def test_honeykrisp_cannot_check_a_vertex_shader_and_says_so(trace):
     sanitized = cli("sanitize", trace, **on("asahi"))
     assert (sanitized.returncode, validation_messages(sanitized)) == (5, set())
     assert "lacks vertexPipelineStoresAndAtomics" in sanitized.stderr
+
+
+@pytest.mark.parametrize(("name", "offset", "warnings"), [("nvk", 1024, 1), ("nvk", 65536, 0), ("turnip", 1024, 0)])
+def test_capture_warns_of_a_buffer_that_its_flag_has_made_a_misfit(name, offset, warnings, trace):
+    finished = cli("capture", "-o", trace, "--", *workload("bound_at", offset), **stand_in(name))
+    assert (finished.returncode, finished.stderr.count("follow vkGetBufferMemoryRequirements")) == (0, warnings)

@@ -38,6 +38,7 @@ static Target target;
 static VkPipelineLayout layout;
 static VkPipeline pipelines[PIPELINES];
 static VkDeviceMemory heap;
+static VkDeviceSize mesh_spacing;
 static Buffer meshes[MESHES];
 static Frame frames[IN_FLIGHT];
 
@@ -103,18 +104,21 @@ static float random_fraction(void) { return next_random(&random_state) % 64 / 64
 
 static void create_mesh_buffer(size_t index) {
     meshes[index].buffer = create_unbound_buffer(MESH_ROOM, COMMON_USAGE, &(VkMemoryRequirements){0});
-    meshes[index].address = bind_buffer(meshes[index].buffer, heap, index * MESH_ROOM);
+    meshes[index].address = bind_buffer(meshes[index].buffer, heap, index * mesh_spacing);
 }
 
 static void create_meshes(void) {
-    heap = allocate(MESHES * MESH_ROOM);
+    VkMemoryRequirements needs;
+    vkDestroyBuffer(gpu.device, create_unbound_buffer(MESH_ROOM, COMMON_USAGE, &needs), NULL);
+    mesh_spacing = (needs.size + needs.alignment - 1) / needs.alignment * needs.alignment;
+    heap = allocate(MESHES * mesh_spacing);
     char *bytes = map(heap, 0, VK_WHOLE_SIZE);
     for (size_t i = 0; i < MESHES; i++) {
         create_mesh_buffer(i);
         char name[32];
         snprintf(name, sizeof name, "mesh %zu", i);
         name_buffer(meshes[i], name);
-        *(Mesh *)(bytes + i * MESH_ROOM) =
+        *(Mesh *)(bytes + i * mesh_spacing) =
             (Mesh){{{0, 0, 0, 1}, {0.1f, 0, 0, 1}, {0, 0.1f, 0, 1}}, {random_fraction(), random_fraction(), 1, 1}};
     }
 }

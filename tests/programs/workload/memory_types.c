@@ -104,6 +104,13 @@ static void dedicated(UNUSED long size) {
     destroy_buffer(own);
 }
 
+// Invalid wherever a buffer requires more than this alignment.
+static void bound_at(long offset) {
+    Buffer buffer = {create_unbound_buffer(ATOM, COMMON_USAGE, &(VkMemoryRequirements){0}), allocate(MIB)};
+    bind_buffer(buffer.buffer, buffer.memory, offset);
+    destroy_buffer(buffer);
+}
+
 const Case MEMORY_TYPE_CASES[] = {
     {"non_coherent_fill", non_coherent_fill, DEVICE_ONLY},
     {"non_coherent_list", non_coherent_list, DEVICE_ONLY, 4},
@@ -111,5 +118,6 @@ const Case MEMORY_TYPE_CASES[] = {
     {"non_coherent_neighbours", non_coherent_neighbours, DEVICE_ONLY, 4},
     {"device_local", device_local, DEVICE_AND_RESULT},
     {"dedicated", dedicated, DEVICE_AND_RESULT},
+    {"bound_at", bound_at, DEVICE_AND_RESULT},
     {0},
 };
