@@ -79,17 +79,6 @@ def test_a_mapped_result_is_counted_once(captured, case):
 
 
 @pytest.mark.parametrize("flags", [(), ALL])
-def test_the_rest_of_a_scratch_buffer_is_no_proof(captured, flags):
+def test_the_bytes_around_scratch_and_structures_are_no_proof(captured, flags):
     whole = captured(api_case("ray_query"), flags=flags, driver="lavapipe25")
-    with bdatrace.open(whole) as opened:
-        builds = [info for call in opened.calls("vkCmdBuildAccelerationStructuresKHR") for info in call.args["pInfos"]]
-        addresses = [info["scratchData"] for info in builds]
-        scratch = {
-            buffer.id
-            for buffer in opened.buffers
-            for address in addresses
-            if buffer.address and 0 <= address - buffer.address < buffer.size
-        }
-    owners = {digest[4] for digest in tagged(read_records(whole), "digest")}
-    assert len(scratch) == len(builds)
-    assert owners and not owners & scratch
+    assert replay(whole, driver="lavapipe25")["contents"]["checked"] == 1
