@@ -165,7 +165,7 @@ static VkResult allocate(VkDevice device, const VkMemoryAllocateInfo *info, cons
 }
 
 static VkResult make_pipelines(VkDevice device, VkPipelineCache cache, uint32_t count, const void *infos,
-                                 const void *allocator, uint64_t *made) {
+                               const void *allocator, uint64_t *made) {
     for (uint32_t i = 0; i < count; i++)
         made[i] = ++last_handle;
     return call_if_current(CMD_vkCreateComputePipelines);
