@@ -12,7 +12,7 @@ void open_memory(Object *memory, const VkMemoryAllocateInfo *info, VkMemoryPrope
                          NULL,
                          info->allocationSize,
                          flags & VK_MEMORY_PROPERTY_HOST_COHERENT_BIT,
-                         info->memoryTypeIndex};
+                         info->memoryTypeIndex % VK_MAX_MEMORY_TYPES};
     if (flags & VK_MEMORY_PROPERTY_HOST_VISIBLE_BIT && mapping_open(mapping) == VK_SUCCESS)
         mapping_fill_with_zeros(mapping);
 }

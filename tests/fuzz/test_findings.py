@@ -10,6 +10,7 @@ from ..formats.crafting import command_index, packed
 from ..support import calls_of, read_records, workload
 from .native_build import HERE, build_target, target_variables
 from .reader_target import run_one
+from .seeds import PORTABLE_FLAGS
 
 VK_ERROR_INITIALIZATION_FAILED = -3
 
@@ -24,8 +25,10 @@ def refusal(tmp_path_factory):
     # The leak checker needs ptrace, which containers often forbid.
     variables["ASAN_OPTIONS"] += ":detect_leaks=0"
 
-    def refusal_of(records):
-        finished = subprocess.run([target], input=bytes(4) + packed(records), env=variables, capture_output=True)
+    def refusal_of(records, flags=0):
+        finished = subprocess.run(
+            [target], input=bytes([flags, 0, 0, 0]) + packed(records), env=variables, capture_output=True
+        )
         assert finished.returncode == 0, finished.stderr.decode()
         return finished.stdout.decode().strip()
 
@@ -78,3 +81,9 @@ def test_a_swapchain_of_another_device_does_not_keep_images_alive(refusal, recor
 def test_python_is_not_handed_a_device_that_was_never_made(refusal, records):
     calls_of(records, "vkCreateDevice")[0][-1] = VK_ERROR_INITIALIZATION_FAILED
     assert refusal(records) == "a call is made on an object that was not made"
+
+
+def test_a_portable_replay_binds_to_memory_of_a_type_that_cannot_exist(refusal, records):
+    for call in calls_of(records, "vkAllocateMemory"):
+        call[2][-1] = 256
+    assert refusal(records, flags=PORTABLE_FLAGS[0]) == ""
