@@ -175,6 +175,7 @@ struct Tracker {
     uint64_t bytes_read;         // from the driver's mappings
     uint64_t calls_with_effect;  // tells the carrier whether the program is quiet
     uint32_t releases;           // the calls so far that let the device read memory
+    Pieces postponed;            // see to_device.h
     Audit audit;
     bool may_withhold;           // see budget.h
     bool system_calls_are_safe;  // none should fail on a withheld page

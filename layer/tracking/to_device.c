@@ -260,10 +260,36 @@ static size_t carry_pages(Pages *pages, Range range) {
     return changed_pages;
 }
 
-void carry_all_to_device(Tracker *tracker) {
-    pool_visit_written(&tracker->pool, carry_pages);
+static void visit_all_written(Tracker *tracker, VisitWritten visit) {
+    pool_visit_written(&tracker->pool, visit);
     FOR_EACH_MEMORY(memory, tracker, SET_IMPORTED)
-        carry_pages(&memory->pages, memory->window);
+        visit(&memory->pages, memory->window);
+}
+
+void carry_all_to_device(Tracker *tracker) { visit_all_written(tracker, carry_pages); }
+
+static size_t carry_or_postpone(Pages *pages, Range range) {
+    Memory *memory = (Memory *)pages;
+    size_t changed_pages = 0;
+    while (!is_empty(range)) {
+        Range doubtful = memory->is_shared ? range : first_inside(&memory->doubtful, range);
+        if (is_empty(doubtful))
+            return changed_pages + carry_pages(pages, range);
+        doubtful = overlap(widened(doubtful, PAGE), range);
+        if (range.start < doubtful.start)
+            changed_pages += carry_pages(pages, (Range){range.start, doubtful.start});
+        LIST_APPEND(memory->tracker->postponed, (Piece){memory, doubtful, true});
+        range.start = doubtful.end;
+    }
+    return changed_pages;
+}
+
+void carry_all_but_doubtful(Tracker *tracker) { visit_all_written(tracker, carry_or_postpone); }
+
+void carry_postponed(Tracker *tracker) {
+    FOR_EACH(piece, tracker->postponed)
+        carry_pages(&piece->memory->pages, piece->bytes);
+    tracker->postponed.count = 0;
 }
 
 void carry_to_device(Memory *memory, Range bytes) {

@@ -56,6 +56,7 @@ void tracker_close(Tracker *tracker) {
         free(tracker->sets[set].items);
     free(tracker->finished_writes.items);
     free(tracker->sightings.items);
+    free(tracker->postponed.items);
     free(tracker->snapshot);
     free(tracker->scratch);
     free(tracker->columns);
@@ -127,8 +128,6 @@ static bool settle_running_work(Tracker *tracker, uint64_t patience) {
 // The program may have read a result while other work was running. Nothing tells that result from what the other work
 // has half written, so it has no digest yet, and the work now being released may overwrite it.
 static void save_proofs(Tracker *tracker) {
-    if (tracker->settling_has_failed || !is_proof_threatened(tracker))
-        return;
     if (tracker->doubtful_may_be_read)
         tracker->settling_has_failed = !settle_running_work(tracker, PATIENCE_FOR_RESULTS);
     else
@@ -191,17 +190,26 @@ static uint64_t unfinished_batches(const Tracker *tracker) {
 
 void before_release(Tracker *tracker) {
     tracker->calls_with_effect++;
-    save_proofs(tracker);
+    tracker->releases++;
+    audit_next_pages(tracker);
+    bool must_wait = !tracker->settling_has_failed && is_proof_threatened(tracker);
+    // The device is idle from the end of that wait until this call reaches it, so most of the carrying comes first.
+    bool carries_first = must_wait && tracker->doubtful_may_be_read && !tracker->sightings.count;
+    if (carries_first)
+        carry_all_but_doubtful(tracker);
+    if (must_wait)
+        save_proofs(tracker);
     if (unfinished_batches(tracker) >= tracker->crowd_limit) {
         settle_running_work(tracker, PATIENCE_FOR_RESULTS);
         tracker->crowd_limit = unfinished_batches(tracker) + CROWD;
     }
     fetch_from_others(tracker);
     record_sightings(tracker);
-    tracker->releases++;
-    carry_all_to_device(tracker);
+    if (carries_first)
+        carry_postponed(tracker);
+    else
+        carry_all_to_device(tracker);
     audit_transfer_sources(tracker);
-    audit_next_pages(tracker);
     if (tracker->proves_all && is_recording)
         discount_host_writes(tracker);
 }
