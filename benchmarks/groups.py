@@ -25,6 +25,8 @@ _FEW_ROUNDS = 3
 _START_UP_ROUNDS = 21
 # One run of vkcube differs from the next by more than capture adds to it.
 _WINDOW_ROUNDS = 20
+# The same goes for the game.
+_GAME_ROUNDS_FACTOR = 2
 
 
 def _announced(group: str, names: Iterable[str]) -> Iterator[str]:
@@ -48,7 +50,11 @@ class Groups:
 
     def peer(self, names: Iterable[str] = tables.CEILINGS) -> Sections:
         for name in _announced("peer", names):
-            self.compared[name] = self._warmed_up(self.bench, name, _PEER_STEPS, self.rounds)
+            steps = tuple(
+                step for step in _PEER_STEPS if step != "peer replay" or name not in tables.PEER_CANNOT_REPLAY
+            )
+            rounds = self.rounds * (_GAME_ROUNDS_FACTOR if name.endswith("game") else 1)
+            self.compared[name] = self._warmed_up(self.bench, name, steps, rounds)
         return {
             "ratios": tables.ratio_table(self.compared),
             "times": tables.time_table(self.compared),

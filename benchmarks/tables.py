@@ -7,7 +7,7 @@ from .runs import Results, Series
 from .submits import SubmitCost
 
 # The most that bdatrace divided by the peer may be: capture time, replay time, trace size.
-CEILINGS: dict[str, tuple[float | None, float, float]] = {
+CEILINGS: dict[str, tuple[float | None, float | None, float]] = {
     "calls": (0.5, 0.6, 0.02),
     "threads": (0.5, 0.6, 0.02),
     "scatter": (0.5, 1.0, 0.5),
@@ -15,9 +15,11 @@ CEILINGS: dict[str, tuple[float | None, float, float]] = {
     "buffers": (1.0, 1.0, 0.1),
     "distinct_buffers": (1.0, 1.0, 0.1),
     "vkcube": (None, 1.0, 0.5),
-    "game": (1.0, 1.0, 0.5),
-    "offscreen_game": (1.0, 1.0, 0.5),
+    "game": (1.0, None, 0.5),
+    "offscreen_game": (1.0, None, 0.5),
 }
+# These follow pointers, which the peer cannot repeat on lavapipe.
+PEER_CANNOT_REPLAY = ("game", "offscreen_game")
 # Capturing vkcube is nearly all the program's own time, so it is divided by that.
 WINDOWED_CAPTURE_CEILING = 1.1
 START_UP_CEILING_SECONDS = 0.2
@@ -29,10 +31,10 @@ SANITIZER_CEILING = 5
 RADV_CEILINGS = {"calls": 0.4, "scatter": 0.6, "upload": 0.6}
 
 
-def ratios(results: Results) -> tuple[float, float, float]:
+def ratios(results: Results) -> tuple[float, float | None, float]:
     return (
         results["capture"].seconds / results["peer capture"].seconds,
-        results["replay"].seconds / results["peer replay"].seconds,
+        results["replay"].seconds / results["peer replay"].seconds if "peer replay" in results else None,
         results["capture"].trace_size / results["peer capture"].trace_size,
     )
 
@@ -50,8 +52,10 @@ def _bounded_cell(value: float, ceiling: float | None) -> str:
     return _beside_ceiling(f"{value:.2f}", value, ceiling)
 
 
-def _ratio_cell(ratio: float, ceiling: float | None) -> str:
+def _ratio_cell(ratio: float | None, ceiling: float | None) -> str:
     """Bold where the peer wins."""
+    if ratio is None:
+        return "peer crashes"
     text = f"{ratio:.2f}" if ratio >= 0.1 else f"{ratio:.3f}"
     return _beside_ceiling(f"**{text}**" if ratio >= 1 else text, ratio, ceiling)
 
@@ -101,7 +105,7 @@ def time_table(everything: dict[str, Results]) -> str:
     rows = (
         [
             name,
-            *(f"{results[step].seconds:.3f}" for step in steps),
+            *(f"{results[step].seconds:.3f}" if step in results else "" for step in steps),
             *(f"{results[step].trace_size:.2f}" for step in steps[1:3]),
         ]
         for name, results in everything.items()
@@ -113,8 +117,9 @@ def memory_table(everything: dict[str, Results]) -> str:
     def row(name: str, results: Results) -> list[str]:
         recorder = results["capture"].python_peak
         peaks = [results["alone"].peak, results["capture"].peak - recorder, recorder]
-        peaks += [results[step].peak for step in ("peer capture", "replay", "peer replay")]
-        return [name, *(f"{peak:.0f}" for peak in peaks)]
+        peaks += [results[step].peak for step in ("peer capture", "replay")]
+        peer_replay = f"{results['peer replay'].peak:.0f}" if "peer replay" in results else ""
+        return [name, *(f"{peak:.0f}" for peak in peaks), peer_replay]
 
     headings = ["Workload", "Alone", "With the stub", "Recorder", "Peer capture", "Replay", "Peer replay"]
     return _table(headings, (row(*item) for item in everything.items()))
