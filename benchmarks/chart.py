@@ -8,7 +8,7 @@ _WINS, _LOSES = "#2b7bba", "#d9822b"
 
 
 def _panel(left: int, title: str, values: list[float | None]) -> Iterator[str]:
-    scale = _BARS / max(1.0, *filter(None, values))
+    scale = _BARS / max([1.0, *filter(None, values)])
     peer, bottom = left + scale, _TOP + _ROW * len(values)
     yield f'<text x="{left}" y="{_TOP - 12}" font-weight="bold">{title}</text>'
     yield f'<path d="M{peer:.1f} {_TOP - 4}V{bottom}" stroke="#888" stroke-dasharray="3"/>'
