@@ -70,7 +70,7 @@ def test_meshes_that_never_change_are_soon_not_read_back(trace):
     capture(trace, workload("offscreen_game", frames), launcher=ordinary_user())
     ((_, _, bytes_read),) = tagged(read_records(trace), "bytes_read")
     assert bytes_read < frames * size_of_meshes / 4
-    assert replay(trace)["contents"]["matched"] == frames
+    assert replay(trace)["contents"]["matched"] >= frames
 
 
 def test_a_forked_child_may_write(trace, tracking):

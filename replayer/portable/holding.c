@@ -55,6 +55,8 @@ static void drop_held_call(Held *held) {
     while (*link != held)
         link = &(*link)->next;
     *link = held->next;
+    if (resumed == held)
+        resumed = NULL;
     while (held->batches)
         drop_first_batch(held);
     free((void *)held->record.data);
