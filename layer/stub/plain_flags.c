@@ -13,27 +13,29 @@ static bool take_flags(void *info, VkStructureType type, VkFlags *plain) {
     return true;
 }
 
+// Puts the older struct in place of the wide one. Those for a view's usage and a stencil's are laid out alike.
+static void replace_usage_struct(Copies *copies, void *info, VkStructureType wide_type, VkStructureType older_type) {
+    VkImageViewUsageCreateInfo *older = copies_allocate(copies, sizeof *older);
+    older->sType = older_type;
+    if (take_flags(info, wide_type, &older->usage)) {
+        chain_remove(info, older_type);
+        chain_insert(info, older);
+    }
+}
+
 static const void *plain_image(Copies *copies, const VkImageCreateInfo *given) {
     VkImageCreateInfo *info = chain_copy(copies, given, sizeof *given);
     take_flags(info, STRUCTURE(IMAGE_CREATE_FLAGS_2_CREATE_INFO_KHR), &info->flags);
     take_flags(info, STRUCTURE(IMAGE_USAGE_FLAGS_2_CREATE_INFO_KHR), &info->usage);
-    VkImageStencilUsageCreateInfo *stencil = copies_allocate(copies, sizeof *stencil);
-    stencil->sType = STRUCTURE(IMAGE_STENCIL_USAGE_CREATE_INFO);
-    if (take_flags(info, STRUCTURE(IMAGE_STENCIL_USAGE_2_CREATE_INFO_KHR), &stencil->stencilUsage)) {
-        chain_remove(info, stencil->sType);
-        chain_insert(info, stencil);
-    }
+    replace_usage_struct(copies, info, STRUCTURE(IMAGE_STENCIL_USAGE_2_CREATE_INFO_KHR),
+                         STRUCTURE(IMAGE_STENCIL_USAGE_CREATE_INFO));
     return info;
 }
 
 static const void *plain_view(Copies *copies, const VkImageViewCreateInfo *given) {
     VkImageViewCreateInfo *info = chain_copy(copies, given, sizeof *given);
-    VkImageViewUsageCreateInfo *usage = copies_allocate(copies, sizeof *usage);
-    usage->sType = STRUCTURE(IMAGE_VIEW_USAGE_CREATE_INFO);
-    if (take_flags(info, STRUCTURE(IMAGE_VIEW_USAGE_2_CREATE_INFO_KHR), &usage->usage)) {
-        chain_remove(info, usage->sType);
-        chain_insert(info, usage);
-    }
+    replace_usage_struct(copies, info, STRUCTURE(IMAGE_VIEW_USAGE_2_CREATE_INFO_KHR),
+                         STRUCTURE(IMAGE_VIEW_USAGE_CREATE_INFO));
     return info;
 }
 
